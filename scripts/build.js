@@ -1,0 +1,60 @@
+// Bundles the program into one file, followed by the licences of the packages in it.
+import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+
+const root = join(import.meta.dirname, '..');
+const outfile = join(root, 'dist/csi-capacity.cjs');
+
+const { outputFiles, metafile } = await build({
+  absWorkingDir: root,
+  entryPoints: ['src/cli/main.ts'],
+  outfile,
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  // CommonJS runs alone in any folder, and starts with less memory.
+  format: 'cjs',
+  loader: { '.proto': 'text' },
+  minifyWhitespace: true,
+  minifySyntax: true,
+  lineLimit: 200,
+  legalComments: 'none',
+  banner: { js: '#!/usr/bin/env node' },
+  metafile: true,
+  write: false,
+});
+
+function noticeOf(folder) {
+  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice|copying)/i.test(file));
+  return {
+    title: `${name} ${version} (${license})`,
+    text: files.map((file) => readFileSync(join(folder, file), 'utf8').trim()).join('\n\n'),
+  };
+}
+
+const bundled = Object.entries(Object.values(metafile.outputs)[0].inputs).filter(
+  ([, input]) => input.bytesInOutput > 0,
+);
+const folders = new Set(
+  bundled.flatMap(([path]) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+);
+const notices = [...folders].sort().map((folder) => noticeOf(join(root, folder)));
+const titlesByText = new Map();
+for (const { title, text } of notices) titlesByText.set(text, [...(titlesByText.get(text) ?? []), title]);
+const licences = [...titlesByText]
+  .map(([text, titles]) => `${titles.join('\n')}\n\n${text}`)
+  .join('\n\n---\n\n');
+
+// V8 keeps the source in memory, at two bytes a character if even one is not Latin-1.
+const asAscii = (text) =>
+  text.replace(/[^\0-\x7f]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+const comment = `/*! Licences of the bundled packages\n\n${licences.replaceAll('*/', '* /')}\n*/\n`;
+
+// Renamed into place, so that a test that is starting the program never reads half a file.
+const draft = `${outfile}.${process.pid}`;
+mkdirSync(join(root, 'dist'), { recursive: true });
+writeFileSync(draft, asAscii(outputFiles[0].text + comment));
+chmodSync(draft, 0o755);
+renameSync(draft, outfile);
