@@ -1,0 +1,39 @@
+// The ways in which a request to the API server fails.
+
+export const MAX_OBJECT_BYTES = 16 * 1024 * 1024;
+
+/** The server answered with a status other than success. */
+export class ApiError extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+    readonly retryAfterMs = 0,
+  ) {
+    super(message);
+  }
+}
+
+/** No complete answer came. The request may or may not have taken effect. */
+export class ApiUnreachable extends Error {}
+
+/** Says nothing of the content, which may hold a class's parameters. */
+export class MalformedReply extends Error {}
+
+export class ReplyTooLarge extends Error {
+  constructor() {
+    super(`the API server sent an object over the limit of ${MAX_OBJECT_BYTES / 2 ** 20} MiB`);
+  }
+}
+
+export function hasStatus(error: unknown, ...statuses: number[]): error is ApiError {
+  return error instanceof ApiError && statuses.includes(error.status);
+}
+
+export function retryAfterMs(error: unknown): number {
+  return error instanceof ApiError ? error.retryAfterMs : 0;
+}
+
+/** Whether the server as a whole is in trouble, rather than one request. */
+export function isOutage(error: unknown): boolean {
+  return error instanceof ApiUnreachable || hasStatus(error, 429, 502, 503, 504) || retryAfterMs(error) > 0;
+}

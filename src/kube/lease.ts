@@ -1,0 +1,112 @@
+// One Lease as a lock: who holds it, and the requests that take, renew and release it.
+import type { Clock } from '../basics/clock.ts';
+import type { Api } from './api.ts';
+import { hasStatus } from './errors.ts';
+import { type LeaseObject, LEASES, type Target } from './resources.ts';
+import type { Labels } from './selectors.ts';
+import type { RequestLimits } from './transport.ts';
+
+export interface LeaseOptions {
+  namespace: string;
+  name: string;
+  identity: string;
+  labels: Labels;
+  durationMs: number;
+}
+
+export class Lease {
+  readonly target: Target<LeaseObject>;
+  /** Undefined if it does not exist. */
+  private object: LeaseObject | undefined;
+  /** It outlives a deleted Lease, whose holder may not know yet. */
+  private lastSeen: { spec: LeaseObject['spec']; at: number } | undefined;
+
+  constructor(
+    private readonly api: Api,
+    private readonly options: LeaseOptions,
+    private readonly clock: Clock,
+  ) {
+    this.target = { resource: LEASES, namespace: options.namespace, name: options.name };
+  }
+
+  get exists(): boolean {
+    return this.object !== undefined;
+  }
+
+  get holder(): string {
+    return this.lastSeen?.spec?.holderIdentity ?? '';
+  }
+
+  get isOurs(): boolean {
+    return this.holder === this.options.identity;
+  }
+
+  /** Judged on our own clock, from the last change seen: the holder's clock may be wrong. */
+  get msUntilFree(): number {
+    if (!this.lastSeen || this.holder === '' || this.isOurs) return 0;
+    const seconds = this.lastSeen.spec?.leaseDurationSeconds ?? this.options.durationMs / 1000;
+    return Math.max(0, this.lastSeen.at + seconds * 1000 - this.clock.now());
+  }
+
+  async read(limits: RequestLimits): Promise<void> {
+    try {
+      this.observe(await this.api.get(this.target, limits));
+    } catch (error) {
+      if (!hasStatus(error, 404)) throw error;
+      this.object = undefined;
+    }
+  }
+
+  /** Takes or renews it. Fails with 409 or 404 if it has changed since it was read. */
+  async hold(limits: RequestLimits): Promise<void> {
+    const { identity, durationMs } = this.options;
+    const before = this.object?.spec;
+    const now = microTime();
+    const isRenewal = before?.holderIdentity === identity;
+    await this.write(limits, {
+      holderIdentity: identity,
+      leaseDurationSeconds: Math.ceil(durationMs / 1000),
+      acquireTime: isRenewal ? before.acquireTime : now,
+      renewTime: now,
+      leaseTransitions: (before?.leaseTransitions ?? 0) + (before && !isRenewal ? 1 : 0),
+    });
+  }
+
+  async release(limits: RequestLimits): Promise<void> {
+    await this.read(limits);
+    if (!this.object || !this.isOurs) return;
+    await this.write(limits, {
+      ...this.object.spec,
+      holderIdentity: '',
+      leaseDurationSeconds: 1,
+      renewTime: microTime(),
+    });
+  }
+
+  private async write(limits: RequestLimits, spec: LeaseObject['spec']): Promise<void> {
+    const { name, labels } = this.options;
+    const metadata = {
+      name,
+      ...this.object?.metadata,
+      labels: { ...this.object?.metadata.labels, ...labels },
+    };
+    const body = { apiVersion: LEASES.apiVersion, kind: 'Lease', metadata, spec };
+    const written = this.object
+      ? await this.api.write('update', this.target, body, limits)
+      : await this.api.write('create', { ...this.target, name: undefined }, body, limits);
+    this.observe(written);
+  }
+
+  private observe(object: LeaseObject): void {
+    this.object = object;
+    const { spec } = object;
+    const known = this.lastSeen?.spec;
+    const isSame =
+      known && known.holderIdentity === spec?.holderIdentity && known.renewTime === spec?.renewTime;
+    if (!isSame) this.lastSeen = { spec, at: this.clock.now() };
+  }
+}
+
+function microTime(): string {
+  return new Date().toISOString().replace('Z', '000Z');
+}

@@ -1,0 +1,84 @@
+// The kinds of API object that are used, each tied to its type and its URL.
+import type * as k8s from '@kubernetes/client-node';
+
+/** client-node's types describe objects after its own decoding. On the wire a time is a string. */
+export type Wire<T> = T extends Date ? string : T extends object ? { [Key in keyof T]: Wire<T[Key]> } : T;
+
+export type Metadata = Wire<k8s.V1ObjectMeta> & { name: string; uid: string; resourceVersion: string };
+
+/** An object as the API server returns it. */
+export type Stored<T = object> = Omit<Wire<T>, 'metadata'> & { metadata: Metadata };
+
+export type OwnerReference = Wire<k8s.V1OwnerReference>;
+
+export interface Resource<T extends Stored = Stored> {
+  apiVersion: string;
+  plural: string;
+  /** Ask the server to leave out everything but the metadata. */
+  metadataOnly?: boolean;
+  /** Never set: it carries the type. */
+  readonly type?: T;
+}
+
+/** A collection, or with a name one object of it. */
+export interface Target<T extends Stored = Stored> {
+  resource: Resource<T>;
+  namespace?: string;
+  name?: string;
+}
+
+export type StorageCapacityObject = Stored<k8s.V1CSIStorageCapacity>;
+export type StorageClassObject = Stored<k8s.V1StorageClass>;
+export type CsiNodeObject = Stored<k8s.V1CSINode>;
+export type VolumeObject = Stored<k8s.V1PersistentVolume>;
+export type ClaimObject = Stored<k8s.V1PersistentVolumeClaim>;
+export type LeaseObject = Stored<k8s.V1Lease>;
+export type SnapshotContentObject = Stored<{
+  spec?: { driver?: string; source?: { volumeHandle?: string } };
+  status?: { readyToUse?: boolean };
+}>;
+
+const STORAGE = 'storage.k8s.io/v1';
+
+export const NODES: Resource = { apiVersion: 'v1', plural: 'nodes', metadataOnly: true };
+export const VOLUMES: Resource<VolumeObject> = { apiVersion: 'v1', plural: 'persistentvolumes' };
+export const CLAIMS: Resource<ClaimObject> = { apiVersion: 'v1', plural: 'persistentvolumeclaims' };
+export const CSI_NODES: Resource<CsiNodeObject> = { apiVersion: STORAGE, plural: 'csinodes' };
+export const STORAGE_CLASSES: Resource<StorageClassObject> = {
+  apiVersion: STORAGE,
+  plural: 'storageclasses',
+};
+export const STORAGE_CAPACITIES: Resource<StorageCapacityObject> = {
+  apiVersion: STORAGE,
+  plural: 'csistoragecapacities',
+};
+export const LEASES: Resource<LeaseObject> = { apiVersion: 'coordination.k8s.io/v1', plural: 'leases' };
+export const SNAPSHOT_CONTENTS: Resource<SnapshotContentObject> = {
+  apiVersion: 'snapshot.storage.k8s.io/v1',
+  plural: 'volumesnapshotcontents',
+};
+
+export function groupPath(apiVersion: string): string {
+  return `/${apiVersion.includes('/') ? 'apis' : 'api'}/${apiVersion.split('/').map(encodeURIComponent).join('/')}`;
+}
+
+export function pathOf({ resource, namespace, name }: Target): string {
+  const scope = namespace === undefined ? '' : `/namespaces/${encodeURIComponent(namespace)}`;
+  const object = name === undefined ? '' : `/${encodeURIComponent(name)}`;
+  return `${groupPath(resource.apiVersion)}${scope}/${encodeURIComponent(resource.plural)}${object}`;
+}
+
+/** As RBAC and kubectl spell it: `csinodes.storage.k8s.io`. */
+export function qualifiedName({ apiVersion, plural }: Resource): string {
+  const slash = apiVersion.indexOf('/');
+  return slash < 0 ? plural : `${plural}.${apiVersion.slice(0, slash)}`;
+}
+
+/** Resource versions of one resource are decimal numbers that only grow, and may pass 2^53. */
+export function isNewer(version: string, than: string): boolean {
+  return version.length === than.length ? version > than : version.length > than.length;
+}
+
+export function controllerOf(owners: readonly OwnerReference[] | undefined): OwnerReference | undefined {
+  return owners?.find((owner) => owner.controller);
+}

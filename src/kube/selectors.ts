@@ -1,0 +1,60 @@
+// Label selectors, node affinities and allowed topologies, all as lists of requirements.
+import type { V1TopologySelectorTerm, V1VolumeNodeAffinity } from '@kubernetes/client-node';
+
+export type Labels = Readonly<Record<string, string>>;
+
+export interface Requirement {
+  key: string;
+  operator: string;
+  values?: readonly string[];
+}
+
+/** All of its requirements must hold. */
+export type Term = readonly Requirement[];
+
+/** `constructor` is a valid label key, so a plain look-up will not do. */
+export function labelValue(labels: Labels, key: string): string | undefined {
+  return Object.hasOwn(labels, key) ? labels[key] : undefined;
+}
+
+const INTEGER = /^[+-]?\d+$/;
+
+export function satisfies(labels: Labels, { key, operator, values = [] }: Requirement): boolean {
+  const value = labelValue(labels, key);
+  switch (operator) {
+    case 'In':
+      return value !== undefined && values.includes(value);
+    case 'NotIn':
+      return value === undefined || !values.includes(value);
+    case 'Exists':
+      return value !== undefined;
+    case 'DoesNotExist':
+      return value === undefined;
+    case 'Gt':
+    case 'Lt': {
+      const [bound = ''] = values;
+      if (value === undefined || !INTEGER.test(value) || !INTEGER.test(bound)) return false;
+      return operator === 'Gt' ? BigInt(value) > BigInt(bound) : BigInt(value) < BigInt(bound);
+    }
+    default:
+      return false;
+  }
+}
+
+/** Whether a node with these labels, and any others, could match. No terms at all rule nothing out. */
+export function canMatch(someLabels: Labels, terms: readonly Term[]): boolean {
+  const isOpen = (requirement: Requirement): boolean =>
+    !Object.hasOwn(someLabels, requirement.key) || satisfies(someLabels, requirement);
+  return terms.length === 0 || terms.some((term) => term.every(isOpen));
+}
+
+export function termsOfTopologies(allowedTopologies: V1TopologySelectorTerm[] = []): Term[] {
+  return allowedTopologies.map(({ matchLabelExpressions = [] }) =>
+    matchLabelExpressions.map(({ key, values }) => ({ key, operator: 'In', values })),
+  );
+}
+
+/** Only the requirements on labels: `matchFields` rules nothing out. */
+export function termsOfAffinity(affinity: V1VolumeNodeAffinity | undefined): Term[] {
+  return affinity?.required?.nodeSelectorTerms.map((term) => term.matchExpressions ?? []) ?? [];
+}
