@@ -1,0 +1,109 @@
+// The driver across its restarts: waits for it, checks that it is still the same, and passes calls on.
+import { isDeepStrictEqual } from 'node:util';
+import { sleep } from '../basics/clock.ts';
+import { FatalError, messageOf } from '../basics/errors.ts';
+import { Feed } from '../basics/feed.ts';
+import type { Log } from '../telemetry/log.ts';
+import { Connection, type ConnectionOptions } from './connection.ts';
+import { handshake } from './handshake.ts';
+import { GET_CAPACITY } from './methods.ts';
+import {
+  type Amounts,
+  CallFailed,
+  type CapacityQuestion,
+  type CapacitySource,
+  type DriverInfo,
+} from './types.ts';
+
+export interface DriverOptions extends ConnectionOptions {
+  /** Also call NodeGetInfo. */
+  askNode: boolean;
+  log: Log;
+}
+
+export class DriverChanged extends FatalError {}
+
+const RETRY_MS = 250;
+const REMIND_MS = 30_000;
+
+export class Driver implements CapacitySource {
+  readonly returned = new Feed();
+  private connection: Connection | undefined;
+
+  constructor(private readonly options: DriverOptions) {}
+
+  get isConnected(): boolean {
+    return this.connection !== undefined;
+  }
+
+  /** Waits for as long as it takes, and says for what. */
+  async connect(): Promise<DriverInfo> {
+    const { connection, info } = await this.reach();
+    this.connection = connection;
+    return info;
+  }
+
+  /** Reconnects for ever. Rejects if what comes back is not the driver that left. */
+  async stayConnected(expected: DriverInfo): Promise<never> {
+    const { log, clock } = this.options;
+    for (;;) {
+      const reason = await this.connection?.lost();
+      this.connection?.close();
+      this.connection = undefined;
+      log.warn('lost the driver; the published values stay', { reason });
+
+      await sleep(clock, RETRY_MS);
+      const { connection, info } = await this.reach();
+      assertSame(expected, info);
+      this.connection = connection;
+      this.returned.emit();
+    }
+  }
+
+  async getCapacity(question: CapacityQuestion): Promise<Amounts> {
+    if (!this.connection) throw new CallFailed('Unavailable', 'the driver is away');
+    const { availableCapacity = '0', maximumVolumeSize } = await this.connection.call(GET_CAPACITY, question);
+    return {
+      capacity: BigInt(availableCapacity),
+      maximumVolumeSize: maximumVolumeSize && BigInt(maximumVolumeSize.value ?? '0'),
+    };
+  }
+
+  private async reach(): Promise<{ connection: Connection; info: DriverInfo }> {
+    const { log, clock, askNode, address: given } = this.options;
+    const address = 'socketPath' in given ? given.socketPath : given.hostPort;
+    let said = { kind: '', at: 0 };
+    for (;;) {
+      let connection: Connection | undefined;
+      try {
+        connection = await Connection.open(this.options);
+        const info = await handshake(connection, askNode);
+        log.info('connected to the driver', { driver: info.name, address });
+        return { connection, info };
+      } catch (error) {
+        connection?.close();
+        if (error instanceof FatalError) throw error;
+        // gRPC's details hold times, so they differ on every try.
+        const kind = error instanceof CallFailed ? error.code : messageOf(error);
+        if (kind !== said.kind || clock.now() > said.at + REMIND_MS) {
+          log.warn('waiting for the driver', { address, cause: messageOf(error) });
+          said = { kind, at: clock.now() };
+        }
+        await sleep(clock, RETRY_MS);
+      }
+    }
+  }
+}
+
+function assertSame(expected: DriverInfo, found: DriverInfo): void {
+  if (found.name !== expected.name) {
+    throw new DriverChanged(
+      `another driver answers: ${found.name} in place of ${expected.name}; check --csi-address, and restart`,
+    );
+  }
+  if (!isDeepStrictEqual(found, expected)) {
+    throw new DriverChanged(
+      `driver ${found.name} came back with another topology; restart to publish for it`,
+    );
+  }
+}

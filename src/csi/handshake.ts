@@ -1,0 +1,57 @@
+// Learns who answers on a connection, and refuses a driver that cannot be served.
+import { FatalError } from '../basics/errors.ts';
+import type { Connection } from './connection.ts';
+import {
+  CONTROLLER_GET_CAPABILITIES,
+  GET_PLUGIN_CAPABILITIES,
+  GET_PLUGIN_INFO,
+  type Method,
+  NODE_GET_INFO,
+  PROBE,
+} from './methods.ts';
+import { type DriverInfo, failedWith } from './types.ts';
+
+export class DriverNotReady extends Error {}
+export class DriverUnsuitable extends FatalError {}
+
+const DRIVER_NAME = /^[A-Za-z0-9]([-.A-Za-z0-9]{0,61}[A-Za-z0-9])?$/;
+const CHECK_ADDRESS = "check that --csi-address is the socket of a CSI driver's controller";
+
+export async function handshake(connection: Connection, askNode: boolean): Promise<DriverInfo> {
+  const ask = <Response>(
+    method: Method<Record<string, never>, Response>,
+    remedy = CHECK_ADDRESS,
+  ): Promise<Response> =>
+    connection.call(method, {}).catch((error: unknown) => {
+      if (failedWith(error, 'Unimplemented'))
+        throw new DriverUnsuitable(`the driver does not implement ${method.path}; ${remedy}`);
+      throw error;
+    });
+
+  // A reply without the field means ready.
+  const { ready } = await ask(PROBE);
+  if (ready && !ready.value) throw new DriverNotReady('Probe says that the driver is not ready');
+
+  const { name = '' } = await ask(GET_PLUGIN_INFO);
+  if (!DRIVER_NAME.test(name)) {
+    throw new DriverUnsuitable(
+      `the driver's name ${JSON.stringify(name.slice(0, 100))} is invalid; it must be up to 63 letters, digits, dashes and dots, with a letter or digit at each end`,
+    );
+  }
+
+  const plugin = await ask(GET_PLUGIN_CAPABILITIES);
+  const controller = await ask(CONTROLLER_GET_CAPABILITIES, `GET_CAPACITY is needed, so ${CHECK_ADDRESS}`);
+  if (!controller.capabilities?.some(({ rpc }) => rpc?.type === 'GET_CAPACITY')) {
+    throw new DriverUnsuitable(
+      `driver ${name} lacks the GET_CAPACITY capability; turn it on in the driver, or remove this sidecar`,
+    );
+  }
+
+  const hasTopology =
+    plugin.capabilities?.some(({ service }) => service?.type === 'VOLUME_ACCESSIBILITY_CONSTRAINTS') ?? false;
+  const node =
+    askNode && hasTopology
+      ? await ask(NODE_GET_INFO, 'local mode needs the node service on the same socket')
+      : {};
+  return { name, hasTopology, nodeTopology: node.accessibleTopology?.segments };
+}

@@ -1,0 +1,44 @@
+// What the rest of the program knows of a driver.
+import type { Feed } from '../basics/feed.ts';
+
+export type DriverAddress = { socketPath: string } | { hostPort: string };
+
+export interface DriverInfo {
+  name: string;
+  /** It has VOLUME_ACCESSIBILITY_CONSTRAINTS. */
+  hasTopology: boolean;
+  /** From NodeGetInfo, if that was asked for. */
+  nodeTopology: Record<string, string> | undefined;
+}
+
+export interface CapacityQuestion {
+  parameters: Readonly<Record<string, string>>;
+  accessibleTopology?: { segments: Readonly<Record<string, string>> };
+}
+
+export interface Amounts {
+  capacity: bigint;
+  maximumVolumeSize: bigint | undefined;
+}
+
+export interface CapacitySource {
+  getCapacity(question: CapacityQuestion): Promise<Amounts>;
+  /** The driver answers again after it was away. */
+  readonly returned: Feed;
+}
+
+export type CallObserver = (method: string, code: string, ms: number) => void;
+
+export class CallFailed extends Error {
+  /** The code is spelled as in Go: `DeadlineExceeded`. */
+  constructor(
+    readonly code: string,
+    readonly details: string,
+  ) {
+    super(`${code}: ${details}`);
+  }
+}
+
+export function failedWith(error: unknown, code: string): error is CallFailed {
+  return error instanceof CallFailed && error.code === code;
+}

@@ -1,0 +1,84 @@
+// Walks from the pod up its controller references.
+import { isRecord } from '../basics/text.ts';
+import type { Api } from '../kube/api.ts';
+import { hasStatus } from '../kube/errors.ts';
+import { controllerOf, type Metadata, type OwnerReference, type Target } from '../kube/resources.ts';
+import type { Throttle } from '../queue/throttle.ts';
+import { type Finding, ownedBy } from './ownership.ts';
+
+export const MAX_OWNER_LEVEL = 16;
+
+export interface Reader {
+  api: Api;
+  throttle: Throttle;
+}
+
+export interface Chain {
+  namespace: string;
+  podName: string;
+  level: number;
+}
+
+const PODS = { apiVersion: 'v1', plural: 'pods', metadataOnly: true };
+
+export async function walkChain(reader: Reader, { namespace, podName, level }: Chain): Promise<Finding> {
+  let metadata = await readMetadata(reader, { resource: PODS, namespace, name: podName });
+  if (!metadata) {
+    return {
+      state: 'missing',
+      problem: `Pod ${namespace}/${podName} does not exist; set POD_NAME and POD_NAMESPACE from the downward API`,
+    };
+  }
+  if (metadata.deletionTimestamp)
+    return { state: 'terminating', problem: `Pod ${namespace}/${podName} is terminating` };
+
+  let link: OwnerReference = { apiVersion: 'v1', kind: 'Pod', name: podName, uid: metadata.uid };
+  for (let reached = 0; reached < level; reached++) {
+    // The last owner is never read, so it needs no permission.
+    if (reached > 0) metadata = await readOwner(reader, namespace, link);
+    const where = `${link.kind} ${namespace}/${link.name}`;
+    if (metadata?.uid !== link.uid) {
+      const fate = metadata ? `now has UID ${metadata.uid}, not ${link.uid}` : 'does not exist';
+      return {
+        state: 'missing',
+        problem: `the owner ${where} ${fate}; re-create the pod, or lower --capacity-ownerref-level`,
+      };
+    }
+    const next = controllerOf(metadata.ownerReferences);
+    if (!next) {
+      const problem = `the owner chain ends at ${where}, which has no controller; lower --capacity-ownerref-level from ${level} to ${reached}`;
+      return { state: 'orphaned', problem };
+    }
+    link = next;
+  }
+  return ownedBy(link);
+}
+
+/** Undefined if the object does not exist. */
+export async function readMetadata({ api, throttle }: Reader, target: Target): Promise<Metadata | undefined> {
+  await throttle.take();
+  return (await unlessNotFound(api.get(target)))?.metadata;
+}
+
+async function readOwner(
+  reader: Reader,
+  namespace: string,
+  { apiVersion, kind, name }: OwnerReference,
+): Promise<Metadata | undefined> {
+  await reader.throttle.take();
+  const resources = (await unlessNotFound(reader.api.discover(apiVersion)))?.resources;
+  for (const entry of Array.isArray(resources) ? resources.filter(isRecord) : []) {
+    // A subresource, such as deployments/status, has its parent's kind.
+    if (entry.kind !== kind || typeof entry.name !== 'string' || entry.name.includes('/')) continue;
+    const resource = { apiVersion, plural: entry.name, metadataOnly: true };
+    return readMetadata(reader, { resource, namespace: entry.namespaced ? namespace : undefined, name });
+  }
+  return undefined;
+}
+
+function unlessNotFound<T>(request: Promise<T>): Promise<T | undefined> {
+  return request.catch((error: unknown) => {
+    if (hasStatus(error, 404)) return undefined;
+    throw error;
+  });
+}

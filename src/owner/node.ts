@@ -1,0 +1,33 @@
+// The Node as the owner.
+import { NODES, type Stored } from '../kube/resources.ts';
+import { Store } from '../kube/store.ts';
+import { type WatchContext, Watcher, type WatchSpec } from '../kube/watcher.ts';
+import { type Reader, readMetadata } from './chain.ts';
+import { type Finding, ownedBy } from './ownership.ts';
+import type { Owner } from './tracker.ts';
+
+export async function findNode(reader: Reader, name: string): Promise<Finding> {
+  const metadata = await readMetadata(reader, { resource: NODES, name });
+  // A Node may return, so even at the start its absence is no reason to exit.
+  if (!metadata || metadata.deletionTimestamp)
+    return { state: 'terminating', problem: `Node ${name} is gone or being deleted` };
+  return ownedBy({ apiVersion: 'v1', kind: 'Node', name, uid: metadata.uid });
+}
+
+/** Has the owner looked up again when the Node goes or returns. */
+export function followNode(name: string, owner: Owner, context: WatchContext): void {
+  const uids = new Store<string>();
+  const spec: WatchSpec<Stored, string> = {
+    resource: NODES,
+    name,
+    project: ({ metadata }) => (metadata.deletionTimestamp ? undefined : metadata.uid),
+  };
+  const watcher = new Watcher(spec, uids.apply, context);
+  const compare = (): void => {
+    const known = owner.current.state === 'owned' ? owner.current.owner.uid : undefined;
+    if (uids.get(name) !== known) void owner.recheck();
+  };
+  uids.changed.listen(compare);
+  watcher.listed.listen(compare);
+  void watcher.run();
+}

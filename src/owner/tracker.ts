@@ -1,0 +1,131 @@
+// Keeps the ownership current. The collector deletes an object whose owner is gone, so a doubt means no owner.
+import { isDeepStrictEqual } from 'node:util';
+import { type Backoff, backoffDelay } from '../basics/backoff.ts';
+import { type Cancel, type Clock, sleep } from '../basics/clock.ts';
+import { coalesce } from '../basics/coalesce.ts';
+import { FatalError, messageOf } from '../basics/errors.ts';
+import { Feed } from '../basics/feed.ts';
+import { retryAfterMs } from '../kube/errors.ts';
+import { Throttle } from '../queue/throttle.ts';
+import type { Log } from '../telemetry/log.ts';
+import { type Finding, OPEN, type Ownership } from './ownership.ts';
+
+export interface Owner {
+  readonly current: Ownership;
+  readonly changed: Feed;
+  /** Resolves when `current` rests on a look-up that began after the call. */
+  recheck(): Promise<void>;
+  /** Reports that an object has lost its owner. */
+  doubt(): void;
+}
+
+export class OwnerChainTooShort extends FatalError {}
+export class OwnerNotFound extends FatalError {}
+
+/** For level -1. */
+export const NO_OWNER: Owner = {
+  current: OPEN,
+  changed: new Feed(),
+  recheck: () => Promise.resolve(),
+  doubt: () => undefined,
+};
+
+const LOOK_UP_RATE = { perSecond: 1, burst: 3 };
+const RETRY: Backoff = { startMs: 500, maxMs: 30_000 };
+// When the collector orphans an owner's dependents, it may reach the pod last. Until then the chain looks whole.
+const SETTLE_MS = 3000;
+
+export class OwnerTracker implements Owner {
+  current = OPEN;
+  readonly changed = new Feed();
+  private readonly throttle: Throttle;
+  private lastUid: string | undefined;
+  private lastProblem: string | undefined;
+  private settledAt = -Infinity;
+  private misses = 0;
+  private cancelNextLook: Cancel | undefined;
+
+  constructor(
+    private readonly find: () => Promise<Finding>,
+    private readonly clock: Clock,
+    private readonly log: Log,
+  ) {
+    this.throttle = new Throttle(LOOK_UP_RATE, clock);
+  }
+
+  /** The first look-up. Here a broken chain is a mistake in the manifest. */
+  async start(): Promise<void> {
+    for (let failures = 1; ; failures++) {
+      const finding = await this.find().catch((error: unknown) =>
+        sleep(this.clock, this.retryDelay(error, failures)),
+      );
+      if (finding?.state === 'orphaned') throw new OwnerChainTooShort(finding.problem);
+      if (finding?.state === 'missing') throw new OwnerNotFound(finding.problem);
+      if (finding) {
+        this.accept(finding, Infinity);
+        return;
+      }
+    }
+  }
+
+  readonly recheck = coalesce(async () => {
+    await this.throttle.take();
+    const startedAt = this.clock.now();
+    try {
+      this.accept(await this.find(), startedAt);
+    } catch (error) {
+      this.suspend();
+      this.lookAgainIn(this.retryDelay(error, ++this.misses));
+    }
+  });
+
+  doubt(): void {
+    this.settledAt = this.clock.now() + SETTLE_MS;
+    this.suspend();
+    this.lookAgainIn(SETTLE_MS);
+  }
+
+  private accept(finding: Finding, startedAt: number): void {
+    if (finding.state !== 'owned') {
+      const isOrphan = finding.state === 'orphaned';
+      if (finding.problem !== this.lastProblem) {
+        this.log.warn(isOrphan ? 'publishing without an owner' : 'creating no objects', {
+          cause: finding.problem,
+        });
+      }
+      this.lastProblem = finding.problem;
+      this.set(isOrphan ? { state: 'orphaned', formerUid: this.lastUid } : { state: 'ending' });
+      this.lookAgainIn(backoffDelay(RETRY, ++this.misses, this.clock));
+    } else if (startedAt < this.settledAt) {
+      this.lookAgainIn(this.settledAt - this.clock.now());
+    } else {
+      const { kind, name, uid } = finding.owner;
+      if (uid !== this.lastUid || this.lastProblem) this.log.info('found the owner', { kind, name, uid });
+      this.lastUid = uid;
+      this.lastProblem = undefined;
+      this.misses = 0;
+      this.cancelNextLook?.();
+      this.set(finding);
+    }
+  }
+
+  private suspend(): void {
+    if (this.current.state === 'owned') this.set(OPEN);
+  }
+
+  private set(ownership: Ownership): void {
+    if (isDeepStrictEqual(ownership, this.current)) return;
+    this.current = ownership;
+    this.changed.emit();
+  }
+
+  private lookAgainIn(ms: number): void {
+    this.cancelNextLook?.();
+    this.cancelNextLook = this.clock.after(ms, () => void this.recheck());
+  }
+
+  private retryDelay(error: unknown, failures: number): number {
+    this.log.warn('cannot look up the owner', { cause: messageOf(error) });
+    return Math.max(retryAfterMs(error), backoffDelay(RETRY, failures, this.clock));
+  }
+}

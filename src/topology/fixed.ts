@@ -1,0 +1,42 @@
+// Topologies with one segment that never changes.
+import { FatalError } from '../basics/errors.ts';
+import { Feed } from '../basics/feed.ts';
+import type { DriverInfo } from '../csi/types.ts';
+import { isLabel } from '../kube/names.ts';
+import { EVERYWHERE, type Segment, segmentOf } from './segment.ts';
+import { Segments } from './segments.ts';
+import type { Topology } from './topology.ts';
+
+export class NoNodeTopology extends FatalError {}
+
+/** For a driver whose volumes every node can reach. */
+export function flatTopology(): Topology {
+  return fixed(EVERYWHERE, () => true);
+}
+
+/** For local mode: the one node, as the driver describes it. */
+export function nodeTopology(
+  nodeName: string,
+  { name, hasTopology, nodeTopology = {} }: DriverInfo,
+): Topology {
+  const labels = Object.entries(nodeTopology);
+  if (labels.length === 0) {
+    const lack = hasTopology ? 'NodeGetInfo returned none' : 'it lacks VOLUME_ACCESSIBILITY_CONSTRAINTS';
+    throw new NoNodeTopology(
+      `driver ${name} has no topology (${lack}), so this node's room would be published for all nodes; turn topology on in the driver, or use central mode`,
+    );
+  }
+  const invalid = labels.find(([key, value]) => !isLabel(key, value));
+  if (invalid) {
+    throw new NoNodeTopology(
+      `driver ${name} reports the topology ${JSON.stringify(invalid.join('='))}, which is not a valid label; correct the driver`,
+    );
+  }
+  return fixed(segmentOf(nodeTopology), (node) => node === nodeName);
+}
+
+function fixed(segment: Segment, includes: (node: string) => boolean): Topology {
+  const segments = new Segments();
+  segments.join(segment);
+  return { segments, nodeMoved: new Feed(), segmentOf: (node) => (includes(node) ? segment : undefined) };
+}

@@ -1,0 +1,34 @@
+// A segment: the nodes that share the same values for a driver's topology keys.
+import { type Labels, labelValue } from '../kube/selectors.ts';
+
+export interface Segment {
+  /** `key=value` in the order of the keys, joined by commas. No label holds either sign, so it is unambiguous. */
+  readonly key: string;
+  readonly labels: Labels;
+}
+
+/** The one segment of a driver without topology. */
+export const EVERYWHERE: Segment = segmentOf({});
+
+export function segmentOf(labels: Labels): Segment {
+  const entries = Object.entries(labels).sort(([a], [b]) => (a < b ? -1 : 1));
+  return { key: entries.map((entry) => entry.join('=')).join(','), labels: Object.fromEntries(entries) };
+}
+
+/** The inverse of `segment.key`. */
+export function labelsOfKey(segmentKey: string): Labels {
+  const labels: Record<string, string> = {};
+  for (const [, key = '', value = ''] of segmentKey.matchAll(/([^,=]+)=([^,]*)/g)) labels[key] = value;
+  return labels;
+}
+
+/** Undefined if the node lacks one of the labels. */
+export function segmentOfNode(nodeLabels: Labels, keys: readonly string[]): Segment | undefined {
+  const labels: Record<string, string> = {};
+  for (const key of keys) {
+    const value = labelValue(nodeLabels, key);
+    if (value === undefined) return undefined;
+    labels[key] = value;
+  }
+  return segmentOf(labels);
+}

@@ -1,0 +1,78 @@
+// The segments that have at least one node, indexed so that a search costs what it finds.
+import { Feed } from '../basics/feed.ts';
+import { MultiMap } from '../basics/multimap.ts';
+import { canMatch, type Term } from '../kube/selectors.ts';
+import type { Segment } from './segment.ts';
+
+export class Segments {
+  readonly added = new Feed<Segment>();
+  readonly removed = new Feed<Segment>();
+  private readonly byKey = new Map<string, { segment: Segment; nodes: number }>();
+  private readonly byLabel = new MultiMap<Segment>();
+  /** By the list of their label keys. A cluster has very few such lists. */
+  private readonly byShape = new MultiMap<Segment>();
+
+  get size(): number {
+    return this.byKey.size;
+  }
+
+  *[Symbol.iterator](): Iterator<Segment> {
+    for (const { segment } of this.byKey.values()) yield segment;
+  }
+
+  /** Counts one more node in the segment, and returns the copy that all its nodes share. */
+  join(segment: Segment): Segment {
+    const known = this.byKey.get(segment.key);
+    if (known) {
+      known.nodes++;
+      return known.segment;
+    }
+    this.byKey.set(segment.key, { segment, nodes: 1 });
+    this.index('add', segment);
+    this.added.emit(segment);
+    return segment;
+  }
+
+  leave({ key }: Segment): void {
+    const known = this.byKey.get(key);
+    if (!known || --known.nodes > 0) return;
+    this.byKey.delete(key);
+    this.index('delete', known.segment);
+    this.removed.emit(known.segment);
+  }
+
+  /** The segments whose labels do not contradict every one of the terms. */
+  matching(terms: readonly Term[]): Set<Segment> | 'all' {
+    const shapes = Array.from(this.byShape.entries(), ([shape, segments]) => ({
+      keys: shape.split(','),
+      segments,
+    }));
+    const isMoot = (term: Term): boolean =>
+      shapes.every(({ keys }) => term.every(({ key }) => !keys.includes(key)));
+    if (terms.length === 0 || terms.some(isMoot)) return 'all';
+
+    const found = new Set<Segment>();
+    for (const { keys, segments } of shapes) {
+      for (const term of terms) {
+        for (const candidates of this.narrow(term, keys, segments)) {
+          for (const segment of candidates) if (canMatch(segment.labels, [term])) found.add(segment);
+        }
+      }
+    }
+    return found.size > 1 && found.size === this.size ? 'all' : found;
+  }
+
+  /** The fewest candidates that one `In` requirement on a key of this shape leaves. */
+  private narrow(term: Term, keys: string[], ofShape: ReadonlySet<Segment>): ReadonlySet<Segment>[] {
+    const count = (sets: ReadonlySet<Segment>[]): number => sets.reduce((sum, set) => sum + set.size, 0);
+    return term
+      .filter(({ key, operator }) => operator === 'In' && keys.includes(key))
+      .map(({ key, values = [] }) => values.map((value) => this.byLabel.get(`${key}=${value}`)))
+      .reduce((best, sets) => (count(sets) < count(best) ? sets : best), [ofShape]);
+  }
+
+  private index(action: 'add' | 'delete', segment: Segment): void {
+    this.byShape[action](Object.keys(segment.labels).join(','), segment);
+    for (const label of segment.key.split(',')) this.byLabel[action](label, segment);
+  }
+}
