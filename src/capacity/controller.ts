@@ -1,0 +1,154 @@
+// Joins the parts, for the length of one mandate:
+//   pairs, polls, triggers ─► ask queue ─► readings ─┐
+//   published ───────────────────────────────────────┴► diff ─► write queue
+import type { CapacitySource } from '../csi/types.ts';
+import { controllerOf } from '../kube/resources.ts';
+import { OPEN } from '../owner/ownership.ts';
+import type { Owner } from '../owner/tracker.ts';
+import { Asker, type AskLevel, type AskResult } from './asker.ts';
+import type { Context } from './context.ts';
+import { diff, sameAmounts, type Write } from './diff.ts';
+import { Poller } from './poller.ts';
+import type { ObjectChange } from './published.ts';
+import { Refresher } from './refresher.ts';
+import { Repairs } from './repairs.ts';
+import type { Requests } from './requests.ts';
+import { lessReserved } from './reservations.ts';
+import type { ClusterView } from './view.ts';
+import { Writer } from './writer.ts';
+
+export class Controller {
+  readonly asker: Asker;
+  readonly writer: Writer;
+  private readonly poller: Poller;
+  private readonly repairs: Repairs;
+
+  constructor(
+    private readonly view: ClusterView,
+    private readonly driver: CapacitySource,
+    private readonly owner: Owner,
+    requests: Requests,
+    private readonly context: Context,
+  ) {
+    this.asker = new Asker(view.pairs, driver, context);
+    this.writer = new Writer((key) => this.plan(key), requests, context);
+    this.poller = new Poller(context.settings.pollIntervalMs, context.clock, (key) =>
+      this.asker.ask(key, 'poll'),
+    );
+    this.repairs = new Repairs(owner, (key) => this.askForRepair(key), context);
+
+    this.feedAskQueue();
+    this.feedWriteQueue();
+    this.takeOver();
+  }
+
+  private feedAskQueue(): void {
+    const { asker } = this;
+    const { pairs, triggers, reservations } = this.view;
+    const { signal, clock } = this.context;
+
+    pairs.added.listen(({ key }) => this.open(key, 'urgent'), signal);
+    pairs.removed.listen(({ key }) => this.close(key), signal);
+    this.driver.returned.listen(() => asker.askAllAfresh(), signal);
+    reservations?.provisioned.listen((key) => asker.ask(key, 'urgent'), signal);
+
+    const segments = new Refresher(clock, (segmentKey, since) => {
+      for (const { key } of pairs.inSegment(segmentKey)) asker.ask(key, 'urgent', since);
+    });
+    const sweeps = new Refresher(clock, (_, since) => {
+      for (const { key } of pairs) asker.ask(key, 'sweep', since);
+      return asker.queue.drained('sweep');
+    });
+    triggers.touched.listen(({ key }) => segments.trigger(key), signal);
+    triggers.touchedAll.listen(() => sweeps.trigger('all'), signal);
+  }
+
+  private feedWriteQueue(): void {
+    const { asker, writer } = this;
+    const { pairs, published, deleteGuard, reservations, reconnected } = this.view;
+    const { signal } = this.context;
+    const sync = (key: string): void => writer.sync(key, 'urgent');
+
+    asker.finished.listen((result) => this.onAsked(result));
+    asker.expired.listen((key) => {
+      this.repairs.forget(key);
+      sync(key);
+    });
+    published.changed.listen((change) => this.onObjectChanged(change), signal);
+    reservations?.changed.listen(sync, signal);
+    deleteGuard.cleared.listen(sync, signal);
+    writer.deleteFailed.listen((key) => deleteGuard.doubt(key));
+    reconnected.listen(() => writer.retryAllNow(), signal);
+    this.owner.changed.listen(() => {
+      for (const { key } of pairs) writer.sync(key, 'drift');
+    }, signal);
+  }
+
+  private takeOver(): void {
+    const { pairs, published } = this.view;
+    const hasObject = (key: string): boolean => published.of(key).length > 0;
+    for (const { key } of pairs) if (!hasObject(key)) this.open(key, 'sweep');
+    for (const { key } of pairs) if (hasObject(key)) this.open(key, 'sweep');
+    for (const key of published.keys()) if (!pairs.get(key)) this.writer.sync(key, 'drift');
+  }
+
+  private open(key: string, level: AskLevel): void {
+    this.asker.open(key, level);
+    this.poller.add(key);
+  }
+
+  private close(key: string): void {
+    this.asker.close(key);
+    this.poller.remove(key);
+    this.repairs.forget(key);
+    this.writer.sync(key, 'drift');
+  }
+
+  private plan(key: string): Write | undefined {
+    const { pairs, published, deleteGuard, reservations } = this.view;
+    const pair = pairs.get(key);
+    const objects = published.of(key);
+    if (!pair && (objects.length === 0 || !deleteGuard.permits(key))) return undefined;
+
+    const isHeld = this.repairs.isHeld(key);
+    const reading = isHeld ? undefined : this.asker.readings.get(key)?.amounts;
+    return diff({
+      pair,
+      amounts: reading && lessReserved(reading, reservations?.bytesIn(key) ?? 0n),
+      objects,
+      ownership: isHeld ? OPEN : this.owner.current,
+      skipEmpty: this.context.settings.skipEmpty,
+    });
+  }
+
+  private onAsked(result: AskResult): void {
+    const { key, level, since, askedAt, outcome } = result;
+    if (outcome !== 'failed') this.view.reservations?.settle(key, askedAt);
+    this.repairs.settle(result, this.view.published.of(key).length === 0);
+    this.writer.sync(key, level === 'poll' ? 'drift' : 'urgent', since);
+  }
+
+  private askForRepair(key: string): void {
+    if (this.asker.ask(key, 'urgent')) return;
+    // No answer will ever come, so the last one is the best there is.
+    this.repairs.forget(key);
+    this.writer.sync(key, 'urgent');
+  }
+
+  private onObjectChanged(change: ObjectChange): void {
+    const { key, before, after } = change;
+    if (this.view.pairs.get(key) && !this.writer.isEcho(change)) {
+      const [ownerBefore, ownerAfter] = [before, after].map((object) => controllerOf(object?.owners)?.uid);
+      const isEdit = after && !(before && sameAmounts(before, after) && ownerBefore === ownerAfter);
+      const lostOwner = after && ownerBefore && !ownerAfter;
+      if (lostOwner) this.owner.doubt();
+
+      // A duplicate that goes, or an edit that we would have made too, needs no repair.
+      const verb = this.plan(key)?.verb;
+      const isGone = this.view.published.of(key).length === 0;
+      const isWrong = (isEdit ?? true) && (verb === 'update' || this.repairs.isHeld(key));
+      if (isGone || lostOwner || isWrong) this.repairs.begin(key, !after || ownerBefore !== ownerAfter);
+    }
+    this.writer.sync(key, 'urgent');
+  }
+}

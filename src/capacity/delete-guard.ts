@@ -1,0 +1,54 @@
+// A wrong delete is an outage. Where "not wanted" may only mean that our view of the nodes and classes is
+// behind, this holds the delete back until fresh watches have confirmed it.
+import { type Clock, sleep } from '../basics/clock.ts';
+import { coalesce } from '../basics/coalesce.ts';
+import { Feed } from '../basics/feed.ts';
+import type { Currency } from '../kube/informers.ts';
+import type { Pairs } from './pairs.ts';
+import type { Published } from './published.ts';
+
+// Usually the missing news is a few milliseconds away, and no watch needs to be opened again.
+const ORDINARY_LAG_MS = 250;
+
+export class DeleteGuard {
+  /** Names a pair that is no longer in doubt. */
+  readonly cleared = new Feed<string>();
+  private unconfirmed = new Set<string>();
+  private confirming = new Set<string>();
+
+  /** To be made once the first lists are in. */
+  constructor(
+    private readonly pairs: Pairs,
+    published: Published,
+    private readonly sources: Currency,
+    private readonly clock: Clock,
+  ) {
+    // Another replica may have seen a node or a class before we did.
+    for (const key of published.keys()) this.doubt(key);
+    published.changed.listen(({ key, before }) => {
+      if (!before) this.doubt(key);
+    });
+  }
+
+  /** Whether the objects of a pair that is not wanted may go now. If not, `cleared` will name it. */
+  permits(key: string): boolean {
+    if (this.unconfirmed.has(key) || this.confirming.has(key)) return false;
+    if (!this.sources.isCurrent) this.doubt(key);
+    return this.sources.isCurrent;
+  }
+
+  doubt(key: string): void {
+    if (this.pairs.get(key)) return;
+    this.unconfirmed.add(key);
+    void this.confirm();
+  }
+
+  private readonly confirm = coalesce(async () => {
+    const keys = (this.confirming = this.unconfirmed);
+    this.unconfirmed = new Set();
+    await sleep(this.clock, ORDINARY_LAG_MS);
+    if ([...keys].some((key) => !this.pairs.get(key))) await this.sources.catchUp();
+    this.confirming = new Set();
+    for (const key of keys) this.cleared.emit(key);
+  });
+}

@@ -1,0 +1,94 @@
+// Wires the parts together. It touches neither the process nor the network itself, so it also runs in virtual time.
+import { randomUUID } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { hostname } from 'node:os';
+import { type Clock, scoped } from '../basics/clock.ts';
+import { Controller } from '../capacity/controller.ts';
+import { Requests } from '../capacity/requests.ts';
+import { watchCluster } from '../capacity/view.ts';
+import type { CapacitySource, DriverInfo } from '../csi/types.ts';
+import type { Api } from '../kube/api.ts';
+import { Election, type Mandate } from '../kube/election.ts';
+import { slug } from '../kube/names.ts';
+import type { WatchContext } from '../kube/watcher.ts';
+import { walkChain } from '../owner/chain.ts';
+import { findNode, followNode } from '../owner/node.ts';
+import { NO_OWNER, type Owner, OwnerTracker } from '../owner/tracker.ts';
+import { Throttle } from '../queue/throttle.ts';
+import type { Observers } from '../telemetry/event-metrics.ts';
+import type { Log } from '../telemetry/log.ts';
+import type { SidecarState } from '../telemetry/state-metrics.ts';
+import type { Settings } from './settings.ts';
+
+export interface Parts {
+  api: Api;
+  driver: CapacitySource;
+  driverInfo: DriverInfo;
+  clock: Clock;
+  log: Log;
+  observers: Observers;
+  state: SidecarState;
+  signal: AbortSignal;
+}
+
+/** Resolves once it runs. `stopped` resolves after the signal, when the lease has been released. */
+export async function startPublisher(settings: Settings, parts: Parts): Promise<{ stopped: Promise<void> }> {
+  const { api, driver, driverInfo, log, observers, state, signal } = parts;
+  setMaxListeners(0, signal);
+  const clock = scoped(parts.clock, signal);
+  const throttle = new Throttle(settings.readRate, clock);
+  const watching = { api, clock, log, throttle, signal, restarted: observers.watchRestarted };
+
+  const [view, owner] = await Promise.all([
+    watchCluster(driverInfo, settings.view, watching),
+    trackOwner(settings.owner, watching),
+  ]);
+  state.view = view;
+  log.info('the cluster is listed', {
+    pairs: view.pairs.size,
+    objects: view.published.size,
+    manager: view.identity.manager,
+  });
+
+  const lead = (mandate: Mandate): void => {
+    if (mandate.signal.aborted) return;
+    setMaxListeners(0, mandate.signal);
+    state.controller = new Controller(
+      view,
+      driver,
+      owner,
+      new Requests(api, view.identity, view.published, mandate),
+      {
+        settings: settings.controller,
+        clock: scoped(parts.clock, mandate.signal),
+        signal: mandate.signal,
+        log,
+        observer: observers.controller,
+      },
+    );
+    mandate.signal.addEventListener('abort', () => (state.controller = undefined));
+  };
+
+  if (!settings.election) {
+    lead({ signal, guard: () => signal.throwIfAborted() });
+    return { stopped: Promise.resolve() };
+  }
+  // csi-provisioner, in the same pod, holds the lease with the driver's plain name.
+  const lease = { name: `${slug(driverInfo.name)}-capacity`, identity: `${hostname()}_${randomUUID()}` };
+  const election = new Election({ ...settings.election, ...lease }, watching);
+  state.election = election;
+  // The owner may have changed during a long time as a standby.
+  return { stopped: election.run((mandate) => void owner.recheck().then(() => lead(mandate))) };
+}
+
+async function trackOwner(wanted: Settings['owner'], watching: WatchContext): Promise<Owner> {
+  if (!wanted) return NO_OWNER;
+  const tracker = new OwnerTracker(
+    () => ('node' in wanted ? findNode(watching, wanted.node) : walkChain(watching, wanted.chain)),
+    watching.clock,
+    watching.log,
+  );
+  await tracker.start();
+  if ('node' in wanted) followNode(wanted.node, tracker, watching);
+  return tracker;
+}

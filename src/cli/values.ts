@@ -1,0 +1,128 @@
+// Parsers for the values of flags. Commander puts the flag's name before each message.
+import { InvalidArgumentError } from 'commander';
+import { USAGE_KINDS, type UsageKind } from '../capacity/usage.ts';
+import type { DriverAddress } from '../csi/types.ts';
+import { isLabel, isNamespaceName } from '../kube/names.ts';
+import { HEALTH_PATHS } from '../telemetry/server.ts';
+import { parseDuration } from './duration.ts';
+
+export type Parser<Value> = (text: string) => Value;
+
+export function refuse(remedy: string): never {
+  throw new InvalidArgumentError(remedy);
+}
+
+export const text: Parser<string> = (given) => given;
+
+export const boolean: Parser<boolean> = (given) => {
+  if (['1', 't', 'T', 'true', 'TRUE', 'True'].includes(given)) return true;
+  if (['0', 'f', 'F', 'false', 'FALSE', 'False'].includes(given)) return false;
+  return refuse('Use true or false.');
+};
+
+export function oneOf<const Choice extends string>(...choices: Choice[]): Parser<Choice> {
+  return (given) =>
+    choices.find((choice) => choice === given) ?? refuse(`Use one of: ${choices.join(', ')}.`);
+}
+
+export function integer(least: number, most: number): Parser<number> {
+  return (given) => {
+    const value = /^[+-]?\d+$/.test(given) ? Number(given) : NaN;
+    return value >= least && value <= most ? value : refuse(`Use a whole number from ${least} to ${most}.`);
+  };
+}
+
+const DURATION_EXAMPLES = 'such as 200ms, 90s, 1m30s or 1.5h';
+
+export const duration: Parser<number> = (given) => {
+  const ms = parseDuration(given) ?? 0;
+  return ms >= 1 ? ms : refuse(`Use a duration of at least 1ms, ${DURATION_EXAMPLES}.`);
+};
+
+export const durationOrZero: Parser<number> = (given) => {
+  const ms = parseDuration(given) ?? -1;
+  return ms >= 0 ? ms : refuse(`Use 0 or a duration ${DURATION_EXAMPLES}.`);
+};
+
+/** As in client-go, a negative rate means no limit. */
+export const rate: Parser<number> = (given) => {
+  const value = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(given) ? Number(given) : 0;
+  if (value === 0) refuse('Use a number of requests a second above 0, or -1 for no limit.');
+  return value < 0 ? Infinity : value;
+};
+
+export const namespace: Parser<string> = (given) =>
+  given === '' || isNamespaceName(given) ? given : refuse('Use the name of a namespace.');
+
+export const usageKinds: Parser<ReadonlySet<UsageKind>> = (given) => {
+  if (given === 'none') return new Set();
+  const pick = (item: string): UsageKind =>
+    USAGE_KINDS.find((kind) => kind === item.trim()) ??
+    refuse(`Use none, or a list out of ${USAGE_KINDS.join(', ')}.`);
+  return new Set(given.split(',').map(pick));
+};
+
+/** csi-provisioner spells them `key:value`, kubectl `key=value`. */
+export const labels: Parser<Record<string, string>> = (given) => {
+  const entries = given
+    .split(',')
+    .filter((item) => item.trim() !== '')
+    .map((item): [string, string] => {
+      const [, key = '', value = ''] = /^\s*([^:=]+?)\s*[:=]\s*(.*?)\s*$/.exec(item) ?? [];
+      return isLabel(key, value) ? [key, value] : refuse('Use valid labels, as key:value,key:value.');
+    });
+  return Object.fromEntries(entries);
+};
+
+const HOST_AND_PORT = /^(?:\[([\da-fA-F:.]+)\]|([\w.-]*)):(\d{1,5})$/;
+// The size of sun_path on Linux, less its final zero.
+const LONGEST_SOCKET_PATH = 107;
+
+export const driverAddress: Parser<DriverAddress> = (given) => {
+  const hostPort = given.replace(/^(tcp:\/\/|dns:\/\/\/)/, '');
+  const [, ipv6, host, port] = HOST_AND_PORT.exec(hostPort) ?? [];
+  if ((ipv6 ?? host) && host !== 'unix' && Number(port) <= 65535) return { hostPort };
+  const socketPath = given.replace(/^unix:(\/\/)?/, '');
+  if (socketPath === '' || socketPath.includes('://') || port !== undefined)
+    refuse('Use a path, unix:///path or host:port.');
+  if (Buffer.byteLength(socketPath) > LONGEST_SOCKET_PATH)
+    refuse(`Use a socket path of at most ${LONGEST_SOCKET_PATH} bytes.`);
+  return { socketPath };
+};
+
+export interface ListenAddress {
+  host: string | undefined;
+  port: number;
+}
+
+/** As in csi-provisioner, an empty address means off. */
+export const listenAddress: Parser<ListenAddress | 'off'> = (given) => {
+  if (given === '') return 'off';
+  const [, ipv6, host, port] = HOST_AND_PORT.exec(given) ?? [];
+  if (!(Number(port) <= 65535)) refuse('Use host:port or :port, such as :8080.');
+  return { host: ipv6 ?? (host === '' ? undefined : host), port: Number(port) };
+};
+
+export const metricsPath: Parser<string> = (given) =>
+  /^\/[\w\-./~]*$/.test(given) && !HEALTH_PATHS.some((path) => path === given)
+    ? given
+    : refuse('Use a path that starts with / and is not that of a health check.');
+
+export interface CapacitySwitch {
+  on?: boolean;
+  central?: boolean;
+  immediateBinding?: boolean;
+}
+
+/** One use of `--enable-capacity`, added to the earlier ones. */
+export function capacitySwitch(given: string, earlier: CapacitySwitch = {}): CapacitySwitch {
+  return given.split(',').reduce((sum, word) => {
+    if (word === 'central') return { ...sum, on: true, central: true };
+    if (word === 'immediate-binding') return { ...sum, immediateBinding: true };
+    try {
+      return boolean(word) ? { ...sum, on: true } : { ...sum, on: false, central: false };
+    } catch {
+      return refuse('Use central, immediate-binding, true or false.');
+    }
+  }, earlier);
+}

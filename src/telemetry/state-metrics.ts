@@ -1,0 +1,124 @@
+// The metrics that describe the present. They are worked out anew for each scrape.
+import { Counter, Gauge, Registry } from 'prom-client';
+import type { Controller } from '../capacity/controller.ts';
+import type { ClusterView } from '../capacity/view.ts';
+import type { Clock } from '../basics/clock.ts';
+import { type Census, type CensusOptions, type ClassCensus, takeCensus } from './census.ts';
+import { ASK_QUEUE } from './event-metrics.ts';
+
+/** Filled in as the sidecar starts. */
+export interface SidecarState {
+  driverName?: string;
+  driver?: { readonly isConnected: boolean };
+  election?: { readonly isStuck: boolean };
+  view?: ClusterView;
+  /** Only while this process is the writer. */
+  controller?: Controller;
+}
+
+export interface StateMetricsOptions extends CensusOptions {
+  version: string;
+  clock: Clock;
+}
+
+type Sample = [labels: Record<string, string>, value: number | bigint | undefined];
+type Report = (name: string, help: string, samples: number | Sample[]) => void;
+
+export async function renderStateMetrics(state: SidecarState, options: StateMetricsOptions): Promise<string> {
+  const { view, controller, driver, driverName = '' } = state;
+  const registry = new Registry();
+  const gauge: Report = (name, help, given) => {
+    const samples: Sample[] = typeof given === 'number' ? [[{}, given]] : given;
+    if (!samples[0]) return;
+    const metric = new Gauge({ name, help, labelNames: Object.keys(samples[0][0]), registers: [registry] });
+    for (const [labels, value] of samples) if (value !== undefined) metric.set(labels, Number(value));
+  };
+
+  gauge('csi_capacity_build_info', 'The running version.', [
+    [{ version: options.version, node_version: process.version }, 1],
+  ]);
+  gauge('csi_capacity_leader', 'Whether this process asks and writes.', Number(controller !== undefined));
+  if (driver)
+    gauge('csi_capacity_driver_connected', 'Whether the driver answers.', [
+      [{ driver_name: driverName }, Number(driver.isConnected)],
+    ]);
+  reportQueues(gauge, controller);
+  reportProcess(gauge, registry);
+  if (view)
+    reportCensus(gauge, await takeCensus(view, controller?.asker.readings, options), options.clock.now());
+  return registry.metrics();
+}
+
+function reportQueues(gauge: Report, controller: Controller | undefined): void {
+  const running = controller?.asker.queue.runningMs().map((ms) => ms / 1000) ?? [];
+  gauge('workqueue_depth', 'Pairs waiting in the ask queue.', [
+    [ASK_QUEUE, controller?.asker.queue.depth ?? 0],
+  ]);
+  gauge('workqueue_unfinished_work_seconds', 'The summed age of the calls in progress.', [
+    [ASK_QUEUE, running.reduce((a, b) => a + b, 0)],
+  ]);
+  gauge('workqueue_longest_running_processor_seconds', 'The age of the oldest call in progress.', [
+    [ASK_QUEUE, Math.max(0, ...running)],
+  ]);
+  gauge(
+    'csi_capacity_pending_writes',
+    'Pairs waiting in the write queue.',
+    controller?.writer.queue.depth ?? 0,
+  );
+}
+
+// prom-client's own set wakes the process a hundred times a second, and has names that promtool refuses.
+function reportProcess(gauge: Report, registry: Registry): void {
+  const { user, system } = process.cpuUsage();
+  const { rss, heapUsed } = process.memoryUsage();
+  new Counter({ name: 'process_cpu_seconds_total', help: 'CPU time used.', registers: [registry] }).inc(
+    (user + system) / 1e6,
+  );
+  gauge('process_start_time_seconds', 'When the process started.', performance.timeOrigin / 1000);
+  gauge('process_resident_memory_bytes', 'Resident memory.', rss);
+  gauge('nodejs_heap_size_used_bytes', 'JavaScript heap in use.', heapUsed);
+}
+
+function reportCensus(gauge: Report, census: Census, now: number): void {
+  gauge('csistoragecapacities_desired_goal', 'Objects that should exist.', census.goal);
+  gauge('csistoragecapacities_desired_current', 'Objects that should exist, and do.', census.current);
+  gauge('csistoragecapacities_obsolete', 'Objects that exist, and will be deleted.', census.obsolete);
+
+  const byClass = (pick: (ofClass: ClassCensus) => Sample[1]): Sample[] =>
+    Array.from(census.classes, ([name, ofClass]) => [{ storage_class: name }, pick(ofClass)]);
+  gauge(
+    'csi_capacity_largest_bytes',
+    'The largest reading of any segment.',
+    byClass((c) => c.largest),
+  );
+  gauge(
+    'csi_capacity_smallest_bytes',
+    'The smallest reading of any segment.',
+    byClass((c) => c.smallest),
+  );
+  gauge(
+    'csi_capacity_empty_segments',
+    'Segments whose reading is zero.',
+    byClass((c) => c.empty),
+  );
+  gauge(
+    'csi_capacity_failing_pairs',
+    'Segments whose last GetCapacity failed.',
+    byClass((c) => c.failing),
+  );
+  gauge(
+    'csi_capacity_reserved_bytes',
+    'Room reserved for claims in flight.',
+    byClass((c) => c.reserved),
+  );
+  gauge(
+    'csi_capacity_oldest_reading_age_seconds',
+    'The longest that a segment has gone without an answer.',
+    byClass((c) => (now - c.oldestReadingAt) / 1000),
+  );
+  gauge(
+    'csi_capacity_segment_bytes',
+    'The reading of each class and segment.',
+    census.pairs.map(({ className, segment, bytes }) => [{ storage_class: className, segment }, bytes]),
+  );
+}
