@@ -1,14 +1,15 @@
 // Turns a cluster and a user into headers and a connection pool, and follows their files as they rotate.
-import http from 'node:http';
-import https from 'node:https';
-import { checkServerIdentity } from 'node:tls';
+import type http from 'node:http';
+import type https from 'node:https';
+import { createSecureContext } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
-import { KubeConfig } from '@kubernetes/client-node/dist/config.js';
-import { HttpProxyAgent, HttpsProxyAgent } from 'hpagent';
-import { SocksProxyAgent } from 'socks-proxy-agent';
+import type { Authenticator } from '@kubernetes/client-node/dist/auth.js';
+import type { User } from '@kubernetes/client-node/dist/config_types.js';
+import { ExecAuth } from '@kubernetes/client-node/dist/exec_auth.js';
 import type { Clock } from '../basics/clock.ts';
 import { messageOf } from '../basics/errors.ts';
 import { readTextFile } from '../basics/text.ts';
+import { createAgent, type TlsOptions } from './agent.ts';
 import type { ClusterConfig } from './kubeconfig.ts';
 
 export interface Access {
@@ -16,18 +17,15 @@ export interface Access {
   agent: http.Agent;
 }
 
-type TlsOptions = Pick<https.AgentOptions, 'ca' | 'cert' | 'key' | 'servername' | 'rejectUnauthorized'>;
-
 export class CredentialsUnavailable extends Error {}
 
 // As in client-go. A rejection has the files read sooner.
 const REREAD_MS = 60_000;
 // Keeps a server that rejects everything from having an exec plugin run for every request.
 const REREAD_AFTER_REJECTION_MS = 1000;
-const IDLE_CONNECTION_MS = 90_000;
 
 export class Credentials {
-  private kubeConfig: KubeConfig | undefined;
+  private plugin: Authenticator | undefined;
   private pool: { tls: TlsOptions; agent: http.Agent } | undefined;
   private loading: Promise<Access> | undefined;
   private loaded: Access | undefined;
@@ -51,65 +49,67 @@ export class Credentials {
     if (access !== this.loaded || now < this.rejectedAt + REREAD_AFTER_REJECTION_MS) return;
     this.rejectedAt = now;
     this.expiresAt = now;
-    // It caches what an exec plugin returned.
-    this.kubeConfig = undefined;
+    // It caches the token that it has fetched.
+    this.plugin = undefined;
   }
 
   private async load(): Promise<Access> {
-    const options: https.RequestOptions = {};
-    const headers: Record<string, string> = {};
-    try {
-      await (this.kubeConfig ??= this.createKubeConfig()).applyToHTTPSOptions(options);
-      for (const [name, value] of Object.entries(options.headers ?? {})) headers[name] = String(value).trim();
-      if (options.auth) headers.Authorization = `Basic ${Buffer.from(options.auth).toString('base64')}`;
-      if (this.config.tokenFile)
-        headers.Authorization = `Bearer ${readTextFile(this.config.tokenFile).trim()}`;
-    } catch (error) {
+    const { server, cluster, origin } = this.config;
+    const { headers, tls } = await this.read().catch((error: unknown) => {
       // The parser's message would quote the plugin's output, token and all.
       const cause =
         error instanceof SyntaxError ? 'the exec plugin did not print JSON' : messageOf(error).trim();
-      throw new CredentialsUnavailable(`cannot load the credentials of ${this.config.origin}: ${cause}`);
+      throw new CredentialsUnavailable(`cannot load the credentials of ${origin}: ${cause}`);
+    });
+    if (!this.pool || !isDeepStrictEqual(this.pool.tls, tls)) {
+      this.pool = { tls, agent: await createAgent(server, cluster.proxyUrl, tls) };
     }
-    const { ca, cert, key, servername, rejectUnauthorized = true } = options;
-    this.loaded = {
-      headers,
-      agent: this.agentFor({ ca, cert, key, rejectUnauthorized, ...(servername && { servername }) }),
-    };
+    this.loaded = { headers, agent: this.pool.agent };
     this.expiresAt = this.clock.now() + REREAD_MS;
     return this.loaded;
   }
 
-  private createKubeConfig(): KubeConfig {
-    const { cluster, user, server } = this.config;
-    const kubeConfig = new KubeConfig();
-    // client-node refuses plain HTTP, as to `kubectl proxy`, unless verification is off.
-    const skipTLSVerify = cluster.skipTLSVerify || server.protocol === 'http:';
-    kubeConfig.loadFromClusterAndUser({ ...cluster, server: server.href, skipTLSVerify }, user);
-    return kubeConfig;
-  }
+  private async read(): Promise<{ headers: Record<string, string>; tls: TlsOptions }> {
+    const { cluster, user, tokenFile } = this.config;
+    const headers: Record<string, string> = {};
+    const options: https.RequestOptions = {
+      headers,
+      cert: pem(user.certFile, user.certData),
+      key: pem(user.keyFile, user.keyData),
+    };
+    this.plugin ??= await pluginFor(user);
+    await this.plugin?.applyAuthentication(user, options);
 
-  // client-node's own agent lasts for one request. This one lasts until the certificates change.
-  private agentFor(tls: TlsOptions): http.Agent {
-    if (!this.pool || !isDeepStrictEqual(this.pool.tls, tls))
-      this.pool = { tls, agent: this.createAgent(tls) };
-    return this.pool.agent;
-  }
+    const token = tokenFile ? readTextFile(tokenFile) : user.token;
+    if (token) headers.Authorization = `Bearer ${token.trim()}`;
+    else if (user.username)
+      headers.Authorization = `Basic ${Buffer.from(`${user.username}:${user.password ?? ''}`).toString('base64')}`;
+    if (user.impersonateUser) headers['Impersonate-User'] = user.impersonateUser;
 
-  private createAgent(tls: TlsOptions): http.Agent {
-    const options = { ...tls, keepAlive: true, timeout: IDLE_CONNECTION_MS };
-    const isSecure = this.config.server.protocol === 'https:';
-    const proxy = this.config.cluster.proxyUrl;
-    if (!proxy) return isSecure ? new https.Agent(options) : new http.Agent(options);
-    if (proxy.startsWith('socks')) {
-      // This agent drops the host, so an IP address would be verified as the proxy's name.
-      const name = tls.servername ?? this.config.server.hostname.replace(/^\[|\]$/g, '');
-      const checked: https.AgentOptions = {
-        ...options,
-        checkServerIdentity: (_, cert) => checkServerIdentity(name, cert),
-      };
-      // The proxy resolves names, as it does for kubectl.
-      return new SocksProxyAgent(proxy.replace(/^socks5:/, 'socks5h:'), checked);
-    }
-    return isSecure ? new HttpsProxyAgent({ ...options, proxy }) : new HttpProxyAgent({ ...options, proxy });
+    const tls: TlsOptions = {
+      ca: pem(cluster.caFile, cluster.caData),
+      cert: options.cert,
+      key: options.key,
+      rejectUnauthorized: !cluster.skipTLSVerify,
+    };
+    if (cluster.tlsServerName) tls.servername = cluster.tlsServerName;
+    // Throws here, and not on each connection, if a certificate or a key is unreadable or they do not match.
+    if (tls.cert ?? tls.key) createSecureContext(tls);
+    return { headers, tls };
   }
+}
+
+function pem(file: string | undefined, base64: string | undefined): string | undefined {
+  if (base64) return Buffer.from(base64, 'base64').toString();
+  return file ? readTextFile(file) : undefined;
+}
+
+// client-node's KubeConfig class would bring the whole generated API along, so its plugins are used directly.
+async function pluginFor(user: User): Promise<Authenticator | undefined> {
+  if (user.exec) return new ExecAuth();
+  if (!user.authProvider) return undefined;
+  const { OpenIDConnectAuth } = await import('@kubernetes/client-node/dist/oidc_auth.js');
+  const oidc = new OpenIDConnectAuth();
+  if (oidc.isAuthProvider(user)) return oidc;
+  throw new Error('the only auth-provider is oidc, as in kubectl; others need an exec plugin');
 }
