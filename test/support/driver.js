@@ -36,7 +36,7 @@ export class TestDriver {
   async start() {
     const isSocket = this.address.startsWith('/');
     if (isSocket) rmSync(this.address, { force: true });
-    const server = (this.server = new grpc.Server({ 'grpc.enable_channelz': 0 }));
+    const server = (this.server = new grpc.Server());
     const serve = (service, methods) => {
       const handlers = Object.entries(methods).map(([name, method]) => [
         name,

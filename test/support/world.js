@@ -189,6 +189,13 @@ export class World {
     return this.launch([...defaults, ...args], options);
   }
 
+  startLocal(node, args = [], env) {
+    this.driver.nodeTopology = this.labels({ node });
+    return this.start(['--capacity-controller-deployment-mode=local', ...args], {
+      env: { NODE_NAME: this.name(node), ...env },
+    });
+  }
+
   /** Runs a subcommand to its end. */
   inspect(args, { env, ...options } = {}) {
     return run([process.execPath, BUNDLE, ...args], {
@@ -221,6 +228,31 @@ export class World {
 
   expect(table) {
     return eventually(async () => assert.deepEqual(await this.table(), table));
+  }
+
+  expectOwner(pair, owner) {
+    return eventually(async () =>
+      assert.deepEqual(
+        (await this.object(pair)).metadata.ownerReferences,
+        owner && [build.referenceTo(owner)],
+      ),
+    );
+  }
+
+  /** The usual start: nodes that are each a segment, the class `fast`, and a sidecar that has published for them. */
+  async publish(nodes, args, options) {
+    await this.addNodes(...nodes);
+    await this.addClass('fast');
+    const sidecar = this.start(args, options);
+    await this.expectFast(Object.fromEntries(nodes.map((node) => [node, '10Gi'])));
+    return sidecar;
+  }
+
+  /** Like `expect`, for a table of only the class `fast`, by segment. */
+  expectFast(bySegment) {
+    return this.expect(
+      Object.fromEntries(Object.entries(bySegment).map(([segment, amounts]) => [`fast/${segment}`, amounts])),
+    );
   }
 
   /** Waits until the pair has been asked for so many more times. It gives a wrong write its chance to happen. */
