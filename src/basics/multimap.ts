@@ -20,7 +20,28 @@ export class MultiMap<Value> {
     if (set?.delete(value) && set.size === 0) this.sets.delete(key);
   }
 
+  /** The values under whichever list of keys has the fewest. Undefined if there is no list. */
+  narrowest(keyLists: readonly (readonly string[])[]): Value[] | undefined {
+    const count = (keys: readonly string[]): number => keys.reduce((sum, key) => sum + this.get(key).size, 0);
+    return keyLists.toSorted((a, b) => count(a) - count(b))[0]?.flatMap((key) => [...this.get(key)]);
+  }
+
   entries(): Iterable<[string, ReadonlySet<Value>]> {
     return this.sets;
   }
+}
+
+/** Groups in the order in which their first members come. */
+export function groupBy<Value>(
+  values: Iterable<Value>,
+  keyOf: (value: Value) => string,
+): Map<string, [Value, ...Value[]]> {
+  const groups = new Map<string, [Value, ...Value[]]>();
+  for (const value of values) {
+    const key = keyOf(value);
+    const group = groups.get(key);
+    if (group) group.push(value);
+    else groups.set(key, [value]);
+  }
+  return groups;
 }

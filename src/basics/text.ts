@@ -24,3 +24,12 @@ function encodingOf([first, second]: Buffer): string {
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+/** A bigint becomes a string, because a JSON number is not exact beyond 2^53. */
+export function toJson(value: object, indent?: number): string {
+  return JSON.stringify(
+    value,
+    (_, part: unknown) => (typeof part === 'bigint' ? String(part) : part),
+    indent,
+  );
+}

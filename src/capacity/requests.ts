@@ -2,7 +2,7 @@
 import type { Amounts } from '../csi/types.ts';
 import type { Api } from '../kube/api.ts';
 import type { Mandate } from '../kube/election.ts';
-import { hasStatus } from '../kube/errors.ts';
+import { hasStatus, unlessNotFound } from '../kube/errors.ts';
 import { formatQuantity } from '../kube/quantity.ts';
 import { STORAGE_CAPACITIES, type StorageCapacityObject, type Target } from '../kube/resources.ts';
 import type { Throttle } from '../queue/throttle.ts';
@@ -98,15 +98,8 @@ export class Requests {
   }
 
   private async delete({ object }: Write & { verb: 'delete' }): Promise<'written'> {
-    try {
-      await this.api.delete(
-        this.target(object.name),
-        { uid: object.uid, resourceVersion: object.version },
-        this.mandate,
-      );
-    } catch (error) {
-      if (!hasStatus(error, 404)) throw error;
-    }
+    const preconditions = { uid: object.uid, resourceVersion: object.version };
+    await unlessNotFound(this.api.delete(this.target(object.name), preconditions, this.mandate));
     this.published.recordDelete(object.uid);
     return 'written';
   }

@@ -1,16 +1,16 @@
 // The entry point: parses the command line, runs the command, and turns its end into an exit status.
+import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { FatalError } from '../basics/errors.ts';
 import { printable } from '../basics/text.ts';
 import { createLog } from '../telemetry/log.ts';
+import { EXIT } from './exit.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, SIDECAR_HELP, type SidecarFlags } from './flags.ts';
+import { addSubcommands, withSubcommandFirst } from './inspect.ts';
 import { BadUsage } from './settings.ts';
 import { runSidecar } from './sidecar.ts';
 import { VERSION } from './version.ts';
-
-const FAILED = 1;
-const COULD_NOT_RUN = 2;
 
 async function sidecar(flags: SidecarFlags): Promise<number> {
   // A log collector that has gone away must not stop the publishing.
@@ -18,35 +18,49 @@ async function sidecar(flags: SidecarFlags): Promise<number> {
   const log = createLog(flags.logFormat.value, flags.verbosity.value, (line) => process.stderr.write(line));
   try {
     await runSidecar(flags, process.env, log);
-    return 0;
+    return EXIT.fine;
   } catch (error) {
     if (!(error instanceof FatalError)) throw error;
     log.error(error.message);
-    return error instanceof BadUsage ? COULD_NOT_RUN : FAILED;
+    return error instanceof BadUsage ? EXIT.couldNotRun : EXIT.failed;
   }
 }
 
 async function main(): Promise<number> {
-  let status = 0;
-  const program = new Command('csi-capacity')
-    .description("Publishes a CSI driver's free space as CSIStorageCapacity objects.")
+  let status: number = EXIT.fine;
+  const [, path = '', ...args] = process.argv;
+  const isPlugin = basename(path).startsWith('kubectl-');
+  const program = new Command(isPlugin ? 'kubectl csi-capacity' : 'csi-capacity')
+    .version(`csi-capacity ${VERSION}`, '--version')
     .enablePositionalOptions()
     .exitOverride()
     .configureHelp({ optionDescription: ({ description }) => description })
     .configureOutput({
-      outputError: (text, write) => write(`${printable(text.trim().replaceAll('\n', ' '))} See --help.\n`),
-    })
-    .addHelpText('after', SIDECAR_HELP);
-  const flags = declareSidecarFlags(program);
-  program.version(`csi-capacity ${VERSION}`, '--version').action(async () => {
-    status = await sidecar(flags);
-  });
+      outputError: (text, write) => write(`${printable(text.trim().replaceAll('\n', ' '))} (see --help)\n`),
+    });
+  addSubcommands(program, process.env, (result) => (status = result));
+
+  // Nobody wants a sidecar in their terminal from kubectl.
+  if (!isPlugin) {
+    const flags = declareSidecarFlags(program);
+    program
+      .description("Publishes a CSI driver's free space as CSIStorageCapacity objects.")
+      .helpCommand(true)
+      .allowExcessArguments()
+      .addHelpText('after', SIDECAR_HELP)
+      .action(async () => {
+        const [word] = program.args;
+        if (word !== undefined)
+          program.error(`error: unknown command '${word}'; use status, explain or check`);
+        status = await sidecar(flags);
+      });
+  }
 
   try {
-    await program.parseAsync(fromGoSpelling(process.argv.slice(2), program), { from: 'user' });
+    await program.parseAsync(fromGoSpelling(withSubcommandFirst(args, program), program), { from: 'user' });
     return status;
   } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : COULD_NOT_RUN;
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.fine : EXIT.couldNotRun;
     throw error;
   }
 }

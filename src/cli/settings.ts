@@ -123,9 +123,8 @@ function electionOf(flags: SidecarFlags, podNamespace: string): Settings['electi
       '--leader-election-renew-deadline must be longer than --leader-election-retry-period, or no leader could renew in time',
     );
   }
-  const given = flags.leaseNamespace.value ?? '';
   return {
-    namespace: given === '' ? podNamespace : given,
+    namespace: flags.leaseNamespace.value ?? podNamespace,
     labels: flags.leaseLabels.value ?? {},
     durationMs,
     renewDeadlineMs,

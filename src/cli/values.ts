@@ -3,6 +3,7 @@ import { InvalidArgumentError } from 'commander';
 import { USAGE_KINDS, type UsageKind } from '../capacity/usage.ts';
 import type { DriverAddress } from '../csi/types.ts';
 import { isLabel, isNamespaceName } from '../kube/names.ts';
+import { parseQuantity } from '../kube/quantity.ts';
 import { HEALTH_PATHS } from '../telemetry/server.ts';
 import { parseDuration } from './duration.ts';
 
@@ -51,8 +52,16 @@ export const rate: Parser<number> = (given) => {
   return value < 0 ? Infinity : value;
 };
 
-export const namespace: Parser<string> = (given) =>
-  given === '' || isNamespaceName(given) ? given : refuse('Use the name of a namespace.');
+/** As in Go, an empty one means the default. */
+export const namespace: Parser<string | undefined> = (given) => {
+  if (given === '') return undefined;
+  return isNamespaceName(given) ? given : refuse('Use the name of a namespace.');
+};
+
+export const size: Parser<bigint> = (given) => {
+  const bytes = parseQuantity(given) ?? 0n;
+  return bytes > 0n ? bytes : refuse('Use a quantity above zero, such as 50Gi, 1.5Ti or 500M.');
+};
 
 export const usageKinds: Parser<ReadonlySet<UsageKind>> = (given) => {
   if (given === 'none') return new Set();

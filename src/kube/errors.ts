@@ -37,3 +37,10 @@ export function retryAfterMs(error: unknown): number {
 export function isOutage(error: unknown): boolean {
   return error instanceof ApiUnreachable || hasStatus(error, 429, 502, 503, 504) || retryAfterMs(error) > 0;
 }
+
+export function unlessNotFound<T>(request: Promise<T>): Promise<T | undefined> {
+  return request.catch((error: unknown) => {
+    if (hasStatus(error, 404)) return undefined;
+    throw error;
+  });
+}

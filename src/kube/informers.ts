@@ -42,6 +42,8 @@ export class Informers implements Currency {
     });
     // `synced` reports the failure, but may be called later.
     firstList.catch(() => undefined);
+    // What broke one watch may have silenced the others, which would go on passing for current.
+    if (!spec.optional) watcher.failed.listen(() => void this.catchUp());
     this.firstLists.push(firstList);
     this.watchers.push(watcher);
     void watcher.run();

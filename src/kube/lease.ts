@@ -1,7 +1,7 @@
 // One Lease as a lock: who holds it, and the requests that take, renew and release it.
 import type { Clock } from '../basics/clock.ts';
 import type { Api } from './api.ts';
-import { hasStatus } from './errors.ts';
+import { unlessNotFound } from './errors.ts';
 import { type LeaseObject, LEASES, type Target } from './resources.ts';
 import type { Labels } from './selectors.ts';
 import type { RequestLimits } from './transport.ts';
@@ -49,12 +49,8 @@ export class Lease {
   }
 
   async read(limits: RequestLimits): Promise<void> {
-    try {
-      this.observe(await this.api.get(this.target, limits));
-    } catch (error) {
-      if (!hasStatus(error, 404)) throw error;
-      this.object = undefined;
-    }
+    this.object = await unlessNotFound(this.api.get(this.target, limits));
+    if (this.object) this.observe(this.object);
   }
 
   /** Takes or renews it. Fails with 409 or 404 if it has changed since it was read. */

@@ -32,6 +32,8 @@ export type StorageClassObject = Stored<k8s.V1StorageClass>;
 export type CsiNodeObject = Stored<k8s.V1CSINode>;
 export type VolumeObject = Stored<k8s.V1PersistentVolume>;
 export type ClaimObject = Stored<k8s.V1PersistentVolumeClaim>;
+export type PodObject = Stored<k8s.V1Pod>;
+export type CsiDriverObject = Stored<k8s.V1CSIDriver>;
 export type LeaseObject = Stored<k8s.V1Lease>;
 export type SnapshotContentObject = Stored<{
   spec?: { driver?: string; source?: { volumeHandle?: string } };
@@ -41,8 +43,10 @@ export type SnapshotContentObject = Stored<{
 const STORAGE = 'storage.k8s.io/v1';
 
 export const NODES: Resource = { apiVersion: 'v1', plural: 'nodes', metadataOnly: true };
+export const PODS: Resource<PodObject> = { apiVersion: 'v1', plural: 'pods' };
 export const VOLUMES: Resource<VolumeObject> = { apiVersion: 'v1', plural: 'persistentvolumes' };
 export const CLAIMS: Resource<ClaimObject> = { apiVersion: 'v1', plural: 'persistentvolumeclaims' };
+export const CSI_DRIVERS: Resource<CsiDriverObject> = { apiVersion: STORAGE, plural: 'csidrivers' };
 export const CSI_NODES: Resource<CsiNodeObject> = { apiVersion: STORAGE, plural: 'csinodes' };
 export const STORAGE_CLASSES: Resource<StorageClassObject> = {
   apiVersion: STORAGE,

@@ -58,3 +58,35 @@ export function termsOfTopologies(allowedTopologies: V1TopologySelectorTerm[] = 
 export function termsOfAffinity(affinity: V1VolumeNodeAffinity | undefined): Term[] {
   return affinity?.required?.nodeSelectorTerms.map((term) => term.matchExpressions ?? []) ?? [];
 }
+
+export function termOfSelector({
+  matchLabels = {},
+  matchExpressions = [],
+}: {
+  matchLabels?: Labels;
+  matchExpressions?: Term;
+}): Term {
+  const exact = Object.entries(matchLabels).map(([key, value]) => ({ key, operator: 'In', values: [value] }));
+  return [...exact, ...matchExpressions];
+}
+
+export function matches(labels: Labels, term: Term): boolean {
+  return term.every((requirement) => satisfies(labels, requirement));
+}
+
+/** As kubectl spells a selector. Equal terms give equal text, whatever their order. */
+export function formatTerm(term: Term): string {
+  const format = ({ key, operator, values = [] }: Requirement): string => {
+    if (operator === 'Exists' || operator === 'DoesNotExist') return operator === 'Exists' ? key : `!${key}`;
+    if (operator === 'In' && values.length === 1) return `${key}=${values.join()}`;
+    return `${key} ${operator.toLowerCase()} (${values.toSorted().join(',')})`;
+  };
+  return term.map(format).sort().join(',');
+}
+
+/** For each `In` requirement, the labels as `key=value` of which a match must have one. */
+export function labelChoices(term: Term): string[][] {
+  return term
+    .filter(({ operator }) => operator === 'In')
+    .map(({ key, values }) => [...new Set(values)].map((value) => `${key}=${value}`));
+}

@@ -1,8 +1,8 @@
 // Walks from the pod up its controller references.
 import { isRecord } from '../basics/text.ts';
 import type { Api } from '../kube/api.ts';
-import { hasStatus } from '../kube/errors.ts';
-import { controllerOf, type Metadata, type OwnerReference, type Target } from '../kube/resources.ts';
+import { unlessNotFound } from '../kube/errors.ts';
+import { controllerOf, type Metadata, type OwnerReference, PODS, type Target } from '../kube/resources.ts';
 import type { Throttle } from '../queue/throttle.ts';
 import { type Finding, ownedBy } from './ownership.ts';
 
@@ -19,10 +19,10 @@ export interface Chain {
   level: number;
 }
 
-const PODS = { apiVersion: 'v1', plural: 'pods', metadataOnly: true };
+const POD_METADATA = { ...PODS, metadataOnly: true };
 
 export async function walkChain(reader: Reader, { namespace, podName, level }: Chain): Promise<Finding> {
-  let metadata = await readMetadata(reader, { resource: PODS, namespace, name: podName });
+  let metadata = await readMetadata(reader, { resource: POD_METADATA, namespace, name: podName });
   if (!metadata) {
     return {
       state: 'missing',
@@ -74,11 +74,4 @@ async function readOwner(
     return readMetadata(reader, { resource, namespace: entry.namespaced ? namespace : undefined, name });
   }
   return undefined;
-}
-
-function unlessNotFound<T>(request: Promise<T>): Promise<T | undefined> {
-  return request.catch((error: unknown) => {
-    if (hasStatus(error, 404)) return undefined;
-    throw error;
-  });
 }

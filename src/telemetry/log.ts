@@ -1,6 +1,6 @@
 // Structured logs, one line an entry, as text or JSON.
 import type { Clock } from '../basics/clock.ts';
-import { printable } from '../basics/text.ts';
+import { printable, toJson } from '../basics/text.ts';
 
 export type LogFormat = 'text' | 'json';
 export type Fields = Record<string, string | number | bigint | boolean | undefined>;
@@ -30,9 +30,7 @@ export function createLog(format: LogFormat, verbosity: number, write: (line: st
 }
 
 function asJson(time: string, level: string, msg: string, fields: Fields): string {
-  return JSON.stringify({ time, level, msg, ...fields }, (_, value: unknown) =>
-    typeof value === 'bigint' ? String(value) : value,
-  );
+  return toJson({ time, level, msg, ...fields });
 }
 
 function asText(time: string, level: string, message: string, fields: Fields): string {

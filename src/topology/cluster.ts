@@ -105,9 +105,12 @@ export class ClusterTopology implements Topology {
   }
 }
 
-export function keysOf(csiNode: CsiNodeObject, driverName: string): string[] | undefined {
-  // The server sends null for an empty list of drivers and for an entry without keys.
-  const drivers = Array.isArray(csiNode.spec.drivers) ? csiNode.spec.drivers : [];
-  const keys = drivers.find(({ name }) => name === driverName)?.topologyKeys;
-  return keys?.length ? keys : undefined;
+/** Each registered driver with its topology keys. The server sends null for an empty list of either. */
+export function registrationsOf({ spec }: CsiNodeObject): { driver: string; keys: string[] }[] {
+  const drivers = Array.isArray(spec.drivers) ? spec.drivers : [];
+  return drivers.map(({ name, topologyKeys }) => ({ driver: name, keys: topologyKeys ?? [] }));
+}
+
+function keysOf(csiNode: CsiNodeObject, driverName: string): string[] | undefined {
+  return registrationsOf(csiNode).find(({ driver, keys }) => driver === driverName && keys.length > 0)?.keys;
 }

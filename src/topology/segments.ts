@@ -1,7 +1,7 @@
 // The segments that have at least one node, indexed so that a search costs what it finds.
 import { Feed } from '../basics/feed.ts';
 import { MultiMap } from '../basics/multimap.ts';
-import { canMatch, type Term } from '../kube/selectors.ts';
+import { canMatch, labelChoices, type Term } from '../kube/selectors.ts';
 import type { Segment } from './segment.ts';
 
 export class Segments {
@@ -54,21 +54,13 @@ export class Segments {
     const found = new Set<Segment>();
     for (const { keys, segments } of shapes) {
       for (const term of terms) {
-        for (const candidates of this.narrow(term, keys, segments)) {
-          for (const segment of candidates) if (canMatch(segment.labels, [term])) found.add(segment);
+        const onOwnKeys = term.filter(({ key }) => keys.includes(key));
+        for (const segment of this.byLabel.narrowest(labelChoices(onOwnKeys)) ?? segments) {
+          if (canMatch(segment.labels, [term])) found.add(segment);
         }
       }
     }
     return found.size > 1 && found.size === this.size ? 'all' : found;
-  }
-
-  /** The fewest candidates that one `In` requirement on a key of this shape leaves. */
-  private narrow(term: Term, keys: string[], ofShape: ReadonlySet<Segment>): ReadonlySet<Segment>[] {
-    const count = (sets: ReadonlySet<Segment>[]): number => sets.reduce((sum, set) => sum + set.size, 0);
-    return term
-      .filter(({ key, operator }) => operator === 'In' && keys.includes(key))
-      .map(({ key, values = [] }) => values.map((value) => this.byLabel.get(`${key}=${value}`)))
-      .reduce((best, sets) => (count(sets) < count(best) ? sets : best), [ofShape]);
   }
 
   private index(action: 'add' | 'delete', segment: Segment): void {

@@ -1,0 +1,56 @@
+// Prints a subcommand's result in the format that `-o` asks for.
+import { dump } from 'js-yaml';
+import { codeOf } from '../basics/errors.ts';
+import { printable, toJson } from '../basics/text.ts';
+import { Page } from '../inspect/page.ts';
+import type { Environment } from './settings.ts';
+
+export type OutputFormat = 'wide' | 'json' | 'yaml' | undefined;
+
+const CLEAR_SCREEN = '\u001b[H\u001b[2J';
+
+export class Output {
+  /** Resolves when the reader has gone, as `head` does. */
+  readonly closed: Promise<void>;
+  private last: string | undefined;
+
+  constructor(
+    private readonly format: OutputFormat,
+    private readonly env: Environment,
+  ) {
+    this.closed = new Promise((resolve, reject) => {
+      process.stdout.on('error', (error: Error) => (codeOf(error) === 'EPIPE' ? resolve() : reject(error)));
+    });
+  }
+
+  print(result: object, show: (page: Page) => void): void {
+    process.stdout.write(this.render(result, show));
+  }
+
+  /** Prints it again if it has changed: over the last one on a terminal, else below it. */
+  refresh(result: object, show: (page: Page) => void): void {
+    const text = this.render(result, show);
+    if (text === this.last) return;
+    const separator = { json: '', yaml: '---\n', wide: '\n' }[this.format ?? 'wide'];
+    const redraws = process.stdout.isTTY && separator === '\n';
+    process.stdout.write((redraws ? CLEAR_SCREEN : this.last === undefined ? '' : separator) + text);
+    this.last = text;
+  }
+
+  private render(result: object, show: (page: Page) => void): string {
+    if (this.format === 'json' || this.format === 'yaml') {
+      const json = `${toJson(result, 2)}\n`;
+      const text = this.format === 'json' ? json : dump(JSON.parse(json), { lineWidth: -1 });
+      return text.replace(/[^\n]+/g, printable);
+    }
+    const { isTTY, columns } = process.stdout;
+    const colour = isTTY && !this.env.NO_COLOR && this.env.TERM !== 'dumb';
+    const page = new Page({
+      width: isTTY && columns > 0 ? columns : undefined,
+      colour,
+      wide: this.format === 'wide',
+    });
+    show(page);
+    return page.toString();
+  }
+}

@@ -1,0 +1,39 @@
+// Finds the nodes that a selector matches, without trying every node.
+import { MultiMap } from '../basics/multimap.ts';
+import { formatTerm, labelChoices, matches, type Term } from '../kube/selectors.ts';
+import type { NodeInfo } from './sources.ts';
+
+export class NodeIndex {
+  private readonly byLabel = new MultiMap<NodeInfo>();
+  private readonly results = new Map<string, readonly NodeInfo[]>();
+
+  constructor(readonly all: readonly NodeInfo[]) {
+    for (const node of all) {
+      for (const [key, value] of Object.entries(node.labels)) this.byLabel.add(`${key}=${value}`, node);
+    }
+  }
+
+  matching(term: Term | undefined): readonly NodeInfo[] {
+    if (!term) return [];
+    const text = formatTerm(term);
+    const found =
+      this.results.get(text) ?? this.candidates(term).filter(({ labels }) => matches(labels, term));
+    this.results.set(text, found);
+    return found;
+  }
+
+  /** The nodes that match one of the terms, or all nodes if there are no terms. */
+  matchingAny(terms: readonly Term[]): ReadonlySet<NodeInfo> {
+    return new Set(terms.length === 0 ? this.all : terms.flatMap((term) => this.matching(term)));
+  }
+
+  /** The nodes that a class's `allowedTopologies` admit. There, an empty term matches nothing. */
+  allowedBy(terms: readonly Term[]): ReadonlySet<NodeInfo> {
+    const meaningful = terms.filter((term) => term.length > 0);
+    return terms.length > 0 && meaningful.length === 0 ? new Set() : this.matchingAny(meaningful);
+  }
+
+  private candidates(term: Term): readonly NodeInfo[] {
+    return this.byLabel.narrowest(labelChoices(term)) ?? this.all;
+  }
+}

@@ -1,0 +1,102 @@
+// Lays out text for a terminal. Everything passes through here, so no control character from the cluster gets out.
+import { printable } from '../basics/text.ts';
+
+export interface Layout {
+  /** Undefined if the output is no terminal: then nothing is cut. */
+  width: number | undefined;
+  colour: boolean;
+  /** `-o wide`: full names and whole lists. */
+  wide: boolean;
+}
+
+const TONES = { strong: 1, bad: 31, good: 32, warning: 33 };
+export type Tone = keyof typeof TONES;
+
+export interface Column {
+  title: string;
+  alignRight?: boolean;
+  /** It gives way when the table is wider than the terminal. */
+  shrinks?: boolean;
+}
+
+export interface Row {
+  cells: string[];
+  tone?: Tone;
+}
+
+const GAP = '  ';
+const NARROWEST_COLUMN = 9;
+const PROSE_WIDTH = 80;
+const NAMES_SHOWN = 6;
+
+export class Page {
+  private readonly lines: string[] = [];
+
+  constructor(readonly layout: Layout) {}
+
+  toString(): string {
+    return this.lines.map((line) => `${line}\n`).join('');
+  }
+
+  gap(): void {
+    if (this.lines.length > 0) this.lines.push('');
+  }
+
+  /** Wraps between words. */
+  say(text: string, { indent = 0, tone }: { indent?: number; tone?: Tone } = {}): void {
+    const room = Math.min(this.layout.width ?? PROSE_WIDTH, 120) - indent;
+    const lines: string[] = [];
+    for (const word of printable(text).split(' ')) {
+      const last = lines.at(-1);
+      if (last !== undefined && last.length + 1 + word.length <= room)
+        lines[lines.length - 1] = `${last} ${word}`;
+      else lines.push(word);
+    }
+    for (const line of lines) this.lines.push(' '.repeat(indent) + this.paint(line, tone));
+  }
+
+  /** The first few, unless the layout is wide. */
+  names(names: readonly string[], indent: number): void {
+    const shown = this.layout.wide ? names : names.slice(0, NAMES_SHOWN);
+    const more =
+      names.length > shown.length
+        ? ` and ${(names.length - shown.length).toLocaleString('en')} more (-o wide)`
+        : '';
+    if (shown.length > 0) this.say(shown.join(', ') + more, { indent });
+  }
+
+  table(columns: readonly Column[], rows: readonly Row[]): void {
+    const header: Row = { cells: columns.map(({ title }) => title), tone: 'strong' };
+    const all = [header, ...rows].map(({ cells, tone }) => ({ cells: cells.map(printable), tone }));
+    const widths = columns.map((_, index) =>
+      all.reduce((most, { cells }) => Math.max(most, cells[index]?.length ?? 0), 0),
+    );
+    this.shrink(columns, widths);
+    for (const { cells, tone } of all) {
+      const fitted = cells.map((cell, index) => fit(cell, widths[index] ?? 0, columns[index]?.alignRight));
+      this.lines.push(this.paint(fitted.join(GAP).trimEnd(), tone));
+    }
+  }
+
+  private shrink(columns: readonly Column[], widths: number[]): void {
+    if (this.layout.width === undefined || this.layout.wide) return;
+    let excess = widths.reduce((sum, width) => sum + width + GAP.length, -GAP.length) - this.layout.width;
+    for (; excess > 0; excess--) {
+      const shrinkable = widths.map((width, index) => (columns[index]?.shrinks ? width : 0));
+      const widest = Math.max(...shrinkable);
+      if (widest <= NARROWEST_COLUMN) return;
+      widths[shrinkable.indexOf(widest)] = widest - 1;
+    }
+  }
+
+  private paint(text: string, tone: Tone | undefined): string {
+    return tone && this.layout.colour ? `\u001b[${TONES[tone]}m${text}\u001b[0m` : text;
+  }
+}
+
+// Names differ at their start or at their end, so the middle goes.
+function fit(cell: string, width: number, alignRight = false): string {
+  if (cell.length <= width) return alignRight ? cell.padStart(width) : cell.padEnd(width);
+  const head = Math.ceil((width - 1) / 2);
+  return `${cell.slice(0, head)}…${cell.slice(cell.length - (width - 1 - head))}`;
+}

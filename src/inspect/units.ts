@@ -1,0 +1,29 @@
+// Sizes and counts for people to read.
+
+const SUFFIXES = ['Ki', 'Mi', 'Gi', 'Ti', 'Pi', 'Ei'];
+
+/** To one decimal. Room is rounded down and a need up, so that what reads as enough is enough. */
+export function readableBytes(bytes: bigint, rounding: 'down' | 'up' = 'down'): string {
+  const power = SUFFIXES.findLastIndex((_, index) => bytes >= 1024n ** BigInt(index + 1));
+  if (power < 0) return String(bytes);
+  const unit = 1024n ** BigInt(power + 1);
+  const tenths = (bytes * 10n + (rounding === 'up' ? unit - 1n : 0n)) / unit;
+  return `${Number(tenths) / 10}${SUFFIXES[power] ?? ''}`;
+}
+
+export function counted(count: number, singular: string, plural = `${singular}s`): string {
+  return `${count.toLocaleString('en')} ${count === 1 ? singular : plural}`;
+}
+
+export function compareBytes(a: bigint, b: bigint): number {
+  return Number(a - b);
+}
+
+let collator: Intl.Collator | undefined;
+
+/** So that node-2 comes before node-10. */
+export function compareNames(a: string, b: string): number {
+  // Made on first use: it loads tables that the sidecar has no need of.
+  collator ??= new Intl.Collator('en', { numeric: true });
+  return collator.compare(a, b);
+}
