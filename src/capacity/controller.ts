@@ -106,19 +106,16 @@ export class Controller {
 
   private plan(key: string): Write | undefined {
     const { pairs, published, deleteGuard, reservations } = this.view;
-    const pair = pairs.get(key);
-    const objects = published.of(key);
-    if (!pair && (objects.length === 0 || !deleteGuard.permits(key))) return undefined;
-
     const isHeld = this.repairs.isHeld(key);
     const reading = isHeld ? undefined : this.asker.readings.get(key)?.amounts;
-    return diff({
-      pair,
+    const write = diff({
+      pair: pairs.get(key),
       amounts: reading && lessReserved(reading, reservations?.bytesIn(key) ?? 0n),
-      objects,
+      objects: published.of(key),
       ownership: isHeld ? OPEN : this.owner.current,
       skipEmpty: this.context.settings.skipEmpty,
     });
+    return write?.verb === 'delete' && !deleteGuard.permits(key) ? undefined : write;
   }
 
   private onAsked(result: AskResult): void {

@@ -1,4 +1,4 @@
-// A wrong delete is an outage. Where "not wanted" may only mean that our view of the nodes and classes is
+// A wrong delete is an outage. Where "not wanted" or "duplicate" may only mean that our view of the cluster is
 // behind, this holds the delete back until fresh watches have confirmed it.
 import { type Clock, sleep } from '../basics/clock.ts';
 import { coalesce } from '../basics/coalesce.ts';
@@ -19,7 +19,7 @@ export class DeleteGuard {
   /** To be made once the first lists are in. */
   constructor(
     private readonly pairs: Pairs,
-    published: Published,
+    private readonly published: Published,
     private readonly sources: Currency,
     private readonly clock: Clock,
   ) {
@@ -30,24 +30,29 @@ export class DeleteGuard {
     });
   }
 
-  /** Whether the objects of a pair that is not wanted may go now. If not, `cleared` will name it. */
+  /** Whether an object of this pair may be deleted now. If not, `cleared` will name it. */
   permits(key: string): boolean {
+    if (!this.hasSurplus(key)) return true;
     if (this.unconfirmed.has(key) || this.confirming.has(key)) return false;
     if (!this.sources.isCurrent) this.doubt(key);
     return this.sources.isCurrent;
   }
 
   doubt(key: string): void {
-    if (this.pairs.get(key)) return;
+    if (!this.hasSurplus(key)) return;
     this.unconfirmed.add(key);
     void this.confirm();
+  }
+
+  private hasSurplus(key: string): boolean {
+    return this.published.of(key).length > (this.pairs.get(key) ? 1 : 0);
   }
 
   private readonly confirm = coalesce(async () => {
     const keys = (this.confirming = this.unconfirmed);
     this.unconfirmed = new Set();
     await sleep(this.clock, ORDINARY_LAG_MS);
-    if ([...keys].some((key) => !this.pairs.get(key))) await this.sources.catchUp();
+    if ([...keys].some((key) => this.hasSurplus(key))) await this.sources.catchUp();
     this.confirming = new Set();
     for (const key of keys) this.cleared.emit(key);
   });

@@ -62,7 +62,6 @@ export async function watchCluster(
     classes,
   );
 
-  const objects = new Informers(context);
   const published = new Published();
   const reconnected = new Feed();
   const spec = {
@@ -71,7 +70,7 @@ export async function watchCluster(
     labels: labelsOf(identity),
     project: createProjection(),
   };
-  objects.start({ ...spec, keyOf: ({ uid }) => uid }, published).steady.listen(({ recovered }) => {
+  sources.start({ ...spec, keyOf: ({ uid }) => uid }, published).steady.listen(({ recovered }) => {
     if (recovered) reconnected.emit();
   });
 
@@ -84,7 +83,7 @@ export async function watchCluster(
       ? undefined
       : new Reservations(usage, topology, reserveTimeoutMs, context.clock);
 
-  await Promise.all([sources.synced(), objects.synced()]);
+  await sources.synced();
   if (topology instanceof ClusterTopology) {
     topology.resumeGrace(new Set(Array.from(published.keys(), (key) => splitPairKey(key).segment)));
   }

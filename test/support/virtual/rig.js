@@ -1,0 +1,110 @@
+// The whole publisher in one process and in virtual time. Here a time limit is exact, whatever the machine's load.
+import { Command } from 'commander';
+import { Registry } from 'prom-client';
+import { Feed } from '../../../src/basics/feed.ts';
+import { declareSidecarFlags } from '../../../src/cli/flags.ts';
+import { startPublisher } from '../../../src/cli/publisher.ts';
+import { settingsOf } from '../../../src/cli/settings.ts';
+import { CallFailed } from '../../../src/csi/types.ts';
+import { Api } from '../../../src/kube/api.ts';
+import { registerEventMetrics } from '../../../src/telemetry/event-metrics.ts';
+import { createLog } from '../../../src/telemetry/log.ts';
+import * as build from '../objects.js';
+import { SimulatedApi } from '../simulated/api.js';
+import { VirtualClock } from './clock.js';
+import { VirtualNetwork } from './network.js';
+
+export const DRIVER = 'csi.example.com';
+export const NAMESPACE = 'storage';
+export const OUR_LABELS = { [build.DRIVER_LABEL]: DRIVER, [build.MANAGER_LABEL]: 'external-provisioner' };
+
+export function parseSettings(args, env = { POD_NAMESPACE: NAMESPACE, POD_NAME: 'pod', NODE_NAME: 'node' }) {
+  const command = new Command().exitOverride().configureOutput({ writeErr() {} });
+  const flags = declareSidecarFlags(command);
+  command.parse(args, { from: 'user' });
+  return settingsOf(flags, env);
+}
+
+export class Rig {
+  /** Each has pair and at. */
+  calls = [];
+  callMs = 1;
+  /** Takes a pair such as `fast/zone-1`, and returns bytes or the name of a gRPC code. */
+  answer = () => 1024n;
+  driverReturned = new Feed();
+  /** Wraps the server's handling of each request. */
+  serving = (_, serve) => serve();
+
+  constructor(seed) {
+    this.clock = new VirtualClock(seed);
+    this.api = new SimulatedApi(this.clock);
+    this.storage = this.api.storage;
+  }
+
+  addNode(name, zone = name) {
+    this.storage.create('Node', build.node(name, { zone }));
+    this.storage.create('CSINode', { metadata: { name }, spec: build.registration(DRIVER, name, ['zone']) });
+  }
+
+  /** Nodes n0, n1 and so on, each in its own zone, and the class `fast`. */
+  fill(nodes) {
+    for (let index = 0; index < nodes; index++) this.addNode(`n${index}`);
+    this.addClass('fast');
+    return this;
+  }
+
+  addClass(name, pool = name) {
+    this.storage.create('StorageClass', build.storageClass(name, DRIVER, { parameters: { pool } }));
+  }
+
+  addVolume(name, zone) {
+    this.storage.create('PersistentVolume', build.volume(name, DRIVER, '1Gi', zone && { zone }));
+  }
+
+  /** From pair to capacity. Duplicates are joined by `and`. */
+  table() {
+    const table = {};
+    for (const object of this.storage.list('CSIStorageCapacity').filter(isOurs)) {
+      const pair = pairOf(object);
+      table[pair] = pair in table ? `${table[pair]} and ${object.capacity}` : object.capacity;
+    }
+    return table;
+  }
+
+  start(...args) {
+    const settings = parseSettings(['--enable-capacity', '--capacity-ownerref-level=-1', ...args]);
+    const stop = new AbortController();
+    const network = new VirtualNetwork(this.api, this.clock, (request, serve) =>
+      this.serving(request, serve),
+    );
+    const sidecar = { network, log: [], state: {}, stop: () => stop.abort() };
+    sidecar.kill = () => {
+      network.send = () => new Promise(() => {});
+      stop.abort();
+    };
+    void startPublisher(settings, {
+      api: new Api(network),
+      driver: { returned: this.driverReturned, getCapacity: (question) => this.#getCapacity(question) },
+      driverInfo: { name: DRIVER, hasTopology: true, nodeTopology: { zone: 'here' } },
+      clock: this.clock,
+      log: createLog('text', 0, (line) => sidecar.log.push(line)),
+      observers: registerEventMetrics(new Registry(), () => DRIVER),
+      state: sidecar.state,
+      signal: stop.signal,
+    });
+    return sidecar;
+  }
+
+  async #getCapacity({ parameters, accessibleTopology }) {
+    const pair = `${parameters.pool}/${accessibleTopology.segments.zone}`;
+    this.calls.push({ pair, at: this.clock.now() });
+    const answer = this.answer(pair);
+    await this.clock.sleep(answer === 'DeadlineExceeded' ? 10_000 : this.callMs);
+    if (typeof answer === 'string') throw new CallFailed(answer, 'failed on purpose');
+    return { capacity: answer, maximumVolumeSize: undefined };
+  }
+}
+
+export const isOurs = ({ metadata }) =>
+  Object.entries(OUR_LABELS).every(([key, value]) => metadata.labels?.[key] === value);
+export const pairOf = (object) => `${object.storageClassName}/${object.nodeTopology.matchLabels.zone}`;
