@@ -1,0 +1,23 @@
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: csi-capacity-local
+rules:
+  # Each copy reads only its own Node, which RBAC cannot express.
+  - apiGroups: ['']
+    resources: [nodes]
+    verbs: [get, list, watch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: csi-capacity-local
+  labels:
+    app.kubernetes.io/name: csi-capacity
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: csi-capacity-local
+subjects:
+  - kind: ServiceAccount
+    name: csi-driver

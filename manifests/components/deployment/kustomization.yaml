@@ -1,0 +1,13 @@
+# Central mode in a Deployment, with two replicas and leader election.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+resources:
+  - ../../base/central-rbac
+  - rbac.yaml
+components:
+  - ../sidecar
+patches:
+  - path: patch.yaml
+    target:
+      kind: Deployment
+      labelSelector: csi-capacity=sidecar

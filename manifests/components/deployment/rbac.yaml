@@ -1,0 +1,26 @@
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: csi-capacity-deployment
+rules:
+  # The step from the pod to its Deployment.
+  - apiGroups: ['apps']
+    resources: [replicasets]
+    verbs: [get]
+  - apiGroups: ['coordination.k8s.io']
+    resources: [leases]
+    verbs: [get, list, watch, create, update]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: csi-capacity-deployment
+  labels:
+    app.kubernetes.io/name: csi-capacity
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: csi-capacity-deployment
+subjects:
+  - kind: ServiceAccount
+    name: csi-driver

@@ -1,0 +1,13 @@
+# Tells the cluster autoscaler how much room a new node of one pool will have. Make one for each pool and class.
+# It has none of the sidecar's labels, so the sidecar leaves it alone.
+apiVersion: storage.k8s.io/v1
+kind: CSIStorageCapacity
+metadata:
+  name: new-nodes-of-pool-a
+storageClassName: fast
+capacity: 900Gi
+nodeTopology:
+  matchLabels:
+    # Only the nodes that the autoscaler simulates have this label.
+    cluster-autoscaler.kubernetes.io/template-node: 'true'
+    example.com/node-pool: pool-a

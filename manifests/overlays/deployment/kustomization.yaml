@@ -1,0 +1,9 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: csi-driver
+resources:
+  - ../../base/example-driver
+  - workload.yaml
+components:
+  - ../../components/deployment
+  - ../../components/refresh-rbac

@@ -1,0 +1,15 @@
+# For the Prometheus Operator, and a Grafana that loads dashboards from ConfigMaps.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: csi-driver
+resources:
+  - pod-monitor.yaml
+  - alerts.yaml
+configMapGenerator:
+  - name: csi-capacity-dashboard
+    files:
+      - csi-capacity.json=dashboard.json
+    options:
+      disableNameSuffixHash: true
+      labels:
+        grafana_dashboard: '1'
