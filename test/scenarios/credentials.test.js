@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { GI, GRPC, grpcError } from '../support/driver.js';
 import { createCertificate, listen } from '../support/net.js';
+import { BUNDLE } from '../support/program.js';
 import { scenario } from '../support/scenario.js';
 
 const POLL = '--capacity-poll-interval=100ms';
@@ -53,6 +55,35 @@ describe('credentials', () => {
     world.writeFile('token', 'secret-token-2\r\n');
     await expectNextWrite(world);
   });
+
+  scenario(
+    "in a pod, the service account's files are used, and its token may rotate",
+    async function (world) {
+      // A mount namespace of its own gives the program the pod's path without touching the machine's.
+      if (spawnSync('unshare', ['-rm', 'true']).status !== 0) this.skip();
+      const mount = 'mount -t tmpfs none /var/run && mkdir -p "${0%/*}" && ln -s "$FOLDER" "$0" && exec "$@"';
+      const command = [
+        'unshare',
+        '-rm',
+        'sh',
+        '-c',
+        mount,
+        '/var/run/secrets/kubernetes.io/serviceaccount',
+        process.execPath,
+        BUNDLE,
+      ];
+      world.writeFile('ca.crt', world.front.certificate.cert);
+      world.writeFile('token', world.front.token);
+      const env = {
+        FOLDER: world.folder,
+        KUBERNETES_SERVICE_HOST: '127.0.0.1',
+        KUBERNETES_SERVICE_PORT: new URL(world.front.url).port,
+      };
+      await world.publish(['a'], [POLL, '--kubeconfig='], { command, env });
+      world.writeFile('token', (world.front.token = 'secret-token-2'));
+      await expectNextWrite(world);
+    },
+  );
 
   scenario('the CA file may rotate', async (world) => {
     world.writeFile('ca.crt', world.front.certificate.cert);

@@ -1,0 +1,62 @@
+import assert from 'node:assert/strict';
+import { Page } from '../../src/inspect/page.ts';
+import { showStatus } from '../../src/inspect/status-text.ts';
+import { status } from '../../src/inspect/status.ts';
+import { readableBytes } from '../../src/inspect/units.ts';
+import { classOf, objectOf } from './facts.js';
+
+function cluster(size, onRead = () => {}) {
+  const names = Array.from(
+    { length: size },
+    (_, index) => `ip-10-120-131-${index}.eu-central-1.compute.internal`,
+  );
+  const nodes = names.map((name) => ({
+    name,
+    get labels() {
+      return (onRead(), { node: name });
+    },
+  }));
+  return {
+    nodes,
+    classes: [classOf('fast')],
+    objects: names.map((node, index) => objectOf({ node }, `${size - 1 - index}Gi`)),
+  };
+}
+
+function shown(facts, { showAll = false, colour = false } = {}) {
+  const page = new Page({ width: 80, colour, wide: false });
+  showStatus(page, status(facts, {}), showAll);
+  return String(page).trimEnd().split('\n');
+}
+
+describe('status', () => {
+  it('leads with a summary and shows the emptiest, within 80 columns', () => {
+    const lines = shown(cluster(2000));
+    assert.deepEqual(lines[1].split(/ +/), ['fast', '2000', '1', '0', '999Gi', '1.9Ti']);
+    assert.match(lines[5], /^fast +node=ip-10-.*….*internal .* FULL$/);
+    assert.equal(lines.length, 25);
+    assert.equal(Math.max(...lines.map(({ length }) => length)), 80);
+    assert.equal(shown(cluster(2000), { showAll: true }).length, 2004);
+  });
+
+  it('paints a full pool red', () =>
+    assert.ok(shown(cluster(2), { colour: true })[2].startsWith('\u001b[31m')));
+
+  it('does not match every object against every node', () => {
+    let reads = 0;
+    status(
+      cluster(500, () => reads++),
+      {},
+    );
+    assert.equal(reads, 2 * 500);
+  });
+
+  it('rounds room down and a need up', () => {
+    const sizes = [0n, 1023n, 1536n * 2n ** 30n, 2n ** 30n - 1n, 2n ** 63n - 1n];
+    assert.deepEqual(
+      sizes.map((bytes) => readableBytes(bytes)),
+      ['0', '1023', '1.5Ti', '1023.9Mi', '7.9Ei'],
+    );
+    assert.equal(readableBytes(2n ** 30n + 1n, 'up'), '1.1Gi');
+  });
+});

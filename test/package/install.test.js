@@ -1,0 +1,94 @@
+// Each way to install the program must give one that publishes. The npm registry is needed.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { ROOT, run } from '../support/program.js';
+import { scenario } from '../support/scenario.js';
+
+const shell = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+
+/** The files of the working tree that git would take, with nothing built or installed. */
+function freshClone(world) {
+  const clone = join(world.folder, 'clone');
+  for (const file of shell(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split(
+    '\0',
+  )) {
+    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(clone, file));
+  }
+  return clone;
+}
+
+async function installAndPublish(world, source) {
+  const folder = join(world.folder, 'empty');
+  mkdirSync(folder);
+  shell(folder, 'npm', 'install', '--prefix', folder, '--prefer-offline', source);
+  const bin = (name) => join(folder, 'node_modules/.bin', name);
+  await world.publish(['a'], [], { command: [bin('csi-capacity')] });
+  const { stdout } = await run([bin('kubectl-csi_capacity'), 'status', '--kubeconfig', world.kubeconfig]);
+  assert.match(stdout, /node=a +1 +10Gi/);
+  return join(folder, 'node_modules/csi-capacity');
+}
+
+describe('the program publishes when it is', () => {
+  scenario("installed from npm pack's tarball, which has licences and no test support", async (world) => {
+    const [{ filename }] = JSON.parse(
+      shell(ROOT, 'npm', 'pack', '--json', '--pack-destination', world.folder),
+    );
+    const installed = await installAndPublish(world, join(world.folder, filename));
+    assert.deepEqual(readdirSync(installed).sort(), [
+      'LICENSE',
+      'README.md',
+      'dist',
+      'docs',
+      'manifests',
+      'package.json',
+    ]);
+    assert.match(
+      readFileSync(join(installed, 'dist/csi-capacity.cjs'), 'utf8'),
+      /^p-queue \S+ \(MIT\)$[^]*Permission is hereby granted/m,
+    );
+  });
+
+  scenario('installed from a git URL', async (world) => {
+    const clone = freshClone(world);
+    const git = (...args) =>
+      shell(clone, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', ...args);
+    git('init');
+    git('add', '.');
+    git('commit', '-m', 'All files');
+    await installAndPublish(world, `git+file://${clone}`);
+  });
+
+  scenario(
+    'built from the files that the Dockerfile copies, and run alone in an empty folder',
+    async (world) => {
+      const [stage, image] = ['stage', 'image'].map((name) => join(world.folder, name));
+      let entrypoint;
+      for (const line of readFileSync(join(ROOT, 'Dockerfile'), 'utf8').split('\n')) {
+        const [instruction, ...words] = line.split(' ');
+        if (instruction === 'RUN') shell(stage, ...words);
+        if (instruction === 'ENTRYPOINT') entrypoint = JSON.parse(words.join(' '));
+        if (instruction !== 'COPY') continue;
+        const target = words.pop();
+        if (words[0] === '--from=build') cpSync(words[1].replace('/src', stage), join(image, target));
+        else
+          for (const file of words)
+            cpSync(join(ROOT, file), join(stage, target, target.endsWith('/') ? basename(file) : ''), {
+              recursive: true,
+            });
+      }
+      await world.publish(['a'], [], { command: [process.execPath, join(image, entrypoint[1])], cwd: image });
+    },
+  );
+
+  scenario('run by `npm run demo` in a fresh clone', (world) => {
+    const tables = shell(freshClone(world), 'npm', 'run', 'demo').split('CLASS').slice(1);
+    assert.deepEqual(
+      tables.map((table) => table.match(/node=/g).length),
+      [4, 6, 6, 3],
+    );
+    assert.match(tables[2], /FULL/);
+  });
+});

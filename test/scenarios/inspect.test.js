@@ -1,0 +1,151 @@
+import assert from 'node:assert/strict';
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { load } from 'js-yaml';
+import * as build from '../support/objects.js';
+import { BUNDLE, run } from '../support/program.js';
+import { scenario } from '../support/scenario.js';
+import { eventually } from '../support/wait.js';
+
+/** Two nodes in zone 1 with room, one in zone 2 that is full, and objects that have an owner. */
+async function smallCluster(world) {
+  const [owner] = await world.addChain('pod', 'StatefulSet');
+  const metadata = { ownerReferences: [build.referenceTo(owner)] };
+  await world.addNode('a', { zone: '1' });
+  await world.addNode('b', { zone: '1' });
+  await world.addNode('c', { zone: '2' });
+  await world.addClass('fast');
+  await world.addCsiDriver();
+  await world.addObject('one', 'fast', { zone: '1' }, '1536Gi', { metadata, maximumVolumeSize: '100Gi' });
+  await world.addObject('two', 'fast', { zone: '2' }, '0', { metadata });
+}
+
+describe('status', () => {
+  scenario('shows a table without colour in a pipe, and exact bytes in JSON and YAML', async (world) => {
+    await smallCluster(world);
+    const status = (...args) => world.inspect(['status', '--driver', world.driver.name, ...args]);
+    const table = await status();
+    assert.deepEqual(
+      table.stdout.split('\n').map((line) => line.split(/ {2,}/)),
+      [
+        ['CLASS', 'SEGMENT', 'NODES', 'CAPACITY', 'MAX VOLUME', 'ROOM'],
+        [world.name('fast'), 'zone=1', '2', '1.5Ti', '100Gi', '██████████'],
+        [world.name('fast'), 'zone=2', '1', '0', '0', 'FULL'],
+        [''],
+      ],
+    );
+
+    const json = JSON.parse((await status('--node', world.name('a'), '-ojson')).stdout);
+    assert.deepEqual(
+      json.items.map(({ name, capacityBytes }) => [name, capacityBytes]),
+      [['one', '1649267441664']],
+    );
+    assert.deepEqual(load((await status(`--node=${world.name('a')}`, '-o=yaml')).stdout), json);
+    assert.deepEqual(
+      world.front.seen(({ method }) => method !== 'GET'),
+      [],
+    );
+  });
+
+  scenario('--watch shows each change, and ends quietly when its pipe is closed', async (world) => {
+    await smallCluster(world);
+    const watch = world.launch([
+      'status',
+      '-n',
+      world.namespace,
+      '--watch',
+      '--kubeconfig',
+      world.kubeconfig,
+    ]);
+    await eventually(() => watch.stdout.includes('FULL'));
+    await world.client.patch('CSIStorageCapacity', 'two', { capacity: '77Gi' });
+    await eventually(() => watch.stdout.includes('77Gi'));
+    watch.child.stdout.destroy();
+    await world.client.patch('CSIStorageCapacity', 'two', { capacity: '78Gi' });
+    assert.deepEqual([await watch.exited, watch.stderr], [0, '']);
+  });
+});
+
+describe('explain', () => {
+  scenario("answers for a size, a claim and a pod, in the context's namespace", async (world) => {
+    await smallCluster(world);
+    await world.addClaim('small', 'fast', '1e9');
+    await world.addClaim('large', 'fast', '0.5Ti');
+    await world.addPod('db', { claims: ['small', 'large'], schedulerName: 'none' });
+
+    const size = await world.inspect([
+      'explain',
+      '--class',
+      world.name('fast'),
+      '--size',
+      '50Gi',
+      '-o',
+      'json',
+    ]);
+    assert.deepEqual([size.status, JSON.parse(size.stdout).nodes], [0, [world.name('a'), world.name('b')]]);
+    assert.equal((await world.inspect(['explain', 'pvc', 'small'])).status, 0);
+    const pod = await world.inspect(['explain', 'pod/db']);
+    assert.equal(pod.status, 1);
+    assert.match(
+      pod.stdout,
+      /^No: none of[^]*Claim large: 512Gi[^]*2 nodes: limited by maximumVolumeSize\s+\S+-a \(100Gi, 412Gi short\)/,
+    );
+  });
+
+  scenario('lets no control character from the cluster through', async (world) => {
+    await smallCluster(world);
+    const claim = build.claim('odd', world.name('fast'), '1Gi', '\u001b]0;title\u0007\u009b2J');
+    await world.create('PersistentVolumeClaim', claim);
+    for (const format of ['wide', 'json', 'yaml']) {
+      const { stdout } = await world.inspect(['explain', 'pvc/odd', '-o', format]);
+      assert.match(stdout, /0;title/);
+      assert.doesNotMatch(stdout.replaceAll('\n', ''), /\p{Cc}/u);
+    }
+  });
+});
+
+describe('check', () => {
+  scenario('ends with 0 for a sound driver, and with 1 and a remedy for a problem', async (world) => {
+    await smallCluster(world);
+    const check = () => world.inspect(['check', '--driver', world.driver.name]);
+    assert.deepEqual(await check(), {
+      status: 0,
+      stderr: '',
+      stdout: `${world.driver.name}\n  ✓ Nothing found.\n\n1 driver, 0 problems, 0 warnings.\n`,
+    });
+    await world.client.delete('CSIStorageCapacity', 'two');
+    const { status, stdout } = await check();
+    assert.equal(status, 1);
+    assert.match(stdout, /Problem: .*no object[^]*zone=2[^]*Remedy:[^]*--capacity-skip-empty/);
+  });
+});
+
+describe('a subcommand', () => {
+  const CASES = [
+    [['check'], /not permitted to list csinodes\.storage\.k8s\.io/],
+    [['status', '--watch'], /not permitted to list nodes/, 'nodes'],
+    [['explain', 'pvc/typo'], /no claim named "typo" in namespace/],
+    [['explain', '--class', 'typo', '--size', '1Gi'], /no StorageClass named "typo"/],
+    [['explain', '--class', 'fast'], /say what to explain/],
+    [['explain', '--class', 'fast', '--size', '50GB'], /--size.*such as 50Gi/],
+    [['status', '--node', 'typo'], /no node named "typo"/],
+    [['--context', 'typo', 'status'], /no context named "typo"/],
+    [['stauts'], /unknown command 'stauts'/],
+  ];
+  for (const [args, message, refused = 'csinodes'] of CASES) {
+    scenario(`that cannot run ends with 2: ${args.join(' ')}`, async (world) => {
+      world.front.refuse({ resource: refused }, 403);
+      const { status, stdout, stderr } = await world.inspect(args);
+      assert.deepEqual([status, stdout], [2, '']);
+      assert.match(stderr, message);
+    });
+  }
+
+  scenario('is all that the kubectl plugin offers', async (world) => {
+    const plugin = join(world.folder, 'kubectl-csi_capacity');
+    symlinkSync(BUNDLE, plugin);
+    const { status, stderr } = await run([process.execPath, plugin]);
+    assert.equal(status, 2);
+    assert.match(stderr, /^Usage: kubectl csi-capacity [^]*status[^]*explain[^]*check/);
+  });
+});
