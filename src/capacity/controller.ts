@@ -90,6 +90,10 @@ export class Controller {
     for (const { key } of pairs) if (!hasObject(key)) this.open(key, 'sweep');
     for (const { key } of pairs) if (hasObject(key)) this.open(key, 'sweep');
     for (const key of published.keys()) if (!pairs.get(key)) this.writer.sync(key, 'drift');
+    // No pair is asked twice while another has not been asked once.
+    const { clock } = this.context;
+    const startedAt = clock.now();
+    void this.asker.queue.drained('sweep').then(() => this.poller.start(clock.now() - startedAt));
   }
 
   private open(key: string, level: AskLevel): void {

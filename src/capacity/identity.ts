@@ -1,5 +1,5 @@
 // The labels that make an object ours, and the names that we give. Both are a stored format.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { slug } from '../kube/names.ts';
 import type { Pair } from './pairs.ts';
 
@@ -30,9 +30,9 @@ export function managerName(nodeName?: string): string {
 }
 
 function fnv1a(text: string): string {
-  let hash = 0x811c9dc5;
-  for (const byte of Buffer.from(text)) hash = Math.imul(hash ^ byte, 0x01000193);
-  return (hash >>> 0).toString(16).padStart(8, '0');
+  let sum = 0x811c9dc5;
+  for (const byte of Buffer.from(text)) sum = Math.imul(sum ^ byte, 0x01000193);
+  return (sum >>> 0).toString(16).padStart(8, '0');
 }
 
 /** Every writer derives the same sequence, so two of them cannot make two objects for a pair. */
@@ -43,6 +43,6 @@ export function objectName(
 ): string {
   const readable = slug(['csisc', storageClass.name, ...Object.values(segment.labels)].join('-'));
   const hashed = JSON.stringify([driverName, manager, storageClass.name, segment.key, attempt]);
-  const hash = createHash('sha256').update(hashed).digest('hex').slice(0, 10);
-  return `${slug(readable.slice(0, LONGEST_READABLE_PART))}-${hash}`;
+  const suffix = hash('sha256', hashed).slice(0, 10);
+  return `${slug(readable.slice(0, LONGEST_READABLE_PART))}-${suffix}`;
 }

@@ -13,7 +13,7 @@ export class Poller {
   private position: number;
 
   constructor(
-    intervalMs: number,
+    private readonly intervalMs: number,
     private readonly clock: Clock,
     private readonly poll: (key: string) => void,
   ) {
@@ -22,7 +22,11 @@ export class Poller {
     this.tickMs = intervalMs / count;
     // Copies that start together do not poll together.
     this.position = clock.random();
-    this.schedule(0, clock.now());
+  }
+
+  /** A first sweep that took long is followed by as long a rest, up to half an interval. */
+  start(sweepMs: number): void {
+    this.schedule(0, this.clock.now() + Math.min(sweepMs, this.intervalMs / 2));
   }
 
   add(key: string): void {

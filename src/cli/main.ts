@@ -1,4 +1,5 @@
 // The entry point: parses the command line, runs the command, and turns its end into an exit status.
+import './runtime.ts';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { FatalError } from '../basics/errors.ts';

@@ -1,7 +1,7 @@
 // The pool of kept-alive connections to the API server, directly or through a proxy.
 import http from 'node:http';
 import https from 'node:https';
-import { checkServerIdentity } from 'node:tls';
+import { checkServerIdentity, createSecureContext } from 'node:tls';
 import { HttpProxyAgent, HttpsProxyAgent } from 'hpagent';
 
 export type TlsOptions = Pick<
@@ -9,14 +9,18 @@ export type TlsOptions = Pick<
   'ca' | 'cert' | 'key' | 'servername' | 'rejectUnauthorized'
 >;
 
-const IDLE_CONNECTION_MS = 90_000;
+// The API server closes idle connections itself. Until then, TCP probes keep them known to any NAT on the way.
+const TCP_PROBE_MS = 30_000;
 
 export async function createAgent(
   server: URL,
   proxy: string | undefined,
   tls: TlsOptions,
 ): Promise<http.Agent> {
-  const options = { ...tls, keepAlive: true, timeout: IDLE_CONNECTION_MS };
+  const { ca, cert, key, ...verification } = tls;
+  // Given the certificates themselves, an agent would parse them for each connection and hash them for each request.
+  const secureContext = createSecureContext({ ca, cert, key });
+  const options = { ...verification, secureContext, keepAlive: true, keepAliveMsecs: TCP_PROBE_MS };
   const isSecure = server.protocol === 'https:';
   if (!proxy) return isSecure ? new https.Agent(options) : new http.Agent(options);
   if (!proxy.startsWith('socks')) {

@@ -1,7 +1,6 @@
 // Turns a cluster and a user into headers and a connection pool, and follows their files as they rotate.
 import type http from 'node:http';
 import type https from 'node:https';
-import { createSecureContext } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import type { Authenticator } from '@kubernetes/client-node/dist/auth.js';
 import type { User } from '@kubernetes/client-node/dist/config_types.js';
@@ -55,16 +54,18 @@ export class Credentials {
 
   private async load(): Promise<Access> {
     const { server, cluster, origin } = this.config;
-    const { headers, tls } = await this.read().catch((error: unknown) => {
+    try {
+      const { headers, tls } = await this.read();
+      if (!this.pool || !isDeepStrictEqual(this.pool.tls, tls)) {
+        this.pool = { tls, agent: await createAgent(server, cluster.proxyUrl, tls) };
+      }
+      this.loaded = { headers, agent: this.pool.agent };
+    } catch (error) {
       // The parser's message would quote the plugin's output, token and all.
       const cause =
         error instanceof SyntaxError ? 'the exec plugin did not print JSON' : messageOf(error).trim();
       throw new CredentialsUnavailable(`cannot load the credentials of ${origin}: ${cause}`);
-    });
-    if (!this.pool || !isDeepStrictEqual(this.pool.tls, tls)) {
-      this.pool = { tls, agent: await createAgent(server, cluster.proxyUrl, tls) };
     }
-    this.loaded = { headers, agent: this.pool.agent };
     this.expiresAt = this.clock.now() + REREAD_MS;
     return this.loaded;
   }
@@ -93,8 +94,6 @@ export class Credentials {
       rejectUnauthorized: !cluster.skipTLSVerify,
     };
     if (cluster.tlsServerName) tls.servername = cluster.tlsServerName;
-    // Throws here, and not on each connection, if a certificate or a key is unreadable or they do not match.
-    if (tls.cert ?? tls.key) createSecureContext(tls);
     return { headers, tls };
   }
 }

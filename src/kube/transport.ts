@@ -36,10 +36,19 @@ export interface Transport {
 /** A kept connection turned out to be closed. Every write has a precondition, so it is safe to send again. */
 class StaleConnection extends ApiUnreachable {}
 
+interface Attempt {
+  request: http.ClientRequest;
+  signal: AbortSignal | undefined;
+  isAnswered: boolean;
+  fail: (error: unknown) => void;
+}
+
 export class HttpTransport implements Transport {
   private readonly address: http.RequestOptions;
   private readonly pathPrefix: string;
-  private readonly unanswered = new Set<http.ClientRequest>();
+  // Not a Set: the tables that a busy Set discards still point at their entries, which makes those outlive young collections.
+  private active: readonly Attempt[] = [];
+  private readonly knownSignals = new WeakSet<AbortSignal>();
 
   constructor(
     private readonly server: URL,
@@ -47,8 +56,7 @@ export class HttpTransport implements Transport {
     private readonly userAgent: string,
     private readonly clock: Clock,
   ) {
-    const { protocol, hostname, port } = urlToHttpOptions(server);
-    this.address = { protocol, hostname, port };
+    this.address = urlToHttpOptions(server);
     this.pathPrefix = server.pathname.replace(/\/+$/, '');
   }
 
@@ -67,12 +75,15 @@ export class HttpTransport implements Transport {
 
   private attempt(exchange: Exchange, access: Access, isFirst: boolean): Promise<Outcome> {
     const { method, body, signal, silenceMs } = exchange;
+    const { protocol, hostname, port } = this.address;
     exchange.guard?.();
     signal?.throwIfAborted();
 
     return new Promise((resolve, reject) => {
       const request = (this.server.protocol === 'https:' ? https : http).request({
-        ...this.address,
+        protocol,
+        hostname,
+        port,
         method,
         path: this.pathPrefix + exchange.path,
         agent: access.agent,
@@ -89,8 +100,7 @@ export class HttpTransport implements Transport {
       const finish = (): void => {
         isOver = true;
         cancelDeadline();
-        signal?.removeEventListener('abort', abort);
-        this.unanswered.delete(request);
+        this.active = this.active.filter((other) => other !== attempt);
       };
       const fail = (error: unknown): void => {
         if (isOver) return;
@@ -98,10 +108,9 @@ export class HttpTransport implements Transport {
         request.destroy();
         reject(error instanceof Error ? error : new Error(String(error)));
       };
-      const abort = (): void => fail(signal?.reason);
       const broke = (error: Error): void => {
         if (isOver) return;
-        const wasKept = request.reusedSocket && this.unanswered.has(request);
+        const wasKept = request.reusedSocket && !attempt.isAnswered;
         // A certificate that no longer verifies may mean that the CA file has rotated.
         if (/CERT|SIGNATURE|SSL/.test(String(codeOf(error)))) this.credentials.reject(access);
         const message = `no answer from the API server at ${this.server.origin}: ${messageOf(error)}`;
@@ -120,11 +129,12 @@ export class HttpTransport implements Transport {
       };
       let cancelDeadline = this.clock.after(silenceMs, checkSilence);
 
-      signal?.addEventListener('abort', abort);
-      this.unanswered.add(request);
+      const attempt = { request, signal, isAnswered: false, fail };
+      this.active = [...this.active, attempt];
+      if (signal) this.heed(signal);
       request.on('error', broke);
       request.on('response', (response) => {
-        this.unanswered.delete(request);
+        attempt.isAnswered = true;
         heardAt = this.clock.now();
         const status = response.statusCode ?? 0;
         const take = status === 401 && isFirst ? undefined : exchange.receive(status);
@@ -146,11 +156,20 @@ export class HttpTransport implements Transport {
     });
   }
 
+  // Thousands of writes share one signal, so it gets one listener.
+  private heed(signal: AbortSignal): void {
+    if (this.knownSignals.has(signal)) return;
+    this.knownSignals.add(signal);
+    signal.addEventListener('abort', () => {
+      for (const attempt of this.active) if (attempt.signal === signal) attempt.fail(signal.reason);
+    });
+  }
+
   // Whatever silenced one connection has most likely silenced all that were open with it.
   private distrustKeptConnections(agent: http.Agent): void {
     this.dropIdleConnections(agent);
-    for (const request of this.unanswered) {
-      if (request.reusedSocket) request.destroy(new Error('the connection was presumed dead'));
+    for (const { request, isAnswered } of this.active) {
+      if (request.reusedSocket && !isAnswered) request.destroy(new Error('the connection was presumed dead'));
     }
   }
 
