@@ -34,14 +34,16 @@ export function projectClass(object: StorageClassObject, filter: ClassFilter): S
 
 /** Drivers quote parameters in their errors, and a parameter may be a secret. */
 export function withoutParameters(text: string, { parameters }: StorageClass): string {
-  const spellings = Object.values(parameters)
-    .filter((value) => value !== '')
-    .flatMap((value) => [value, JSON.stringify(value).slice(1, -1)])
+  const spellings = Object.values(parameters).flatMap((value) =>
+    value ? [value, JSON.stringify(value).slice(1, -1)] : [],
+  );
+  return spellings
     .sort((a, b) => b.length - a.length)
-    .map((value) => {
-      const literal = value.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-      // A value like "1" would otherwise eat into every word and number.
-      return value.length < 4 ? `(?<![A-Za-z0-9])${literal}(?![A-Za-z0-9])` : literal;
-    });
-  return spellings.length === 0 ? text : text.replace(new RegExp(spellings.join('|'), 'g'), '[parameter]');
+    .reduce((rest, value) => rest.replaceAll(patternOf(value), '[parameter]'), text);
+}
+
+// A value like "1" counts only as a whole word, or it would eat into every number.
+function patternOf(value: string): string | RegExp {
+  if (value.length >= 4) return value;
+  return new RegExp(`(?<![A-Za-z0-9])${value.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}(?![A-Za-z0-9])`, 'g');
 }

@@ -8,6 +8,7 @@ import type { Owner } from '../owner/tracker.ts';
 import { Asker, type AskLevel, type AskResult } from './asker.ts';
 import type { Context } from './context.ts';
 import { diff, sameAmounts, type Write } from './diff.ts';
+import { splitPairKey } from './pairs.ts';
 import { Poller } from './poller.ts';
 import type { ObjectChange } from './published.ts';
 import { Refresher } from './refresher.ts';
@@ -31,7 +32,7 @@ export class Controller {
     private readonly context: Context,
   ) {
     this.asker = new Asker(view.pairs, driver, context);
-    this.writer = new Writer((key) => this.plan(key), requests, context);
+    this.writer = new Writer((key) => this.plan(key), view.deleteGuard, requests, context);
     this.poller = new Poller(context.settings.pollIntervalMs, context.clock, (key) =>
       this.asker.ask(key, 'poll'),
     );
@@ -50,7 +51,6 @@ export class Controller {
     pairs.added.listen(({ key }) => this.open(key, 'urgent'), signal);
     pairs.removed.listen(({ key }) => this.close(key), signal);
     this.driver.returned.listen(() => asker.askAllAfresh(), signal);
-    reservations?.provisioned.listen((key) => asker.ask(key, 'urgent'), signal);
 
     const segments = new Refresher(clock, (segmentKey, since) => {
       for (const { key } of pairs.inSegment(segmentKey)) asker.ask(key, 'urgent', since);
@@ -60,6 +60,7 @@ export class Controller {
       return asker.queue.drained('sweep');
     });
     triggers.touched.listen(({ key }) => segments.trigger(key), signal);
+    reservations?.provisioned.listen((key) => segments.trigger(splitPairKey(key).segment), signal);
     triggers.touchedAll.listen(() => sweeps.trigger('all'), signal);
   }
 
@@ -68,16 +69,17 @@ export class Controller {
     const { pairs, published, deleteGuard, reservations, reconnected } = this.view;
     const { signal } = this.context;
     const sync = (key: string): void => writer.sync(key, 'urgent');
+    const onNews = (key: string): void => {
+      this.repairs.yieldToNews(key);
+      sync(key);
+    };
 
     asker.finished.listen((result) => this.onAsked(result));
-    asker.expired.listen((key) => {
-      this.repairs.forget(key);
-      sync(key);
-    });
+    asker.expired.listen(onNews);
     published.changed.listen((change) => this.onObjectChanged(change), signal);
-    reservations?.changed.listen(sync, signal);
+    reservations?.changed.listen(onNews, signal);
     deleteGuard.cleared.listen(sync, signal);
-    writer.deleteFailed.listen((key) => deleteGuard.doubt(key));
+
     reconnected.listen(() => writer.retryAllNow(), signal);
     this.owner.changed.listen(() => {
       for (const { key } of pairs) writer.sync(key, 'drift');
@@ -109,23 +111,28 @@ export class Controller {
   }
 
   private plan(key: string): Write | undefined {
-    const { pairs, published, deleteGuard, reservations } = this.view;
+    const { pairs, published, reservations } = this.view;
     const isHeld = this.repairs.isHeld(key);
     const reading = isHeld ? undefined : this.asker.readings.get(key)?.amounts;
-    const write = diff({
+    return diff({
       pair: pairs.get(key),
       amounts: reading && lessReserved(reading, reservations?.bytesIn(key) ?? 0n),
       objects: published.of(key),
       ownership: isHeld ? OPEN : this.owner.current,
       skipEmpty: this.context.settings.skipEmpty,
     });
-    return write?.verb === 'delete' && !deleteGuard.permits(key) ? undefined : write;
   }
 
   private onAsked(result: AskResult): void {
     const { key, level, since, askedAt, outcome } = result;
     if (outcome !== 'failed') this.view.reservations?.settle(key, askedAt);
-    this.repairs.settle(result, this.view.published.of(key).length === 0);
+    if (outcome === 'changed') this.repairs.yieldToNews(key);
+    // While the driver fails, an old reading is better than no object, and an expired one better than a stranger's.
+    const isBestThereIs =
+      outcome !== 'failed' ||
+      this.view.published.of(key).length === 0 ||
+      this.asker.readings.get(key)?.isExpired;
+    if (isBestThereIs) this.repairs.settle(key, askedAt);
     this.writer.sync(key, level === 'poll' ? 'drift' : 'urgent', since);
   }
 
@@ -148,7 +155,8 @@ export class Controller {
       const verb = this.plan(key)?.verb;
       const isGone = this.view.published.of(key).length === 0;
       const isWrong = (isEdit ?? true) && (verb === 'update' || this.repairs.isHeld(key));
-      if (isGone || lostOwner || isWrong) this.repairs.begin(key, !after || ownerBefore !== ownerAfter);
+      if (isGone || lostOwner || isWrong)
+        this.repairs.begin(key, { isGone, ownerInQuestion: !after || ownerBefore !== ownerAfter });
     }
     this.writer.sync(key, 'urgent');
   }

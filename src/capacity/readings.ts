@@ -9,6 +9,8 @@ export interface Reading {
   at: number;
   /** The gRPC code of the last call, if it failed. */
   failure: string | undefined;
+  /** The amounts are zero because the calls have failed for too long. */
+  isExpired: boolean;
 }
 
 export class Readings {
@@ -19,7 +21,7 @@ export class Readings {
   }
 
   open(key: string, now: number): void {
-    this.byKey.set(key, { amounts: undefined, at: now, failure: undefined });
+    this.byKey.set(key, { amounts: undefined, at: now, failure: undefined, isExpired: false });
   }
 
   close(key: string): void {
@@ -32,6 +34,7 @@ export class Readings {
     if (!reading) return false;
     reading.at = now;
     reading.failure = undefined;
+    reading.isExpired = false;
     if (reading.amounts && sameAmounts(reading.amounts, amounts)) return false;
     reading.amounts = amounts;
     return true;
@@ -45,6 +48,8 @@ export class Readings {
   /** Zero in both fields, because the scheduler prefers `maximumVolumeSize`. */
   expire(key: string): void {
     const reading = this.byKey.get(key);
-    if (reading) reading.amounts = { capacity: 0n, maximumVolumeSize: 0n };
+    if (!reading) return;
+    reading.amounts = { capacity: 0n, maximumVolumeSize: 0n };
+    reading.isExpired = true;
   }
 }

@@ -3,11 +3,16 @@
 import { backoffDelay } from '../basics/backoff.ts';
 import { type Cancel, sleep } from '../basics/clock.ts';
 import type { Owner } from '../owner/tracker.ts';
-import type { AskResult } from './asker.ts';
+
 import type { Context } from './context.ts';
 
-interface Hold {
+export interface Damage {
+  /** The pair has no object left. */
+  isGone: boolean;
   ownerInQuestion: boolean;
+}
+
+interface Hold extends Damage {
   /** Once the wait is over: a reading that was asked for from then on ends the hold. */
   dueAt: number | undefined;
 }
@@ -28,24 +33,26 @@ export class Repairs {
     return this.holds.has(key);
   }
 
-  begin(key: string, ownerInQuestion: boolean): void {
-    const waiting = this.holds.get(key);
-    if (waiting && waiting.dueAt === undefined) {
-      waiting.ownerInQuestion ||= ownerInQuestion;
+  begin(key: string, damage: Damage): void {
+    const earlier = this.holds.get(key);
+    if (earlier && earlier.dueAt === undefined && (earlier.isGone || !damage.isGone)) {
+      earlier.ownerInQuestion ||= damage.ownerInQuestion;
       return;
     }
-    const hold = { ownerInQuestion, dueAt: undefined };
+    const hold = { ...damage, dueAt: undefined };
     this.holds.set(key, hold);
     void this.wait(key, hold);
   }
 
-  settle({ key, askedAt, outcome }: AskResult, isMissing: boolean): void {
+  /** Ends the hold if a question that was asked at this time is recent enough. */
+  settle(key: string, askedAt: number): void {
+    if (askedAt >= (this.holds.get(key)?.dueAt ?? Infinity)) this.holds.delete(key);
+  }
+
+  /** To publish something new is no fight. Only an owner that has still to be checked holds it back. */
+  yieldToNews(key: string): void {
     const hold = this.holds.get(key);
-    if (!hold) return;
-    const isDue = hold.dueAt !== undefined && askedAt >= hold.dueAt;
-    // If the driver fails, the last reading is still better than no object. And news from it is no fight.
-    const isOver = isDue ? outcome !== 'failed' || isMissing : outcome === 'changed' && !hold.ownerInQuestion;
-    if (isOver) this.holds.delete(key);
+    if (hold && (!hold.ownerInQuestion || hold.dueAt !== undefined)) this.holds.delete(key);
   }
 
   forget(key: string): void {
@@ -54,7 +61,8 @@ export class Repairs {
 
   private async wait(key: string, hold: Hold): Promise<void> {
     const { clock } = this.context;
-    const delayMs = this.nextDelay(key);
+    // Deletes are counted apart, so that a quarrel over a value does not prolong an outage.
+    const delayMs = this.nextDelay(hold.isGone ? `gone:${key}` : key);
     if (delayMs > 0) await sleep(clock, delayMs);
     if (hold.ownerInQuestion) await this.owner.recheck();
     if (this.holds.get(key) !== hold) return;

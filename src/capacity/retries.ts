@@ -3,7 +3,7 @@ import { type Backoff, backoffDelay } from '../basics/backoff.ts';
 import type { Cancel, Clock } from '../basics/clock.ts';
 
 export class Retries {
-  private readonly failing = new Map<string, { failures: number; cancel: Cancel }>();
+  private readonly failing = new Map<string, { failures: number; isWaiting: boolean; cancel: Cancel }>();
 
   constructor(
     private readonly backoff: Backoff,
@@ -15,12 +15,21 @@ export class Retries {
     return this.failing.has(key);
   }
 
+  isWaiting(key: string): boolean {
+    return this.failing.get(key)?.isWaiting ?? false;
+  }
+
   schedule(key: string, atLeastMs = 0): void {
     const earlier = this.failing.get(key);
     earlier?.cancel();
     const failures = (earlier?.failures ?? 0) + 1;
     const delayMs = Math.max(atLeastMs, backoffDelay(this.backoff, failures, this.clock));
-    this.failing.set(key, { failures, cancel: this.clock.after(delayMs, () => this.retry(key)) });
+    const cancel = this.clock.after(delayMs, () => {
+      state.isWaiting = false;
+      this.retry(key);
+    });
+    const state = { failures, isWaiting: true, cancel };
+    this.failing.set(key, state);
   }
 
   /** Returns whether the key was failing. */

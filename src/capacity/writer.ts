@@ -1,7 +1,7 @@
 // The write queue. It holds keys, not writes: what to send is decided at the moment of sending.
 import { type Backoff, backoffDelay } from '../basics/backoff.ts';
 import { messageOf } from '../basics/errors.ts';
-import { Feed } from '../basics/feed.ts';
+
 import { hasStatus, isOutage, retryAfterMs } from '../kube/errors.ts';
 import { controllerOf } from '../kube/resources.ts';
 import type { Job } from '../queue/lanes.ts';
@@ -9,6 +9,7 @@ import { Throttle } from '../queue/throttle.ts';
 import { WorkQueue } from '../queue/work-queue.ts';
 import { type Fields, summarised } from '../telemetry/log.ts';
 import type { Context } from './context.ts';
+import type { DeleteGuard } from './delete-guard.ts';
 import { sameAmounts, type Write } from './diff.ts';
 import { splitPairKey } from './pairs.ts';
 import type { ObjectChange } from './published.ts';
@@ -18,13 +19,14 @@ import { Retries } from './retries.ts';
 const LEVELS = ['urgent', 'drift', 'cleanup'] as const;
 type Level = (typeof LEVELS)[number];
 
+const LEVEL_OF = { create: 'urgent', delete: 'cleanup' } as const;
+
 const CONCURRENCY = 16;
 const OUTAGE_PAUSE: Backoff = { startMs: 250, maxMs: 5000 };
 
 export class Writer {
   readonly queue: WorkQueue<Level>;
-  /** Names a pair whose delete did not go through. */
-  readonly deleteFailed = new Feed<string>();
+
   private readonly throttle: Throttle;
   private readonly retries: Retries;
   private readonly inFlight = new Map<string, Write>();
@@ -33,6 +35,7 @@ export class Writer {
 
   constructor(
     private readonly plan: (key: string) => Write | undefined,
+    private readonly deleteGuard: DeleteGuard,
     private readonly requests: Requests,
     private readonly context: Context,
   ) {
@@ -52,10 +55,12 @@ export class Writer {
 
   /** Queues the pair if it needs a write. `urgency` is for an update: a create is always first, a delete last. */
   sync(key: string, urgency: 'urgent' | 'drift', since?: number): void {
-    const verb = this.plan(key)?.verb;
-    if (verb)
-      this.queue.add(key, verb === 'create' ? 'urgent' : verb === 'delete' ? 'cleanup' : urgency, since);
-    else if (!this.inFlight.has(key)) this.retries.forget(key);
+    const write = this.plan(key);
+    if (!write) {
+      if (!this.inFlight.has(key)) this.retries.forget(key);
+    } else if (!this.mustWait(key, write)) {
+      this.queue.add(key, write.verb === 'update' ? urgency : LEVEL_OF[write.verb], since);
+    }
   }
 
   /** For when the API server is back: back-off earned in an outage says nothing of a pair. */
@@ -77,9 +82,13 @@ export class Writer {
     );
   }
 
+  private mustWait(key: string, { verb }: Write): boolean {
+    return verb === 'delete' && (this.retries.isWaiting(key) || !this.deleteGuard.permits(key));
+  }
+
   private async write({ key, since }: Job<Level>): Promise<void> {
     const write = this.plan(key);
-    if (!write) return;
+    if (!write || this.mustWait(key, write)) return;
     const { clock, log, observer, signal } = this.context;
     this.inFlight.set(key, write);
     try {
@@ -113,8 +122,9 @@ export class Writer {
     if (isOutage(error)) {
       if (!this.throttle.isPaused) this.throttle.pause(backoffDelay(OUTAGE_PAUSE, ++this.outages, clock));
       this.throttle.pause(retryAfterMs(error));
+      // By the time that the server is back, the pair may be wanted again.
+      if (verb === 'delete') this.deleteGuard.doubt(key);
     }
-    if (verb === 'delete') this.deleteFailed.emit(key);
     this.retries.schedule(key, retryAfterMs(error));
   }
 }

@@ -13,6 +13,7 @@ import { slug } from '../kube/names.ts';
 import type { WatchContext } from '../kube/watcher.ts';
 import { walkChain } from '../owner/chain.ts';
 import { findNode, followNode } from '../owner/node.ts';
+import { ENDING, OPEN } from '../owner/ownership.ts';
 import { NO_OWNER, type Owner, OwnerTracker } from '../owner/tracker.ts';
 import { Throttle } from '../queue/throttle.ts';
 import type { Observers } from '../telemetry/event-metrics.ts';
@@ -85,6 +86,8 @@ async function trackOwner(wanted: Settings['owner'], watching: WatchContext): Pr
   if (!wanted) return NO_OWNER;
   const tracker = new OwnerTracker(
     () => ('node' in wanted ? findNode(watching, wanted.node) : walkChain(watching, wanted.chain)),
+    // Nobody would ever remove an object of a Node that is gone, so there a doubt creates none.
+    'node' in wanted ? ENDING : OPEN,
     watching.clock,
     watching.log,
   );

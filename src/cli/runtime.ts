@@ -33,6 +33,3 @@ function bind(this: AsyncResource, action: (...args: unknown[]) => unknown, this
   };
 }
 Object.assign(AsyncResource.prototype, { bind });
-
-// grpc-js captures a stack for every call, in case it fails. Two frames still show where a bug is.
-Error.stackTraceLimit = 2;

@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import { connect } from 'node:net';
 import { resolve } from 'node:path';
-import { Client, connectivityState, credentials, status } from '@grpc/grpc-js';
+import { Client, type ClientUnaryCall, connectivityState, credentials, status } from '@grpc/grpc-js';
 import type { Clock } from '../basics/clock.ts';
 import { codeOf, messageOf } from '../basics/errors.ts';
 import type { Method } from './methods.ts';
@@ -30,6 +30,8 @@ const SOCKET_CHECK_MS = 1000;
 
 export class Connection {
   private readonly client: Client;
+  private readonly calls = new Set<ClientUnaryCall>();
+  private isClosed = false;
 
   private constructor(
     private readonly options: ConnectionOptions,
@@ -52,19 +54,21 @@ export class Connection {
     const startedAt = clock.now();
     return new Promise((resolve, reject) => {
       const deadline = Date.now() + Math.ceil(timeoutMs);
-      this.client.makeUnaryRequest(
+      const call = this.client.makeUnaryRequest(
         method.path,
         method.encode,
         method.decode,
         request,
         { deadline },
         (error, response) => {
-          const code = error ? goSpelling(error.code) : 'OK';
+          this.calls.delete(call);
+          const code = error ? goSpelling(this.isClosed ? status.UNAVAILABLE : error.code) : 'OK';
           called(method.path, code, clock.now() - startedAt);
           if (response) resolve(response);
           else reject(new CallFailed(code, error?.details ?? 'no reply'));
         },
       );
+      this.calls.add(call);
     });
   }
 
@@ -85,7 +89,10 @@ export class Connection {
     });
   }
 
+  /** Also ends the calls in flight: one that hangs on the old driver would keep a thread from the new one. */
   close(): void {
+    this.isClosed = true;
+    for (const call of this.calls) call.cancel();
     this.client.close();
   }
 }

@@ -36,7 +36,7 @@ export class Informers implements Currency {
     const firstList = new Promise<void>((resolve, reject) => {
       watcher.listed.listen(resolve);
       watcher.failed.listen((error) => {
-        if (spec.optional && hasStatus(error, 403, 404)) resolve();
+        if (spec.optional) resolve();
         else if (hasStatus(error, 404)) reject(notServed(spec));
       });
     });
@@ -50,7 +50,7 @@ export class Informers implements Currency {
     return watcher;
   }
 
-  /** Resolves when each has read its first list or, if it is optional, has been refused. */
+  /** Resolves when each has read its first list or, if it is optional, has failed. */
   async synced(): Promise<void> {
     await Promise.all(this.firstLists);
   }

@@ -11,6 +11,7 @@ export type Ownership =
   | { state: 'ending' };
 
 export const OPEN: Ownership = { state: 'open' };
+export const ENDING: Ownership = { state: 'ending' };
 
 export type Finding =
   | { state: 'owned'; owner: OwnerReference }

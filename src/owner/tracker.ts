@@ -8,7 +8,7 @@ import { Feed } from '../basics/feed.ts';
 import { retryAfterMs } from '../kube/errors.ts';
 import { Throttle } from '../queue/throttle.ts';
 import type { Log } from '../telemetry/log.ts';
-import { type Finding, OPEN, type Ownership } from './ownership.ts';
+import { ENDING, type Finding, OPEN, type Ownership } from './ownership.ts';
 
 export interface Owner {
   readonly current: Ownership;
@@ -47,6 +47,8 @@ export class OwnerTracker implements Owner {
 
   constructor(
     private readonly find: () => Promise<Finding>,
+    /** What holds while a look-up fails. */
+    private readonly whenUnsure: Ownership,
     private readonly clock: Clock,
     private readonly log: Log,
   ) {
@@ -74,14 +76,14 @@ export class OwnerTracker implements Owner {
     try {
       this.accept(await this.find(), startedAt);
     } catch (error) {
-      this.suspend();
+      this.suspend(this.whenUnsure);
       this.lookAgainIn(this.retryDelay(error, ++this.misses));
     }
   });
 
   doubt(): void {
     this.settledAt = this.clock.now() + SETTLE_MS;
-    this.suspend();
+    this.suspend(OPEN);
     this.lookAgainIn(SETTLE_MS);
   }
 
@@ -94,7 +96,7 @@ export class OwnerTracker implements Owner {
         });
       }
       this.lastProblem = finding.problem;
-      this.set(isOrphan ? { state: 'orphaned', formerUid: this.lastUid } : { state: 'ending' });
+      this.set(isOrphan ? { state: 'orphaned', formerUid: this.lastUid } : ENDING);
       this.lookAgainIn(backoffDelay(RETRY, ++this.misses, this.clock));
     } else if (startedAt < this.settledAt) {
       this.lookAgainIn(this.settledAt - this.clock.now());
@@ -109,8 +111,8 @@ export class OwnerTracker implements Owner {
     }
   }
 
-  private suspend(): void {
-    if (this.current.state === 'owned') this.set(OPEN);
+  private suspend(meanwhile: Ownership): void {
+    if (this.current.state === 'owned') this.set(meanwhile);
   }
 
   private set(ownership: Ownership): void {

@@ -46,6 +46,11 @@ describe("an object's name", () => {
 });
 
 describe("a driver's error", () => {
+  it('loses a value of the largest size that the API allows', () => {
+    const bundle = 'x'.repeat(250_000);
+    assert.equal(withoutParameters(`bad ${bundle}`, { parameters: { bundle } }), 'bad [parameter]');
+  });
+
   it('loses parameter values, and short ones only as whole words', () => {
     const parameters = { replicas: '3', url: 'http://a.b/?c', empty: '' };
     assert.equal(

@@ -1,20 +1,10 @@
 // Time limits and counts, in virtual time.
 import assert from 'node:assert/strict';
 import * as build from '../support/objects.js';
-import { DRIVER, NAMESPACE, Rig } from '../support/virtual/rig.js';
+import { DRIVER, NAMESPACE, Rig, running } from '../support/virtual/rig.js';
 
 const UNLIMITED = ['--kube-api-capacity-qps=-1', '--capacity-threads=16'];
 const NO_POLL = '--capacity-poll-interval=8760h';
-
-/** A rig whose sidecar has published for so many nodes, with the record of its calls cleared. */
-async function running(nodes, ...args) {
-  const rig = new Rig().fill(nodes);
-  const sidecar = rig.start(...args);
-  await rig.clock.advance(5000);
-  assert.equal(Object.keys(rig.table()).length, nodes);
-  rig.calls = [];
-  return { rig, sidecar, clock: rig.clock };
-}
 
 const countBy = (values) =>
   values.reduce((counts, value) => counts.set(value, (counts.get(value) ?? 0) + 1), new Map());

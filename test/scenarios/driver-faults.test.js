@@ -62,15 +62,21 @@ describe('a driver', () => {
     await world.expectFast({ a: '1Gi', b: '1Gi', c: '1Gi' });
   });
 
-  scenario('that replaces its socket is followed, although the old connection stays open', async (world) => {
-    await world.publish(['a']);
-    const successor = new TestDriver(world.driver.name, join(world.folder, 'new.sock'));
-    successor.answer = () => GI;
-    await successor.start();
-    world.defer(() => successor.stop());
-    renameSync(successor.address, world.driver.address);
-    await world.expectFast({ a: '1Gi' });
-  });
+  scenario(
+    'that replaces its socket is followed, although a call hangs on the old connection',
+    async (world) => {
+      await world.publish(['a'], ['--timeout=1h']);
+      world.driver.answer = hang;
+      await world.addNode('b');
+      await eventually(() => world.driver.callsFor('fast/b') === 1);
+      const successor = new TestDriver(world.driver.name, join(world.folder, 'new.sock'));
+      successor.answer = () => GI;
+      await successor.start();
+      world.defer(() => successor.stop());
+      renameSync(successor.address, world.driver.address);
+      await world.expectFast({ a: '1Gi', b: '1Gi' });
+    },
+  );
 
   scenario('with another name ends the process before it is asked', async (world) => {
     const sidecar = await world.publish(['a'], [POLL]);

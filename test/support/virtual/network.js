@@ -7,6 +7,8 @@ export class VirtualNetwork {
   requests = [];
   /** 'down', or a status to answer with. */
   fault = undefined;
+  /** Which requests the fault applies to. */
+  isAffected = () => true;
   #open = new Set();
 
   constructor(api, clock, serving = (_, serve) => serve()) {
@@ -82,8 +84,9 @@ export class VirtualNetwork {
       heard();
 
       clock.after(latencyMs, () => {
-        if (this.fault === 'down') return connection.fail(new ApiUnreachable('refused'));
-        if (this.fault) return (reply.head(this.fault), reply.end());
+        const fault = this.isAffected(request) && this.fault;
+        if (fault === 'down') return connection.fail(new ApiUnreachable('refused'));
+        if (fault) return (reply.head(fault), reply.end());
         this.serving(request, () =>
           this.api.handle({ method, url: path, accept: headers.accept, body }, reply),
         );

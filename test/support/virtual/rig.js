@@ -1,4 +1,5 @@
 // The whole publisher in one process and in virtual time. Here a time limit is exact, whatever the machine's load.
+import assert from 'node:assert/strict';
 import { Command } from 'commander';
 import { Registry } from 'prom-client';
 import { Feed } from '../../../src/basics/feed.ts';
@@ -108,3 +109,13 @@ export class Rig {
 export const isOurs = ({ metadata }) =>
   Object.entries(OUR_LABELS).every(([key, value]) => metadata.labels?.[key] === value);
 export const pairOf = (object) => `${object.storageClassName}/${object.nodeTopology.matchLabels.zone}`;
+
+/** A rig whose sidecar has published for so many nodes, with the record of its calls cleared. */
+export async function running(nodes, ...args) {
+  const rig = new Rig().fill(nodes);
+  const sidecar = rig.start(...args);
+  await rig.clock.advance(5000);
+  assert.equal(Object.keys(rig.table()).length, nodes);
+  rig.calls = [];
+  return { rig, sidecar, clock: rig.clock };
+}
