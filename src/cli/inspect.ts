@@ -61,8 +61,7 @@ const statusCommand: Subcommand = (flags) => {
       signal: new AbortController().signal,
       restarted: () => undefined,
     };
-    await Promise.race([watchStatusFacts(context, namespace, show), output.closed]);
-    return true;
+    return watchStatusFacts(context, namespace, show);
   };
 };
 
@@ -131,7 +130,7 @@ export function addSubcommands(program: Command, env: Environment, finish: (stat
       const home = env.HOME ?? env.USERPROFILE;
       const sources = {
         file: file.value,
-        context: context.value,
+        context: context.value === '' ? undefined : context.value,
         homeFile: home && join(home, '.kube', 'config'),
       };
       const connect = (): Promise<Cluster> => connectToCluster(sources, env, clock);
@@ -156,9 +155,11 @@ export function withSubcommandFirst(args: readonly string[], program: Command): 
   let index = 0;
   for (;;) {
     const [flag, , value] =
-      /^(--kubeconfig|--context|--namespace|--output|-n|-o)(.+)?$/.exec(args[index] ?? '') ?? [];
+      /^(--kubeconfig|--context|--namespace|--output|-n|-o|-A|--all-namespaces)(.+)?$/.exec(
+        args[index] ?? '',
+      ) ?? [];
     if (!flag) break;
-    index += value ? 1 : 2;
+    index += (value ?? ['-A', '--all-namespaces'].includes(flag)) ? 1 : 2;
   }
   const subcommand = program.commands.find((command) => command.name() === args[index]);
   return subcommand ? [subcommand.name(), ...args.toSpliced(index, 1)] : [...args];

@@ -2,7 +2,7 @@
 import './runtime.ts';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
-import { FatalError } from '../basics/errors.ts';
+import { codeOf, FatalError } from '../basics/errors.ts';
 import { printable } from '../basics/text.ts';
 import { createLog } from '../telemetry/log.ts';
 import { EXIT } from './exit.ts';
@@ -12,6 +12,8 @@ import { addSubcommands, withSubcommandFirst } from './inspect.ts';
 import { BadUsage } from './settings.ts';
 import { runSidecar } from './sidecar.ts';
 import { VERSION } from './version.ts';
+
+let status: number = EXIT.fine;
 
 async function sidecar(flags: SidecarFlags): Promise<number> {
   // A log collector that has gone away must not stop the publishing.
@@ -27,8 +29,7 @@ async function sidecar(flags: SidecarFlags): Promise<number> {
   }
 }
 
-async function main(): Promise<number> {
-  let status: number = EXIT.fine;
+async function main(): Promise<void> {
   const [, path = '', ...args] = process.argv;
   const isPlugin = basename(path).startsWith('kubectl-');
   const program = new Command(isPlugin ? 'kubectl csi-capacity' : 'csi-capacity')
@@ -59,14 +60,20 @@ async function main(): Promise<number> {
 
   try {
     await program.parseAsync(fromGoSpelling(withSubcommandFirst(args, program), program), { from: 'user' });
-    return status;
   } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.fine : EXIT.couldNotRun;
-    throw error;
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode !== 0) status = EXIT.couldNotRun;
   }
 }
 
-void main().then((status) => {
-  // Open connections would keep the process alive. A pipe may still hold output, so that goes first.
-  process.stdout.write('', () => process.exit(status));
-});
+function exit(outputError?: Error | null): never {
+  // A reader that has gone, as `head` does, is no error.
+  if (!outputError || codeOf(outputError) === 'EPIPE') process.exit(status);
+  process.stderr.write(`error: cannot write the output: ${outputError.message}\n`);
+  process.exit(EXIT.couldNotRun);
+}
+
+// `status --watch` ends here. Any other command has its status by then.
+process.stdout.on('error', (error: Error) => setImmediate(exit, error));
+// Open connections would keep the process alive. A pipe may still hold output, so that goes first.
+void main().then(() => process.stdout.write('', (error) => exit(process.stdout.errored ?? error)));

@@ -1,6 +1,6 @@
 // Prints a subcommand's result in the format that `-o` asks for.
 import { dump } from 'js-yaml';
-import { codeOf } from '../basics/errors.ts';
+
 import { printable, toJson } from '../basics/text.ts';
 import { Page } from '../inspect/page.ts';
 import type { Environment } from './settings.ts';
@@ -10,18 +10,12 @@ export type OutputFormat = 'wide' | 'json' | 'yaml' | undefined;
 const CLEAR_SCREEN = '\u001b[H\u001b[2J';
 
 export class Output {
-  /** Resolves when the reader has gone, as `head` does. */
-  readonly closed: Promise<void>;
   private last: string | undefined;
 
   constructor(
     private readonly format: OutputFormat,
     private readonly env: Environment,
-  ) {
-    this.closed = new Promise((resolve, reject) => {
-      process.stdout.on('error', (error: Error) => (codeOf(error) === 'EPIPE' ? resolve() : reject(error)));
-    });
-  }
+  ) {}
 
   print(result: object, show: (page: Page) => void): void {
     process.stdout.write(this.render(result, show));

@@ -118,11 +118,12 @@ function auditDriver(
       .map(({ segment }) => describePair(className, segment?.key));
   });
 
+  const hasNoObjects = driver?.tracksCapacity && objects.length === 0;
   return {
     'no-csidriver': !driver,
     'tracking-off': driver?.tracksCapacity === false,
-    'no-objects': driver?.tracksCapacity && objects.length === 0 && !onlyImmediate,
-    'missing-objects': objects.length > 0 && missingPairs,
+    'no-objects': hasNoObjects && !onlyImmediate,
+    'missing-objects': !hasNoObjects && missingPairs,
     'nodes-without-keys': keyless.map(({ node }) => node.name),
     'nodes-without-labels': registered.filter(({ segment }) => !segment).map(({ node }) => node.name),
     'only-immediate-classes': onlyImmediate,

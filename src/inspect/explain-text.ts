@@ -15,6 +15,7 @@ const BASES: Record<Basis, string | undefined> = {
   'no-provisioner': 'Capacity plays no part: the class provisions nothing, so only a free volume will do.',
   'class-missing': 'The class does not exist. Create it, or re-create the claim with another.',
   'claim-missing': 'The claim does not exist. The pod waits until it is created.',
+  'volume-lost': 'The volume that the claim was bound to is gone. Restore it, or re-create the claim.',
   'claim-deleted': 'The claim is being deleted, so no pod can start with it.',
 };
 
@@ -24,7 +25,7 @@ const REASONS: Record<Reason, string> = {
   'not-checked': 'allowed',
   'other-node-selected': 'another node is already selected',
   'outside-allowed-topologies': "outside the class's allowedTopologies",
-  'no-object': 'no capacity object ("check" says why)',
+  'no-object': 'no capacity object (if the driver runs there, see "check")',
   'too-small': 'too small',
   'limited-by-maximum-volume-size': 'limited by maximumVolumeSize',
   'volume-out-of-reach': "outside the volume's node affinity",
@@ -36,6 +37,8 @@ const WARNINGS: Record<Warning['code'], string> = {
   'not-together':
     'The claims fit one by one, but not together. The scheduler does not add them up, so provisioning may fail on:',
   'pod-excludes-nodes': "The pod's nodeSelector or node affinity excludes every node that has room:",
+  'waits-for-binding':
+    'The scheduler places no pod until these claims are bound. Their events say why they are not:',
   'already-scheduled': 'The pod is already scheduled, to:',
 };
 
@@ -54,10 +57,10 @@ export function showExplanation(
   if (claims.length > 1) page.names(nodes, 2);
 
   for (const claim of claims) showClaim(page, claim);
-  for (const { code, nodes } of warnings) {
+  for (const { code, subjects } of warnings) {
     page.gap();
     page.say(`Warning: ${WARNINGS[code]}`, { tone: 'warning' });
-    page.names(nodes, 2);
+    page.names(subjects, 2);
   }
 }
 

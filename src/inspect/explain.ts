@@ -48,8 +48,9 @@ export interface NodeVerdict {
 }
 
 export interface Warning {
-  code: 'not-together' | 'pod-excludes-nodes' | 'already-scheduled';
-  nodes: string[];
+  code: 'not-together' | 'waits-for-binding' | 'pod-excludes-nodes' | 'already-scheduled';
+  /** The nodes or claims that it is about. */
+  subjects: string[];
 }
 
 interface Judgement {
@@ -57,6 +58,9 @@ interface Judgement {
   node: NodeInfo;
   verdict: Verdict;
 }
+
+/** With these, a claim gets its volume before its pod gets a node. */
+const BINDS_FIRST: Basis[] = ['bound', 'immediate-binding', 'no-class'];
 
 export function explain({ needs, pod }: Question, facts: StorageFacts): Explanation {
   const rules = needs.map((need) => ({
@@ -82,16 +86,21 @@ export function explain({ needs, pod }: Question, facts: StorageFacts): Explanat
     if (overfills(onNode)) overfilled.push(node.name);
   }
 
-  const warnings: Warning[] = overfilled.length > 0 ? [{ code: 'not-together', nodes: overfilled }] : [];
-  const needsNoNode = rules.every(({ rule }) =>
-    ['bound', 'immediate-binding', 'no-class'].includes(rule.basis),
+  const unbound = rules.filter(
+    ({ need, rule }) => BINDS_FIRST.includes(rule.basis) && need.claim?.status?.phase !== 'Bound',
   );
+  const warnings: Warning[] = [
+    { code: 'not-together', subjects: overfilled },
+    { code: 'waits-for-binding', subjects: unbound.flatMap(({ need }) => need.name ?? []) },
+    ...(pod ? podWarnings(pod, fitting) : []),
+  ];
+  const needsNoNode = rules.every(({ rule }) => BINDS_FIRST.includes(rule.basis));
   return {
     fits: fitting.length > 0 || (needsNoNode && facts.nodes.all.length === 0),
     nodes: fitting.map(({ name }) => name),
     totalNodes: facts.nodes.all.length,
     claims: rules.map(({ need, rule, judgements }) => describeClaim(need, rule.basis, judgements)),
-    warnings: [...warnings, ...(pod ? podWarnings(pod, fitting) : [])],
+    warnings: warnings.filter(({ subjects }) => subjects.length > 0),
   };
 }
 
@@ -109,16 +118,21 @@ function overfills(onNode: Judgement[]): boolean {
 }
 
 function podWarnings({ spec }: PodObject, fitting: NodeInfo[]): Warning[] {
-  if (spec?.nodeName) return [{ code: 'already-scheduled', nodes: [spec.nodeName] }];
+  if (spec?.nodeName) return [{ code: 'already-scheduled', subjects: [spec.nodeName] }];
   const selector = termOfSelector({ matchLabels: spec?.nodeSelector });
   const required =
     spec?.affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms ?? [];
-  const admits = ({ labels }: NodeInfo): boolean =>
+  const admits = ({ name, labels }: NodeInfo): boolean =>
     matches(labels, selector) &&
-    (required.length === 0 || required.some((term) => matches(labels, term.matchExpressions ?? [])));
-  return fitting.length === 0 || fitting.some(admits)
+    (required.length === 0 ||
+      required.some(
+        (term) =>
+          matches(labels, term.matchExpressions ?? []) &&
+          matches({ 'metadata.name': name }, term.matchFields ?? []),
+      ));
+  return fitting.some(admits)
     ? []
-    : [{ code: 'pod-excludes-nodes', nodes: fitting.map(({ name }) => name) }];
+    : [{ code: 'pod-excludes-nodes', subjects: fitting.map(({ name }) => name) }];
 }
 
 function describeClaim(need: Need, basis: Basis, judgements: Judgement[]): ClaimExplanation {

@@ -1,5 +1,5 @@
 // The existing volumes that the scheduler would bind to a claim before it thinks of capacity.
-import { groupBy } from '../basics/multimap.ts';
+import { groupBy, MultiMap } from '../basics/multimap.ts';
 import { classNameOf } from '../capacity/volumes.ts';
 import { bytesOf } from '../kube/quantity.ts';
 import type { ClaimObject, VolumeObject } from '../kube/resources.ts';
@@ -16,27 +16,32 @@ export function nodesReaching(volume: VolumeObject, index: NodeIndex): ReadonlyS
   return index.matchingAny(termsOfAffinity(volume.spec?.nodeAffinity));
 }
 
-/** By the name of the node, the volumes that it can reach, the smallest first. */
+/** Returns what picks the smallest such volume that a node can reach, and that is not taken. */
 export function freeVolumesFor(
   claim: ClaimObject,
   volumes: readonly VolumeObject[],
   index: NodeIndex,
-): Map<string, string[]> {
+): (node: NodeInfo, taken: ReadonlySet<string>) => string | undefined {
   const suitable = volumes.filter((volume) => suits(volume, claim));
   // A volume that names the claim is the only choice.
   const promised = suitable.filter((volume) => namesClaim(volume, claim));
   const choices = promised.length > 0 ? promised : suitable.filter((volume) => isOnOffer(volume, claim));
-  const reaches = choices
-    .sort((a, b) => compareBytes(sizeOf(a), sizeOf(b)))
-    .flatMap((volume) =>
-      Array.from(nodesReaching(volume, index), (node) => ({ node: node.name, volume: volume.metadata.name })),
-    );
-  return new Map(
-    Array.from(
-      groupBy(reaches, ({ node }) => node),
-      ([node, group]) => [node, group.map(({ volume }) => volume)],
-    ),
-  );
+
+  // Thousands of volumes that every node can reach are one group.
+  const groupsByNode = new MultiMap<VolumeObject[]>();
+  for (const group of groupBy(choices.sort(bySize), ({ spec }) =>
+    JSON.stringify(spec?.nodeAffinity ?? null),
+  ).values()) {
+    for (const node of nodesReaching(group[0], index)) groupsByNode.add(node.name, group);
+  }
+  return (node, taken) =>
+    [...groupsByNode.get(node.name)]
+      .flatMap((group) => group.find(({ metadata }) => !taken.has(metadata.name)) ?? [])
+      .sort(bySize)[0]?.metadata.name;
+}
+
+function bySize(a: VolumeObject, b: VolumeObject): number {
+  return compareBytes(sizeOf(a), sizeOf(b));
 }
 
 function sizeOf(volume: VolumeObject): bigint {

@@ -62,7 +62,7 @@ function showSummary(page: Page, classes: ClassSummary[]): void {
 function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
   // An object says what is free, not how large the pool is. So the bar compares it with the roomiest of its class.
   const share = largestOfClass > 0n ? Number(roomOf(row)) / Number(largestOfClass) : 0;
-  const filled = Math.max(1, Math.round(share * BAR_CELLS));
+  const filled = Math.min(BAR_CELLS, Math.max(1, Math.round(share * BAR_CELLS)));
   const cells = [
     row.storageClass,
     describeSegment(row.segment, wide),

@@ -61,7 +61,7 @@ export function roomOf(row: StatusRow): bigint {
 }
 
 export function isFull(row: StatusRow): boolean {
-  return row.largestVolumeBytes <= 0n;
+  return row.largestVolumeBytes <= 0n || row.capacityBytes === 0n;
 }
 
 export function status(facts: StatusFacts, filter: StatusFilter): Status {
@@ -101,7 +101,9 @@ export function status(facts: StatusFacts, filter: StatusFilter): Status {
 }
 
 function summarise([storageClass, rows]: [string, StatusRow[]]): ClassSummary {
-  const rooms = rows.map(roomOf).sort(compareBytes);
+  // An object that matches no node, such as the autoscaler's, offers no room today.
+  const reachable = rows.filter(({ nodes }) => nodes > 0);
+  const rooms = (reachable.length > 0 ? reachable : rows).map(roomOf).sort(compareBytes);
   return {
     storageClass,
     segments: rows.length,

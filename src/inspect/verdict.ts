@@ -33,7 +33,8 @@ export type Basis =
   | 'no-provisioner'
   | 'class-missing'
   | 'claim-missing'
-  | 'claim-deleted';
+  | 'claim-deleted'
+  | 'volume-lost';
 
 export const PASSES = ['has-room', 'free-volume', 'not-checked'] as const;
 export type Reason =
@@ -73,6 +74,7 @@ export function ruleFor(need: Need, facts: StorageFacts): Rule {
   const everywhere = (basis: Basis, reason: Reason): Rule => ({ basis, judge: () => ({ reason }) });
   if (need.name !== undefined && !claim) return everywhere('claim-missing', 'blocked');
   if (claim?.metadata.deletionTimestamp) return everywhere('claim-deleted', 'blocked');
+  if (claim?.status?.phase === 'Lost') return everywhere('volume-lost', 'blocked');
   if (claim?.spec?.volumeName) return boundRule(claim.spec.volumeName, facts);
   if (className === '') return everywhere('no-class', 'not-checked');
   const storageClass = facts.classes.get(className);
@@ -87,7 +89,7 @@ export function ruleFor(need: Need, facts: StorageFacts): Rule {
     basis: provisioning.basis,
     judge(node, taken) {
       if (selected !== undefined && selected !== node.name) return { reason: 'other-node-selected' };
-      const volume = free?.get(node.name)?.find((name) => !taken.has(name));
+      const volume = free?.(node, taken);
       return volume === undefined ? provisioning.judge(node, taken) : { reason: 'free-volume', volume };
     },
   };

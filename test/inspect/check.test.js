@@ -26,7 +26,7 @@ const CASES = [
     'tracking off and no objects',
     { drivers: [{ name: DRIVER, tracksCapacity: false }], objects: [] },
     false,
-    { 'tracking-off': [] },
+    { 'tracking-off': [], 'missing-objects': ['fast in zone=1', 'fast in zone=2', 'fast in zone=3'] },
   ],
   [
     'a bystander that tracks nothing',

@@ -37,8 +37,10 @@ function explained({
 }
 
 const USUAL = { 'has-room': 'a', 'too-small': 'b', 'no-object': 'c' };
+const lost = { ...claimOf('5Gi', { volumeName: 'gone' }), status: { phase: 'Lost' } };
 const CASES = [
   ['the usual claim', {}, 'capacity', USUAL],
+  ['a lost volume', { claims: [lost] }, 'volume-lost', { blocked: 'abc' }],
   ['an exact fit', { claims: [claimOf('1073741824')] }, 'capacity', { 'has-room': 'ab', 'no-object': 'c' }],
   ['a fraction of a byte too much', { claims: [claimOf('1073741824001m')] }, 'capacity', USUAL],
   [
@@ -149,8 +151,18 @@ describe('explain', () => {
 
   it("warns if the pod's own selector excludes every node with room", () => {
     assert.deepEqual(explained({ pod: { spec: { nodeSelector: { zone: '2' } } } }).warnings, [
-      { code: 'pod-excludes-nodes', nodes: ['a'] },
+      { code: 'pod-excludes-nodes', subjects: ['a'] },
     ]);
+    const nodeSelectorTerms = [{ matchFields: [{ key: 'metadata.name', operator: 'In', values: ['b'] }] }];
+    const affinity = {
+      nodeAffinity: { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms } },
+    };
+    assert.equal(explained({ pod: { spec: { affinity } } }).warnings[0].code, 'pod-excludes-nodes');
+  });
+
+  it('warns that an unbound claim with immediate binding holds its pod back', () => {
+    const { warnings } = explained({ storageClass: { volumeBindingMode: 'Immediate' } });
+    assert.deepEqual(warnings, [{ code: 'waits-for-binding', subjects: ['claim-5Gi'] }]);
   });
 
   it('warns if claims fit one by one but not together', () => {

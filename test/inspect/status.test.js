@@ -42,6 +42,18 @@ describe('status', () => {
   it('paints a full pool red', () =>
     assert.ok(shown(cluster(2), { colour: true })[2].startsWith('\u001b[31m')));
 
+  it('calls an empty pool full whatever its maximum, and scales the bar by what nodes can reach', () => {
+    const facts = cluster(2);
+    facts.objects[1].maximumVolumeSize = 2n ** 40n;
+    facts.objects.push(objectOf({ template: 'true' }, '9Ti'));
+    assert.deepEqual(
+      shown(facts)
+        .slice(1, 3)
+        .map((line) => line.split(' ').at(-1)),
+      ['██████████', 'FULL'],
+    );
+  });
+
   it('does not match every object against every node', () => {
     let reads = 0;
     status(

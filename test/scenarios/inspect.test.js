@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { symlinkSync } from 'node:fs';
+import { existsSync, openSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { load } from 'js-yaml';
 import * as build from '../support/objects.js';
@@ -140,6 +140,19 @@ describe('a subcommand', () => {
       assert.match(stderr, message);
     });
   }
+
+  scenario('takes a closed pipe quietly, but not a full disk', async (world) => {
+    const help = world.launch(['status', '--help']);
+    help.child.stdout.destroy();
+    assert.deepEqual([await help.exited, help.stderr], [0, '']);
+
+    if (!existsSync('/dev/full')) return;
+    const { status, stderr } = await world.inspect(['-A', '--context=', 'status'], {
+      stdio: ['ignore', openSync('/dev/full', 'w'), 'pipe'],
+    });
+    assert.equal(status, 2);
+    assert.match(stderr, /cannot write the output: ENOSPC/);
+  });
 
   scenario('is all that the kubectl plugin offers', async (world) => {
     const plugin = join(world.folder, 'kubectl-csi_capacity');
