@@ -10,8 +10,7 @@ import { BUNDLE, ROOT } from '../support/program.js';
 import { scenario } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
 
-const sidecarOf = (workload) =>
-  workload.spec.template.spec.containers.find(({ name }) => name === 'csi-capacity');
+const sidecarOf = (workload) => workload.spec.template.spec.containers.at(-1);
 const grantsOf = ({ resources, verbs }) =>
   resources.flatMap((resource) => verbs.map((verb) => `${verb} ${resource}`));
 
@@ -124,7 +123,11 @@ describe('the manifests', () => {
       const [, example] = /```yaml\n(# kustomization\.yaml[^]*?)```/.exec(
         readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8'),
       );
-      const kustomization = load(example.replaceAll('csi-capacity/manifests', 'manifests'));
+      const kustomization = load(
+        example
+          .replaceAll('csi-capacity/manifests', 'manifests')
+          .replace('namespace, value: my-driver', `namespace, value: ${world.namespace}`),
+      );
       const own = ['base/example-driver/driver.yaml', 'overlays/deployment/workload.yaml'].map((path) =>
         readFileSync(join(ROOT, 'manifests', path), 'utf8'),
       );
@@ -139,6 +142,7 @@ describe('the manifests', () => {
       const { workload, container, sidecar } = await deploy(world, 'Deployment', kustomization);
 
       await world.expectFast({ a: '10Gi' });
+      assert.equal(container.args.at(-1), '--capacity-threads=4');
       await sidecar.logged(/optional watch is unavailable/, 3);
       assert.deepEqual(
         [container.securityContext.runAsUser, container.securityContext.capabilities],

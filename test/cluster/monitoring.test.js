@@ -20,6 +20,7 @@ function promtool(args, input) {
 // Half an hour of a leader and a standby in good health. A case replaces some of these values.
 const HEALTHY = {
   'csi_capacity_build_info{pod="a"}': '1x30',
+  'csi_capacity_driver_connected{pod="b"}': '1x30',
   'csi_capacity_leader{pod="a"}': '1x30',
   'csi_capacity_leader{pod="b"}': '0x30',
   'csistoragecapacities_desired_goal{pod="a"}': '4x30',
@@ -52,6 +53,7 @@ const CASES = [
     'CSICapacityNearlyExhausted',
   ],
   ['no leader', { 'csi_capacity_leader{pod="a"}': '0x30' }, 'CSICapacityNotPublishing'],
+  ['a driver that is away', { 'csi_capacity_driver_connected{pod="b"}': '0x30' }, 'CSICapacityDriverAway'],
   ['no scrape', { 'csi_capacity_build_info{pod="a"}': '1x5' }, 'CSICapacityAbsent'],
 ];
 

@@ -1,25 +1,23 @@
-apiVersion: apps/v1
-kind: DaemonSet
-metadata:
-  name: any
-spec:
-  template:
-    spec:
-      containers:
-        - name: csi-capacity
-          args:
-            - --capacity-controller-deployment-mode=local
-            - --csi-address=/csi/csi.sock
-            - --http-endpoint=:9810
-            - --capacity-owner=node
-          env:
-            - name: NODE_NAME
-              valueFrom:
-                fieldRef:
-                  fieldPath: spec.nodeName
-          resources:
-            requests:
-              cpu: 5m
-              memory: 80Mi
-            limits:
-              memory: 160Mi
+# The index -1 is the last container, which is the sidecar.
+- op: add
+  path: /spec/template/spec/containers/-1/args
+  value:
+    - --capacity-controller-deployment-mode=local
+    - --csi-address=/csi/csi.sock
+    - --http-endpoint=:9810
+    - --capacity-owner=node
+- op: add
+  path: /spec/template/spec/containers/-1/env/-
+  value:
+    name: NODE_NAME
+    valueFrom:
+      fieldRef:
+        fieldPath: spec.nodeName
+- op: replace
+  path: /spec/template/spec/containers/-1/resources
+  value:
+    requests:
+      cpu: 5m
+      memory: 80Mi
+    limits:
+      memory: 160Mi

@@ -1,19 +1,15 @@
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  name: any
-spec:
-  replicas: 2
-  template:
-    spec:
-      containers:
-        - name: csi-capacity
-          args:
-            - --capacity-controller-deployment-mode=central
-            - --csi-address=/csi/csi.sock
-            - --http-endpoint=:9810
-            - --capacity-ownerref-level=2
-            - --leader-election
-          livenessProbe:
-            httpGet:
-              path: /healthz/leader-election
+# The index -1 is the last container, which is the sidecar.
+- op: add
+  path: /spec/replicas
+  value: 2
+- op: add
+  path: /spec/template/spec/containers/-1/args
+  value:
+    - --capacity-controller-deployment-mode=central
+    - --csi-address=/csi/csi.sock
+    - --http-endpoint=:9810
+    - --capacity-ownerref-level=2
+    - --leader-election
+- op: replace
+  path: /spec/template/spec/containers/-1/livenessProbe/httpGet/path
+  value: /healthz/leader-election

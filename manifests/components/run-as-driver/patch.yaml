@@ -1,13 +1,7 @@
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  name: any
-spec:
-  template:
-    spec:
-      containers:
-        - name: csi-capacity
-          # The socket's owner needs no capability, so all of them stay dropped.
-          securityContext:
-            runAsNonRoot: false
-            runAsUser: 0
+# The socket's owner needs no capability, so all of them stay dropped.
+- op: replace
+  path: /spec/template/spec/containers/-1/securityContext/runAsNonRoot
+  value: false
+- op: add
+  path: /spec/template/spec/containers/-1/securityContext/runAsUser
+  value: 0

@@ -1,55 +1,51 @@
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  name: any
-spec:
-  template:
-    metadata:
-      labels:
-        csi-capacity: sidecar
-    spec:
-      containers:
-        - name: csi-capacity
-          image: csi-capacity:0.1.0
-          env:
-            - name: POD_NAME
-              valueFrom:
-                fieldRef:
-                  fieldPath: metadata.name
-            - name: POD_NAMESPACE
-              valueFrom:
-                fieldRef:
-                  fieldPath: metadata.namespace
-          ports:
-            - name: capacity-http
-              containerPort: 9810
-          livenessProbe:
-            httpGet:
-              path: /healthz
-              port: capacity-http
-            timeoutSeconds: 5
-            failureThreshold: 6
-          readinessProbe:
-            httpGet:
-              path: /readyz
-              port: capacity-http
-            timeoutSeconds: 5
-          resources:
-            requests:
-              cpu: 50m
-              memory: 128Mi
-            limits:
-              memory: 256Mi
-          # No user id, so that OpenShift can assign one.
-          securityContext:
-            runAsNonRoot: true
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]
-            seccompProfile:
-              type: RuntimeDefault
-          volumeMounts:
-            - name: socket-dir
-              mountPath: /csi
-              readOnly: true
+# A JSON patch, so that the sidecar comes last and the driver stays kubectl's default container.
+- op: add
+  path: /spec/template/metadata/labels/csi-capacity
+  value: sidecar
+- op: add
+  path: /spec/template/spec/containers/-
+  value:
+    name: csi-capacity
+    image: csi-capacity:0.1.0
+    env:
+      - name: POD_NAME
+        valueFrom:
+          fieldRef:
+            fieldPath: metadata.name
+      - name: POD_NAMESPACE
+        valueFrom:
+          fieldRef:
+            fieldPath: metadata.namespace
+    ports:
+      - name: capacity-http
+        containerPort: 9810
+    livenessProbe:
+      httpGet:
+        path: /healthz
+        port: capacity-http
+      timeoutSeconds: 5
+      failureThreshold: 6
+    readinessProbe:
+      httpGet:
+        path: /readyz
+        port: capacity-http
+      timeoutSeconds: 5
+    resources:
+      requests:
+        cpu: 50m
+        memory: 128Mi
+      limits:
+        memory: 256Mi
+    # No user id, so that OpenShift can assign one.
+    securityContext:
+      runAsNonRoot: true
+      allowPrivilegeEscalation: false
+      readOnlyRootFilesystem: true
+      capabilities:
+        drop: [ALL]
+      seccompProfile:
+        type: RuntimeDefault
+    volumeMounts:
+      - name: socket-dir
+        mountPath: /csi
+        readOnly: true

@@ -1,14 +1,8 @@
-apiVersion: apps/v1
-kind: StatefulSet
-metadata:
-  name: any
-spec:
-  template:
-    spec:
-      containers:
-        - name: csi-capacity
-          args:
-            - --capacity-controller-deployment-mode=central
-            - --csi-address=/csi/csi.sock
-            - --http-endpoint=:9810
-            - --capacity-ownerref-level=1
+# The index -1 is the last container, which is the sidecar.
+- op: add
+  path: /spec/template/spec/containers/-1/args
+  value:
+    - --capacity-controller-deployment-mode=central
+    - --csi-address=/csi/csi.sock
+    - --http-endpoint=:9810
+    - --capacity-ownerref-level=1

@@ -40,6 +40,15 @@ spec:
           annotations:
             summary: No replica publishes capacity.
             description: Every csi-capacity in namespace {{ $labels.namespace }} is waiting for its driver, the API server or the lease. Its log says which.
+        # In local mode, the other nodes' copies would hide this from the alert above.
+        - alert: CSICapacityDriverAway
+          expr: csi_capacity_driver_connected == 0
+          for: 10m
+          labels:
+            severity: warning
+          annotations:
+            summary: A sidecar cannot reach its driver.
+            description: Pod {{ $labels.pod }} has no connection to its driver. Its log says why.
         - alert: CSICapacityAbsent
           expr: absent(csi_capacity_build_info)
           for: 10m
