@@ -36,7 +36,7 @@ async function main(): Promise<void> {
     .version(`csi-capacity ${VERSION}`, '--version')
     .enablePositionalOptions()
     .exitOverride()
-    .configureHelp({ optionDescription: ({ description }) => description })
+    .configureHelp({ minWidthToWrap: 20, optionDescription: ({ description }) => description })
     .configureOutput({
       outputError: (text, write) => write(`${printable(text.trim().replaceAll('\n', ' '))} (see --help)\n`),
     });

@@ -46,7 +46,7 @@ export function showExplanation(
   page: Page,
   { fits, nodes, totalNodes, claims, warnings }: Explanation,
 ): void {
-  const what = claims.length === 1 ? 'this claim' : `all ${claims.length} claims`;
+  const what = claims.length === 1 ? 'this claim' : "all of the pod's claims";
   if (claims.length === 0) page.say('Capacity plays no part: the pod has no claims.', { tone: 'good' });
   else if (fits)
     page.say(

@@ -12,6 +12,11 @@ export interface Layout {
 const TONES = { strong: 1, bad: 31, good: 32, warning: 33 };
 export type Tone = keyof typeof TONES;
 
+interface Style {
+  indent?: number;
+  tone?: Tone;
+}
+
 export interface Column {
   title: string;
   alignRight?: boolean;
@@ -27,6 +32,7 @@ export interface Row {
 const GAP = '  ';
 const NARROWEST_COLUMN = 9;
 const PROSE_WIDTH = 80;
+const WIDEST_PROSE = 120;
 const NAMES_SHOWN = 6;
 
 export class Page {
@@ -42,27 +48,21 @@ export class Page {
     if (this.lines.length > 0) this.lines.push('');
   }
 
-  /** Wraps between words. */
-  say(text: string, { indent = 0, tone }: { indent?: number; tone?: Tone } = {}): void {
-    const room = Math.min(this.layout.width ?? PROSE_WIDTH, 120) - indent;
-    const lines: string[] = [];
-    for (const word of printable(text).split(' ')) {
-      const last = lines.at(-1);
-      if (last !== undefined && last.length + 1 + word.length <= room)
-        lines[lines.length - 1] = `${last} ${word}`;
-      else lines.push(word);
-    }
-    for (const line of lines) this.lines.push(' '.repeat(indent) + this.paint(line, tone));
+  say(text: string, style: Style = {}): void {
+    this.wrap(text.split(' '), style);
   }
 
-  /** The first few, unless the layout is wide. */
+  /** The first few, unless the layout is wide. No name is split. */
   names(names: readonly string[], indent: number): void {
     const shown = this.layout.wide ? names : names.slice(0, NAMES_SHOWN);
     const more =
       names.length > shown.length
-        ? ` and ${(names.length - shown.length).toLocaleString('en')} more (-o wide)`
-        : '';
-    if (shown.length > 0) this.say(shown.join(', ') + more, { indent });
+        ? [`and ${(names.length - shown.length).toLocaleString('en')} more (-o wide)`]
+        : [];
+    this.wrap(
+      [...shown, ...more].map((name, index, all) => (index < all.length - 1 ? `${name},` : name)),
+      { indent },
+    );
   }
 
   table(columns: readonly Column[], rows: readonly Row[]): void {
@@ -76,6 +76,18 @@ export class Page {
       const fitted = cells.map((cell, index) => fit(cell, widths[index] ?? 0, columns[index]?.alignRight));
       this.lines.push(this.paint(fitted.join(GAP).trimEnd(), tone));
     }
+  }
+
+  private wrap(pieces: readonly string[], { indent = 0, tone }: Style): void {
+    const room = Math.min(this.layout.width ?? PROSE_WIDTH, WIDEST_PROSE) - indent;
+    const lines: string[] = [];
+    for (const piece of pieces.map(printable)) {
+      const last = lines.at(-1);
+      if (last !== undefined && last.length + 1 + piece.length <= room)
+        lines[lines.length - 1] = `${last} ${piece}`;
+      else lines.push(piece);
+    }
+    for (const line of lines) this.lines.push(' '.repeat(indent) + this.paint(line, tone));
   }
 
   private shrink(columns: readonly Column[], widths: number[]): void {

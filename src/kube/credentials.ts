@@ -88,7 +88,7 @@ export class Credentials {
     if (user.impersonateUser) headers['Impersonate-User'] = user.impersonateUser;
 
     const tls: TlsOptions = {
-      ca: pem(cluster.caFile, cluster.caData),
+      ca: checkedAuthority(pem(cluster.caFile, cluster.caData)),
       cert: options.cert,
       key: options.key,
       rejectUnauthorized: !cluster.skipTLSVerify,
@@ -101,6 +101,12 @@ export class Credentials {
 function pem(file: string | undefined, base64: string | undefined): string | undefined {
   if (base64) return Buffer.from(base64, 'base64').toString();
   return file ? readTextFile(file) : undefined;
+}
+
+// TLS would skip it in silence, and blame the server's certificate.
+function checkedAuthority(text: string | undefined): string | undefined {
+  if (text === undefined || text.includes('-----BEGIN CERTIFICATE-----')) return text;
+  throw new Error('the certificate-authority is not a PEM certificate');
 }
 
 // client-node's KubeConfig class would bring the whole generated API along, so its plugins are used directly.

@@ -112,8 +112,10 @@ export class HttpTransport implements Transport {
         if (isOver) return;
         const wasKept = request.reusedSocket && !attempt.isAnswered;
         // A certificate that no longer verifies may mean that the CA file has rotated.
-        if (/CERT|SIGNATURE|SSL/.test(String(codeOf(error)))) this.credentials.reject(access);
-        const message = `no answer from the API server at ${this.server.origin}: ${messageOf(error)}`;
+        const isUntrusted = /CERT|SIGNATURE|SSL/.test(String(codeOf(error)));
+        if (isUntrusted) this.credentials.reject(access);
+        const remedy = isUntrusted ? '; check the certificate-authority and the client certificate' : '';
+        const message = `no answer from the API server at ${this.server.origin}: ${messageOf(error)}${remedy}`;
         fail(wasKept ? new StaleConnection(message) : new ApiUnreachable(message));
       };
       const checkSilence = (): void => {

@@ -170,7 +170,7 @@ describe('explain', () => {
     showExplanation(page, explained({ claims: [claimOf('6Gi'), claimOf('5Gi')] }));
     assert.match(
       String(page),
-      /^Yes: 1 of 3 nodes can take all 2 claims[^]*b \(1Gi, 5Gi short\)[^]*Warning: The claims fit one by one[^]*\n {2}a\n$/,
+      /^Yes: 1 of 3 nodes can take all of the pod's claims[^]*b \(1Gi, 5Gi short\)[^]*Warning: The claims fit one by one[^]*\n {2}a\n$/,
     );
     assert.deepEqual(explained({ claims: [claimOf('6Gi'), claimOf('4Gi')] }).warnings, []);
   });
