@@ -36,6 +36,15 @@ const CASES = [
     /no cluster configuration.*--kubeconfig/,
   ],
   [
+    'a certificate authority that is none',
+    (world) =>
+      world.start([
+        `--kubeconfig=${world.kubeconfigFor(world.front, { cluster: { 'certificate-authority-data': btoa('text') } })}`,
+      ]),
+    1,
+    /certificate-authority is not a PEM certificate/,
+  ],
+  [
     'a missing kubeconfig',
     start(['--kubeconfig=/nonexistent/config']),
     1,
