@@ -79,7 +79,6 @@ export class Controller {
     published.changed.listen((change) => this.onObjectChanged(change), signal);
     reservations?.changed.listen(onNews, signal);
     deleteGuard.cleared.listen(sync, signal);
-
     reconnected.listen(() => writer.retryAllNow(), signal);
     this.owner.changed.listen(() => {
       for (const { key } of pairs) writer.sync(key, 'drift');
@@ -144,20 +143,21 @@ export class Controller {
   }
 
   private onObjectChanged(change: ObjectChange): void {
-    const { key, before, after } = change;
-    if (this.view.pairs.get(key) && !this.writer.isEcho(change)) {
-      const [ownerBefore, ownerAfter] = [before, after].map((object) => controllerOf(object?.owners)?.uid);
-      const isEdit = after && !(before && sameAmounts(before, after) && ownerBefore === ownerAfter);
-      const lostOwner = after && ownerBefore && !ownerAfter;
-      if (lostOwner) this.owner.doubt();
+    if (this.view.pairs.get(change.key) && !this.writer.isEcho(change)) this.onOthersChange(change);
+    this.writer.sync(change.key, 'urgent');
+  }
 
-      // A duplicate that goes, or an edit that we would have made too, needs no repair.
-      const verb = this.plan(key)?.verb;
-      const isGone = this.view.published.of(key).length === 0;
-      const isWrong = (isEdit ?? true) && (verb === 'update' || this.repairs.isHeld(key));
-      if (isGone || lostOwner || isWrong)
-        this.repairs.begin(key, { isGone, ownerInQuestion: !after || ownerBefore !== ownerAfter });
+  private onOthersChange({ key, before, after }: ObjectChange): void {
+    const [ownerBefore, ownerAfter] = [before, after].map((object) => controllerOf(object?.owners)?.uid);
+    const lostOwner = after && ownerBefore && !ownerAfter;
+    if (lostOwner) this.owner.doubt();
+
+    // A new label, a duplicate that goes, or an edit that we would have made too, needs no repair.
+    const isCosmetic = before && after && sameAmounts(before, after) && ownerBefore === ownerAfter;
+    const isWrong = !isCosmetic && (this.plan(key)?.verb === 'update' || this.repairs.isHeld(key));
+    const isGone = this.view.published.of(key).length === 0;
+    if (isGone || lostOwner || isWrong) {
+      this.repairs.begin(key, { isGone, ownerInQuestion: !after || ownerBefore !== ownerAfter });
     }
-    this.writer.sync(key, 'urgent');
   }
 }

@@ -54,19 +54,21 @@ export class Connection {
     const startedAt = clock.now();
     return new Promise((resolve, reject) => {
       const deadline = Date.now() + Math.ceil(timeoutMs);
-      const call = this.client.makeUnaryRequest(
-        method.path,
-        method.encode,
-        method.decode,
-        request,
-        { deadline },
-        (error, response) => {
-          this.calls.delete(call);
-          const code = error ? goSpelling(this.isClosed ? status.UNAVAILABLE : error.code) : 'OK';
-          called(method.path, code, clock.now() - startedAt);
-          if (response) resolve(response);
-          else reject(new CallFailed(code, error?.details ?? 'no reply'));
-        },
+      const call = withoutStacks(() =>
+        this.client.makeUnaryRequest(
+          method.path,
+          method.encode,
+          method.decode,
+          request,
+          { deadline },
+          (error, response) => {
+            this.calls.delete(call);
+            const code = error ? goSpelling(this.isClosed ? status.UNAVAILABLE : error.code) : 'OK';
+            called(method.path, code, clock.now() - startedAt);
+            if (response) resolve(response);
+            else reject(new CallFailed(code, error?.details ?? 'no reply'));
+          },
+        ),
       );
       this.calls.add(call);
     });
@@ -94,6 +96,17 @@ export class Connection {
     this.isClosed = true;
     for (const call of this.calls) call.cancel();
     this.client.close();
+  }
+}
+
+// grpc-js captures a stack for every call, in case it fails. Nothing here reads it.
+function withoutStacks<Result>(action: () => Result): Result {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  try {
+    return action();
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 
