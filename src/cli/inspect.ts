@@ -22,7 +22,7 @@ import { Output } from './output.ts';
 import { BadUsage, type Environment } from './settings.ts';
 import * as parse from './values.ts';
 
-interface Session {
+interface Invocation {
   args: string[];
   /** From `-n`. */
   namespace: string | undefined;
@@ -31,7 +31,7 @@ interface Session {
 }
 
 /** Declares a subcommand's own flags, and returns what runs it. That resolves with whether all is well. */
-type Subcommand = (flags: FlagSet) => (session: Session) => Promise<boolean>;
+type Subcommand = (flags: FlagSet) => (invocation: Invocation) => Promise<boolean>;
 
 const statusCommand: Subcommand = (flags) => {
   const driver = flags.optional('--driver <name>', parse.text, 'only this driver');
