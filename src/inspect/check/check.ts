@@ -8,6 +8,7 @@ import { auditDriver } from './driver.ts';
 import type { CheckFacts } from './facts.ts';
 import { type Finding, findingsOf } from './findings.ts';
 import { auditObjects } from './objects.ts';
+import { offersOf } from './offers.ts';
 
 /** This is the JSON output. */
 export interface Audit {
@@ -31,10 +32,11 @@ export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit 
     onlyDriver === undefined ? driversToAudit(facts, [...objectsByDriver.keys()]) : [onlyDriver];
   const findings = drivers.flatMap((driver) => {
     const objects = objectsByDriver.get(driver) ?? [];
-    const classes = facts.classes.filter(({ provisioner }) => provisioner === driver);
+    const ofDriver = facts.classes.filter(({ provisioner }) => provisioner === driver);
+    const classes = offersOf(ofDriver, objects, facts.nodes);
     return findingsOf(driver, {
       ...auditDriver(driver, classes, objects, facts),
-      ...auditClasses(classes, objects, facts),
+      ...auditClasses(classes, facts),
       ...auditObjects(objects, facts),
     });
   });

@@ -8,6 +8,7 @@ import type { ClassInfo, NodeInfo, ObjectInfo } from '../sources.ts';
 import { counted } from '../units.ts';
 import type { CheckFacts } from './facts.ts';
 import { describePair, type Evidence, type Results } from './findings.ts';
+import type { Offer } from './offers.ts';
 
 interface Member {
   node: NodeInfo;
@@ -18,7 +19,7 @@ interface Member {
 
 export function auditDriver(
   name: string,
-  classes: readonly ClassInfo[],
+  classes: readonly Offer[],
   objects: readonly ObjectInfo[],
   { nodes, drivers, registrations, failures }: CheckFacts,
 ): Results {
@@ -34,11 +35,10 @@ export function auditDriver(
   const placed = members.filter((member) => member.segment && !isKeyless(member));
 
   const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);
-  const stranded = waiting.filter(({ allowedTopologies }) => {
-    const allowed = nodes.allowedBy(allowedTopologies);
-    return members.length > 0 && !members.some(({ node }) => allowed.has(node));
-  });
-  const missingPairs = pairsWithoutObject(waiting, placed, objects, nodes);
+  const stranded = waiting.filter(
+    ({ allowed }) => members.length > 0 && !members.some(({ node }) => allowed.has(node)),
+  );
+  const missingPairs = pairsWithoutObject(waiting, placed, nodes);
   // The sidecar is to blame only if it has something to publish.
   const publishesNothing = driver?.tracksCapacity && objects.length === 0 && missingPairs.length > 0;
 
@@ -64,15 +64,12 @@ export function auditDriver(
 }
 
 function pairsWithoutObject(
-  classes: readonly ClassInfo[],
+  classes: readonly Offer[],
   members: readonly Member[],
-  objects: readonly ObjectInfo[],
   nodes: NodeIndex,
 ): string[] {
-  const objectsByClass = groupBy(objects, ({ className }) => className);
-  return classes.flatMap(({ name, allowedTopologies }) => {
-    const allowed = nodes.allowedBy(allowedTopologies);
-    const covered = new Set(objectsByClass.get(name)?.flatMap(({ selector }) => nodes.matching(selector)));
+  return classes.flatMap(({ name, objects, allowed }) => {
+    const covered = new Set(objects.flatMap(({ selector }) => nodes.matching(selector)));
     return members
       .filter(({ node }) => allowed.has(node) && !covered.has(node))
       .map(({ segment }) => describePair(name, segment?.key));

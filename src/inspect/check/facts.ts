@@ -6,7 +6,7 @@ import { failuresOf, readFailureEvents } from '../failures.ts';
 import { NodeIndex } from '../node-index.ts';
 import type { Reader } from '../reader.ts';
 import * as sources from '../sources.ts';
-import { classesWithoutRoom } from './classes.ts';
+import { hasNoRoom, offersOf } from './offers.ts';
 
 export interface CheckFacts extends Caveats {
   nodes: NodeIndex;
@@ -28,13 +28,12 @@ export async function readCheckFacts(reader: Reader): Promise<CheckFacts> {
     readFailureEvents(reader),
   ]);
   // There can be a volume for every pod, so they are read only if a finding turns on them.
-  const volumeClasses =
-    classesWithoutRoom(classes, objects, nodes).length === 0
-      ? undefined
-      : await reader.listIfPermitted(
-          { resource: VOLUMES, project: classNameOf },
-          'whether a class without room has any volumes',
-        );
+  const volumeClasses = !offersOf(classes, objects, nodes).some((offer) => hasNoRoom(offer, nodes))
+    ? undefined
+    : await reader.listIfPermitted(
+        { resource: VOLUMES, project: classNameOf },
+        'whether a class without room has any volumes',
+      );
   return {
     nodes,
     classes,

@@ -1,0 +1,29 @@
+// What each class offers: its objects, and the nodes that it may be used on.
+import { groupBy } from '../../basics/multimap.ts';
+import type { NodeIndex } from '../node-index.ts';
+import { type ClassInfo, isFull, type NodeInfo, type ObjectInfo } from '../sources.ts';
+
+export interface Offer extends ClassInfo {
+  objects: readonly ObjectInfo[];
+  allowed: ReadonlySet<NodeInfo>;
+}
+
+export function offersOf(
+  classes: readonly ClassInfo[],
+  objects: readonly ObjectInfo[],
+  nodes: NodeIndex,
+): Offer[] {
+  const objectsByClass = groupBy(objects, ({ className }) => className);
+  return classes.map((storageClass) => ({
+    ...storageClass,
+    objects: objectsByClass.get(storageClass.name) ?? [],
+    allowed: nodes.allowedBy(storageClass.allowedTopologies),
+  }));
+}
+
+/** Whether it has objects for the nodes that it allows, and room in none. */
+export function hasNoRoom({ objects, allowed }: Offer, nodes: NodeIndex): boolean {
+  const isUsable = ({ selector }: ObjectInfo): boolean =>
+    nodes.matching(selector).some((node) => allowed.has(node));
+  return !objects.some((object) => !isFull(object) && isUsable(object)) && objects.some(isUsable);
+}
