@@ -33,8 +33,6 @@ export class Reader {
   async list<T extends Stored, Item>(spec: WatchSpec<T, Item>): Promise<Item[]> {
     const items: Item[] = [];
     const keep = (object: T): void => {
-      // Often the larger half of an object, and never read.
-      object.metadata.managedFields = undefined;
       const item = spec.project(object);
       if (item !== undefined) items.push(item);
     };

@@ -43,10 +43,15 @@ export class BoundedText {
   }
 }
 
+// Often the larger half of an object, and never read. Skipping its text is much cheaper than parsing it.
+// The start cannot match inside a string, where every quote is escaped. A list within the list does not match.
+const MANAGED_FIELDS = /([{,]"managedFields":\[)[^"[\]]*(?:"[^"\\]*(?:\\.[^"\\]*)*"[^"[\]]*)*\]/g;
+
+/** `managedFields` comes out empty, which in an update means "as it is". */
 export function parseJson(text: string): Record<string, unknown> {
   let value: unknown;
   try {
-    value = JSON.parse(text);
+    value = JSON.parse(text.replace(MANAGED_FIELDS, '$1]'));
   } catch {
     throw new MalformedReply('the API server sent something that is not JSON');
   }

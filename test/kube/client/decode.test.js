@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { decodeWatchLine, LineSplitter } from '../../../src/kube/client/decode.ts';
+import { decodeWatchLine, LineSplitter, parseJson } from '../../../src/kube/client/decode.ts';
 import {
   ApiError,
   MalformedReply,
@@ -11,6 +11,33 @@ import { list } from '../../../src/kube/informer/list.ts';
 import { NODES, pathOf } from '../../../src/kube/resources.ts';
 
 const SEEDED = { seed: 1, numRuns: 300 };
+
+describe('a reply', () => {
+  const text = fc
+    .array(fc.constantFrom('"', '\\', '[', ']', '{', ',', ':', 'é', '"managedFields":[', ',"managedFields'))
+    .map((parts) => parts.join(''));
+  const fields = fc.dictionary(text, fc.oneof(text, fc.dictionary(text, fc.constant({}))));
+
+  it('loses its managedFields and nothing else, whatever its strings hold', () => {
+    const rest = fc.dictionary(text, fc.oneof(text, fc.array(text)));
+    const property = fc.property(rest, fc.array(fields), rest, (before, managedFields, after) => {
+      const sent = { before, metadata: { name: 'a', managedFields }, after };
+      const expected = { ...sent, metadata: { name: 'a', managedFields: [] } };
+      assert.equal(JSON.stringify(parseJson(JSON.stringify(sent))), JSON.stringify(expected));
+    });
+    fc.assert(property, SEEDED);
+  });
+
+  it('keeps a field of that name that has another shape', () => {
+    const sent = { spec: { managedFields: [{ list: [1] }, 'a'] } };
+    assert.deepEqual(parseJson(JSON.stringify(sent)), sent);
+  });
+
+  it('may have as many managed fields as fit in an object', () => {
+    const fieldsV1 = Object.fromEntries(Array.from({ length: 200_000 }, (_, index) => [`f:${index}`, {}]));
+    assert.deepEqual(parseJson(JSON.stringify({ managedFields: [{ fieldsV1 }] })), { managedFields: [] });
+  });
+});
 
 describe('a watch stream', () => {
   it('yields exactly its whole lines, wherever it is chunked or cut', () => {
