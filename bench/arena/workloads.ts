@@ -55,3 +55,12 @@ export async function addPods(arena: Arena, count: number): Promise<void> {
     }),
   );
 }
+
+/** Pods that wait for a node, each with a claim of its own, of various sizes. */
+export async function addPendingPods(arena: Arena, count: number): Promise<void> {
+  await inParallel(count, async (index) => {
+    const name = `pending-${index}`;
+    await arena.add('PersistentVolumeClaim', build.claim(name, className(0), `${50 + (index % 20)}Gi`));
+    await arena.add('Pod', build.pod(name, { claims: [name] }));
+  });
+}

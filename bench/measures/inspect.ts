@@ -1,10 +1,8 @@
-// How long each subcommand takes, on a cluster with ten pods a node.
+// How long each subcommand takes, on a cluster with ten pods and a volume on each node, and some pods pending.
 import assert from 'node:assert/strict';
-import * as build from '../../test/support/objects.js';
 import { run } from '../../test/support/program.js';
 import type { Arena } from '../arena/arena.ts';
-import { className } from '../arena/names.ts';
-import { addPods } from '../arena/workloads.ts';
+import { addBoundVolumes, addPendingPods, addPods } from '../arena/workloads.ts';
 import type { Options } from '../options.ts';
 import type { Figures } from '../report/results.ts';
 import { median } from '../tools/statistics.ts';
@@ -13,8 +11,9 @@ import { publish } from './steps/settled.ts';
 
 export const SUBCOMMANDS = {
   statusSeconds: ['status'],
-  explainSeconds: ['explain', 'pvc/explained'],
-  explainPodSeconds: ['explain', 'pod/explained'],
+  explainSeconds: ['explain', 'pvc/pending-0'],
+  explainPodSeconds: ['explain', 'pod/pending-0'],
+  explainAllSeconds: ['explain', '-A'],
   checkSeconds: ['check'],
 };
 
@@ -22,8 +21,8 @@ export async function inspect(arena: Arena, options: Options): Promise<Figures> 
   const pods = 10 * arena.nodes;
   await publish(arena, options);
   await addPods(arena, pods);
-  await arena.add('PersistentVolumeClaim', build.claim('explained', className(0), '50Gi'));
-  await arena.add('Pod', build.pod('explained', { claims: ['explained'] }));
+  await addBoundVolumes(arena, arena.nodes, () => true);
+  await addPendingPods(arena, Math.ceil(arena.nodes / 10));
 
   // As a kubectl plugin it runs without the image's options.
   const { node, bundle } = options.runtime;

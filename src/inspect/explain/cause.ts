@@ -7,7 +7,7 @@ import { volumesPromisedTo } from './free-volumes.ts';
 import { holderOf, type Neighbours } from './neighbours.ts';
 import type { Demand, Placement } from './placement.ts';
 import { isBound } from './question.ts';
-import { refusalOf } from './refusal.ts';
+import { lastRefusalOf } from './refusal.ts';
 
 /** This is part of the JSON output. */
 export interface Cause {
@@ -112,7 +112,7 @@ function allExcluded(placement: Placement): Cause | undefined {
 }
 
 function refused(pod: PodObject, placement: Placement, cluster: Cluster): Cause | undefined {
-  const refusal = refusalOf(pod);
+  const refusal = lastRefusalOf(pod);
   if (!refusal || isBeingPlaced(pod, placement)) return undefined;
   // With something hidden, the scheduler knows more than we do even of what we model.
   if (doubt(placement, cluster)) return because.refusedByScheduler(refusal);
@@ -130,7 +130,7 @@ function isBeingPlaced({ status }: PodObject, { demands }: Placement): boolean {
 export function chosenNode(placement: Placement, { nodes }: Cluster): string | undefined {
   const { pod } = placement;
   // A refusal has no time that tells whether it came before the choice or after it.
-  if (!pod || !isBeingPlaced(pod, placement) || refusalOf(pod)) return undefined;
+  if (!pod || !isBeingPlaced(pod, placement) || lastRefusalOf(pod)) return undefined;
   return nodes.named(pod.status?.nominatedNodeName ?? '')?.name;
 }
 

@@ -13,6 +13,7 @@ import {
   type ObjectInfo,
 } from '../sources.ts';
 import { compareNames } from '../units.ts';
+import { claimKey } from './question.ts';
 
 /** A list is undefined if the user may not read it. */
 export interface Lists {
@@ -91,10 +92,6 @@ export class Cluster {
       return best;
     });
   }
-}
-
-export function claimKey({ namespace = '', name = '' }: { namespace?: string; name?: string }): string {
-  return `${namespace}/${name}`;
 }
 
 function better(a: ObjectInfo | undefined, b: ObjectInfo): ObjectInfo {

@@ -9,7 +9,7 @@ import type { Exclusion } from './constraints.ts';
 import { type Expansion, expansionOf } from './expansion.ts';
 import type { ExplainFacts } from './facts.ts';
 import { type Demand, type Judgement, judgeTogether, type Placement } from './placement.ts';
-import { refusalOf } from './refusal.ts';
+import { lastRefusalOf } from './refusal.ts';
 import { type Basis, passes, type Reason } from './verdict.ts';
 import { type Warning, warningsOf } from './warnings.ts';
 
@@ -80,7 +80,7 @@ export function explain(facts: ExplainFacts): Explanation {
     totalNodes: cluster.nodes.all.length,
     claims: demands.map((demand) => describeClaim(demand, judgements, cluster)),
     warnings: warningsOf(placement, cluster),
-    schedulerMessage: (pod && refusalOf(pod)?.message) ?? null,
+    schedulerMessage: (pod && lastRefusalOf(pod)?.message) ?? null,
     failures,
     missing,
   };
@@ -128,7 +128,7 @@ function describeClaim({ need, rule }: Demand, judgements: Judgement[], cluster:
   const groups = Array.from(groupBy(ofClaim, ({ verdict }) => verdict.reason).values(), (group) => ({
     reason: group[0].verdict.reason,
     fits: passes(group[0].verdict),
-    nodes: group.map(describeNode).sort((a, b) => compareBytes(b.limitBytes ?? 0n, a.limitBytes ?? 0n)),
+    nodes: group.map(nodeVerdictOf).sort((a, b) => compareBytes(b.limitBytes ?? 0n, a.limitBytes ?? 0n)),
   }));
   return {
     name: need.name ?? null,
@@ -142,7 +142,7 @@ function describeClaim({ need, rule }: Demand, judgements: Judgement[], cluster:
   };
 }
 
-function describeNode({ need, node, verdict }: Judgement): NodeVerdict {
+function nodeVerdictOf({ need, node, verdict }: Judgement): NodeVerdict {
   if (!verdict.best) return { name: node.name, volume: verdict.volume };
   const limitBytes = limitOf(verdict.best) ?? 0n;
   return { name: node.name, limitBytes, shortByBytes: passes(verdict) ? undefined : need.bytes - limitBytes };

@@ -4,11 +4,11 @@ import type { Caveats } from '../caveats.ts';
 import { type Failure, failuresOf, readFailureEvents } from '../failures.ts';
 import { FORBIDDEN, type Reader } from '../reader.ts';
 import { CLASSES, DRIVERS, NODES_WITH_TAINTS, NotFound, OBJECTS } from '../sources.ts';
-import { claimKey, Cluster } from './cluster.ts';
+import { Cluster } from './cluster.ts';
 import { withHistory } from './history.ts';
 import { type Neighbours, readNeighbours, withVolumeLimits } from './neighbours.ts';
 import { placeAll, type Placement } from './placement.ts';
-import { claimsUsedBy, needOf, needOfPod, type Question } from './question.ts';
+import { claimKey, claimKeysOf, claimsUsedBy, needOf, needOfPod, type Question } from './question.ts';
 
 export type Subject =
   { kind: 'pod' | 'claim'; name: string } | { kind: 'size'; className: string; bytes: bigint };
@@ -110,14 +110,13 @@ async function questionsOfPods(
   scope: string | undefined,
 ): Promise<Question[]> {
   const unknown = "what a pod's claims ask for";
-  const count = pods.reduce((sum, pod) => sum + claimsUsedBy(pod).length, 0);
-  const isByName = pods.length === 1 || count <= MOST_CLAIMS_BY_NAME;
+  const wanted = new Set(pods.flatMap(claimKeysOf));
+  const isByName = pods.length === 1 || wanted.size <= MOST_CLAIMS_BY_NAME;
+  const ifWanted = (claim: ClaimObject): ClaimObject | undefined =>
+    wanted.has(claimKey(claim.metadata)) ? claim : undefined;
   const listed = isByName
     ? undefined
-    : await reader.listIfPermitted(
-        { resource: CLAIMS, namespace: scope, project: (claim) => claim },
-        unknown,
-      );
+    : await reader.listIfPermitted({ resource: CLAIMS, namespace: scope, project: ifWanted }, unknown);
   const byKey = listed && new Map(listed.map((claim) => [claimKey(claim.metadata), claim]));
   const read = async (
     namespace: string | undefined,

@@ -6,8 +6,8 @@ import type { ClaimObject, VolumeObject } from '../../kube/resources.ts';
 import { matches, termOfSelector } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../sources.ts';
 import { compareBytes } from '../units.ts';
-import { claimKey, type Cluster } from './cluster.ts';
-import type { Need } from './question.ts';
+import type { Cluster } from './cluster.ts';
+import { claimKey, type Need } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
 /** The suitable volumes that name the claim. If there is one, it is the only choice. */

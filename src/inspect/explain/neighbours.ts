@@ -6,10 +6,10 @@ import { CSI_NODES, type PodObject, PODS, type VolumeObject } from '../../kube/r
 import type { Reader } from '../reader.ts';
 import type { NodeInfo } from '../sources.ts';
 import { counted } from '../units.ts';
-import { claimKey, type Cluster } from './cluster.ts';
+import type { Cluster } from './cluster.ts';
 import { type Exclusion, without } from './constraints.ts';
 import type { Placement } from './placement.ts';
-import { claimsUsedBy, type Need } from './question.ts';
+import { claimKey, claimKeysOf, type Need } from './question.ts';
 
 /** A pod that has a node, or waits for its volumes on one, and has not finished. */
 export interface Neighbour {
@@ -182,6 +182,6 @@ function neighbourOf(pod: PodObject): Neighbour | undefined {
     name: metadata.name,
     node,
     isRunning: status?.phase === 'Running',
-    claims: claimsUsedBy(pod).map(({ name }) => claimKey({ namespace: metadata.namespace, name })),
+    claims: claimKeysOf(pod),
   };
 }

@@ -58,6 +58,14 @@ export function claimsUsedBy({ metadata, spec }: PodObject): ClaimUse[] {
   return [...new Map(uses.map((use) => [use.name, use])).values()];
 }
 
+export function claimKey({ namespace = '', name = '' }: { namespace?: string; name?: string }): string {
+  return `${namespace}/${name}`;
+}
+
+export function claimKeysOf(pod: PodObject): string[] {
+  return claimsUsedBy(pod).map(({ name }) => claimKey({ namespace: pod.metadata.namespace, name }));
+}
+
 /** Naming a volume is not enough: the volume controller must have agreed. */
 export function isBound({ metadata, spec, status }: ClaimObject): boolean {
   const isAgreed = metadata.annotations?.[BIND_COMPLETED] !== undefined || status?.phase !== 'Pending';

@@ -21,7 +21,7 @@ const MODELLED = [
   /^no nodes available to schedule pods/,
 ];
 
-export function refusalOf({ spec, status }: PodObject): Refusal | undefined {
+export function lastRefusalOf({ spec, status }: PodObject): Refusal | undefined {
   const condition = status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (spec?.nodeName || condition?.status !== 'False') return undefined;
   // It stays for a moment after the last gate has gone.
