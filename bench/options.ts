@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { node24 } from '../test/support/node-24/binary.js';
+import { node24 } from '../test/support/node-24.js';
 import { BUNDLE, ROOT } from '../test/support/program.js';
 import type { ServerKind } from './arena/server.ts';
 import { type Contestant, contestantOf, PEER, type Runtime, variantOf } from './contestants/contestant.ts';
@@ -68,7 +68,7 @@ function declare(measures: string[]): Command {
         .default('simulated'),
     )
     .option('--peer <path>', 'a csi-provisioner binary', file)
-    .option('--node <path>', "the Node.js to run the product on (default: the image's release)", file)
+    .option('--node <path>', 'the Node.js to run the product on (default: a Node.js 24)', file)
     .option('--node-options <words>', "in place of those in the Dockerfile's entry point")
     .option('--bundle <path>', 'in place of dist/csi-capacity.cjs', file)
     .option(

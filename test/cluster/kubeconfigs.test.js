@@ -10,7 +10,7 @@ import { binary } from '../support/control-plane/binaries.js';
 import { startControlPlane } from '../support/control-plane/start.js';
 import { AGREED, TOLERATED } from '../support/kubeconfigs.js';
 import { closeServer, listen } from '../support/net.js';
-import { node24 } from '../support/node-24/binary.js';
+import { node24 } from '../support/node-24.js';
 import { issue, issueChain } from '../support/pki.js';
 import { BUNDLE, run } from '../support/program.js';
 import { forward, TestProxy } from '../support/proxy.js';

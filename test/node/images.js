@@ -1,8 +1,8 @@
 // Builds the images with no registry: a stand-in for the base, and the Dockerfile's final stage on it.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { node24 } from '../support/node-24/binary.js';
+import { dirname, join } from 'node:path';
+import { node24 } from '../support/node-24.js';
 import { BUNDLE, ROOT } from '../support/program.js';
 import { pathOf } from './needs.js';
 
@@ -36,7 +36,9 @@ export function buildImages(folder) {
   ]) {
     put(program, path);
     const { stdout } = spawnSync('ldd', [program], { encoding: 'utf8' });
-    for (const library of stdout.match(/\/\S+/g) ?? []) put(library, library);
+    // A library that is found relative to the program moves with it.
+    for (const library of stdout.match(/\/\S+/g) ?? [])
+      put(library, library.replace(`${dirname(program)}/../`, `${dirname(path)}/../`));
   }
   writeFileSync(
     join(base, 'Dockerfile'),

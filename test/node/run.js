@@ -1,7 +1,7 @@
 // Runs this folder's tests in namespaces of their own, so that no process, mount or address outlives them.
 import { spawnSync } from 'node:child_process';
 import { binary } from '../support/control-plane/binaries.js';
-import { node24 } from '../support/node-24/binary.js';
+import { node24 } from '../support/node-24.js';
 import { ROOT } from '../support/program.js';
 import { missingForNode, NAMESPACES } from './needs.js';
 

@@ -72,7 +72,7 @@ declare module '*/support/net.js' {
   export function freePort(): Promise<number>;
 }
 
-declare module '*/support/node-24/binary.js' {
+declare module '*/support/node-24.js' {
   export function node24(): string;
 }
 
