@@ -22,13 +22,19 @@ export function parseQuantity(text: string): bigint | undefined {
   const digits = whole + fraction;
   if (digits === '') return undefined;
 
-  const scaled = BigInt(digits) * 1024n ** BigInt(BINARY_SUFFIXES.indexOf(binary) + 1);
+  const scaled = BigInt(digits) << BigInt(10 * (BINARY_SUFFIXES.indexOf(binary) + 1));
   const power = Number(exponent ?? DECIMAL_EXPONENTS[decimal] ?? 0) - fraction.length;
   // Beyond these powers the result is the limit or 1, so "1e999999999" costs nothing.
-  const factor = 10n ** BigInt(power >= 0 ? Math.min(power, 19) : Math.min(-power, digits.length + 19));
-  const bytes = power >= 0 ? scaled * factor : (scaled + factor - 1n) / factor;
+  const bytes = timesPowerOfTen(scaled, Math.max(-digits.length - 19, Math.min(power, 19)));
   const magnitude = bytes > MAX_INT64 ? MAX_INT64 : bytes;
   return sign === '-' ? -magnitude : magnitude;
+}
+
+/** Rounds up. */
+function timesPowerOfTen(value: bigint, power: number): bigint {
+  if (power === 0) return value;
+  const factor = 10n ** BigInt(Math.abs(power));
+  return power > 0 ? value * factor : (value + factor - 1n) / factor;
 }
 
 /** For a field of an API object, which may be absent. */

@@ -124,5 +124,7 @@ function isBusy(lane: Lane<unknown>): boolean {
 }
 
 function sizeOf(lanes: readonly Lane<unknown>[]): number {
-  return lanes.reduce((sum, lane) => sum + lane.waiting.size, 0);
+  let size = 0;
+  for (const lane of lanes) size += lane.waiting.size;
+  return size;
 }

@@ -51,8 +51,8 @@ export async function takeCensus(
     if (!isSkipped && hasObject) census.current++;
     if (!controller || !state) continue;
 
-    const ofClass = census.classes.get(storageClass.name) ?? emptyClass();
-    census.classes.set(storageClass.name, ofClass);
+    let ofClass = census.classes.get(storageClass.name);
+    if (!ofClass) census.classes.set(storageClass.name, (ofClass = emptyClass()));
     if (view.reservations) ofClass.reserved += sum(controller.values.reservationsOf(state));
     ofClass.oldestReadingAt = Math.min(ofClass.oldestReadingAt, state.readAt);
     if (state.failure) ofClass.failing++;

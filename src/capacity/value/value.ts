@@ -30,8 +30,9 @@ export function valueOf(knowledge: Knowledge): Value | undefined {
   const inherited = inheritance && lessNews(inheritance, knowledge);
   const amounts = read && inherited && inherited.capacity < read.capacity ? inherited : (read ?? inherited);
   if (!amounts) return undefined;
-  const claims = new Set([...reservations.map(({ claimUid }) => claimUid), ...(inheritance?.claims ?? [])]);
-  return { amounts, isProvisional: !read, headroom, claims: [...claims] };
+  const reserved = reservations.map(({ claimUid }) => claimUid);
+  const claims = inheritance ? [...new Set([...reserved, ...inheritance.claims])] : reserved;
+  return { amounts, isProvisional: !read, headroom, claims };
 }
 
 export function isEmpty(value: Value | undefined): boolean {
