@@ -7,6 +7,7 @@ import { registerEventMetrics } from '../telemetry/event-metrics.ts';
 import type { Log } from '../basics/log.ts';
 import { type Routes, serve } from '../telemetry/server.ts';
 import { renderStateMetrics, type SidecarState } from '../telemetry/state-metrics.ts';
+import { releaseClosedStreams } from './closed-streams.ts';
 import { connectToCluster } from './cluster.ts';
 import type { SidecarFlags } from './flags.ts';
 import { startPublisher } from './publisher.ts';
@@ -22,6 +23,7 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
   const endpoint = endpointOf(flags);
   const stop = new AbortController();
   let stopped = Promise.resolve();
+  releaseClosedStreams();
 
   const state: SidecarState = {};
   const registry = new Registry();
