@@ -1,4 +1,5 @@
 // The volumes, claims and pods of a cluster in use.
+import { pathOf } from '../../test/support/kinds.js';
 import * as build from '../../test/support/objects.js';
 import { inParallel, range } from '../tools/loops.ts';
 import { progress } from '../tools/time.ts';
@@ -45,15 +46,19 @@ const CONTAINER = {
   resources: { requests: { cpu: '100m', memory: '128Mi' } },
 };
 
-/** Pods that have a node, evenly over the nodes. */
+/** Running pods, evenly over the nodes. */
 export async function addPods(arena: Arena, count: number): Promise<void> {
   progress(`adding ${count} pods`);
-  await inParallel(count, (index) =>
-    arena.add('Pod', {
-      metadata: { name: `app-${index}`, labels: { app: `app-${index % 500}` } },
+  await inParallel(count, async (index) => {
+    const name = `app-${index}`;
+    await arena.add('Pod', {
+      metadata: { name, labels: { app: `app-${index % 500}` } },
       spec: { nodeName: nodeName(index % arena.nodes), containers: [CONTAINER] },
-    }),
-  );
+    });
+    // There is no kubelet to say so.
+    const status = `${pathOf('Pod', { namespace: APPS_NAMESPACE, name })}/status`;
+    await arena.send('PATCH', status, 'application/merge-patch+json', { status: { phase: 'Running' } });
+  });
 }
 
 /** Pods that wait for a node, each with a claim of its own, of various sizes. */
