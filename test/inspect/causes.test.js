@@ -320,6 +320,16 @@ const YES = [
   ],
   ['a refusal from before the scheduler chose a node', [refused(NO_CPU), selected('a'), nominated]],
   ['a node that was chosen while it had room', [selected('a'), nominated, sized('2Ti')]],
+  [
+    'a node that was chosen with a free volume, whose zone labels count only once it is bound',
+    [
+      boundOn(),
+      nominated,
+      (c) => c.patch('PersistentVolume', 'pv-data', { metadata: { labels: { [ZONE]: 'east' } } }),
+      (c) =>
+        ['a', 'b'].forEach((name) => c.patch('Node', name, { metadata: { labels: { [ZONE]: 'west' } } })),
+    ],
+  ],
 ];
 
 function explained(changes) {

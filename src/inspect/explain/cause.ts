@@ -130,7 +130,10 @@ function isBeingPlaced({ status }: PodObject, { demands }: Placement): boolean {
 export function chosenNode(placement: Placement, { nodes }: Cluster): string | undefined {
   const { pod } = placement;
   // A refusal has no time that tells whether it came before the choice or after it.
-  if (!pod || !isBeingPlaced(pod, placement) || lastRefusalOf(pod)) return undefined;
+  if (!pod || lastRefusalOf(pod)) return undefined;
+  // The claims are bound a moment before the pod is.
+  const isLastStep = placement.demands.every(({ rule }) => rule.basis === 'bound');
+  if (!isLastStep && !isBeingPlaced(pod, placement)) return undefined;
   return nodes.named(pod.status?.nominatedNodeName ?? '')?.name;
 }
 
