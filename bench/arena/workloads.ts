@@ -1,4 +1,5 @@
 // The volumes, claims and pods of a cluster in use.
+import { randomUUID } from 'node:crypto';
 import { pathOf } from '../../test/support/kinds.js';
 import * as build from '../../test/support/objects.js';
 import { inParallel, range } from '../tools/loops.ts';
@@ -23,8 +24,10 @@ export async function addBoundVolumes(
   isOurs: (index: number) => boolean,
 ): Promise<void> {
   progress(`adding ${count} volumes and as many claims`);
+  // Measures share a cluster, and each may add its own.
+  const batch = randomUUID().slice(0, 8);
   await inParallel(count, async (index) => {
-    const [name, node] = [`bound-${index}`, nodeName(Math.floor((index * arena.nodes) / count))];
+    const [name, node] = [`bound-${batch}-${index}`, nodeName(Math.floor((index * arena.nodes) / count))];
     const [storageClass, driver] = isOurs(index)
       ? [className(0), DRIVER_NAME]
       : ['other', 'other.example.com'];
