@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
 import http2 from 'node:http2';
 import { releaseClosedStreams } from '../../src/cli/closed-streams.ts';
+import { listen } from '../support/net.js';
 
 const EVENTS = ['response', 'data', 'trailers', 'end', 'error', 'close'];
 const HAS_CHANNEL = Number.parseInt(process.versions.node) >= 24;
@@ -19,8 +19,7 @@ describe('a closed HTTP/2 stream', () => {
       stream.on('wantTrailers', () => stream.sendTrailers({ 'grpc-status': '0' }));
       stream.end('answer');
     });
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    session = http2.connect(`http://127.0.0.1:${server.address().port}`);
+    session = http2.connect(`http://127.0.0.1:${await listen(server)}`);
   });
   after(() => {
     session?.destroy();

@@ -65,6 +65,10 @@ const cordoned = node('a', { unschedulable: true });
 const tolerating = (toleration) => pod({ tolerations: [toleration] });
 const ONE_POD = { accessModes: ['ReadWriteOncePod'] };
 const ZONE = 'topology.kubernetes.io/zone';
+const volumeInAnotherZone = (c) => {
+  c.patch('PersistentVolume', 'pv-data', { metadata: { labels: { [ZONE]: 'east' } } });
+  for (const name of ['a', 'b']) c.patch('Node', name, { metadata: { labels: { [ZONE]: 'west' } } });
+};
 const NO_CPU =
   '0/2 nodes are available: 1 Insufficient cpu, 1 node(s) did not have enough free storage. preemption: 0/2 nodes are available: 2 Preemption is not helpful for scheduling.';
 
@@ -200,12 +204,7 @@ const NO = [
   ],
   [
     'zone labels that match no node',
-    [
-      boundOn(),
-      (c) => c.patch('PersistentVolume', 'pv-data', { metadata: { labels: { [ZONE]: 'east' } } }),
-      (c) =>
-        ['a', 'b'].forEach((name) => c.patch('Node', name, { metadata: { labels: { [ZONE]: 'west' } } })),
-    ],
+    [boundOn(), volumeInAnotherZone],
     'outside-volume-zone',
     /no node matches its zone labels \(topology.kubernetes.io\/zone=east\)/,
   ],
@@ -322,13 +321,7 @@ const YES = [
   ['a node that was chosen while it had room', [selected('a'), nominated, sized('2Ti')]],
   [
     'a node that was chosen with a free volume, whose zone labels count only once it is bound',
-    [
-      boundOn(),
-      nominated,
-      (c) => c.patch('PersistentVolume', 'pv-data', { metadata: { labels: { [ZONE]: 'east' } } }),
-      (c) =>
-        ['a', 'b'].forEach((name) => c.patch('Node', name, { metadata: { labels: { [ZONE]: 'west' } } })),
-    ],
+    [boundOn(), volumeInAnotherZone, nominated],
   ],
 ];
 
