@@ -10,7 +10,10 @@ const LAYERS = [
   ['kube'],
   ['topology', 'owner'],
   ['capacity'],
-  ['inspect', 'inject', 'telemetry'],
+  ['scheduling'],
+  ['telemetry'],
+  ['gate', 'inspect', 'inject'],
+  ['publisher'],
   ['cli'],
 ];
 // Within `capacity`, a stage imports only from the stages before it.

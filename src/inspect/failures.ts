@@ -5,7 +5,7 @@ import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { type EventObject, EVENTS } from '../kube/resources.ts';
 import type { Reader } from './reader.ts';
 import type { ClassInfo } from './sources.ts';
-import { compareNames } from './units.ts';
+import { compareNames } from '../basics/units.ts';
 
 /** This is part of the JSON output. */
 export interface Failure {

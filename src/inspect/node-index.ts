@@ -1,8 +1,9 @@
 // Finds the nodes that a selector matches, without trying every node.
 import { MultiMap } from '../basics/multimap.ts';
 import { formatTerm, labelChoices, matches, type Term } from '../kube/selectors.ts';
+import type { NodeInfo } from '../scheduling/nodes.ts';
 import { Memo } from './memo.ts';
-import { byName, type NodeInfo } from './sources.ts';
+import { byName } from './sources.ts';
 
 export class NodeIndex {
   private readonly byLabel = new MultiMap<NodeInfo>();

@@ -4,7 +4,7 @@ import { hasStatus, unlessNotFound } from '../kube/client/errors.ts';
 import { list } from '../kube/informer/list.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { qualifiedName, type Stored, type Target } from '../kube/resources.ts';
-import { compareNames } from './units.ts';
+import { compareNames } from '../basics/units.ts';
 
 /** A read that was forbidden. This is part of the JSON output. */
 export interface Missing {

@@ -5,18 +5,13 @@ import { DRIVER_LABEL, MANAGER_LABEL } from '../capacity/view/identity.ts';
 import { FatalError } from '../basics/errors.ts';
 import { bytesOf } from '../kube/quantity.ts';
 import * as kube from '../kube/resources.ts';
-import { formatTerm, type Labels, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
+import { formatTerm, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
+import type { NodeInfo } from '../scheduling/nodes.ts';
+import { limitOf } from '../scheduling/room.ts';
 import { registrationsOf } from '../topology/cluster.ts';
 
 export class NotFound extends FatalError {}
-
-export interface NodeInfo {
-  name: string;
-  labels: Labels;
-  /** Its taints, and whether it is cordoned. Only `explain` reads it. */
-  spec?: kube.NodeObject['spec'];
-}
 
 export interface ClassInfo {
   name: string;
@@ -107,11 +102,6 @@ export const REGISTRATIONS: WatchSpec<kube.CsiNodeObject, Registration[]> = {
 
 export function byName<Named extends { name: string }>(items: readonly Named[]): Map<string, Named> {
   return new Map(items.map((item) => [item.name, item]));
-}
-
-/** What the scheduler compares a claim with. */
-export function limitOf({ maximumVolumeSize, capacity }: ObjectInfo): bigint | undefined {
-  return maximumVolumeSize ?? capacity;
 }
 
 /** A maximum says nothing of a pool that is empty. */

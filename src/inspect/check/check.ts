@@ -2,7 +2,7 @@
 import { groupBy } from '../../basics/multimap.ts';
 import type { Missing } from '../reader.ts';
 import { byName, driverOf, type ObjectInfo } from '../sources.ts';
-import { compareNames } from '../units.ts';
+import { compareNames } from '../../basics/units.ts';
 import { auditClasses } from './classes.ts';
 import { auditDriver } from './driver.ts';
 import type { CheckFacts } from './facts.ts';

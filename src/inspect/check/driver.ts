@@ -1,11 +1,12 @@
 // Audits whether a driver is set up so that each of its classes has an object on each of its nodes.
 import { groupBy } from '../../basics/multimap.ts';
+import { counted } from '../../basics/units.ts';
 import { formatTerm, labelValue } from '../../kube/selectors.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { type Segment, segmentOfNode } from '../../topology/segment.ts';
 import { describeFailure } from '../failures.ts';
 import type { NodeIndex } from '../node-index.ts';
-import type { ClassInfo, NodeInfo, ObjectInfo } from '../sources.ts';
-import { counted } from '../units.ts';
+import type { ClassInfo, ObjectInfo } from '../sources.ts';
 import type { CheckFacts } from './facts.ts';
 import { describePair, type Evidence, type Results } from './findings.ts';
 import type { Offer } from './offers.ts';

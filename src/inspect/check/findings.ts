@@ -1,7 +1,7 @@
 // Everything that `check` can find, and what to do about it.
 import { HEADROOM } from '../../capacity/view/annotations.ts';
 import { describeSegment } from '../status/text.ts';
-import { compareNames } from '../units.ts';
+import { compareNames } from '../../basics/units.ts';
 
 interface Kind {
   /** For another wording of a finding. Otherwise its key is its code. */

@@ -1,7 +1,8 @@
 // What each class offers: its objects, and the nodes that it may be used on.
 import { groupBy } from '../../basics/multimap.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { NodeIndex } from '../node-index.ts';
-import { type ClassInfo, isFull, type NodeInfo, type ObjectInfo } from '../sources.ts';
+import { type ClassInfo, isFull, type ObjectInfo } from '../sources.ts';
 
 export interface Offer extends ClassInfo {
   objects: readonly ObjectInfo[];

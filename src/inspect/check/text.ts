@@ -3,7 +3,7 @@ import { groupBy } from '../../basics/multimap.ts';
 import type { Audit } from './check.ts';
 import { showMissing } from '../caveats.ts';
 import type { Page } from '../page.ts';
-import { counted } from '../units.ts';
+import { counted } from '../../basics/units.ts';
 
 export function showAudit(page: Page, { ok, drivers, findings, missing }: Audit): void {
   const byDriver = groupBy(findings, ({ driver }) => driver ?? '');

@@ -1,13 +1,13 @@
 // The one cause that matters, out of all that may hold a pod or a claim back.
 import type { PodObject } from '../../kube/resources.ts';
-import * as because from './causes.ts';
+import { isBound } from '../../scheduling/claims.ts';
 import type { Cluster } from './cluster.ts';
 import { expansionOf, isShort } from './expansion.ts';
 import { volumesPromisedTo } from './free-volumes.ts';
 import { holderOf, type Neighbours } from './neighbours.ts';
 import type { Demand, Placement } from './placement.ts';
-import { isBound } from './question.ts';
 import { lastRefusalOf } from './refusal.ts';
+import * as because from './causes.ts';
 
 /** This is part of the JSON output. */
 export interface Cause {

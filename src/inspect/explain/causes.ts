@@ -1,8 +1,9 @@
 // Every cause in words, and what to do about it.
+import { counted, readableBytes } from '../../basics/units.ts';
 import { SELECTED_NODE } from '../../capacity/view/volumes.ts';
 import { formatTerm, termsOfAffinity } from '../../kube/selectors.ts';
-import { limitOf } from '../sources.ts';
-import { counted, readableBytes } from '../units.ts';
+import { limitOf } from '../../scheduling/room.ts';
+import { zoneLabelsOf } from '../../scheduling/volumes.ts';
 import type { Cause } from './cause.ts';
 import type { Cluster } from './cluster.ts';
 import type { ExcludedNodes, Exclusion } from './constraints.ts';
@@ -10,7 +11,6 @@ import { describeShortfall, type Expansion } from './expansion.ts';
 import type { Neighbour } from './neighbours.ts';
 import type { Demand, Judgement, Placement } from './placement.ts';
 import type { Need } from './question.ts';
-import { zoneLabelsOf } from './reach.ts';
 import type { Refusal } from './refusal.ts';
 
 type Remedy = Pick<Cause, 'remedy' | 'command'>;

@@ -1,11 +1,16 @@
 // What keeps a pod off a node that has room: its selector, its affinity, a cordon or a taint.
-import type { V1NodeSelectorTerm, V1Toleration } from '@kubernetes/client-node';
+import type { V1NodeSelectorTerm } from '@kubernetes/client-node';
 import { toJson } from '../../basics/text.ts';
-import type { PodObject } from '../../kube/resources.ts';
-import { formatTerm, matches, satisfies, termOfSelector } from '../../kube/selectors.ts';
+import { formatTerm, termOfSelector } from '../../kube/selectors.ts';
 import { groupBy } from '../../basics/multimap.ts';
 import type { NodeIndex } from '../node-index.ts';
-import type { NodeInfo } from '../sources.ts';
+import {
+  matchesNodeTerm,
+  type NodeInfo,
+  type PodConstraints,
+  repulsionOf,
+  requiredNodeTerms,
+} from '../../scheduling/nodes.ts';
 import { Memo } from '../memo.ts';
 
 export interface Exclusion {
@@ -25,14 +30,6 @@ export interface Sifted {
   excluded: readonly ExcludedNodes[];
 }
 
-interface Taint {
-  key: string;
-  value?: string;
-  effect: string;
-}
-
-const CORDON: Taint = { key: 'node.kubernetes.io/unschedulable', effect: 'NoSchedule' };
-
 /** Passes the nodes with room through one constraint after another. Pods that share a step share its result. */
 export class Sieve {
   private readonly steps = new Memo<Sifted>();
@@ -42,9 +39,10 @@ export class Sieve {
     private readonly index: NodeIndex,
   ) {}
 
-  sift({ nodeSelector, affinity, tolerations = [] }: NonNullable<PodObject['spec']>): Sifted {
+  sift(pod: PodConstraints): Sifted {
+    const { nodeSelector, tolerations = [] } = pod;
     const selector = termOfSelector({ matchLabels: nodeSelector });
-    const terms = affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms;
+    const terms = requiredNodeTerms(pod);
     const selected = this.steps.get(toJson([selector]), () =>
       narrowed({ open: this.withRoom, excluded: [] }, [this.index.matchingAny([selector])], {
         reason: 'node-selector',
@@ -104,47 +102,16 @@ function narrowed(before: Sifted, sets: readonly ReadonlySet<NodeInfo>[], exclus
   return { open, excluded: [...before.excluded, { ...exclusion, nodes }] };
 }
 
-/** The cordon or the taint that keeps a pod with these tolerations off the node. */
-export function repulsionOf({ spec }: NodeInfo, tolerations: readonly V1Toleration[]): Exclusion | undefined {
-  const repels = (taint: Taint): boolean =>
-    taint.effect !== 'PreferNoSchedule' && !tolerations.some((toleration) => tolerates(toleration, taint));
-  if (spec?.unschedulable && repels(CORDON)) return { reason: 'cordoned', detail: CORDON.key };
-  const taint = spec?.taints?.find(repels);
-  return taint && { reason: 'tainted', detail: describeTaint(taint) };
-}
-
 /** An empty term matches no node. */
-function nodesOfTerm(
-  { matchExpressions = [], matchFields = [] }: V1NodeSelectorTerm,
-  index: NodeIndex,
-): ReadonlySet<NodeInfo> {
+function nodesOfTerm(term: V1NodeSelectorTerm, index: NodeIndex): ReadonlySet<NodeInfo> {
+  const { matchExpressions = [], matchFields = [] } = term;
   if (matchFields.length === 0)
     return matchExpressions.length === 0 ? new Set() : index.matchingAny([matchExpressions]);
-  // The name is the only field that a term may ask for.
   const names = matchFields.find(({ operator }) => operator === 'In')?.values;
   const candidates = names?.flatMap((name) => index.named(name) ?? []) ?? index.all;
-  return new Set(
-    candidates.filter(
-      ({ name, labels }) =>
-        matches({ 'metadata.name': name }, matchFields) && matches(labels, matchExpressions),
-    ),
-  );
-}
-
-function tolerates({ key, operator, value = '', effect }: V1Toleration, taint: Taint): boolean {
-  if ((effect && effect !== taint.effect) || (key && key !== taint.key)) return false;
-  // Exists, Gt and Lt mean what they do for a label.
-  return satisfies(
-    { value: taint.value ?? '' },
-    { key: 'value', operator: !operator || operator === 'Equal' ? 'In' : operator, values: [value] },
-  );
+  return new Set(candidates.filter((node) => matchesNodeTerm(node, term)));
 }
 
 function describeTerm({ matchExpressions = [], matchFields = [] }: V1NodeSelectorTerm): string {
   return formatTerm([...matchExpressions, ...matchFields]) || 'an empty term';
-}
-
-/** As kubectl spells it. */
-function describeTaint({ key, value, effect }: Taint): string {
-  return `${key}${value ? `=${value}` : ''}:${effect}`;
 }

@@ -1,9 +1,10 @@
 // Whether a bound claim that has been raised has room to grow where its volume is.
-import type { NodeInfo } from '../sources.ts';
-import { readableBytes } from '../units.ts';
+import { readableBytes } from '../../basics/units.ts';
+import { isBound } from '../../scheduling/claims.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { sizeOf } from '../../scheduling/volumes.ts';
 import type { Cluster } from './cluster.ts';
-import { sizeOf } from './free-volumes.ts';
-import { isBound, type Need } from './question.ts';
+import type { Need } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
 /** This is part of the JSON output. */

@@ -1,8 +1,9 @@
 // `explain`: whether a pod or a claim can be placed, on which nodes, and why not on the others.
 import { groupBy } from '../../basics/multimap.ts';
+import { compareBytes, compareNames, counted } from '../../basics/units.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { limitOf } from '../../scheduling/room.ts';
 import type { Caveats } from '../caveats.ts';
-import { limitOf, type NodeInfo } from '../sources.ts';
-import { compareBytes, compareNames, counted } from '../units.ts';
 import { type Cause, causeOf, chosenNode, isHeadedFor } from './cause.ts';
 import type { Cluster } from './cluster.ts';
 import type { Exclusion } from './constraints.ts';

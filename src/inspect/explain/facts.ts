@@ -1,5 +1,6 @@
 // Reads what `explain` is asked about, and what the scheduler would look at.
 import { type ClaimObject, CLAIMS, type PodObject, PODS, VOLUMES } from '../../kube/resources.ts';
+import { claimKey, claimKeysOf, claimsUsedBy } from '../../scheduling/claims.ts';
 import type { Caveats } from '../caveats.ts';
 import { type Failure, failuresOf, readFailureEvents } from '../failures.ts';
 import { FORBIDDEN, type Reader } from '../reader.ts';
@@ -8,7 +9,7 @@ import { Cluster } from './cluster.ts';
 import { withHistory } from './history.ts';
 import { type Neighbours, readNeighbours, withVolumeLimits } from './neighbours.ts';
 import { placeAll, type Placement } from './placement.ts';
-import { claimKey, claimKeysOf, claimsUsedBy, needOf, needOfPod, type Question } from './question.ts';
+import { needOf, needOfPod, type Question } from './question.ts';
 
 export type Subject =
   { kind: 'pod' | 'claim'; name: string } | { kind: 'size'; className: string; bytes: bigint };

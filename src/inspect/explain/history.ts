@@ -1,9 +1,10 @@
 // Reads what is behind a claim: its last warning, and the volume that it is to be a copy of.
 import * as kube from '../../kube/resources.ts';
+import { isBound } from '../../scheduling/claims.ts';
+import { sizeOf } from '../../scheduling/volumes.ts';
 import { FORBIDDEN, type Reader } from '../reader.ts';
 import type { Cluster } from './cluster.ts';
-import { sizeOf } from './free-volumes.ts';
-import { isBound, type Need } from './question.ts';
+import type { Need } from './question.ts';
 
 export async function withHistory(need: Need, reader: Reader, cluster: Cluster): Promise<Need> {
   const { claim } = need;

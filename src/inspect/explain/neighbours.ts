@@ -1,15 +1,16 @@
 // What other pods take away: a ReadWriteOncePod claim, and a node's allowance of volumes.
 // No selector finds the pods that use a claim, and there can be 50,000. So few nodes are tried first.
 import { groupBy } from '../../basics/multimap.ts';
+import { counted } from '../../basics/units.ts';
 import type { Collection } from '../../kube/informer/list.ts';
 import { CSI_NODES, type PodObject, PODS, type VolumeObject } from '../../kube/resources.ts';
+import { claimKey, claimKeysOf } from '../../scheduling/claims.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { Reader } from '../reader.ts';
-import type { NodeInfo } from '../sources.ts';
-import { counted } from '../units.ts';
 import type { Cluster } from './cluster.ts';
 import { type Exclusion, without } from './constraints.ts';
 import type { Placement } from './placement.ts';
-import { claimKey, claimKeysOf, type Need } from './question.ts';
+import type { Need } from './question.ts';
 
 /** A pod that has a node, or waits for its volumes on one, and has not finished. */
 export interface Neighbour {

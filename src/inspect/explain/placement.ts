@@ -1,10 +1,11 @@
 // Applies the rules of all of a pod's claims, and then the pod's own, to the nodes.
 import { toJson } from '../../basics/text.ts';
-import { limitOf, type NodeInfo } from '../sources.ts';
-import { compareBytes } from '../units.ts';
+import { compareBytes } from '../../basics/units.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { limitOf } from '../../scheduling/room.ts';
+import { Memo } from '../memo.ts';
 import type { Cluster } from './cluster.ts';
 import { Sieve, type Sifted } from './constraints.ts';
-import { Memo } from '../memo.ts';
 import type { Need, Question } from './question.ts';
 import { passes, type Reason, type Rule, ruleFor, type Verdict } from './verdict.ts';
 

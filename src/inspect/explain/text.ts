@@ -1,7 +1,7 @@
 // `explain` in words: first the answer and what to do, then the evidence.
 import { showCaveats } from '../caveats.ts';
 import type { Page, Tone } from '../page.ts';
-import { counted, readableBytes, readableRoom } from '../units.ts';
+import { counted, readableBytes, readableRoom } from '../../basics/units.ts';
 import { describeExclusion } from './causes.ts';
 import { describeShortfall, isShort } from './expansion.ts';
 import type { Answer, ClaimExplanation, Explanation, NodeVerdict, PendingPods } from './explain.ts';

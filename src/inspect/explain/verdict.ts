@@ -1,11 +1,15 @@
 // The scheduler's rules for one claim on one node, in the scheduler's order.
 import { toJson } from '../../basics/text.ts';
 import type { VolumeObject } from '../../kube/resources.ts';
-import { limitOf, type NodeInfo, type ObjectInfo } from '../sources.ts';
+import { isBound } from '../../scheduling/claims.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { limitOf } from '../../scheduling/room.ts';
+import { isInZone, zoneLabelsOf } from '../../scheduling/volumes.ts';
+import type { ObjectInfo } from '../sources.ts';
 import type { Cluster } from './cluster.ts';
 import { freeVolumesFor, volumesPromisedTo } from './free-volumes.ts';
-import { isBound, type Need } from './question.ts';
-import { isInZone, nodesReaching, zoneLabelsOf } from './reach.ts';
+import type { Need } from './question.ts';
+import { nodesReaching } from './reach.ts';
 
 /** What decides where the claim can go. */
 export type Basis =

@@ -1,9 +1,9 @@
 // What may go wrong although the scheduler sees nothing wrong, and what else is worth knowing.
 import { groupBy } from '../../basics/multimap.ts';
-import type { NodeInfo } from '../sources.ts';
+import { type NodeInfo, repulsionOf } from '../../scheduling/nodes.ts';
+import { poolOf, shortfallOf } from '../../scheduling/room.ts';
 import { isHeadedFor } from './cause.ts';
 import type { Cluster } from './cluster.ts';
-import { repulsionOf } from './constraints.ts';
 import { expansionOf, isShort } from './expansion.ts';
 import { type Demand, type Judgement, judgeTogether, type Placement } from './placement.ts';
 import type { Need } from './question.ts';
@@ -66,16 +66,18 @@ export function warningsOf(placement: Placement, cluster: Cluster): Warning[] {
 
 // The scheduler checks each claim alone.
 function overfill(claims: readonly Judgement[], { classes }: Cluster): boolean {
-  const poolOf = ({ need: { className } }: Judgement): string => {
+  const volumes = claims.map(({ need: { className, bytes }, verdict }) => {
     const storageClass = classes.get(className);
-    const pool = storageClass?.settings.pool;
-    return pool === undefined ? className : `${storageClass?.provisioner ?? ''} ${pool}`;
-  };
-  return [...groupBy(claims, poolOf).values()].some((ofPool) => {
-    const sum = ofPool.reduce((bytes, { need }) => bytes + need.bytes, 0n);
-    // Classes of one pool can show different room. The pool has at least the most of them.
-    return ofPool.length > 1 && ofPool.every(({ verdict }) => (verdict.best?.capacity ?? sum) < sum);
+    return {
+      pool: storageClass ? poolOf(storageClass) : className,
+      className,
+      bytes,
+      free: verdict.best?.capacity,
+    };
   });
+  return [...groupBy(volumes, ({ pool }) => pool).values()].some(
+    (ofPool) => ofPool.length > 1 && shortfallOf(ofPool),
+  );
 }
 
 function exceedsCapacity({ need, verdict }: Judgement): boolean {

@@ -1,18 +1,12 @@
 // `status`: the capacity objects as rows, with a summary for each class.
 import { groupBy } from '../../basics/multimap.ts';
+import { compareBytes, compareNames } from '../../basics/units.ts';
 import { matches } from '../../kube/selectors.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { limitOf } from '../../scheduling/room.ts';
 import type { Caveats } from '../caveats.ts';
 import { NodeIndex } from '../node-index.ts';
-import {
-  byName,
-  type ClassInfo,
-  driverOf,
-  limitOf,
-  type NodeInfo,
-  NotFound,
-  type ObjectInfo,
-} from '../sources.ts';
-import { compareBytes, compareNames } from '../units.ts';
+import { byName, type ClassInfo, driverOf, NotFound, type ObjectInfo } from '../sources.ts';
 
 export interface StatusFacts extends Caveats {
   nodes: NodeInfo[];

@@ -2,7 +2,7 @@
 import { showCaveats } from '../caveats.ts';
 import type { Column, Page, Row } from '../page.ts';
 import { type ClassSummary, isFull, roomOf, type Status, type StatusRow } from './status.ts';
-import { compareBytes, counted, readableBytes } from '../units.ts';
+import { compareBytes, counted, readableBytes } from '../../basics/units.ts';
 
 const MOST_ROWS = 100;
 const EMPTIEST_SHOWN = 20;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { readableBytes, readableRoom } from '../../src/inspect/units.ts';
+import { readableBytes, readableRoom } from '../../src/basics/units.ts';
 
 /** In tenths of a byte. */
 function valueOf(text) {

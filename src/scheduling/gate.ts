@@ -1,0 +1,31 @@
+// How a placement gate shows itself in the cluster. The gate writes these marks, and `explain` and `check` read them.
+import type { PodObject } from '../kube/resources.ts';
+
+/** The name of the gate's ValidatingWebhookConfiguration, its Lease and everything else that it installs. */
+export const GATE_NAME = 'csi-capacity-gate';
+
+/** An annotation on the webhook configuration: the namespace of the Lease that the deciding copy holds. */
+export const GATE_NAMESPACE = 'csi-capacity/gate-namespace';
+/** An annotation on the webhook configuration: a `GateMode`. */
+export const GATE_MODE = 'csi-capacity/gate-mode';
+export type GateMode = 'enforce' | 'report-only';
+
+/** The annotation with which a StorageClass opts out. */
+export const GATE_SWITCH = 'csi-capacity/gate';
+
+/** On its webhook port, the gate answers a GET of this path with 200 while it decides, and with 503 otherwise. */
+export const GATE_PROBE_PATH = '/readyz';
+
+/** Every refusal contains these words, and the scheduler copies them into the pod's condition and Event. */
+export const REFUSAL_MARK = 'The placement gate refused';
+
+export function isGateOff(classAnnotations: Readonly<Record<string, string>> = {}): boolean {
+  return classAnnotations[GATE_SWITCH]?.trim().toLowerCase() === 'off';
+}
+
+/** The gate's words, if a refusal by the gate is what ended the scheduler's last attempt to place the pod. */
+export function gateRefusalOf({ status }: PodObject): string | undefined {
+  const condition = status?.conditions?.find(({ type }) => type === 'PodScheduled');
+  const start = condition?.status === 'False' ? (condition.message?.indexOf(REFUSAL_MARK) ?? -1) : -1;
+  return start < 0 ? undefined : condition?.message?.slice(start);
+}

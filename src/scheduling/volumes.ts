@@ -1,0 +1,84 @@
+// Which nodes can use an existing PV, and which existing PVs the scheduler would bind to a PVC.
+import { classNameOf } from '../capacity/view/volumes.ts';
+import { bytesOf } from '../kube/quantity.ts';
+import type { ClaimObject, VolumeObject } from '../kube/resources.ts';
+import { labelValue, matches, type Term, termOfSelector } from '../kube/selectors.ts';
+import type { NodeInfo } from './nodes.ts';
+
+export interface ZoneLabel {
+  key: string;
+  values: string[];
+}
+
+/** Without a PVC, it stands for any ordinary PVC of this StorageClass and size. */
+export interface VolumeRequest {
+  className: string;
+  bytes: bigint;
+  claim?: ClaimObject;
+}
+
+const [ZONE_PREFIX, OLD_ZONE_PREFIX] = ['topology.kubernetes.io/', 'failure-domain.beta.kubernetes.io/'];
+const ZONE_KEYS = [ZONE_PREFIX, OLD_ZONE_PREFIX].flatMap((prefix) => [`${prefix}zone`, `${prefix}region`]);
+
+/**
+ * A node can use the PV if it matches one of these terms. The scheduler compares a PV only with a node's labels, so
+ * `matchFields` always holds, and it lets an empty term match no node.
+ */
+export function reachOf({ spec }: VolumeObject): Term[] {
+  const required = spec?.nodeAffinity?.required;
+  if (!required) return [[]];
+  return required.nodeSelectorTerms.flatMap(({ matchExpressions = [], matchFields = [] }) =>
+    matchExpressions.length + matchFields.length > 0 ? [matchExpressions] : [],
+  );
+}
+
+/** One label can list several zones. The scheduler ignores a list with a gap in it. */
+export function zoneLabelsOf({ metadata }: VolumeObject): ZoneLabel[] {
+  return ZONE_KEYS.flatMap((key) => {
+    const values = metadata.labels?.[key]?.split('__');
+    return values && !values.includes('') ? { key, values } : [];
+  });
+}
+
+/** A node with no zone label at all counts as being in every zone. */
+export function isInZone({ labels }: NodeInfo, wanted: readonly ZoneLabel[]): boolean {
+  const holds = ({ key, values }: ZoneLabel): boolean => {
+    const value = labelValue(labels, key) ?? labelValue(labels, key.replace(OLD_ZONE_PREFIX, ZONE_PREFIX));
+    return value !== undefined && values.includes(value);
+  };
+  return wanted.every(holds) || ZONE_KEYS.every((key) => labelValue(labels, key) === undefined);
+}
+
+export function sizeOf(volume: VolumeObject): bigint {
+  return bytesOf(volume.spec?.capacity?.storage) ?? 0n;
+}
+
+/** Whether the PV suits the PVC and names it in `claimRef`. The scheduler then considers no other PV. */
+export function isPromisedTo(volume: VolumeObject, request: VolumeRequest): boolean {
+  const [named, claim] = [volume.spec?.claimRef, request.claim?.metadata];
+  if (!named || !claim || named.namespace !== claim.namespace || named.name !== claim.name) return false;
+  return (named.uid ?? claim.uid) === claim.uid && suits(volume, request);
+}
+
+/** Whether the PV suits the PVC and is free for any PVC to take. */
+export function isOnOffer(volume: VolumeObject, request: VolumeRequest): boolean {
+  const { metadata, spec, status } = volume;
+  const wanted = request.claim?.spec;
+  return (
+    !spec?.claimRef &&
+    status?.phase === 'Available' &&
+    suits(volume, request) &&
+    matches(metadata.labels ?? {}, termOfSelector(wanted?.selector ?? {})) &&
+    (wanted?.accessModes ?? []).every((mode) => spec?.accessModes?.includes(mode))
+  );
+}
+
+function suits(volume: VolumeObject, { className, bytes, claim }: VolumeRequest): boolean {
+  return (
+    classNameOf(volume) === className &&
+    !volume.metadata.deletionTimestamp &&
+    sizeOf(volume) >= bytes &&
+    (volume.spec?.volumeMode ?? 'Filesystem') === (claim?.spec?.volumeMode ?? 'Filesystem') &&
+    (volume.spec?.volumeAttributesClassName ?? '') === (claim?.spec?.volumeAttributesClassName ?? '')
+  );
+}
