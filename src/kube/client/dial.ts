@@ -23,8 +23,7 @@ export function createDial(route: Route, { authority, keyPair }: Certificates): 
       ca: isVerified ? certificates() : [],
       // Go trusts every certificate in the CA file. OpenSSL by default trusts only those that signed themselves.
       allowPartialTrustChain: true,
-      // Go accepts RSA keys from 1024 bits, as does Node.js 20. Node.js 24 would want 2048.
-      ciphers: `${tls.DEFAULT_CIPHERS}:@SECLEVEL=1`,
+      ciphers: ciphersLikeGo(),
     }),
   });
 
@@ -42,4 +41,13 @@ export function createDial(route: Route, { authority, keyPair }: Certificates): 
     const ALPNProtocols = protocols.filter((protocol) => allowsHttp2 || protocol !== 'h2');
     return startTls(await reach(signal), names, { ...forServer, ALPNProtocols }, signal);
   };
+}
+
+/**
+ * Go accepts RSA keys from 1024 bits, and so does OpenSSL's security level 1, whereas Node.js 24 has level 2.
+ * Level 1 would also allow short Diffie-Hellman groups, so that key exchange is left out. Go does not have it.
+ */
+function ciphersLikeGo(): string {
+  const given = tls.DEFAULT_CIPHERS;
+  return given.includes('@SECLEVEL=') ? given : `${given}:!kDHE:@SECLEVEL=1`;
 }

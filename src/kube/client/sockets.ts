@@ -1,4 +1,5 @@
 // The steps of opening a connection, as promises that a signal can end.
+import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
@@ -50,7 +51,7 @@ export function startTls(
   // SNI carries no address, and no final dot.
   const servername = net.isIP(first) ? '' : first.replace(/\.$/, '');
   const checkServerIdentity = (_: string, certificate: tls.PeerCertificate): Error | undefined => {
-    const mismatches = names.map((name) => tls.checkServerIdentity(name, certificate));
+    const mismatches = names.map((name) => mismatchOf(name, certificate));
     return mismatches.includes(undefined) ? undefined : mismatches[0];
   };
   return during(socket, signal, async () => {
@@ -58,6 +59,17 @@ export function startTls(
     await during(secured, signal, () => once(secured, 'secureConnect').catch(rethrowPlainly));
     return secured;
   });
+}
+
+function mismatchOf(name: string, certificate: tls.PeerCertificate): Error | undefined {
+  if (!net.isIPv6(name)) return tls.checkServerIdentity(name, certificate);
+  // Some releases of Node.js, such as 24.17, take an IPv6 address for a host name (nodejs/node#64144).
+  const parsed = new X509Certificate(certificate.raw);
+  if (parsed.checkIP(name.replace(/%.*/, ''))) return undefined;
+  const error = new Error(
+    `the certificate is not for ${name}, but for ${parsed.subjectAltName ?? 'no address'}`,
+  );
+  return Object.assign(error, { code: 'ERR_TLS_CERT_ALTNAME_INVALID' });
 }
 
 // OpenSSL's own message is a row of codes and source files, and Node.js adds advice about its command line.
