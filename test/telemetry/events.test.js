@@ -131,6 +131,55 @@ describe('Events', () => {
     );
   });
 
+  it('tell of a bad annotation for as long as it is there, although the API server drops them after an hour', async () => {
+    const { rig, sidecar, clock } = await running(1);
+    rig.annotate('fast', { headroom: 'lots' });
+    await clock.advance(5000);
+    const before = eventRequests(sidecar).length;
+    for (let halfHour = 0; halfHour < 4; halfHour++) {
+      for (const { metadata } of events(rig, 'InvalidAnnotation')) rig.storage.delete('Event', metadata);
+      await clock.advance(30 * 60_000);
+      assert.equal(events(rig, 'InvalidAnnotation').length, 1);
+    }
+    assert.ok(eventRequests(sidecar).length - before <= 12);
+
+    rig.annotate('fast', { headroom: '1Gi' });
+    await clock.advance(5000);
+    const corrected = eventRequests(sidecar).length;
+    await clock.advance(60 * 60_000);
+    assert.equal(eventRequests(sidecar).length, corrected);
+  });
+
+  for (const [reason, before, change] of [
+    ['InvalidAnnotation', () => running(1, POLL), (rig) => rig.annotate('fast', { headroom: 'lots' })],
+    ['DriverFailing', () => running(1, POLL), (rig) => (rig.answer = () => 'Internal')],
+    ['DriverRecovered', () => failing(1), (rig) => (rig.answer = () => 1n)],
+  ]) {
+    it(`get their ${reason} soon after the one 403 of a restarting API server`, async () => {
+      const { rig, sidecar, clock } = await before();
+      const earlier = eventRequests(sidecar).length;
+      refuseEvents(sidecar, 403);
+      change(rig);
+      while (eventRequests(sidecar).length === earlier) await clock.advance(100);
+      await clock.advance(100);
+      sidecar.network.fault = undefined;
+      await clock.advance(10_000);
+      assert.equal(events(rig, reason).length, 1);
+    });
+  }
+
+  it('that may not be recorded are given up once nothing is wrong', async () => {
+    const { rig, sidecar, clock } = await running(1, POLL);
+    refuseEvents(sidecar, 403);
+    rig.answer = () => 'Internal';
+    await clock.advance(20_000);
+    rig.answer = () => 1n;
+    await clock.advance(10 * 60_000);
+    const requests = eventRequests(sidecar).length;
+    await clock.advance(60 * 60_000);
+    assert.equal(eventRequests(sidecar).length, requests);
+  });
+
   it('that may not be recorded are named once, when there is one to record', async () => {
     const rig = new Rig().fill(2);
     rig.addClass('slow');

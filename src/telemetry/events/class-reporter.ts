@@ -24,11 +24,15 @@ type OnRecord = 'unknown' | 'well' | { trouble: Trouble | undefined; at: number;
 const GATHER_MS = 1000;
 const PACE: Rate = { perSecond: 1 / 3, burst: 5 };
 const RETRY: Backoff = { startMs: 1000, maxMs: RENEWAL_MS };
+// A restarting API server answers 403 for a moment. After so many in a row, the permission is really missing.
+const MOST_REFUSALS = 5;
+// The API server drops an Event after an hour. In local mode every copy renews this one, so it is done seldom.
+const ANNOTATION_RENEWAL_MS = 20 * 60_000;
 
 export class ClassReporter {
   private readonly throttle: Throttle;
   private onRecord: OnRecord = 'unknown';
-  private problemsOnRecord = '';
+  private problemsOnRecord: { message: string; since: Date; at: number; count: number } | undefined;
   private failures = 0;
   private cancelNextLook: Cancel | undefined;
 
@@ -52,6 +56,7 @@ export class ClassReporter {
 
   /** Returns when to look again, even if nothing changes. */
   private async look(storageClass: StorageClass): Promise<number | undefined> {
+    const { clock } = this.surroundings;
     const condition = this.surroundings.conditionOf(storageClass.name);
     try {
       await this.reportAnnotations(storageClass);
@@ -59,22 +64,30 @@ export class ClassReporter {
       else if (condition.state !== 'unknown') await this.reportTrouble(storageClass, condition);
     } catch (error) {
       this.surroundings.failed(error);
-      if (hasStatus(error, 403)) return 'since' in condition ? RENEWAL_MS : undefined;
-      return retryDelay(error, RETRY, ++this.failures, this.surroundings.clock);
+      const delayMs = retryDelay(error, RETRY, ++this.failures, clock);
+      if (!hasStatus(error, 403) || this.failures < MOST_REFUSALS) return delayMs;
+      if ('since' in condition) return RENEWAL_MS;
+      return storageClass.settings.problems.length > 0 ? ANNOTATION_RENEWAL_MS : undefined;
     }
     this.failures = 0;
-    if (condition.state === 'unknown') return this.onRecord === 'well' ? undefined : 0;
-    if (typeof this.onRecord === 'string') return undefined;
-    return this.onRecord.at + RENEWAL_MS - this.surroundings.clock.now();
+    if (condition.state === 'unknown' && this.onRecord !== 'well') return 0;
+    const renewAt = Math.min(
+      typeof this.onRecord === 'string' ? Infinity : this.onRecord.at + RENEWAL_MS,
+      this.problemsOnRecord ? this.problemsOnRecord.at + ANNOTATION_RENEWAL_MS : Infinity,
+    );
+    return renewAt === Infinity ? undefined : renewAt - clock.now();
   }
 
   private async reportAnnotations(storageClass: StorageClass): Promise<void> {
-    const problems = storageClass.settings.problems.join('. ');
-    if (problems !== '' && problems !== this.problemsOnRecord) {
-      const report = { reason: REASONS.badAnnotation, message: `Ignored: ${problems}` };
-      await this.surroundings.recorder.record(storageClass, { ...report, since: new Date(), count: 1 });
-    }
-    this.problemsOnRecord = problems;
+    const { recorder, clock } = this.surroundings;
+    const { problems } = storageClass.settings;
+    const message = `Ignored: ${problems.join('. ')}`;
+    if (this.problemsOnRecord?.message !== message) this.problemsOnRecord = undefined;
+    const [last, at] = [this.problemsOnRecord, clock.now()];
+    if (problems.length === 0 || (last && at < last.at + ANNOTATION_RENEWAL_MS)) return;
+    const report = { message, since: last?.since ?? new Date(), count: (last?.count ?? 0) + 1 };
+    await recorder.record(storageClass, { ...report, reason: REASONS.badAnnotation });
+    this.problemsOnRecord = { ...report, at };
   }
 
   private async reportTrouble(storageClass: StorageClass, trouble: Trouble): Promise<void> {
