@@ -1,7 +1,7 @@
 // Bundles the program into one file, followed by the licences of the packages in it.
 import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { build } from 'esbuild';
+import { build, transform } from 'esbuild';
 
 const root = join(import.meta.dirname, '..');
 const outfile = join(root, 'dist/csi-capacity.cjs');
@@ -20,6 +20,19 @@ const leaveOut = {
   },
 };
 
+// V8 keeps the source and every name in it, so the packages get short names. Ours stay, for stack traces.
+const shortenNames = {
+  name: 'shorten-names',
+  setup({ onLoad }) {
+    onLoad({ filter: /node_modules.*\.[cm]?js$/ }, async ({ path }) => {
+      const source = readFileSync(path, 'utf8');
+      // Top-level names are shortened only if a format is given.
+      const format = /^(import|export) /m.test(source) ? 'esm' : 'cjs';
+      return { contents: (await transform(source, { format, minifyIdentifiers: true })).code };
+    });
+  },
+};
+
 const { outputFiles, metafile } = await build({
   absWorkingDir: root,
   entryPoints: ['src/cli/main.ts'],
@@ -30,9 +43,9 @@ const { outputFiles, metafile } = await build({
   // CommonJS runs alone in any folder, and starts with less memory.
   format: 'cjs',
   loader: { '.proto': 'text' },
-  plugins: [leaveOut],
-  // V8 keeps the source and every name in it. Short names save 1.7 MiB in each copy.
-  minify: true,
+  plugins: [leaveOut, shortenNames],
+  minifySyntax: true,
+  minifyWhitespace: true,
   lineLimit: 200,
   legalComments: 'none',
   banner: { js: '#!/usr/bin/env node' },

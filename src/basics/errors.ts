@@ -1,23 +1,28 @@
 // What all errors have in common.
-import { debuglog } from 'node:util';
-
-const debug = debuglog('csi-capacity');
 
 /** Something that no retry can cure. The message names the cause and the remedy, and ends the process. */
 export class FatalError extends Error {}
 
+const BUG_TYPES = [TypeError, RangeError, ReferenceError, URIError];
+// Node.js uses the same types for bad input, such as an invalid URL, and tells the cases apart by their code.
+const BUG_CODES: unknown[] = [undefined, 'ERR_INVALID_ARG_TYPE', 'ERR_OUT_OF_RANGE'];
+
+/** The text for a log or a terminal. For a bug it includes the stack, on the same line. */
 export function messageOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
   // Node.js reports a failure on every address of a host as one error without a message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
-  if (!isFromTheLanguage(error)) return error instanceof Error ? error.message : String(error);
-  debug('%s', error.stack);
-  return 'a field in a reply or a file is missing or malformed, or this is a bug; NODE_DEBUG=csi-capacity shows where';
+  const isBug = BUG_TYPES.some((type) => error instanceof type) && BUG_CODES.includes(codeOf(error));
+  if (!isBug) return error.message;
+  // Objects are trusted to fit their schema, so one that does not looks just like a bug.
+  const cause = 'this is a bug, or a reply or a file has a malformed field';
+  return `${error.name}: ${error.message}; ${cause}; ${framesOf(error).join(', ')}`;
 }
 
-// Objects are trusted to fit their schema. Where one does not, JavaScript's own message speaks only of our variables.
-function isFromTheLanguage(error: unknown): error is Error {
-  const isBuiltIn = error instanceof TypeError || error instanceof RangeError || error instanceof URIError;
-  return isBuiltIn && !('code' in error);
+/** Each is like `at valueOf (csi-capacity.cjs:12:34)`. The folder is left out, as it is the same in all. */
+function framesOf({ stack = '' }: Error): string[] {
+  const frames = stack.match(/(?<=^ +)at .*/gm) ?? [];
+  return frames.map((frame) => frame.replace(/(?<=[( ])(file:|[A-Z]:)?[/\\].*[/\\]/, ''));
 }
 
 /** The `code` of a system error, such as ENOENT. */

@@ -32,7 +32,10 @@ export function serve({ host, port, metricsPath }: Endpoint, routes: Routes, log
     } else if (path === metricsPath) {
       routes.metrics().then(
         (text) => reply(response, 200, text, Registry.PROMETHEUS_CONTENT_TYPE),
-        (error: unknown) => reply(response, 500, messageOf(error)),
+        (error: unknown) => {
+          log.error('cannot render the metrics', { cause: messageOf(error) });
+          reply(response, 500, 'cannot render the metrics; the log says why');
+        },
       );
     } else {
       reply(response, 404, 'not found');

@@ -123,16 +123,15 @@ describe('the process ends with one message and no write for', () => {
 });
 
 describe('an object that no API server would send', () => {
-  scenario('gets a plain message, and on request a stack trace', async (world) => {
+  scenario("gets the error's own message, and a stack that names the program's functions", async (world) => {
     const pod = { metadata: { name: 'odd', uid: '1', resourceVersion: '1' }, spec: { volumes: {} } };
     world.front.intercept({ resource: 'pods', name: 'odd' }, ({ response }) =>
       response.end(JSON.stringify(pod)),
     );
     const { status, stderr } = await world.inspect(['explain', 'pod/odd']);
     assert.equal(status, 2);
-    assert.match(stderr, /^error: a field in a reply or a file is missing or malformed.*\n$/);
-    const debugged = await world.inspect(['explain', 'pod/odd'], { env: { NODE_DEBUG: 'csi-capacity' } });
-    assert.match(debugged.stderr, /TypeError.*\n +at /);
+    assert.match(stderr, /^error: TypeError: .* is not (a function|iterable).*malformed field.*\n$/);
+    assert.match(stderr, / at (async )?\w*[eE]xplain\w* \(csi-capacity\.cjs:\d+:\d+\)/);
   });
 });
 
