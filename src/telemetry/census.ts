@@ -12,6 +12,11 @@ export interface ClassCensus {
   failing: number;
   oldestReadingAt: number;
   reserved: bigint;
+  /** The extremes of the objects' `capacity`. They are undefined while nothing is published for the class. */
+  largestPublished: bigint | undefined;
+  smallestPublished: bigint | undefined;
+  /** The largest PVC for which the scheduler would find a segment. */
+  largestVolume: bigint | undefined;
 }
 
 export interface Census {
@@ -21,7 +26,7 @@ export interface Census {
   current: number;
   obsolete: number;
   classes: Map<string, ClassCensus>;
-  pairs: { className: string; segment: string; bytes: bigint }[];
+  pairs: { className: string; segment: string; read: bigint | undefined; published: bigint | undefined }[];
 }
 
 export interface CensusOptions {
@@ -42,7 +47,8 @@ export async function takeCensus(
   for (const { key, storageClass, segment } of view.pairs) {
     if (++visited % PAIRS_PER_TURN === 0) await yieldTurn();
     const state = controller?.states.get(key);
-    const hasObject = view.published.of(key).length > 0;
+    const objects = view.published.of(key);
+    const hasObject = objects.length > 0;
 
     // A standby cannot tell an empty pair from a missing one.
     const isSkipped =
@@ -56,13 +62,23 @@ export async function takeCensus(
     if (view.reservations) ofClass.reserved += sum(controller.values.reservationsOf(state));
     ofClass.oldestReadingAt = Math.min(ofClass.oldestReadingAt, state.readAt);
     if (state.failure) ofClass.failing++;
-    const bytes = state.isExpired ? 0n : state.reading && atLeastZero(state.reading.capacity);
-    if (bytes === undefined) continue;
+    const read = state.isExpired ? 0n : state.reading && atLeastZero(state.reading.capacity);
+    if (read === 0n) ofClass.empty++;
+    ofClass.largest = larger(ofClass.largest, read);
+    ofClass.smallest = smaller(ofClass.smallest, read);
 
-    if (bytes === 0n) ofClass.empty++;
-    if (ofClass.largest === undefined || bytes > ofClass.largest) ofClass.largest = bytes;
-    if (ofClass.smallest === undefined || bytes < ofClass.smallest) ofClass.smallest = bytes;
-    if (options.perSegment) census.pairs.push({ className: storageClass.name, segment: segment.key, bytes });
+    // A skipped pair publishes zero by having no object. Of duplicates, the scheduler takes any that has room.
+    let published = isSkipped ? 0n : undefined;
+    let volume = published;
+    for (const { capacity = 0n, maximumVolumeSize = capacity } of objects) {
+      published = larger(published, capacity);
+      volume = larger(volume, maximumVolumeSize);
+    }
+    ofClass.largestPublished = larger(ofClass.largestPublished, published);
+    ofClass.smallestPublished = smaller(ofClass.smallestPublished, published);
+    ofClass.largestVolume = larger(ofClass.largestVolume, volume);
+    if (options.perSegment)
+      census.pairs.push({ className: storageClass.name, segment: segment.key, read, published });
   }
   census.obsolete = Math.max(0, view.published.size - census.current);
   return census;
@@ -76,5 +92,16 @@ function emptyClass(): ClassCensus {
     failing: 0,
     oldestReadingAt: Infinity,
     reserved: 0n,
+    largestPublished: undefined,
+    smallestPublished: undefined,
+    largestVolume: undefined,
   };
+}
+
+function larger(a: bigint | undefined, b: bigint | undefined): bigint | undefined {
+  return a === undefined || (b !== undefined && b > a) ? b : a;
+}
+
+function smaller(a: bigint | undefined, b: bigint | undefined): bigint | undefined {
+  return a === undefined || (b !== undefined && b < a) ? b : a;
 }

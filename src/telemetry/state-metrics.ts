@@ -96,6 +96,21 @@ function reportCensus(gauge: Report, census: Census, now: number): void {
     byClass((c) => c.smallest),
   );
   gauge(
+    'csi_capacity_published_largest_bytes',
+    'The largest capacity that is published for any segment.',
+    byClass((c) => c.largestPublished),
+  );
+  gauge(
+    'csi_capacity_published_smallest_bytes',
+    'The smallest capacity that is published for any segment.',
+    byClass((c) => c.smallestPublished),
+  );
+  gauge(
+    'csi_capacity_published_largest_volume_bytes',
+    'The largest PVC that the scheduler would place in any segment.',
+    byClass((c) => c.largestVolume),
+  );
+  gauge(
     'csi_capacity_empty_segments',
     'Segments whose reading is zero.',
     byClass((c) => c.empty),
@@ -115,9 +130,13 @@ function reportCensus(gauge: Report, census: Census, now: number): void {
     'The longest that a segment has gone without an answer.',
     byClass((c) => (now - c.oldestReadingAt) / 1000),
   );
+
+  const byPair = (number: 'read' | 'published'): Sample[] =>
+    census.pairs.map((pair) => [{ storage_class: pair.className, segment: pair.segment }, pair[number]]);
+  gauge('csi_capacity_segment_bytes', 'The reading of each class and segment.', byPair('read'));
   gauge(
-    'csi_capacity_segment_bytes',
-    'The reading of each class and segment.',
-    census.pairs.map(({ className, segment, bytes }) => [{ storage_class: className, segment }, bytes]),
+    'csi_capacity_published_segment_bytes',
+    'The capacity that is published for each class and segment.',
+    byPair('published'),
   );
 }

@@ -3,6 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { load } from 'js-yaml';
+import { injectDriver } from '../inject/run.js';
+import { GI } from '../support/driver.js';
 import { kustomize } from '../support/kubectl.js';
 import { freePort } from '../support/net.js';
 import { Program, ROOT } from '../support/program.js';
@@ -17,45 +19,117 @@ function promtool(args, input) {
   assert.equal(status, 0, stdout + stderr);
 }
 
-// Half an hour of a leader and a standby in good health. A case replaces some of these values.
-const HEALTHY = {
-  'csi_capacity_build_info{pod="a"}': '1x30',
-  'csi_capacity_driver_connected{pod="b"}': '1x30',
-  'csi_capacity_leader{pod="a"}': '1x30',
-  'csi_capacity_leader{pod="b"}': '0x30',
-  'csistoragecapacities_desired_goal{pod="a"}': '4x30',
-  'csistoragecapacities_desired_current{pod="a"}': '4x30',
-  'csistoragecapacities_desired_goal{pod="b"}': '4x30',
-  'csistoragecapacities_desired_current{pod="b"}': '4x30',
-  'csi_capacity_oldest_reading_age_seconds{pod="a",storage_class="fast"}': '60x30',
-  'csi_capacity_largest_bytes{pod="a",storage_class="fast"}': '20000000000x30',
+/** Half an hour of a sidecar in good health. `changes` replaces the values of a metric, and null drops it. */
+function seriesOf(workload, pod, changes) {
+  const isLeader = changes?.csi_capacity_leader !== '0x30';
+  const { driverName = `${workload}.example.com`, ...values } = {
+    up: '1x30',
+    csi_capacity_build_info: '1x30',
+    csi_capacity_driver_connected: '1x30',
+    csi_capacity_leader: '1x30',
+    csistoragecapacities_desired_goal: '4x30',
+    csistoragecapacities_desired_current: '4x30',
+    csi_capacity_oldest_reading_age_seconds: isLeader && '60x30',
+    csi_capacity_published_largest_bytes: isLeader && '20000000000x30',
+    csi_capacity_published_largest_volume_bytes: isLeader && '20000000000x30',
+    ...changes,
+  };
+  const target = `job="storage/csi-capacity",namespace="storage",workload="${workload}",pod="${pod}"`;
+  const ownLabel = (name) =>
+    /connected$/.test(name)
+      ? `,driver_name="${driverName}"`
+      : /(age_seconds|bytes)$/.test(name)
+        ? `,storage_class="${workload}"`
+        : '';
+  return Object.entries(values)
+    .filter(([name, given]) => given && (name === 'up' || !values.up.startsWith('0')))
+    .map(([name, given]) => ({ series: `${name}{${target}${ownLabel(name)}}`, values: given }));
+}
+
+const STANDBY = { csi_capacity_leader: '0x30' };
+const DEAD = { up: '0x30' };
+const UNLISTED = {
+  ...STANDBY,
+  csistoragecapacities_desired_goal: null,
+  csistoragecapacities_desired_current: null,
 };
+const UNCONNECTED = { ...UNLISTED, csi_capacity_driver_connected: '0x30', driverName: '' };
+const SMALL = '5000000000x30';
+
+// Each case has the sidecars of one driver, and the alerts that must fire. Another driver, in good health, runs beside it.
 const CASES = [
-  ['good health', {}],
+  ['good health', [{}, STANDBY]],
+  ['a reading that ages', [{ csi_capacity_oldest_reading_age_seconds: '0+60x30' }], 'Stale'],
+  ['an object that stays missing', [{ csistoragecapacities_desired_current: '3x30' }], 'ObjectsMissing'],
+  ['an object that has only just gone missing', [{ csistoragecapacities_desired_current: '4x25 3x4' }]],
+  ["a standby's view that is behind", [{}, { ...STANDBY, csistoragecapacities_desired_current: '3x30' }]],
+  ['little published room', [{ csi_capacity_published_largest_bytes: SMALL }], 'NearlyExhausted'],
   [
-    'a reading that ages',
-    { 'csi_capacity_oldest_reading_age_seconds{pod="a",storage_class="fast"}': '0+60x30' },
-    'CSICapacityStale',
+    'room only for small volumes',
+    [{ csi_capacity_published_largest_volume_bytes: SMALL }],
+    'NearlyExhausted',
   ],
-  [
-    'an object that stays missing',
-    { 'csistoragecapacities_desired_current{pod="a"}': '3x30' },
-    'CSICapacityObjectsMissing',
-  ],
-  [
-    'an object that has only just gone missing',
-    { 'csistoragecapacities_desired_current{pod="a"}': '4x25 3x4' },
-  ],
-  ["a standby's view that is behind", { 'csistoragecapacities_desired_current{pod="b"}': '3x30' }],
-  [
-    'little room',
-    { 'csi_capacity_largest_bytes{pod="a",storage_class="fast"}': '5000000000x30' },
-    'CSICapacityNearlyExhausted',
-  ],
-  ['no leader', { 'csi_capacity_leader{pod="a"}': '0x30' }, 'CSICapacityNotPublishing'],
-  ['a driver that is away', { 'csi_capacity_driver_connected{pod="b"}': '0x30' }, 'CSICapacityDriverAway'],
-  ['no scrape', { 'csi_capacity_build_info{pod="a"}': '1x5' }, 'CSICapacityAbsent'],
+  ['little room on one node', [{}, { csi_capacity_published_largest_bytes: SMALL }]],
+  ['no leader', [STANDBY, STANDBY], 'NotPublishing'],
+  ['a driver that was never reached', [UNCONNECTED, UNCONNECTED], 'NotPublishing', 'DriverAway'],
+  ['only dead sidecars', [DEAD, DEAD], 'NotPublishing', 'SidecarDown'],
+  ['one dead copy', [{}, {}, DEAD], 'SidecarDown'],
+  ['one copy that crashes in a loop', [{}, { up: '0 0 0 0 1 '.repeat(7).trim() }], 'SidecarDown'],
+  ['one copy that restarts once', [{}, { up: '1x15 0x2 1x12' }]],
+  ['one copy whose node was removed', [{}, { up: '0x27 stale' }]],
+  ['one copy that waits for the API server', [{}, UNLISTED], 'SidecarStuck'],
+  ['one copy that never reached its driver', [{}, UNCONNECTED], 'DriverAway'],
+  ['a driver that is away', [{}, { ...STANDBY, csi_capacity_driver_connected: '0x30' }], 'DriverAway'],
+  ['no scrape of any driver', [], 'Absent'],
 ];
+
+/** The scrape configuration that the Prometheus Operator makes of a PodMonitor, for the fields that ours uses. */
+function scrapeConfigOf({ metadata: { namespace, name }, spec }, targets) {
+  const [{ port, path, relabelings = [] }] = spec.podMetricsEndpoints;
+  const keep = (label, regex) => ({
+    action: 'keep',
+    source_labels: [`__meta_kubernetes_pod_${label}`],
+    regex,
+  });
+  return {
+    job_name: `${namespace}/${name}`,
+    metrics_path: path,
+    static_configs: targets,
+    relabel_configs: [
+      ...Object.entries(spec.selector.matchLabels ?? {}).map(([key, value]) => keep(labelOf(key), value)),
+      keep('container_port_name', port),
+      { source_labels: ['__meta_kubernetes_namespace'], target_label: 'namespace' },
+      { source_labels: ['__meta_kubernetes_pod_name'], target_label: 'pod' },
+      ...relabelings.map(({ sourceLabels, targetLabel, regex }) => ({
+        source_labels: sourceLabels,
+        target_label: targetLabel,
+        regex,
+      })),
+    ],
+  };
+}
+
+/** What Kubernetes' service discovery, which Debian's Prometheus lacks, would find of a pod: a target for each port. */
+async function discover(world, name, { spec: { template } }, controller, sidecar) {
+  const { host } = new URL((await sidecar.fetch('/healthz')).url);
+  const [controller_kind, controller_name] = controller.split('/');
+  const labels = Object.entries(template.metadata.labels).map(([key, value]) => [labelOf(key), value]);
+  return template.spec.containers
+    .flatMap(({ ports = [] }) => ports)
+    .map(({ name: container_port_name }) => {
+      const traits = [
+        ...Object.entries({ name, controller_kind, controller_name, container_port_name }),
+        ...labels,
+      ];
+      const meta = Object.fromEntries(traits.map(([key, value]) => [`__meta_kubernetes_pod_${key}`, value]));
+      return {
+        targets: [host],
+        labels: { ...meta, __meta_kubernetes_namespace: world.namespace, instance: container_port_name },
+      };
+    });
+}
+
+const labelOf = (key) => `label_${key.replace(/\W/g, '_')}`;
 
 describe('monitoring', () => {
   before(function () {
@@ -66,19 +140,20 @@ describe('monitoring', () => {
   });
 
   scenario('has alerts that each fire for their own cause, and are quiet otherwise', (world) => {
-    assert.deepEqual(
-      CASES.flatMap(([, , alert]) => alert ?? []),
-      ALERTS,
-    );
-    const tests = CASES.map(([name, change, alert]) => ({
+    const namesOf = (alerts) => alerts.map((alert) => `CSICapacity${alert}`);
+    assert.deepEqual(new Set(CASES.flatMap(([, , ...alerts]) => namesOf(alerts))), new Set(ALERTS));
+    const tests = CASES.map(([name, sidecars, ...alerts]) => ({
       name,
       interval: '1m',
-      input_series: Object.entries({ ...HEALTHY, ...change }).map(([series, values]) => ({ series, values })),
+      input_series: [
+        ...sidecars.flatMap((changes, index) => seriesOf('ours', `pod-${index}`, changes)),
+        ...(sidecars.length > 0 ? seriesOf('other', 'other-0') : []),
+      ],
       promql_expr_test: [
         {
-          expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
+          expr: 'group by (alertname) (ALERTS{alertstate="firing"})',
           eval_time: '30m',
-          exp_samples: alert ? [{ labels: `{alertname="${alert}"}`, value: 1 }] : [],
+          exp_samples: namesOf(alerts).map((alert) => ({ labels: `{alertname="${alert}"}`, value: 1 })),
         },
       ],
     }));
@@ -92,27 +167,42 @@ describe('monitoring', () => {
   });
 
   scenario(
-    'has a PodMonitor that fits the pod, and a dashboard whose every query finds data in a real Prometheus',
+    'finds the pods of inject and of kustomize, and gives every rule and panel its data',
     async (world) => {
       const { objects } = await kustomize(world, {
         resources: ['manifests/overlays/monitoring', 'manifests/overlays/deployment'],
       });
-      const [monitor, deployment, dashboard] = ['PodMonitor', 'Deployment', 'ConfigMap'].map((kind) =>
+      const [monitor, kustomized, dashboard] = ['PodMonitor', 'Deployment', 'ConfigMap'].map((kind) =>
         objects.find((object) => object.kind === kind),
       );
-      const { metadata, spec } = deployment.spec.template;
-      const [{ port: portName, path }] = monitor.spec.podMetricsEndpoints;
-      assert.deepEqual(metadata.labels, { ...metadata.labels, ...monitor.spec.selector.matchLabels });
-      assert.ok(spec.containers.some(({ ports }) => ports?.[0].name === portName));
+      const { workload: injected } = await injectDriver({ driver: { ports: [{ name: 'metrics' }] } });
 
-      const sidecar = await world.publish(['a'], ['--metrics-per-segment']);
-      const response = await sidecar.fetch(path);
-      promtool(['check', 'metrics'], await response.text());
+      await world.addNodes('a', 'b');
+      await world.addClass('fast');
+      await world.client.patch('StorageClass', world.name('fast'), {
+        metadata: { annotations: { 'csi-capacity/headroom': '97Gi' } },
+      });
+      world.driver.answer = () => 100n * GI;
+      const targets = [];
+      const copies = {};
+      for (const node of ['a', 'b']) {
+        copies[node] = world.startLocal(node, ['--metrics-per-segment']);
+        await eventually(async () => (await world.table())[`fast/${node}`] === '3Gi');
+        promtool(['check', 'metrics'], await (await copies[node].fetch('/metrics')).text());
+        targets.push(
+          ...(await discover(world, `copy-${node}`, injected, 'DaemonSet/node-plugin', copies[node])),
+        );
+      }
+      // A second driver, whose socket does not exist.
+      const waiting = world.start([`--csi-address=${world.folder}/absent.sock`]);
+      targets.push(
+        ...(await discover(world, 'waiting', kustomized, 'ReplicaSet/second-driver-5d9c7b8f4', waiting)),
+      );
 
-      const target = { targets: [new URL(response.url).host], labels: { namespace: world.namespace } };
       const config = {
-        global: { scrape_interval: '250ms' },
-        scrape_configs: [{ job_name: 'csi-capacity', metrics_path: path, static_configs: [target] }],
+        global: { scrape_interval: '250ms', evaluation_interval: '250ms' },
+        rule_files: [world.writeFile('rules.json', JSON.stringify(RULES))],
+        scrape_configs: [scrapeConfigOf(monitor, targets)],
       };
       const address = `127.0.0.1:${await freePort()}`;
       const flags = [
@@ -120,7 +210,20 @@ describe('monitoring', () => {
         `--storage.tsdb.path=${world.folder}/data`,
       ];
       world.programs.push(new Program(['prometheus', ...flags, `--web.listen-address=${address}`]));
+      const ask = async (query) => {
+        const answer = await (
+          await fetch(`http://${address}/api/v1/query?${new URLSearchParams({ query })}`)
+        ).json();
+        return answer.data.result.map(({ metric }) => metric);
+      };
+      const expectSeries = (query, describeOne, expected) =>
+        eventually(async () => assert.deepEqual((await ask(query)).map(describeOne).sort(), expected));
 
+      await expectSeries('up == 1', ({ workload, pod }) => `${workload}/${pod}`, [
+        'node-plugin/copy-a',
+        'node-plugin/copy-b',
+        'second-driver/waiting',
+      ]);
       const { panels } = JSON.parse(dashboard.data['csi-capacity.json']);
       // An alert's metrics must exist too, or it would be quiet for ever.
       const alertMetrics = JSON.stringify(RULES).match(/\b(csi_capacity|csistoragecapacities)_\w+/g);
@@ -129,13 +232,21 @@ describe('monitoring', () => {
         ...alertMetrics,
       ]) {
         const query = expr.replaceAll('$namespace', world.namespace).replaceAll('$__rate_interval', '1m');
-        await eventually(async () => {
-          const answer = await (
-            await fetch(`http://${address}/api/v1/query?${new URLSearchParams({ query })}`)
-          ).json();
-          assert.ok(answer.data?.result.length > 0, `${query}: ${JSON.stringify(answer)}`);
-        });
+        await eventually(async () => assert.ok((await ask(query)).length > 0, query));
       }
+
+      // The alerts are pending here. The test above shows that they go on to fire.
+      await copies.b.stop('SIGKILL');
+      await expectSeries(
+        'ALERTS',
+        ({ alertname, pod, workload, storage_class }) => `${alertname} ${pod ?? workload ?? storage_class}`,
+        [
+          'CSICapacityDriverAway waiting',
+          `CSICapacityNearlyExhausted ${world.name('fast')}`,
+          'CSICapacityNotPublishing second-driver',
+          'CSICapacitySidecarDown copy-b',
+        ],
+      );
     },
   );
 });

@@ -41,6 +41,7 @@ describe('metrics', () => {
       [`csi_sidecar_operations_seconds_count{${call},grpc_status_code="FailedPrecondition"}`]: 1,
       [`csi_capacity_largest_bytes${fast}`]: 8 * 2 ** 30,
       [`csi_capacity_smallest_bytes${fast}`]: 0,
+      [`csi_capacity_published_largest_bytes${fast}`]: 8 * 2 ** 30,
       [`csi_capacity_empty_segments${fast}`]: 1,
       [`csi_capacity_failing_pairs${fast}`]: 1,
       'csi_capacity_writes_total{verb="create",result="success"}': 3,

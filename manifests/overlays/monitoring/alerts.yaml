@@ -23,24 +23,53 @@ spec:
           annotations:
             summary: The scheduler sees no room where nothing is published.
             description: Pod {{ $labels.pod }} lacks {{ $value }} capacity objects. Run kubectl csi-capacity check.
-        # Set the limit to the size of your usual volume.
+        # Set both limits to the size of your usual volume.
         - alert: CSICapacityNearlyExhausted
-          expr: max by (namespace, storage_class) (csi_capacity_largest_bytes) < 10 * 2^30
+          expr: |
+            max by (namespace, storage_class) (csi_capacity_published_largest_bytes) < 10 * 2^30
+            or max by (namespace, storage_class) (csi_capacity_published_largest_volume_bytes) < 10 * 2^30
           for: 15m
           labels:
             severity: warning
           annotations:
             summary: A class is nearly out of room.
-            description: No segment of class {{ $labels.storage_class }} has 10Gi left. Run kubectl csi-capacity status.
+            description: No segment of class {{ $labels.storage_class }} has room for a volume of 10Gi, after headroom and reservations. Run kubectl csi-capacity status -o wide.
+        # The first half finds a driver without a leader. A sidecar that is down or has never reached its driver does not
+        # know the driver's name, so the second half finds a workload that has only such sidecars.
         - alert: CSICapacityNotPublishing
-          expr: max by (namespace, job) (csi_capacity_leader) == 0
+          expr: |
+            (
+              count by (namespace, driver_name) (csi_capacity_driver_connected{driver_name!=""})
+              unless on (namespace, driver_name)
+              (csi_capacity_driver_connected and ignoring (driver_name) csi_capacity_leader == 1)
+            ) or (
+              count by (namespace, workload) (up{job=~".*csi-capacity"})
+              unless on (namespace, workload) csi_capacity_driver_connected{driver_name!=""}
+            )
           for: 5m
           labels:
             severity: critical
           annotations:
             summary: No replica publishes capacity.
-            description: Every csi-capacity in namespace {{ $labels.namespace }} is waiting for its driver, the API server or the lease. Its log says which.
-        # In local mode, the other nodes' copies would hide this from the alert above.
+            description: Every csi-capacity of {{ or $labels.driver_name $labels.workload "a driver" }} in namespace {{ $labels.namespace }} is down, or is waiting for its driver, the API server or the Lease. Its log says which.
+        # The next three alerts are about one sidecar. In local mode, the other nodes' copies hide it from the alert above.
+        # A container that crashes in a loop answers a scrape now and then, so this one takes an average.
+        - alert: CSICapacitySidecarDown
+          expr: avg_over_time(up{job=~".*csi-capacity"}[5m]) < 0.5 and up
+          for: 10m
+          labels:
+            severity: warning
+          annotations:
+            summary: A sidecar is down.
+            description: The container csi-capacity of pod {{ $labels.pod }} does not answer. In local mode, nothing updates its node's capacity. Run kubectl describe pod, and read the container's last log.
+        - alert: CSICapacitySidecarStuck
+          expr: csi_capacity_driver_connected == 1 unless ignoring (driver_name) csistoragecapacities_desired_goal
+          for: 10m
+          labels:
+            severity: warning
+          annotations:
+            summary: A sidecar cannot finish its start.
+            description: Pod {{ $labels.pod }} has reached its driver, but is still waiting for the API server. Its log names the request that fails.
         - alert: CSICapacityDriverAway
           expr: csi_capacity_driver_connected == 0
           for: 10m
