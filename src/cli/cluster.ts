@@ -5,7 +5,8 @@ import { Api } from '../kube/client/api.ts';
 import { Credentials } from '../kube/client/credentials.ts';
 import { PatientApi } from '../kube/client/patient.ts';
 import { HttpTransport } from '../kube/client/transport.ts';
-import { type ConfigSources, findClusterConfig } from '../kube/config/find.ts';
+import type { ConfigSources } from '../kube/config/config.ts';
+import { findClusterConfig } from '../kube/config/find.ts';
 import type { Environment } from './settings.ts';
 import { VERSION } from './version.ts';
 

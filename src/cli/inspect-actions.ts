@@ -4,11 +4,11 @@ import { createLog } from '../basics/log.ts';
 import { check } from '../inspect/check/check.ts';
 import { readCheckFacts } from '../inspect/check/facts.ts';
 import { showAudit } from '../inspect/check/text.ts';
-import type { Cause } from '../inspect/explain/cause.ts';
+import type { BlockingCause } from '../inspect/explain/cause.ts';
 import { explain, explainPending } from '../inspect/explain/explain.ts';
 import { readPendingFacts, readSubjectFacts, type Subject } from '../inspect/explain/facts.ts';
 import { showExplanation, showPendingPods } from '../inspect/explain/text.ts';
-import { Reader } from '../inspect/reader.ts';
+import { ClusterReader } from '../inspect/reader.ts';
 import { readStatusFacts, watchStatusFacts } from '../inspect/status/facts.ts';
 import { status, type StatusFacts, type StatusFilter } from '../inspect/status/status.ts';
 import { showStatus } from '../inspect/status/text.ts';
@@ -40,7 +40,7 @@ export async function runStatus(
     output[watch ? 'refresh' : 'print'](result, (page) => showStatus(page, result, all));
   };
   if (!watch) {
-    show(await readStatusFacts(new Reader(api), namespace));
+    show(await readStatusFacts(new ClusterReader(api), namespace));
     return EXIT.fine;
   }
   const context = {
@@ -66,7 +66,7 @@ export async function runExplain(invocation: Invocation, options: ExplainOptions
   const subject = subjectOf(invocation.args, options);
   const cluster = await invocation.connect();
   const namespace = invocation.namespace ?? cluster.namespace ?? 'default';
-  const reader = new Reader(cluster.api);
+  const reader = new ClusterReader(cluster.api);
   const output = new Output(invocation.format, invocation.env);
   if (subject) {
     const result = explain(await readSubjectFacts(reader, subject, namespace));
@@ -84,7 +84,7 @@ export async function runCheck(
   driver: string | undefined,
 ): Promise<number> {
   const { api } = await connect();
-  const result = check(await readCheckFacts(new Reader(api)), driver);
+  const result = check(await readCheckFacts(new ClusterReader(api)), driver);
   new Output(format, env).print(result, (page) => showAudit(page, result));
   return result.ok ? EXIT.fine : EXIT.failed;
 }
@@ -102,7 +102,7 @@ function subjectOf(args: string[], { className, bytes, everywhere }: ExplainOpti
   throw new BadUsage('say what to explain: pvc/NAME, pod/NAME, or --class NAME --size 50Gi');
 }
 
-function statusOf(answers: readonly { cause: Cause | null }[]): number {
+function statusOf(answers: readonly { cause: BlockingCause | null }[]): number {
   const codes = answers.flatMap(({ cause }) => cause?.code ?? []);
   if (codes.length === 0) return EXIT.fine;
   return codes.every((code) => code === 'cannot-tell') ? EXIT.couldNotRun : EXIT.failed;

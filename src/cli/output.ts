@@ -2,7 +2,7 @@
 import { dump } from 'js-yaml';
 
 import { printable, toJson } from '../basics/text.ts';
-import { Page } from '../inspect/page.ts';
+import { TextPage } from '../inspect/page.ts';
 import type { Environment } from './settings.ts';
 
 export type OutputFormat = 'wide' | 'json' | 'yaml' | undefined;
@@ -17,12 +17,12 @@ export class Output {
     private readonly env: Environment,
   ) {}
 
-  print(result: object, show: (page: Page) => void): void {
+  print(result: object, show: (page: TextPage) => void): void {
     process.stdout.write(this.render(result, show));
   }
 
   /** Prints it again if it has changed: over the last one on a terminal, else below it. */
-  refresh(result: object, show: (page: Page) => void): void {
+  refresh(result: object, show: (page: TextPage) => void): void {
     const text = this.render(result, show);
     if (text === this.last) return;
     const separator = { json: '', yaml: '---\n', wide: '\n' }[this.format ?? 'wide'];
@@ -31,7 +31,7 @@ export class Output {
     this.last = text;
   }
 
-  private render(result: object, show: (page: Page) => void): string {
+  private render(result: object, show: (page: TextPage) => void): string {
     if (this.format === 'json' || this.format === 'yaml') {
       const json = `${toJson(result, 2)}\n`;
       const text = this.format === 'json' ? json : dump(JSON.parse(json), { lineWidth: -1 });
@@ -39,7 +39,7 @@ export class Output {
     }
     const { isTTY, columns } = process.stdout;
     const colour = isTTY && !this.env.NO_COLOR && this.env.TERM !== 'dumb';
-    const page = new Page({
+    const page = new TextPage({
       width: isTTY && columns > 0 ? columns : undefined,
       colour,
       wide: this.format === 'wide',

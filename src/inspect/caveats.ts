@@ -1,14 +1,14 @@
 // In words, why an answer may be wrong: a driver is failing, or something could not be read.
-import { describeFailure, type Failure } from './failures.ts';
-import type { Page } from './page.ts';
-import type { Missing } from './reader.ts';
+import { describeFailure, type DriverFailure } from './failures.ts';
+import type { TextPage } from './page.ts';
+import type { ForbiddenRead } from './reader.ts';
 
 export interface Caveats {
-  failures: Failure[];
-  missing: Missing[];
+  failures: DriverFailure[];
+  missing: ForbiddenRead[];
 }
 
-export function showCaveats(page: Page, { failures, missing }: Caveats): void {
+export function showCaveats(page: TextPage, { failures, missing }: Caveats): void {
   if (failures.length > 0) {
     page.gap();
     page.say('Warning: The driver is failing, so its numbers may be old or missing.', { tone: 'warning' });
@@ -17,7 +17,7 @@ export function showCaveats(page: Page, { failures, missing }: Caveats): void {
   showMissing(page, missing);
 }
 
-export function showMissing(page: Page, missing: readonly Missing[]): void {
+export function showMissing(page: TextPage, missing: readonly ForbiddenRead[]): void {
   if (missing.length > 0) page.gap();
   for (const { verb, resource, namespace, unknown } of missing) {
     const where = namespace === null ? '' : ` in namespace ${namespace}`;

@@ -3,12 +3,12 @@ import { EVENT_NAMESPACE, isOngoing, ONGOING_LABEL, REASONS } from '../capacity/
 import { DRIVER_LABEL } from '../capacity/view/identity.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { type EventObject, EVENTS } from '../kube/resources.ts';
-import type { Reader } from './reader.ts';
+import type { ClusterReader } from './reader.ts';
 import type { ClassInfo } from './sources.ts';
 import { compareNames } from '../basics/units.ts';
 
 /** This is part of the JSON output. */
-export interface Failure {
+export interface DriverFailure {
   driver: string;
   storageClass: string;
   /** In local mode, the node whose sidecar reports it. */
@@ -24,7 +24,7 @@ export const FAILURE_EVENTS: WatchSpec<EventObject, EventObject> = {
   project: (event) => (event.reason === REASONS.failing ? event : undefined),
 };
 
-export function readFailureEvents(reader: Reader): Promise<EventObject[] | undefined> {
+export function readFailureEvents(reader: ClusterReader): Promise<EventObject[] | undefined> {
   return reader.listIfPermitted(FAILURE_EVENTS, 'whether a driver is failing');
 }
 
@@ -32,7 +32,7 @@ export function readFailureEvents(reader: Reader): Promise<EventObject[] | undef
 export function failuresOf(
   events: readonly EventObject[] | undefined,
   classes: readonly ClassInfo[] | undefined,
-): Failure[] {
+): DriverFailure[] {
   // By UID, so that a class does not inherit the failure of an earlier one of its name.
   const byUid = new Map(classes?.map((storageClass) => [storageClass.uid, storageClass]));
   const now = Date.now();
@@ -52,6 +52,6 @@ export function failuresOf(
     .sort((a, b) => compareNames(a.storageClass, b.storageClass) || compareNames(a.node ?? '', b.node ?? ''));
 }
 
-export function describeFailure({ storageClass, node, message }: Failure): string {
+export function describeFailure({ storageClass, node, message }: DriverFailure): string {
   return `${storageClass}${node === null ? '' : ` on ${node}`}: ${message}`;
 }

@@ -38,7 +38,7 @@ const WIDEST_PROSE = 120;
 const NAMES_SHOWN = 6;
 const SENTENCES_SHOWN = 4;
 
-export class Page {
+export class TextPage {
   private readonly lines: string[] = [];
 
   constructor(readonly layout: Layout) {}

@@ -7,7 +7,7 @@ import { qualifiedName, type Stored, type Target } from '../kube/resources.ts';
 import { compareNames } from '../basics/units.ts';
 
 /** A read that was forbidden. This is part of the JSON output. */
-export interface Missing {
+export interface ForbiddenRead {
   verb: 'get' | 'list';
   resource: string;
   /** Null for the whole cluster. */
@@ -21,12 +21,12 @@ export const FORBIDDEN = Symbol('forbidden');
 // A person is waiting, and memory is no concern.
 const PAGE_SIZE = 1000;
 
-export class Reader {
-  private readonly refused = new Map<string, Missing>();
+export class ClusterReader {
+  private readonly refused = new Map<string, ForbiddenRead>();
 
   constructor(private readonly api: Api) {}
 
-  get missing(): Missing[] {
+  get missing(): ForbiddenRead[] {
     return [...this.refused].sort(([a], [b]) => compareNames(a, b)).map(([, missing]) => missing);
   }
 
@@ -61,7 +61,7 @@ export class Reader {
     return this.get(target).catch(this.noteRefusal('get', target, unknown));
   }
 
-  private noteRefusal(verb: Missing['verb'], target: Target, unknown: string) {
+  private noteRefusal(verb: ForbiddenRead['verb'], target: Target, unknown: string) {
     return (error: unknown): typeof FORBIDDEN => {
       if (!hasStatus(error, 403)) throw error;
       const [resource, namespace = null] = [qualifiedName(target.resource), target.namespace];

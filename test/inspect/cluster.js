@@ -7,8 +7,8 @@ import { showAudit } from '../../src/inspect/check/text.ts';
 import { explain, explainPending } from '../../src/inspect/explain/explain.ts';
 import { readPendingFacts, readSubjectFacts } from '../../src/inspect/explain/facts.ts';
 import { showExplanation, showPendingPods } from '../../src/inspect/explain/text.ts';
-import { Page } from '../../src/inspect/page.ts';
-import { Reader } from '../../src/inspect/reader.ts';
+import { TextPage } from '../../src/inspect/page.ts';
+import { ClusterReader } from '../../src/inspect/reader.ts';
 import { readStatusFacts } from '../../src/inspect/status/facts.ts';
 import { status } from '../../src/inspect/status/status.ts';
 import { showStatus } from '../../src/inspect/status/text.ts';
@@ -161,7 +161,7 @@ export function readerOver(get) {
       throw new ApiError(message, status);
     });
   };
-  return new Reader({
+  return new ClusterReader({
     get: read,
     async page(target, query) {
       const { items, metadata } = await read(target, query);
@@ -176,7 +176,7 @@ function idOf(kind, name) {
 
 /** The JSON, with the `lines` of an 80-column terminal, and their `text` without the line breaks. */
 function printed(result, show, option) {
-  const page = new Page({ width: 80, colour: false, wide: false });
+  const page = new TextPage({ width: 80, colour: false, wide: false });
   show(page, result, option);
   const lines = String(page).trimEnd().split('\n');
   return { ...JSON.parse(toJson(result)), lines, text: lines.join(' ').replace(/ +/g, ' ') };

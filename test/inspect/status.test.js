@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { Page } from '../../src/inspect/page.ts';
+import { TextPage } from '../../src/inspect/page.ts';
 import { showStatus } from '../../src/inspect/status/text.ts';
 import { status } from '../../src/inspect/status/status.ts';
 import { OBJECTS } from '../../src/inspect/sources.ts';
@@ -33,7 +33,7 @@ function cluster(size, onRead = () => {}) {
 }
 
 function shown(facts, { showAll = false, colour = false } = {}) {
-  const page = new Page({ width: 80, colour, wide: false });
+  const page = new TextPage({ width: 80, colour, wide: false });
   showStatus(page, status(facts, {}), showAll);
   return String(page).trimEnd().split('\n');
 }

@@ -1,21 +1,21 @@
 // `check`: an audit of each driver that takes part in capacity tracking.
 import { groupBy } from '../../basics/multimap.ts';
-import type { Missing } from '../reader.ts';
+import type { ForbiddenRead } from '../reader.ts';
 import { byName, driverOf, type ObjectInfo } from '../sources.ts';
 import { compareNames } from '../../basics/units.ts';
 import { auditClasses } from './classes.ts';
 import { auditDriver } from './driver.ts';
 import type { CheckFacts } from './facts.ts';
-import { type Finding, findingsOf } from './findings.ts';
+import { type AuditFinding, findingsOf } from './findings.ts';
 import { auditObjects } from './objects.ts';
-import { offersOf } from './offers.ts';
+import { classesWithObjects } from './class-objects.ts';
 
 /** This is the JSON output. */
 export interface Audit {
   ok: boolean;
   drivers: string[];
-  findings: Finding[];
-  missing: Missing[];
+  findings: AuditFinding[];
+  missing: ForbiddenRead[];
 }
 
 // Objects for the nodes that the cluster autoscaler simulates are made by hand, and match no real node.
@@ -33,7 +33,7 @@ export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit 
   const findings = drivers.flatMap((driver) => {
     const objects = objectsByDriver.get(driver) ?? [];
     const ofDriver = facts.classes.filter(({ provisioner }) => provisioner === driver);
-    const classes = offersOf(ofDriver, objects, facts.nodes);
+    const classes = classesWithObjects(ofDriver, objects, facts.nodes);
     return findingsOf(driver, {
       ...auditDriver(driver, classes, objects, facts),
       ...auditClasses(classes, facts),

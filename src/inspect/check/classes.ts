@@ -1,10 +1,13 @@
 // Audits what each class of a driver offers.
 import type { ObjectInfo } from '../sources.ts';
 import type { CheckFacts } from './facts.ts';
-import type { Results } from './findings.ts';
-import { hasNoRoom, type Offer } from './offers.ts';
+import type { AuditResults } from './findings.ts';
+import { hasNoRoom, type ClassWithObjects } from './class-objects.ts';
 
-export function auditClasses(classes: readonly Offer[], { nodes, classesWithVolumes }: CheckFacts): Results {
+export function auditClasses(
+  classes: readonly ClassWithObjects[],
+  { nodes, classesWithVolumes }: CheckFacts,
+): AuditResults {
   const full = classes.filter((offer) => hasNoRoom(offer, nodes)).map(({ name }) => name);
   const isUnused = (name: string): boolean => classesWithVolumes?.has(name) === false;
   const misannotated = classes.filter(({ settings }) => settings.problems.length > 0);

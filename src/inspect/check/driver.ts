@@ -8,10 +8,10 @@ import { describeFailure } from '../failures.ts';
 import type { NodeIndex } from '../node-index.ts';
 import type { ClassInfo, ObjectInfo } from '../sources.ts';
 import type { CheckFacts } from './facts.ts';
-import { describePair, type Evidence, type Results } from './findings.ts';
-import type { Offer } from './offers.ts';
+import { describePair, type Evidence, type AuditResults } from './findings.ts';
+import type { ClassWithObjects } from './class-objects.ts';
 
-interface Member {
+interface DriverNode {
   node: NodeInfo;
   keys: string[];
   /** Undefined if the node lacks the label of a key. */
@@ -20,10 +20,10 @@ interface Member {
 
 export function auditDriver(
   name: string,
-  classes: readonly Offer[],
+  classes: readonly ClassWithObjects[],
   objects: readonly ObjectInfo[],
   { nodes, drivers, registrations, failures }: CheckFacts,
-): Results {
+): AuditResults {
   const driver = drivers.find((each) => each.name === name);
   const failing = failures.filter((failure) => failure.driver === name);
   const members = registrations.flatMap(({ driver, node: nodeName, keys }) => {
@@ -32,7 +32,7 @@ export function auditDriver(
   });
   // Until some node has keys, all are in one segment.
   const hasTopology = members.some(({ keys }) => keys.length > 0);
-  const isKeyless = ({ keys }: Member): boolean => hasTopology && keys.length === 0;
+  const isKeyless = ({ keys }: DriverNode): boolean => hasTopology && keys.length === 0;
   const placed = members.filter((member) => member.segment && !isKeyless(member));
 
   const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);
@@ -65,8 +65,8 @@ export function auditDriver(
 }
 
 function pairsWithoutObject(
-  classes: readonly Offer[],
-  members: readonly Member[],
+  classes: readonly ClassWithObjects[],
+  members: readonly DriverNode[],
   nodes: NodeIndex,
 ): string[] {
   return classes.flatMap(({ name, objects, allowed }) => {
@@ -77,7 +77,7 @@ function pairsWithoutObject(
   });
 }
 
-function missingLabels(members: readonly Member[]): Evidence {
+function missingLabels(members: readonly DriverNode[]): Evidence {
   const lacking = members.flatMap(({ node, keys }) =>
     keys.filter((key) => labelValue(node.labels, key) === undefined),
   );

@@ -4,9 +4,9 @@ import { VOLUMES } from '../../kube/resources.ts';
 import type { Caveats } from '../caveats.ts';
 import { failuresOf, readFailureEvents } from '../failures.ts';
 import { NodeIndex } from '../node-index.ts';
-import type { Reader } from '../reader.ts';
+import type { ClusterReader } from '../reader.ts';
 import * as sources from '../sources.ts';
-import { hasNoRoom, offersOf } from './offers.ts';
+import { hasNoRoom, classesWithObjects } from './class-objects.ts';
 
 export interface CheckFacts extends Caveats {
   nodes: NodeIndex;
@@ -18,7 +18,7 @@ export interface CheckFacts extends Caveats {
   classesWithVolumes: ReadonlySet<string> | undefined;
 }
 
-export async function readCheckFacts(reader: Reader): Promise<CheckFacts> {
+export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts> {
   const [nodes, classes, drivers, objects, registrations, events] = await Promise.all([
     reader.list(sources.NODES).then((all) => new NodeIndex(all)),
     reader.list(sources.CLASSES),
@@ -28,7 +28,7 @@ export async function readCheckFacts(reader: Reader): Promise<CheckFacts> {
     readFailureEvents(reader),
   ]);
   // There can be a volume for every pod, so they are read only if a finding turns on them.
-  const volumeClasses = !offersOf(classes, objects, nodes).some((offer) => hasNoRoom(offer, nodes))
+  const volumeClasses = !classesWithObjects(classes, objects, nodes).some((offer) => hasNoRoom(offer, nodes))
     ? undefined
     : await reader.listIfPermitted(
         { resource: VOLUMES, project: classNameOf },

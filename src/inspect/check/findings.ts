@@ -155,7 +155,7 @@ export interface Evidence {
   details: string[];
 }
 
-export interface Finding extends Required<Kind>, Evidence {
+export interface AuditFinding extends Required<Kind>, Evidence {
   /** Null for objects whose driver cannot be told. */
   driver: string | null;
 }
@@ -163,9 +163,9 @@ export interface Finding extends Required<Kind>, Evidence {
 type Key = keyof typeof FINDINGS;
 
 /** For each kind, whether it applies or what it applies to. */
-export type Results = Partial<Record<Key, boolean | string[] | Evidence>>;
+export type AuditResults = Partial<Record<Key, boolean | string[] | Evidence>>;
 
-export function findingsOf(driver: string | null, results: Results): Finding[] {
+export function findingsOf(driver: string | null, results: AuditResults): AuditFinding[] {
   const isKey = (key: string): key is Key => key in FINDINGS;
   return Object.keys(FINDINGS)
     .filter(isKey)
@@ -182,7 +182,7 @@ export function findingsOf(driver: string | null, results: Results): Finding[] {
     });
 }
 
-function evidenceOf(result: Results[Key]): Evidence {
+function evidenceOf(result: AuditResults[Key]): Evidence {
   if (typeof result !== 'object') return { subjects: [], details: [] };
   return Array.isArray(result) ? { subjects: result, details: [] } : result;
 }

@@ -3,9 +3,9 @@ import { groupBy } from '../../basics/multimap.ts';
 import { managerName } from '../../capacity/view/identity.ts';
 import { byName, type ObjectInfo } from '../sources.ts';
 import type { CheckFacts } from './facts.ts';
-import { describePair, type Results } from './findings.ts';
+import { describePair, type AuditResults } from './findings.ts';
 
-export function auditObjects(objects: readonly ObjectInfo[], facts: CheckFacts): Results {
+export function auditObjects(objects: readonly ObjectInfo[], facts: CheckFacts): AuditResults {
   const { nodes } = facts;
   const classes = byName(facts.classes);
   const namesWhere = (isFound: (object: ObjectInfo) => boolean): string[] =>

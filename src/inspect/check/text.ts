@@ -2,10 +2,10 @@
 import { groupBy } from '../../basics/multimap.ts';
 import type { Audit } from './check.ts';
 import { showMissing } from '../caveats.ts';
-import type { Page } from '../page.ts';
+import type { TextPage } from '../page.ts';
 import { counted } from '../../basics/units.ts';
 
-export function showAudit(page: Page, { ok, drivers, findings, missing }: Audit): void {
+export function showAudit(page: TextPage, { ok, drivers, findings, missing }: Audit): void {
   const byDriver = groupBy(findings, ({ driver }) => driver ?? '');
   for (const driver of new Set([...drivers, ...byDriver.keys()])) {
     page.gap();

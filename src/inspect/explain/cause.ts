@@ -1,16 +1,16 @@
 // The one cause that matters, out of all that may hold a pod or a claim back.
 import type { PodObject } from '../../kube/resources.ts';
 import { isBound } from '../../scheduling/claims.ts';
-import type { Cluster } from './cluster.ts';
+import type { ClusterSnapshot } from './cluster.ts';
 import { expansionOf, isShort } from './expansion.ts';
 import { volumesPromisedTo } from './free-volumes.ts';
 import { holderOf, type Neighbours } from './neighbours.ts';
-import type { Demand, Placement } from './placement.ts';
+import type { RequestWithRule, Placement } from './placement.ts';
 import { lastRefusalOf } from './refusal.ts';
 import * as because from './causes.ts';
 
 /** This is part of the JSON output. */
-export interface Cause {
+export interface BlockingCause {
   code: string;
   /** What follows "No:". */
   message: string;
@@ -22,7 +22,11 @@ export interface Cause {
 }
 
 /** Undefined means yes. What would still be wrong when all else is cured comes first. */
-export function causeOf(placement: Placement, cluster: Cluster, neighbours: Neighbours): Cause | undefined {
+export function causeOf(
+  placement: Placement,
+  cluster: ClusterSnapshot,
+  neighbours: Neighbours,
+): BlockingCause | undefined {
   const { pod, demands } = placement;
   const blocker = demands.find(({ rule }) => rule.blocks);
   if (blocker) return because.claimBlocks(blocker, cluster);
@@ -40,13 +44,13 @@ export function causeOf(placement: Placement, cluster: Cluster, neighbours: Neig
   );
 }
 
-function heldBack({ metadata, spec }: PodObject): Cause | undefined {
+function heldBack({ metadata, spec }: PodObject): BlockingCause | undefined {
   if (metadata.deletionTimestamp) return because.POD_DELETED;
   const gates = spec?.schedulingGates?.map(({ name }) => name) ?? [];
   return gates.length > 0 ? because.gated(gates) : undefined;
 }
 
-function claimHeld(pod: PodObject, { needs }: Placement, neighbours: Neighbours): Cause | undefined {
+function claimHeld(pod: PodObject, { needs }: Placement, neighbours: Neighbours): BlockingCause | undefined {
   return needs.flatMap((need) => {
     const holder = holderOf(need, pod, neighbours);
     return holder ? because.claimInUse(need, holder) : [];
@@ -54,7 +58,11 @@ function claimHeld(pod: PodObject, { needs }: Placement, neighbours: Neighbours)
 }
 
 /** For a pod that has its node. Capacity no longer counts, nor do zone labels: only the scheduler reads them. */
-function cannotStartOn(nodeName: string, { demands }: Placement, cluster: Cluster): Cause | undefined {
+function cannotStartOn(
+  nodeName: string,
+  { demands }: Placement,
+  cluster: ClusterSnapshot,
+): BlockingCause | undefined {
   const node = cluster.nodes.named(nodeName);
   if (!node && cluster.lists.nodes) return because.nodeGone(nodeName);
   for (const demand of demands) {
@@ -72,12 +80,12 @@ function cannotStartOn(nodeName: string, { demands }: Placement, cluster: Cluste
   return undefined;
 }
 
-function noRoom(placement: Placement, cluster: Cluster): Cause | undefined {
+function noRoom(placement: Placement, cluster: ClusterSnapshot): BlockingCause | undefined {
   const { pod, demands, withRoom } = placement;
   if (!cluster.lists.nodes) return demands.flatMap((demand) => noRoomInAnyObject(demand, cluster) ?? [])[0];
   if (withRoom.size > 0) return undefined;
   const orphan = demands.find(
-    (demand) => isHeadedFor(demand) && !cluster.nodes.named(demand.need.selectedNode ?? ''),
+    (demand) => hasSelectedNode(demand) && !cluster.nodes.named(demand.need.selectedNode ?? ''),
   );
   if (orphan) return because.selectedNodeGone(orphan.need);
   if (cluster.nodes.all.length === 0) {
@@ -87,8 +95,8 @@ function noRoom(placement: Placement, cluster: Cluster): Cause | undefined {
   }
 
   const miss = placement.nearestMiss();
-  if (!miss) return because.claimsApart(demands.find(isHeadedFor)?.need);
-  if (isHeadedFor(miss)) return because.selectedNodeRefuses(miss);
+  if (!miss) return because.claimsApart(demands.find(hasSelectedNode)?.need);
+  if (hasSelectedNode(miss)) return because.selectedNodeRefuses(miss);
   if (miss.rule.basis === 'bound') return because.volumeOutOfReach(miss, cluster);
   // The allowed nodes have no room, so any node that has is outside them.
   const hasRoomOutside =
@@ -99,19 +107,22 @@ function noRoom(placement: Placement, cluster: Cluster): Cause | undefined {
 }
 
 /** What can be said without the nodes. */
-function noRoomInAnyObject({ need, rule }: Demand, cluster: Cluster): Cause | undefined {
+function noRoomInAnyObject(
+  { need, rule }: RequestWithRule,
+  cluster: ClusterSnapshot,
+): BlockingCause | undefined {
   if (rule.basis !== 'capacity' || cluster.unclaimedVolumes(need.className).length > 0) return undefined;
   const most = cluster.mostRoom(need.className);
   return most < need.bytes ? because.noSegmentHasRoom(need, most) : undefined;
 }
 
-function allExcluded(placement: Placement): Cause | undefined {
+function allExcluded(placement: Placement): BlockingCause | undefined {
   const nearest = placement.excluded.at(-1);
   if (placement.open.size > 0 || !nearest) return undefined;
-  return because.excluded(nearest, placement, placement.demands.find(isHeadedFor)?.need);
+  return because.excluded(nearest, placement, placement.demands.find(hasSelectedNode)?.need);
 }
 
-function refused(pod: PodObject, placement: Placement, cluster: Cluster): Cause | undefined {
+function refused(pod: PodObject, placement: Placement, cluster: ClusterSnapshot): BlockingCause | undefined {
   const refusal = lastRefusalOf(pod);
   if (!refusal || isBeingPlaced(pod, placement)) return undefined;
   // With something hidden, the scheduler knows more than we do even of what we model.
@@ -122,12 +133,12 @@ function refused(pod: PodObject, placement: Placement, cluster: Cluster): Cause 
 /** The scheduler has chosen a node since, and leaves its old refusal on the pod until the volumes are made. */
 function isBeingPlaced({ status }: PodObject, { demands }: Placement): boolean {
   return demands.some(
-    (demand) => isHeadedFor(demand) && demand.need.selectedNode === status?.nominatedNodeName,
+    (demand) => hasSelectedNode(demand) && demand.need.selectedNode === status?.nominatedNodeName,
   );
 }
 
 /** The node that the scheduler is binding the pod to. It does not look at room or zones again while it waits. */
-export function chosenNode(placement: Placement, { nodes }: Cluster): string | undefined {
+export function chosenNode(placement: Placement, { nodes }: ClusterSnapshot): string | undefined {
   const { pod } = placement;
   // A refusal has no time that tells whether it came before the choice or after it.
   if (!pod || lastRefusalOf(pod)) return undefined;
@@ -137,18 +148,18 @@ export function chosenNode(placement: Placement, { nodes }: Cluster): string | u
   return nodes.named(pod.status?.nominatedNodeName ?? '')?.name;
 }
 
-function cannotGrow({ needs }: Placement, cluster: Cluster): Cause | undefined {
+function cannotGrow({ needs }: Placement, cluster: ClusterSnapshot): BlockingCause | undefined {
   return needs.flatMap((need) => {
     const expansion = expansionOf(need, cluster);
     return isShort(expansion) ? because.expansionShort(need, expansion) : [];
   })[0];
 }
 
-function doubt({ demands }: Placement, { lists }: Cluster): Cause | undefined {
+function doubt({ demands }: Placement, { lists }: ClusterSnapshot): BlockingCause | undefined {
   return !lists.nodes || demands.some(({ rule }) => rule.isGuess) ? because.CANNOT_TELL : undefined;
 }
 
 /** Whether its volume is being made on a node that the scheduler chose. A bound claim keeps the annotation. */
-export function isHeadedFor({ need, rule }: Demand): boolean {
+export function hasSelectedNode({ need, rule }: RequestWithRule): boolean {
   return need.selectedNode !== undefined && rule.basis !== 'bound';
 }

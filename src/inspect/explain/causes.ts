@@ -4,36 +4,36 @@ import { SELECTED_NODE } from '../../capacity/view/volumes.ts';
 import { formatTerm, termsOfAffinity } from '../../kube/selectors.ts';
 import { limitOf } from '../../scheduling/room.ts';
 import { zoneLabelsOf } from '../../scheduling/volumes.ts';
-import type { Cause } from './cause.ts';
-import type { Cluster } from './cluster.ts';
+import type { BlockingCause } from './cause.ts';
+import type { ClusterSnapshot } from './cluster.ts';
 import type { ExcludedNodes, Exclusion } from './constraints.ts';
 import { describeShortfall, type Expansion } from './expansion.ts';
 import type { Neighbour } from './neighbours.ts';
-import type { Demand, Judgement, Placement } from './placement.ts';
-import type { Need } from './question.ts';
-import type { Refusal } from './refusal.ts';
+import type { RequestWithRule, RequestOnNode, Placement } from './placement.ts';
+import type { ClaimRequest } from './question.ts';
+import type { SchedulerRefusal } from './refusal.ts';
 
-type Remedy = Pick<Cause, 'remedy' | 'command'>;
+type Remedy = Pick<BlockingCause, 'remedy' | 'command'>;
 
-export const CANNOT_TELL: Cause = {
+export const CANNOT_TELL: BlockingCause = {
   code: 'cannot-tell',
   message: 'nothing that you may read holds it back',
   remedy: 'Ask for the permissions that are named below.',
 };
 
-export const NO_NODES: Cause = {
+export const NO_NODES: BlockingCause = {
   code: 'no-nodes',
   message: 'the cluster has no nodes',
   remedy: 'Add a node.',
 };
 
-export const POD_DELETED: Cause = {
+export const POD_DELETED: BlockingCause = {
   code: 'pod-deleted',
   message: 'the pod is being deleted',
   remedy: 'If it stays, look at its finalizers.',
 };
 
-export function gated(gates: string[]): Cause {
+export function gated(gates: string[]): BlockingCause {
   return {
     code: 'scheduling-gated',
     message: `the pod waits for its scheduling gates: ${gates.join(', ')}`,
@@ -43,10 +43,10 @@ export function gated(gates: string[]): Cause {
 
 // A claim that cannot be used.
 
-export function claimBlocks({ need, rule }: Demand, cluster: Cluster): Cause {
+export function claimBlocks({ need, rule }: RequestWithRule, cluster: ClusterSnapshot): BlockingCause {
   const { claim, className, lastWarning } = need;
   const volume = claim?.spec?.volumeName ?? '';
-  const cause = (problem: string, remedy: string): Cause => ({
+  const cause = (problem: string, remedy: string): BlockingCause => ({
     code: rule.basis,
     message: `${nameOf(need)} ${problem}`,
     quote: lastWarning,
@@ -98,7 +98,7 @@ export function claimBlocks({ need, rule }: Demand, cluster: Cluster): Cause {
   }
 }
 
-export function claimInUse(need: Need, { name, node }: Neighbour): Cause {
+export function claimInUse(need: ClaimRequest, { name, node }: Neighbour): BlockingCause {
   return {
     code: 'claim-in-use',
     message: `${nameOf(need)} is ReadWriteOncePod, and pod ${name} uses it on ${node}`,
@@ -106,7 +106,7 @@ export function claimInUse(need: Need, { name, node }: Neighbour): Cause {
   };
 }
 
-export function expansionShort(need: Need, expansion: Expansion): Cause {
+export function expansionShort(need: ClaimRequest, expansion: Expansion): BlockingCause {
   return {
     code: 'expansion-short',
     message: `the expansion of ${nameOf(need)} is ${describeShortfall(expansion)}`,
@@ -117,7 +117,7 @@ export function expansionShort(need: Need, expansion: Expansion): Cause {
 
 // A pod that has its node.
 
-export function bypassesScheduler(need: Need, nodeName: string): Cause {
+export function bypassesScheduler(need: ClaimRequest, nodeName: string): BlockingCause {
   return {
     code: 'node-name',
     message: `the pod's nodeName bypasses the scheduler, so ${nameOf(need)} will never bind for it`,
@@ -125,7 +125,7 @@ export function bypassesScheduler(need: Need, nodeName: string): Cause {
   };
 }
 
-export function pinnedAwayFromVolume(need: Need, nodeName: string): Cause {
+export function pinnedAwayFromVolume(need: ClaimRequest, nodeName: string): BlockingCause {
   return {
     code: 'volume-out-of-reach',
     message: `the pod is on ${nodeName}, which is outside the node affinity of the volume of ${nameOf(need)}`,
@@ -133,7 +133,7 @@ export function pinnedAwayFromVolume(need: Need, nodeName: string): Cause {
   };
 }
 
-export function nodeGone(nodeName: string): Cause {
+export function nodeGone(nodeName: string): BlockingCause {
   return {
     code: 'node-gone',
     message: `the pod's node ${nodeName} does not exist`,
@@ -143,7 +143,7 @@ export function nodeGone(nodeName: string): Cause {
 
 // No node has room.
 
-export function selectedNodeGone(need: Need): Cause {
+export function selectedNodeGone(need: ClaimRequest): BlockingCause {
   return {
     code: 'selected-node-gone',
     message: `${nameOf(need)} is headed for the node ${need.selectedNode ?? ''}, which has been deleted`,
@@ -151,7 +151,7 @@ export function selectedNodeGone(need: Need): Cause {
   };
 }
 
-export function selectedNodeRefuses({ need, node, verdict }: Judgement): Cause {
+export function selectedNodeRefuses({ need, node, verdict }: RequestOnNode): BlockingCause {
   const limit = verdict.best && (limitOf(verdict.best) ?? 0n);
   const why =
     limit === undefined
@@ -168,7 +168,7 @@ export function selectedNodeRefuses({ need, node, verdict }: Judgement): Cause {
   };
 }
 
-export function volumeOutOfReach({ need, verdict }: Judgement, cluster: Cluster): Cause {
+export function volumeOutOfReach({ need, verdict }: RequestOnNode, cluster: ClusterSnapshot): BlockingCause {
   const volume = cluster.volumeOf(need.claim);
   const zones = volume ? zoneLabelsOf(volume).map((zone) => [{ ...zone, operator: 'In' }]) : [];
   const terms = termsOfAffinity(volume?.spec?.nodeAffinity).map(
@@ -186,7 +186,7 @@ export function volumeOutOfReach({ need, verdict }: Judgement, cluster: Cluster)
   };
 }
 
-export function roomOnlyOutside(need: Need): Cause {
+export function roomOnlyOutside(need: ClaimRequest): BlockingCause {
   return {
     code: 'outside-allowed-topologies',
     message: `only nodes outside the allowedTopologies of ${need.className} have room for ${nameOf(need)}`,
@@ -194,9 +194,9 @@ export function roomOnlyOutside(need: Need): Cause {
   };
 }
 
-export function noNodeHasRoom({ need, node, verdict }: Judgement, totalNodes: number): Cause {
+export function noNodeHasRoom({ need, node, verdict }: RequestOnNode, totalNodes: number): BlockingCause {
   const most = `${readableBytes((verdict.best && limitOf(verdict.best)) ?? 0n)}, on ${node.name}`;
-  const cause = (why: string, remedy: string): Cause => ({
+  const cause = (why: string, remedy: string): BlockingCause => ({
     code: verdict.reason,
     message: `none of ${counted(totalNodes, 'node')} can take ${nameOf(need)}: ${why}`,
     remedy,
@@ -224,7 +224,7 @@ export function noNodeHasRoom({ need, node, verdict }: Judgement, totalNodes: nu
   }
 }
 
-export function noSegmentHasRoom(need: Need, most: bigint): Cause {
+export function noSegmentHasRoom(need: ClaimRequest, most: bigint): BlockingCause {
   return {
     code: 'too-small',
     message: `no segment can take ${nameOf(need)}: it needs ${readableBytes(need.bytes, 'up')}, and the most room is ${readableBytes(most)}`,
@@ -232,7 +232,7 @@ export function noSegmentHasRoom(need: Need, most: bigint): Cause {
   };
 }
 
-export function claimsApart(headed: Need | undefined): Cause {
+export function claimsApart(headed: ClaimRequest | undefined): BlockingCause {
   return {
     code: 'claims-apart',
     message: "each of the pod's claims fits on some node, but no node can take them all",
@@ -273,11 +273,11 @@ export function describeExclusion({ reason, detail }: Exclusion): string {
 export function excluded(
   nearest: ExcludedNodes,
   { demands, withRoom, excluded }: Placement,
-  headed: Need | undefined,
-): Cause {
+  headed: ClaimRequest | undefined,
+): BlockingCause {
   const [example] = nearest.nodes();
   const [name, why] = [example?.name ?? '', describeExclusion(nearest)];
-  const cause = (message: string): Cause => ({
+  const cause = (message: string): BlockingCause => ({
     code: nearest.reason,
     message,
     remedy: EXCLUSION_WORDS[nearest.reason].remedy,
@@ -295,7 +295,10 @@ export function excluded(
   return cause(`${counted(withRoom.size, 'node')} ${have}, but ${which}`);
 }
 
-export function refusedForAnotherReason({ message, unmodelled }: Refusal, { needs }: Placement): Cause {
+export function refusedForAnotherReason(
+  { message, unmodelled }: SchedulerRefusal,
+  { needs }: Placement,
+): BlockingCause {
   const nodes = needs.length > 0 ? 'the nodes with room' : 'the nodes';
   return {
     code: 'refused-by-scheduler',
@@ -305,7 +308,7 @@ export function refusedForAnotherReason({ message, unmodelled }: Refusal, { need
   };
 }
 
-export function refusedByScheduler({ message }: Refusal): Cause {
+export function refusedByScheduler({ message }: SchedulerRefusal): BlockingCause {
   return {
     code: 'refused-by-scheduler',
     message: 'the scheduler refuses the pod',
@@ -316,11 +319,11 @@ export function refusedByScheduler({ message }: Refusal): Cause {
 
 const ADD_ROOM = 'Add room, or ask for less. "status" shows where there is some.';
 
-function nameOf({ name }: Need): string {
+function nameOf({ name }: ClaimRequest): string {
   return name === undefined ? 'such a claim' : `claim ${name}`;
 }
 
-function chooseAgain({ name = '', claim }: Need, opening: string): Remedy {
+function chooseAgain({ name = '', claim }: ClaimRequest, opening: string): Remedy {
   const words = [
     'kubectl',
     'annotate',

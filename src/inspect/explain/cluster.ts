@@ -11,7 +11,7 @@ import { NodeIndex } from '../node-index.ts';
 import { byName, type ClassInfo, type CsiDriverInfo, type ObjectInfo } from '../sources.ts';
 
 /** A list is undefined if the user may not read it. */
-export interface Lists {
+export interface ClusterLists {
   nodes: readonly NodeInfo[] | undefined;
   classes: readonly ClassInfo[] | undefined;
   drivers: readonly CsiDriverInfo[] | undefined;
@@ -19,7 +19,7 @@ export interface Lists {
   volumes: readonly VolumeObject[] | undefined;
 }
 
-export class Cluster {
+export class ClusterSnapshot {
   readonly nodes: NodeIndex;
   readonly classes: ReadonlyMap<string, ClassInfo>;
   readonly drivers: ReadonlyMap<string, CsiDriverInfo>;
@@ -30,7 +30,7 @@ export class Cluster {
   private readonly best = new Memo<Map<NodeInfo, ObjectInfo>>();
   private readonly most = new Memo<bigint>();
 
-  constructor(readonly lists: Lists) {
+  constructor(readonly lists: ClusterLists) {
     const { nodes = [], classes = [], drivers = [], objects = [], volumes = [] } = lists;
     this.nodes = new NodeIndex(nodes.toSorted((a, b) => compareNames(a.name, b.name)));
     this.classes = byName(classes);

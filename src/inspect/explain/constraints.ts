@@ -24,22 +24,22 @@ export interface ExcludedNodes extends Exclusion {
   nodes(): Iterable<NodeInfo>;
 }
 
-export interface Sifted {
+export interface FilteredNodes {
   open: ReadonlySet<NodeInfo>;
   /** From the farthest miss to the nearest. None is empty. */
   excluded: readonly ExcludedNodes[];
 }
 
 /** Passes the nodes with room through one constraint after another. Pods that share a step share its result. */
-export class Sieve {
-  private readonly steps = new Memo<Sifted>();
+export class NodeFilter {
+  private readonly steps = new Memo<FilteredNodes>();
 
   constructor(
     readonly withRoom: ReadonlySet<NodeInfo>,
     private readonly index: NodeIndex,
   ) {}
 
-  sift(pod: PodConstraints): Sifted {
+  filter(pod: PodConstraints): FilteredNodes {
     const { nodeSelector, tolerations = [] } = pod;
     const selector = termOfSelector({ matchLabels: nodeSelector });
     const terms = requiredNodeTerms(pod);
@@ -68,7 +68,10 @@ export class Sieve {
 }
 
 /** Takes away the nodes for which there is an exclusion. */
-export function without(before: Sifted, exclusionOf: (node: NodeInfo) => Exclusion | undefined): Sifted {
+export function without(
+  before: FilteredNodes,
+  exclusionOf: (node: NodeInfo) => Exclusion | undefined,
+): FilteredNodes {
   const refused: (Exclusion & { node: NodeInfo })[] = [];
   for (const node of before.open) {
     const exclusion = exclusionOf(node);
@@ -89,7 +92,11 @@ export function without(before: Sifted, exclusionOf: (node: NodeInfo) => Exclusi
 }
 
 /** Keeps only the nodes that are in one of the sets. */
-function narrowed(before: Sifted, sets: readonly ReadonlySet<NodeInfo>[], exclusion: Exclusion): Sifted {
+function narrowed(
+  before: FilteredNodes,
+  sets: readonly ReadonlySet<NodeInfo>[],
+  exclusion: Exclusion,
+): FilteredNodes {
   const open = new Set<NodeInfo>();
   for (const set of sets) {
     const [fewer, more] = set.size < before.open.size ? [set, before.open] : [before.open, set];

@@ -3,8 +3,8 @@ import { readableBytes } from '../../basics/units.ts';
 import { isBound } from '../../scheduling/claims.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { sizeOf } from '../../scheduling/volumes.ts';
-import type { Cluster } from './cluster.ts';
-import type { Need } from './question.ts';
+import type { ClusterSnapshot } from './cluster.ts';
+import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
 /** This is part of the JSON output. */
@@ -18,7 +18,10 @@ export interface Expansion {
 }
 
 /** Undefined if the claim is not growing, or no object says how much room there is. */
-export function expansionOf({ claim, className, bytes }: Need, cluster: Cluster): Expansion | undefined {
+export function expansionOf(
+  { claim, className, bytes }: ClaimRequest,
+  cluster: ClusterSnapshot,
+): Expansion | undefined {
   const volume = claim && isBound(claim) ? cluster.volumeOf(claim) : undefined;
   const growthBytes = volume ? bytes - sizeOf(volume) : 0n;
   if (!volume || growthBytes <= 0n) return undefined;

@@ -4,12 +4,12 @@ import { compareBytes, compareNames, counted } from '../../basics/units.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { limitOf } from '../../scheduling/room.ts';
 import type { Caveats } from '../caveats.ts';
-import { type Cause, causeOf, chosenNode, isHeadedFor } from './cause.ts';
-import type { Cluster } from './cluster.ts';
+import { type BlockingCause, causeOf, chosenNode, hasSelectedNode } from './cause.ts';
+import type { ClusterSnapshot } from './cluster.ts';
 import type { Exclusion } from './constraints.ts';
 import { type Expansion, expansionOf } from './expansion.ts';
 import type { ExplainFacts } from './facts.ts';
-import { type Demand, type Judgement, judgeTogether, type Placement } from './placement.ts';
+import { type RequestWithRule, type RequestOnNode, judgeTogether, type Placement } from './placement.ts';
 import { lastRefusalOf } from './refusal.ts';
 import { type Basis, passes, type Reason } from './verdict.ts';
 import { type Warning, warningsOf } from './warnings.ts';
@@ -19,7 +19,7 @@ export interface Answer {
   /** In one sentence. */
   summary: string;
   /** Null if it fits. */
-  cause: Cause | null;
+  cause: BlockingCause | null;
 }
 
 /** This is the JSON output, in which a bigint becomes a string. */
@@ -107,10 +107,10 @@ function answerTo(placement: Placement, { cluster, neighbours }: ExplainFacts): 
   };
 }
 
-function whyYes({ pod, demands, open }: Placement, { nodes }: Cluster): string {
+function whyYes({ pod, demands, open }: Placement, { nodes }: ClusterSnapshot): string {
   const { nodeName, schedulerName = DEFAULT_SCHEDULER } = pod?.spec ?? {};
   if (nodeName) return `the pod has its node, ${nodeName}`;
-  const headed = demands.find(isHeadedFor)?.need;
+  const headed = demands.find(hasSelectedNode)?.need;
   if (headed)
     return `claim ${headed.name ?? ''} waits for its volume to be made on ${headed.selectedNode ?? ''}`;
   const what = ['the pod', 'this claim'][demands.length] ?? "all of the pod's claims";
@@ -124,7 +124,11 @@ function namesOf(nodes: Iterable<NodeInfo>): string[] {
   return Array.from(nodes, ({ name }) => name).sort(compareNames);
 }
 
-function describeClaim({ need, rule }: Demand, judgements: Judgement[], cluster: Cluster): ClaimExplanation {
+function describeClaim(
+  { need, rule }: RequestWithRule,
+  judgements: RequestOnNode[],
+  cluster: ClusterSnapshot,
+): ClaimExplanation {
   const ofClaim = judgements.filter((judgement) => judgement.need === need);
   const groups = Array.from(groupBy(ofClaim, ({ verdict }) => verdict.reason).values(), (group) => ({
     reason: group[0].verdict.reason,
@@ -143,7 +147,7 @@ function describeClaim({ need, rule }: Demand, judgements: Judgement[], cluster:
   };
 }
 
-function nodeVerdictOf({ need, node, verdict }: Judgement): NodeVerdict {
+function nodeVerdictOf({ need, node, verdict }: RequestOnNode): NodeVerdict {
   if (!verdict.best) return { name: node.name, volume: verdict.volume };
   const limitBytes = limitOf(verdict.best) ?? 0n;
   return { name: node.name, limitBytes, shortByBytes: passes(verdict) ? undefined : need.bytes - limitBytes };

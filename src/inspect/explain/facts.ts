@@ -2,10 +2,10 @@
 import { type ClaimObject, CLAIMS, type PodObject, PODS, VOLUMES } from '../../kube/resources.ts';
 import { claimKey, claimKeysOf, claimsUsedBy } from '../../scheduling/claims.ts';
 import type { Caveats } from '../caveats.ts';
-import { type Failure, failuresOf, readFailureEvents } from '../failures.ts';
-import { FORBIDDEN, type Reader } from '../reader.ts';
+import { type DriverFailure, failuresOf, readFailureEvents } from '../failures.ts';
+import { FORBIDDEN, type ClusterReader } from '../reader.ts';
 import { CLASSES, DRIVERS, NODES_WITH_TAINTS, NotFound, OBJECTS } from '../sources.ts';
-import { Cluster } from './cluster.ts';
+import { ClusterSnapshot } from './cluster.ts';
 import { withHistory } from './history.ts';
 import { type Neighbours, readNeighbours, withVolumeLimits } from './neighbours.ts';
 import { placeAll, type Placement } from './placement.ts';
@@ -15,7 +15,7 @@ export type Subject =
   { kind: 'pod' | 'claim'; name: string } | { kind: 'size'; className: string; bytes: bigint };
 
 export interface ExplainFacts extends Caveats {
-  cluster: Cluster;
+  cluster: ClusterSnapshot;
   /** One for each question. */
   placements: Placement[];
   neighbours: Neighbours;
@@ -25,7 +25,7 @@ export interface ExplainFacts extends Caveats {
 const MOST_CLAIMS_BY_NAME = 100;
 
 export async function readSubjectFacts(
-  reader: Reader,
+  reader: ClusterReader,
   subject: Subject,
   namespace: string,
 ): Promise<ExplainFacts> {
@@ -42,7 +42,10 @@ export async function readSubjectFacts(
 }
 
 /** Without a namespace, it is all of them. */
-export async function readPendingFacts(reader: Reader, namespace: string | undefined): Promise<ExplainFacts> {
+export async function readPendingFacts(
+  reader: ClusterReader,
+  namespace: string | undefined,
+): Promise<ExplainFacts> {
   const pods = reader.list({
     resource: PODS,
     namespace,
@@ -58,9 +61,9 @@ export async function readPendingFacts(reader: Reader, namespace: string | undef
 
 async function factsOf(
   questions: Question[],
-  reader: Reader,
-  cluster: Cluster,
-  failures: Failure[],
+  reader: ClusterReader,
+  cluster: ClusterSnapshot,
+  failures: DriverFailure[],
 ): Promise<ExplainFacts> {
   const placements = placeAll(questions, cluster);
   const neighbours = await readNeighbours(reader, placements, cluster);
@@ -74,7 +77,9 @@ async function factsOf(
   };
 }
 
-async function readCluster(reader: Reader): Promise<{ cluster: Cluster; failures: Failure[] }> {
+async function readCluster(
+  reader: ClusterReader,
+): Promise<{ cluster: ClusterSnapshot; failures: DriverFailure[] }> {
   const [nodes, classes, drivers, objects, volumes, events] = await Promise.all([
     reader.listIfPermitted(NODES_WITH_TAINTS, 'which nodes there are'),
     reader.listIfPermitted(CLASSES, 'when and where a class binds'),
@@ -86,11 +91,15 @@ async function readCluster(reader: Reader): Promise<{ cluster: Cluster; failures
     ),
     readFailureEvents(reader),
   ]);
-  const cluster = new Cluster({ nodes, classes, drivers, objects, volumes });
+  const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects, volumes });
   return { cluster, failures: failuresOf(events, classes) };
 }
 
-async function readQuestions(reader: Reader, subject: Subject, namespace: string): Promise<Question[]> {
+async function readQuestions(
+  reader: ClusterReader,
+  subject: Subject,
+  namespace: string,
+): Promise<Question[]> {
   if (subject.kind === 'size')
     return [{ needs: [{ name: undefined, className: subject.className, bytes: subject.bytes }] }];
   const { kind, name } = subject;
@@ -107,7 +116,7 @@ async function readQuestions(reader: Reader, subject: Subject, namespace: string
 
 async function questionsOfPods(
   pods: PodObject[],
-  reader: Reader,
+  reader: ClusterReader,
   scope: string | undefined,
 ): Promise<Question[]> {
   const unknown = "what a pod's claims ask for";

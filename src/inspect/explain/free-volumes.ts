@@ -5,12 +5,12 @@ import type { VolumeObject } from '../../kube/resources.ts';
 import { claimKey } from '../../scheduling/claims.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { isOnOffer, isPromisedTo, sizeOf } from '../../scheduling/volumes.ts';
-import type { Cluster } from './cluster.ts';
-import type { Need } from './question.ts';
+import type { ClusterSnapshot } from './cluster.ts';
+import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
 /** The suitable volumes that name the claim. If there is one, it is the only choice. */
-export function volumesPromisedTo(need: Need, cluster: Cluster): VolumeObject[] {
+export function volumesPromisedTo(need: ClaimRequest, cluster: ClusterSnapshot): VolumeObject[] {
   if (!need.claim) return [];
   const { metadata } = need.claim;
   return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, need));
@@ -18,8 +18,8 @@ export function volumesPromisedTo(need: Need, cluster: Cluster): VolumeObject[] 
 
 /** Returns what picks the smallest volume that a node can reach, and that is not taken. */
 export function freeVolumesFor(
-  need: Need,
-  cluster: Cluster,
+  need: ClaimRequest,
+  cluster: ClusterSnapshot,
 ): (node: NodeInfo, taken: readonly string[]) => string | undefined {
   const promised = volumesPromisedTo(need, cluster);
   const choices =

@@ -2,11 +2,15 @@
 import * as kube from '../../kube/resources.ts';
 import { isBound } from '../../scheduling/claims.ts';
 import { sizeOf } from '../../scheduling/volumes.ts';
-import { FORBIDDEN, type Reader } from '../reader.ts';
-import type { Cluster } from './cluster.ts';
-import type { Need } from './question.ts';
+import { FORBIDDEN, type ClusterReader } from '../reader.ts';
+import type { ClusterSnapshot } from './cluster.ts';
+import type { ClaimRequest } from './question.ts';
 
-export async function withHistory(need: Need, reader: Reader, cluster: Cluster): Promise<Need> {
+export async function withHistory(
+  need: ClaimRequest,
+  reader: ClusterReader,
+  cluster: ClusterSnapshot,
+): Promise<ClaimRequest> {
   const { claim } = need;
   if (!claim) return need;
   const volume = isBound(claim) ? cluster.volumeOf(claim) : undefined;
@@ -19,7 +23,10 @@ export async function withHistory(need: Need, reader: Reader, cluster: Cluster):
   return { ...need, lastWarning, source };
 }
 
-async function readLastWarning({ metadata }: kube.ClaimObject, reader: Reader): Promise<string | undefined> {
+async function readLastWarning(
+  { metadata }: kube.ClaimObject,
+  reader: ClusterReader,
+): Promise<string | undefined> {
   const events = await reader.listIfPermitted(
     {
       resource: kube.EVENTS,
@@ -42,8 +49,8 @@ function timeOf({ series, lastTimestamp, eventTime, metadata }: kube.EventObject
 
 async function readSource(
   { metadata, spec }: kube.ClaimObject,
-  reader: Reader,
-  cluster: Cluster,
+  reader: ClusterReader,
+  cluster: ClusterSnapshot,
 ): Promise<kube.VolumeObject | undefined> {
   const { kind, name } = spec?.dataSourceRef ?? spec?.dataSource ?? {};
   const namespace = spec?.dataSourceRef?.namespace ?? metadata.namespace;

@@ -6,11 +6,11 @@ import type { Collection } from '../../kube/informer/list.ts';
 import { CSI_NODES, type PodObject, PODS, type VolumeObject } from '../../kube/resources.ts';
 import { claimKey, claimKeysOf } from '../../scheduling/claims.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import type { Reader } from '../reader.ts';
-import type { Cluster } from './cluster.ts';
+import type { ClusterReader } from '../reader.ts';
+import type { ClusterSnapshot } from './cluster.ts';
 import { type Exclusion, without } from './constraints.ts';
 import type { Placement } from './placement.ts';
-import type { Need } from './question.ts';
+import type { ClaimRequest } from './question.ts';
 
 /** A pod that has a node, or waits for its volumes on one, and has not finished. */
 export interface Neighbour {
@@ -25,10 +25,10 @@ export interface Neighbours {
   /** Of the ReadWriteOncePod claims, by `claimKey`. */
   users: ReadonlyMap<string, readonly Neighbour[]>;
   /** By node, for those that were read. */
-  allowances: ReadonlyMap<string, readonly Allowance[]>;
+  volumeLimits: ReadonlyMap<string, readonly VolumeLimit[]>;
 }
 
-interface Allowance {
+interface VolumeLimit {
   driver: string;
   limit: number;
   /** The handles of the driver's volumes that the node's pods use. */
@@ -38,23 +38,27 @@ interface Allowance {
 const MOST_NODES = 20;
 
 export async function readNeighbours(
-  reader: Reader,
+  reader: ClusterReader,
   placements: readonly Placement[],
-  cluster: Cluster,
+  cluster: ClusterSnapshot,
 ): Promise<Neighbours> {
   // A pod that no node is open to has its cause already.
   const waiting = placements.filter(
     ({ pod, open }) => pod && pod.status?.phase !== 'Running' && (open.size > 0 || !cluster.lists.nodes),
   );
-  const [users, allowances] = await Promise.all([
+  const [users, volumeLimits] = await Promise.all([
     readUsers(reader, waiting),
-    readAllowances(reader, waiting, cluster),
+    readVolumeLimits(reader, waiting, cluster),
   ]);
-  return { users, allowances };
+  return { users, volumeLimits };
 }
 
 /** The other pod that has the claim to itself. */
-export function holderOf({ claim }: Need, pod: PodObject, { users }: Neighbours): Neighbour | undefined {
+export function holderOf(
+  { claim }: ClaimRequest,
+  pod: PodObject,
+  { users }: Neighbours,
+): Neighbour | undefined {
   const others = users.get(claimKey(claim?.metadata ?? {}))?.filter(({ name }) => name !== pod.metadata.name);
   // Of two pods that both have a node, the kubelet lets one run.
   return others?.find(({ isRunning }) => isRunning || !pod.spec?.nodeName);
@@ -63,8 +67,8 @@ export function holderOf({ claim }: Need, pod: PodObject, { users }: Neighbours)
 /** Takes away the nodes where the pod's volumes would be more than a driver allows. */
 export function withVolumeLimits(
   placement: Placement,
-  cluster: Cluster,
-  { allowances }: Neighbours,
+  cluster: ClusterSnapshot,
+  { volumeLimits }: Neighbours,
 ): Placement {
   if (!isWorthCounting(placement)) return placement;
   const wanted = placement.needs.map((need) => {
@@ -74,21 +78,24 @@ export function withVolumeLimits(
       handle: csi?.volumeHandle,
     };
   });
-  const exceeded = ({ driver, limit, inUse }: Allowance): Exclusion[] => {
+  const exceeded = ({ driver, limit, inUse }: VolumeLimit): Exclusion[] => {
     const added = wanted.filter(
       (volume) => volume.driver === driver && !inUse.has(volume.handle ?? ''),
     ).length;
     const detail = `${counted(limit, 'volume')} of ${driver}, with ${inUse.size} in use`;
     return added > 0 && inUse.size + added > limit ? [{ reason: 'volume-limit', detail }] : [];
   };
-  return { ...placement, ...without(placement, ({ name }) => allowances.get(name)?.flatMap(exceeded)[0]) };
+  return { ...placement, ...without(placement, ({ name }) => volumeLimits.get(name)?.flatMap(exceeded)[0]) };
 }
 
 function isWorthCounting({ pod, needs, open }: Placement): boolean {
   return pod !== undefined && !pod.spec?.nodeName && needs.length > 0 && open.size <= MOST_NODES;
 }
 
-async function readUsers(reader: Reader, placements: readonly Placement[]): Promise<Neighbours['users']> {
+async function readUsers(
+  reader: ClusterReader,
+  placements: readonly Placement[],
+): Promise<Neighbours['users']> {
   const exclusive = placements.flatMap(({ demands }) =>
     demands.flatMap(({ need: { claim }, rule }) =>
       claim?.spec?.accessModes?.includes('ReadWriteOncePod')
@@ -131,20 +138,24 @@ function fewNodes(groups: readonly (Iterable<NodeInfo> | undefined)[]): NodeInfo
   return [...nodes];
 }
 
-async function readAllowances(
-  reader: Reader,
+async function readVolumeLimits(
+  reader: ClusterReader,
   placements: readonly Placement[],
-  cluster: Cluster,
-): Promise<Neighbours['allowances']> {
+  cluster: ClusterSnapshot,
+): Promise<Neighbours['volumeLimits']> {
   const nodes = new Set(placements.filter(isWorthCounting).flatMap(({ open }) => [...open]));
-  const read = async ({ name }: NodeInfo): Promise<[string, Allowance[]]> => [
+  const read = async ({ name }: NodeInfo): Promise<[string, VolumeLimit[]]> => [
     name,
-    await allowancesOn(name, reader, cluster),
+    await volumeLimitsOn(name, reader, cluster),
   ];
   return new Map(await Promise.all([...nodes].slice(0, MOST_NODES).map(read)));
 }
 
-async function allowancesOn(node: string, reader: Reader, cluster: Cluster): Promise<Allowance[]> {
+async function volumeLimitsOn(
+  node: string,
+  reader: ClusterReader,
+  cluster: ClusterSnapshot,
+): Promise<VolumeLimit[]> {
   const unknown = 'whether a node has reached its limit of volumes';
   const [drivers] =
     (await reader.listIfPermitted(
@@ -171,7 +182,7 @@ function handlesOf(driver: string, volumes: readonly VolumeObject[]): Set<string
 
 type Scope = Pick<Collection, 'namespace' | 'fields'>;
 
-async function readPods(reader: Reader, scope: Scope, unknown: string): Promise<Neighbour[]> {
+async function readPods(reader: ClusterReader, scope: Scope, unknown: string): Promise<Neighbour[]> {
   return (await reader.listIfPermitted({ resource: PODS, ...scope, project: neighbourOf }, unknown)) ?? [];
 }
 

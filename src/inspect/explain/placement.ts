@@ -4,27 +4,27 @@ import { compareBytes } from '../../basics/units.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { limitOf } from '../../scheduling/room.ts';
 import { Memo } from '../memo.ts';
-import type { Cluster } from './cluster.ts';
-import { Sieve, type Sifted } from './constraints.ts';
-import type { Need, Question } from './question.ts';
+import type { ClusterSnapshot } from './cluster.ts';
+import { NodeFilter, type FilteredNodes } from './constraints.ts';
+import type { ClaimRequest, Question } from './question.ts';
 import { passes, type Reason, type Rule, ruleFor, type Verdict } from './verdict.ts';
 
-export interface Demand {
-  need: Need;
+export interface RequestWithRule {
+  need: ClaimRequest;
   rule: Rule;
 }
 
-export interface Judgement extends Demand {
+export interface RequestOnNode extends RequestWithRule {
   node: NodeInfo;
   verdict: Verdict;
 }
 
-export interface Placement extends Question, Sifted {
-  demands: Demand[];
+export interface Placement extends Question, FilteredNodes {
+  demands: RequestWithRule[];
   /** The nodes that every claim admits. Each is open to the pod, or excluded. */
   withRoom: ReadonlySet<NodeInfo>;
   /** The first claim that no node admits even alone, on the node where it comes closest. */
-  nearestMiss(): Judgement | undefined;
+  nearestMiss(): RequestOnNode | undefined;
 }
 
 /** From the nearest miss to the farthest. */
@@ -40,21 +40,21 @@ const MISSES: Reason[] = [
   'blocked',
 ];
 
-export function placeAll(questions: readonly Question[], cluster: Cluster): Placement[] {
-  const sieves = new Memo<Sieve>();
-  const nearest = new Memo<Pick<Judgement, 'node' | 'verdict'> | undefined>();
+export function placeAll(questions: readonly Question[], cluster: ClusterSnapshot): Placement[] {
+  const nodeFilters = new Memo<NodeFilter>();
+  const nearest = new Memo<Pick<RequestOnNode, 'node' | 'verdict'> | undefined>();
   return questions.map((question) => {
     const demands = question.needs.map((need) => ({ need, rule: ruleFor(need, cluster) }));
-    const sieve = sieves.get(
+    const nodeFilter = nodeFilters.get(
       toJson(demands.map(({ rule }) => rule.key)),
-      () => new Sieve(nodesWithRoom(demands, cluster), cluster.nodes),
+      () => new NodeFilter(nodesWithRoom(demands, cluster), cluster.nodes),
     );
-    const { withRoom } = sieve;
+    const { withRoom } = nodeFilter;
     const spec = question.pod?.spec;
     return {
       ...question,
       // The scheduler has no more say over a pod that has a node.
-      ...(spec && !spec.nodeName ? sieve.sift(spec) : { open: withRoom, excluded: [] }),
+      ...(spec && !spec.nodeName ? nodeFilter.filter(spec) : { open: withRoom, excluded: [] }),
       withRoom,
       demands,
       nearestMiss: () =>
@@ -67,7 +67,7 @@ export function placeAll(questions: readonly Question[], cluster: Cluster): Plac
 }
 
 /** Returns what judges all claims on one node. The scheduler hands out free volumes to the smallest claim first. */
-export function judgeTogether(demands: readonly Demand[]): (node: NodeInfo) => Judgement[] {
+export function judgeTogether(demands: readonly RequestWithRule[]): (node: NodeInfo) => RequestOnNode[] {
   const bySize = demands.toSorted((a, b) => compareBytes(a.need.bytes, b.need.bytes));
   return (node) => {
     const taken: string[] = [];
@@ -79,16 +79,22 @@ export function judgeTogether(demands: readonly Demand[]): (node: NodeInfo) => J
   };
 }
 
-function nodesWithRoom(demands: readonly Demand[], { nodes }: Cluster): ReadonlySet<NodeInfo> {
+function nodesWithRoom(
+  demands: readonly RequestWithRule[],
+  { nodes }: ClusterSnapshot,
+): ReadonlySet<NodeInfo> {
   const judge = judgeTogether(demands);
   const candidates = demands.find(({ rule }) => rule.within)?.rule.within ?? nodes.all;
   return new Set([...candidates].filter((node) => judge(node).every(({ verdict }) => passes(verdict))));
 }
 
 /** Undefined if some node admits the claim. */
-function nearestMissOf(rule: Rule, { nodes }: Cluster): Pick<Judgement, 'node' | 'verdict'> | undefined {
+function nearestMissOf(
+  rule: Rule,
+  { nodes }: ClusterSnapshot,
+): Pick<RequestOnNode, 'node' | 'verdict'> | undefined {
   const within = [...(rule.within ?? nodes.all)];
-  let nearest: Pick<Judgement, 'node' | 'verdict'> | undefined;
+  let nearest: Pick<RequestOnNode, 'node' | 'verdict'> | undefined;
   for (const node of within.length > 0 ? within : nodes.all.slice(0, 1)) {
     const verdict = rule.judge(node, []);
     if (passes(verdict)) return undefined;

@@ -4,11 +4,11 @@ import { type ClaimObject, controllerOf, type PodObject, type VolumeObject } fro
 import { type ClaimUse, requestedBytes } from '../../scheduling/claims.ts';
 
 export interface Question {
-  needs: Need[];
+  needs: ClaimRequest[];
   pod?: PodObject;
 }
 
-export interface Need {
+export interface ClaimRequest {
   /** Undefined for a question about a class and a size. */
   name: string | undefined;
   className: string;
@@ -23,7 +23,7 @@ export interface Need {
   source?: VolumeObject;
 }
 
-export function needOf(claim: ClaimObject): Need {
+export function needOf(claim: ClaimObject): ClaimRequest {
   return {
     name: claim.metadata.name,
     className: classNameOf(claim),
@@ -37,7 +37,7 @@ export function needOfPod(
   pod: PodObject,
   use: ClaimUse,
   claim: ClaimObject | 'claim-missing' | 'unknown',
-): Need {
+): ClaimRequest {
   if (typeof claim === 'string') return { name: use.name, className: '', bytes: 0n, obstacle: claim };
   const isForeign = use.isEphemeral && controllerOf(claim.metadata.ownerReferences)?.uid !== pod.metadata.uid;
   return { ...needOf(claim), obstacle: isForeign ? 'claim-not-owned' : undefined };

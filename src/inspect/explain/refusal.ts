@@ -1,7 +1,7 @@
 // What the scheduler said when it last refused a pod.
 import type { PodObject } from '../../kube/resources.ts';
 
-export interface Refusal {
+export interface SchedulerRefusal {
   message: string;
   /** Its reasons that `explain` does not weigh, or not for every node. */
   unmodelled: string[];
@@ -21,7 +21,7 @@ const MODELLED = [
   /^no nodes available to schedule pods/,
 ];
 
-export function lastRefusalOf({ spec, status }: PodObject): Refusal | undefined {
+export function lastRefusalOf({ spec, status }: PodObject): SchedulerRefusal | undefined {
   const condition = status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (spec?.nodeName || condition?.status !== 'False') return undefined;
   // It stays for a moment after the last gate has gone.

@@ -1,6 +1,6 @@
 // `explain` in words: first the answer and what to do, then the evidence.
 import { showCaveats } from '../caveats.ts';
-import type { Page, Tone } from '../page.ts';
+import type { TextPage, Tone } from '../page.ts';
 import { counted, readableBytes, readableRoom } from '../../basics/units.ts';
 import { describeExclusion } from './causes.ts';
 import { describeShortfall, isShort } from './expansion.ts';
@@ -57,7 +57,7 @@ const WARNINGS: Record<Warning['code'], string | undefined> = {
   'already-scheduled': undefined,
 };
 
-export function showExplanation(page: Page, explanation: Explanation): void {
+export function showExplanation(page: TextPage, explanation: Explanation): void {
   const { fits, cause, nodes, claims, excluded, warnings, schedulerMessage } = explanation;
   showAnswer(page, explanation);
   if (fits && (claims.length > 1 || excluded.length > 0)) page.names(nodes, 2);
@@ -88,7 +88,7 @@ export function showExplanation(page: Page, explanation: Explanation): void {
 }
 
 /** `namespace` is undefined for all of them. */
-export function showPendingPods(page: Page, pending: PendingPods, namespace: string | undefined): void {
+export function showPendingPods(page: TextPage, pending: PendingPods, namespace: string | undefined): void {
   const isEverywhere = namespace === undefined;
   if (pending.pods.length === 0) {
     page.say(
@@ -111,7 +111,7 @@ function toneOf({ cause }: Answer): Tone {
   return cause.code === 'cannot-tell' ? 'warning' : 'bad';
 }
 
-function showAnswer(page: Page, answer: Answer): void {
+function showAnswer(page: TextPage, answer: Answer): void {
   page.say(answer.summary, { tone: toneOf(answer) });
   if (!answer.cause) return;
   const { code, quote, remedy, command } = answer.cause;
@@ -121,7 +121,7 @@ function showAnswer(page: Page, answer: Answer): void {
   if (command) page.command(command, 4);
 }
 
-function showClaim(page: Page, claim: ClaimExplanation, quoted: string | undefined): void {
+function showClaim(page: TextPage, claim: ClaimExplanation, quoted: string | undefined): void {
   const { name, storageClass, sizeBytes, selectedNode, basis, groups, lastWarning, expansion } = claim;
   const request = `${readableBytes(sizeBytes, 'up')} of class ${storageClass || '(none)'}`;
   page.gap();
@@ -149,7 +149,7 @@ function showClaim(page: Page, claim: ClaimExplanation, quoted: string | undefin
   }
 }
 
-function showGroup(page: Page, fits: boolean, why: string, nodes: readonly string[]): void {
+function showGroup(page: TextPage, fits: boolean, why: string, nodes: readonly string[]): void {
   page.say(`${fits ? '✓' : '✗'} ${counted(nodes.length, 'node')}: ${why}`, {
     indent: 2,
     hang: 2,

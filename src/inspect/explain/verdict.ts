@@ -6,9 +6,9 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { limitOf } from '../../scheduling/room.ts';
 import { isInZone, zoneLabelsOf } from '../../scheduling/volumes.ts';
 import type { ObjectInfo } from '../sources.ts';
-import type { Cluster } from './cluster.ts';
+import type { ClusterSnapshot } from './cluster.ts';
 import { freeVolumesFor, volumesPromisedTo } from './free-volumes.ts';
-import type { Need } from './question.ts';
+import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
 /** What decides where the claim can go. */
@@ -66,7 +66,7 @@ export function passes({ reason }: { reason: Reason }): boolean {
   return reason === 'has-room' || reason === 'free-volume' || reason === 'not-checked';
 }
 
-export function ruleFor(need: Need, cluster: Cluster): Rule {
+export function ruleFor(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
   const { claim, className, obstacle } = need;
   if (obstacle) return obstacle === 'unknown' ? UNKNOWN : blocked(obstacle);
   if (claim?.metadata.deletionTimestamp) return blocked('claim-deleted');
@@ -95,7 +95,7 @@ function blocked(basis: Basis): Rule {
 
 const UNKNOWN: Rule = { ...unchecked('unknown'), isGuess: true };
 
-function boundRule(volume: VolumeObject, { nodes }: Cluster): Rule {
+function boundRule(volume: VolumeObject, { nodes }: ClusterSnapshot): Rule {
   const reach = nodesReaching(volume, nodes);
   const zones = zoneLabelsOf(volume);
   return {
@@ -110,7 +110,7 @@ function boundRule(volume: VolumeObject, { nodes }: Cluster): Rule {
 }
 
 /** For a claim that waits for its first consumer. */
-function waitingRule(need: Need, cluster: Cluster): Rule {
+function waitingRule(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
   const provisioning = provisioningRule(need, cluster);
   if (need.selectedNode !== undefined) {
     const selected = cluster.nodes.named(need.selectedNode);
@@ -137,7 +137,7 @@ function waitingRule(need: Need, cluster: Cluster): Rule {
 }
 
 /** Where a new volume could be made. */
-export function provisioningRule({ className, bytes }: Need, cluster: Cluster): Rule {
+export function provisioningRule({ className, bytes }: ClaimRequest, cluster: ClusterSnapshot): Rule {
   const storageClass = cluster.classes.get(className);
   const key = toJson([className, bytes]);
   if (storageClass?.provisioner === 'kubernetes.io/no-provisioner') {
@@ -155,12 +155,12 @@ export function provisioningRule({ className, bytes }: Need, cluster: Cluster): 
     judge(node) {
       allowed ??= cluster.nodes.allowedBy(storageClass?.allowedTopologies ?? []);
       if (!allowed.has(node)) return { reason: 'outside-allowed-topologies' };
-      return best ? weigh(best.get(node), bytes) : { reason: 'not-checked' };
+      return best ? compareWithRoom(best.get(node), bytes) : { reason: 'not-checked' };
     },
   };
 }
 
-function trackingOf(className: string, cluster: Cluster): 'capacity' | 'tracking-off' | 'unknown' {
+function trackingOf(className: string, cluster: ClusterSnapshot): 'capacity' | 'tracking-off' | 'unknown' {
   const storageClass = cluster.classes.get(className);
   // If the class or its driver is hidden, objects are the sign that somebody tracks it.
   if (!storageClass || !cluster.lists.drivers)
@@ -169,7 +169,7 @@ function trackingOf(className: string, cluster: Cluster): 'capacity' | 'tracking
   return cluster.lists.objects ? 'capacity' : 'unknown';
 }
 
-export function weigh(best: ObjectInfo | undefined, bytes: bigint): Verdict {
+export function compareWithRoom(best: ObjectInfo | undefined, bytes: bigint): Verdict {
   if (!best) return { reason: 'no-object' };
   if ((limitOf(best) ?? -1n) >= bytes) return { reason: 'has-room', best };
   const wouldFit = best.maximumVolumeSize !== undefined && (best.capacity ?? bytes) >= bytes;

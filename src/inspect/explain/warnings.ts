@@ -2,11 +2,11 @@
 import { groupBy } from '../../basics/multimap.ts';
 import { type NodeInfo, repulsionOf } from '../../scheduling/nodes.ts';
 import { poolOf, shortfallOf } from '../../scheduling/room.ts';
-import { isHeadedFor } from './cause.ts';
-import type { Cluster } from './cluster.ts';
+import { hasSelectedNode } from './cause.ts';
+import type { ClusterSnapshot } from './cluster.ts';
 import { expansionOf, isShort } from './expansion.ts';
-import { type Demand, type Judgement, judgeTogether, type Placement } from './placement.ts';
-import type { Need } from './question.ts';
+import { type RequestWithRule, type RequestOnNode, judgeTogether, type Placement } from './placement.ts';
+import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 import { type Basis, passes, provisioningRule } from './verdict.ts';
 
@@ -28,16 +28,16 @@ export interface Warning {
 /** With these, a claim gets its volume before its pod gets a node. */
 const BINDS_FIRST: Basis[] = ['pre-bound', 'immediate-binding', 'no-class'];
 
-export function warningsOf(placement: Placement, cluster: Cluster): Warning[] {
+export function warningsOf(placement: Placement, cluster: ClusterSnapshot): Warning[] {
   const { pod, demands, withRoom, open, excluded } = placement;
   const nodeName = pod?.spec?.nodeName;
   const judge = judgeTogether(demands);
   const provisioned = [...open]
     .filter(({ name }) => name === (nodeName ?? name))
     .map((node) => ({ node, claims: judge(node).filter(({ verdict }) => verdict.reason === 'has-room') }));
-  const nodesWhere = (holds: (claims: Judgement[]) => boolean): string[] =>
+  const nodesWhere = (holds: (claims: RequestOnNode[]) => boolean): string[] =>
     provisioned.filter(({ claims }) => holds(claims)).map(({ node }) => node.name);
-  const claimsWhere = (holds: (demand: Demand) => boolean): string[] =>
+  const claimsWhere = (holds: (demand: RequestWithRule) => boolean): string[] =>
     demands.filter(holds).flatMap(({ need }) => need.name ?? []);
   const withRoomIf = (holds: boolean): string[] => (holds ? Array.from(withRoom, ({ name }) => name) : []);
   const isSelectedAway = excluded.every(
@@ -51,7 +51,7 @@ export function warningsOf(placement: Placement, cluster: Cluster): Warning[] {
     { code: 'expansion-short', subjects: claimsWhere(({ need }) => isShort(expansionOf(need, cluster))) },
     {
       code: 'provisioning-fails',
-      subjects: claimsWhere((demand) => isHeadedFor(demand) && demand.need.lastWarning !== undefined),
+      subjects: claimsWhere((demand) => hasSelectedNode(demand) && demand.need.lastWarning !== undefined),
     },
     {
       code: 'nodes-tainted',
@@ -65,7 +65,7 @@ export function warningsOf(placement: Placement, cluster: Cluster): Warning[] {
 }
 
 // The scheduler checks each claim alone.
-function overfill(claims: readonly Judgement[], { classes }: Cluster): boolean {
+function overfill(claims: readonly RequestOnNode[], { classes }: ClusterSnapshot): boolean {
   const volumes = claims.map(({ need: { className, bytes }, verdict }) => {
     const storageClass = classes.get(className);
     return {
@@ -80,12 +80,12 @@ function overfill(claims: readonly Judgement[], { classes }: Cluster): boolean {
   );
 }
 
-function exceedsCapacity({ need, verdict }: Judgement): boolean {
+function exceedsCapacity({ need, verdict }: RequestOnNode): boolean {
   return (verdict.best?.capacity ?? need.bytes) < need.bytes;
 }
 
 /** The nodes that reach the claim's source, if none of them has room for the claim. */
-function fullSourceNodes(need: Need, cluster: Cluster): string[] {
+function fullSourceNodes(need: ClaimRequest, cluster: ClusterSnapshot): string[] {
   if (!need.source) return [];
   const nodes = [...nodesReaching(need.source, cluster.nodes)];
   const rule = provisioningRule(need, cluster);

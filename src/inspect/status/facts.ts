@@ -6,7 +6,7 @@ import type { Stored } from '../../kube/resources.ts';
 import { Store } from '../../kube/informer/store.ts';
 import { type WatchContext, Watcher, type WatchSpec } from '../../kube/informer/watcher.ts';
 import { FAILURE_EVENTS, failuresOf, readFailureEvents } from '../failures.ts';
-import { Reader } from '../reader.ts';
+import { ClusterReader } from '../reader.ts';
 import { CLASSES, NODES, OBJECTS } from '../sources.ts';
 import type { StatusFacts } from './status.ts';
 
@@ -14,7 +14,10 @@ const REDRAW_MS = 200;
 // A failure whose sidecar is gone ends by its age, which no watch reports.
 const EXPIRY_CHECK_MS = 60_000;
 
-export async function readStatusFacts(reader: Reader, namespace: string | undefined): Promise<StatusFacts> {
+export async function readStatusFacts(
+  reader: ClusterReader,
+  namespace: string | undefined,
+): Promise<StatusFacts> {
   const [nodes, classes, objects, events] = await Promise.all([
     reader.list(NODES),
     reader.list(CLASSES),
@@ -30,7 +33,7 @@ export async function watchStatusFacts(
   namespace: string | undefined,
   show: (facts: StatusFacts) => void,
 ): Promise<never> {
-  const reader = new Reader(context.api);
+  const reader = new ClusterReader(context.api);
   const mayListEvents = (await readFailureEvents(reader)) !== undefined;
   const changed = new Emitter();
   const [nodes, classes, objects, events] = await Promise.all([

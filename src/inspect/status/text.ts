@@ -1,6 +1,6 @@
 // `status` as tables.
 import { showCaveats } from '../caveats.ts';
-import type { Column, Page, Row } from '../page.ts';
+import type { Column, TextPage, Row } from '../page.ts';
 import { type ClassSummary, isFull, roomOf, type Status, type StatusRow } from './status.ts';
 import { compareBytes, counted, readableBytes } from '../../basics/units.ts';
 
@@ -11,13 +11,13 @@ const BAR_CELLS = 10;
 const right = (title: string): Column => ({ title, alignRight: true });
 const CLASS: Column = { title: 'CLASS', shrinks: true };
 
-export function showStatus(page: Page, status: Status, showAll: boolean): void {
+export function showStatus(page: TextPage, status: Status, showAll: boolean): void {
   if (status.items.length === 0) page.say('No capacity objects found. "check" says why.');
   else showObjects(page, status, showAll);
   showCaveats(page, status);
 }
 
-function showObjects(page: Page, { classes, items }: Status, showAll: boolean): void {
+function showObjects(page: TextPage, { classes, items }: Status, showAll: boolean): void {
   let rows = items;
   if (items.length > MOST_ROWS) {
     showSummary(page, classes);
@@ -48,7 +48,7 @@ function showObjects(page: Page, { classes, items }: Status, showAll: boolean): 
   );
 }
 
-function showSummary(page: Page, classes: ClassSummary[]): void {
+function showSummary(page: TextPage, classes: ClassSummary[]): void {
   page.table(
     [CLASS, ...['SEGMENTS', 'FULL', 'SMALLEST', 'MEDIAN', 'LARGEST'].map(right)],
     classes.map(({ storageClass, segments, fullSegments, smallestBytes, medianBytes, largestBytes }) => ({

@@ -2,7 +2,7 @@
 import { isatty } from 'node:tty';
 import { codeOf } from '../../basics/errors.ts';
 import type { Variables } from '../config/config.ts';
-import { Fields } from '../config/fields.ts';
+import { ConfigFields } from '../config/fields.ts';
 import { checkedKeyPair } from './certificates.ts';
 import { type Login, type Proof, systemMessageOf } from './login.ts';
 import { outputOf } from './process.ts';
@@ -68,7 +68,7 @@ export class ExecLogin implements Login {
 }
 
 function proofIn(output: string, origin: string): Proof {
-  const credential = Fields.parse(output, origin);
+  const credential = ConfigFields.parse(output, origin);
   if (!credential.has('status')) throw new Error(`${origin} is not an ExecCredential with a status`);
   const status = credential.section('status');
   const token = status.text('token');

@@ -4,6 +4,20 @@ import type { Login, PemSource } from '../auth/login.ts';
 
 export type Variables = Record<string, string | undefined>;
 
+/** A person waits for a subcommand and can answer a prompt. The sidecar runs unattended. */
+export type Caller = 'sidecar' | 'subcommand';
+
+/** What the command line says about where to find the configuration. */
+export interface ConfigSources {
+  caller: Caller;
+  /** The file that `--kubeconfig` names. */
+  file?: string;
+  /** The file to read if KUBECONFIG is not set. */
+  homeFile?: string;
+  context?: string;
+  server?: string;
+}
+
 export interface Route {
   server: URL;
   proxy: URL | undefined;

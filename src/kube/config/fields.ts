@@ -14,7 +14,7 @@ const ANY_TAG = (['scalar', 'sequence', 'mapping'] as const).map(
 );
 const SCHEMA = CORE_SCHEMA.extend({ implicit: [types.merge], explicit: [types.binary, ...ANY_TAG] });
 
-export class Fields {
+export class ConfigFields {
   private constructor(
     private readonly values: Record<string, unknown>,
     private readonly origin: string,
@@ -22,7 +22,7 @@ export class Fields {
   ) {}
 
   /** Of a repeated key, the last counts. `origin` is what messages call the text. */
-  static parse(text: string, origin: string): Fields {
+  static parse(text: string, origin: string): ConfigFields {
     let values: unknown;
     try {
       values = load(firstDocumentOf(text), { schema: SCHEMA, json: true }) ?? {};
@@ -32,11 +32,11 @@ export class Fields {
       const place = mark ? ` near line ${mark.line + 1}` : '';
       throw new BadClusterConfig(`${origin} is not valid YAML or JSON${place}; correct it`);
     }
-    if (isRecord(values)) return new Fields(values, origin, '');
+    if (isRecord(values)) return new ConfigFields(values, origin, '');
     throw new BadClusterConfig(`${origin} is not a YAML or JSON mapping; correct it`);
   }
 
-  static readonly NONE = new Fields({}, '', '');
+  static readonly NONE = new ConfigFields({}, '', '');
 
   get keys(): string[] {
     return Object.keys(this.values);
@@ -69,11 +69,11 @@ export class Fields {
     throw this.wrong(key, 'must be true or false, without quotes');
   }
 
-  section(key: string): Fields {
+  section(key: string): ConfigFields {
     return this.asSection(this.raw(key), key);
   }
 
-  sections(key: string): Fields[] {
+  sections(key: string): ConfigFields[] {
     return this.list(key).map((item, index) => this.asSection(item, `${key}[${index}]`));
   }
 
@@ -92,9 +92,9 @@ export class Fields {
     throw this.wrong(key, 'must be a list');
   }
 
-  private asSection(value: unknown, key: string): Fields {
+  private asSection(value: unknown, key: string): ConfigFields {
     const values = value ?? {};
-    if (isRecord(values)) return new Fields(values, this.origin, `${this.path}${key}.`);
+    if (isRecord(values)) return new ConfigFields(values, this.origin, `${this.path}${key}.`);
     throw this.wrong(key, 'must be a mapping');
   }
 

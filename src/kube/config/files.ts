@@ -3,22 +3,22 @@ import { dirname, resolve } from 'node:path';
 import { messageOf } from '../../basics/errors.ts';
 import { type PemSource, readNamedFile } from '../auth/login.ts';
 import { BadClusterConfig } from './config.ts';
-import { Fields } from './fields.ts';
+import { ConfigFields } from './fields.ts';
 
-export interface Entry {
-  fields: Fields;
+export interface KubeconfigEntry {
+  fields: ConfigFields;
   /** Of its file. Relative paths start here. */
   folder: string;
 }
 
-export const NO_ENTRY: Entry = { fields: Fields.NONE, folder: '' };
+export const NO_ENTRY: KubeconfigEntry = { fields: ConfigFields.NONE, folder: '' };
 
 export class KubeconfigFiles {
-  private readonly files: Entry[];
+  private readonly files: KubeconfigEntry[];
 
   constructor(paths: string[]) {
     this.files = paths.map((path) => ({
-      fields: Fields.parse(readConfigFile('kubeconfig', path), `kubeconfig ${path}`),
+      fields: ConfigFields.parse(readConfigFile('kubeconfig', path), `kubeconfig ${path}`),
       folder: dirname(path),
     }));
   }
@@ -27,7 +27,7 @@ export class KubeconfigFiles {
     return this.files.map(({ fields }) => fields.text('current-context')).find(Boolean) ?? '';
   }
 
-  find(kind: 'context' | 'cluster' | 'user', name: string): Entry | undefined {
+  find(kind: 'context' | 'cluster' | 'user', name: string): KubeconfigEntry | undefined {
     for (const { fields, folder } of this.files) {
       const item = fields.sections(`${kind}s`).find((each) => each.text('name') === name);
       if (item) return { fields: item.section(kind), folder };
@@ -44,13 +44,13 @@ export function readConfigFile(name: string, path: string): string {
   }
 }
 
-export function pathAt({ fields, folder }: Entry, key: string): string | undefined {
+export function pathAt({ fields, folder }: KubeconfigEntry, key: string): string | undefined {
   const path = fields.text(key);
   return path ? resolve(folder, path) : undefined;
 }
 
 /** A certificate or key is either in `NAME-data`, or in the file that `NAME` names. */
-export function pemAt(entry: Entry, name: string): PemSource | undefined {
+export function pemAt(entry: KubeconfigEntry, name: string): PemSource | undefined {
   const base64 = entry.fields.text(`${name}-data`);
   if (base64) return { base64 };
   const file = pathAt(entry, name);

@@ -3,20 +3,14 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { readNamedFile } from '../auth/login.ts';
 import { bearerToken } from '../auth/token.ts';
-import { BadClusterConfig, type ClusterConfig, hostOf, parseServer, type Variables } from './config.ts';
-
-/** A person waits for a subcommand, and nobody for the sidecar. */
-export type Caller = 'sidecar' | 'subcommand';
-
-export interface ConfigSources {
-  caller: Caller;
-  /** The one file that was asked for by flag. */
-  file?: string;
-  /** Read if KUBECONFIG is not set. */
-  homeFile?: string;
-  context?: string;
-  server?: string;
-}
+import {
+  BadClusterConfig,
+  type ClusterConfig,
+  type ConfigSources,
+  hostOf,
+  parseServer,
+  type Variables,
+} from './config.ts';
 
 const SERVICE_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
 

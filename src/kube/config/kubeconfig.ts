@@ -5,14 +5,14 @@ import { basicLogin } from '../auth/token.ts';
 import {
   BadClusterConfig,
   type ClusterConfig,
+  type ConfigSources,
   hostOf,
   parseServer,
   type Route,
   type Variables,
 } from './config.ts';
-import type { Fields } from './fields.ts';
-import { type Entry, KubeconfigFiles, NO_ENTRY, pemAt } from './files.ts';
-import type { ConfigSources } from './find.ts';
+import type { ConfigFields } from './fields.ts';
+import { type KubeconfigEntry, KubeconfigFiles, NO_ENTRY, pemAt } from './files.ts';
 import { parseProxy, proxyFromEnvironment } from './proxy.ts';
 import { clientCertificateOf, hasCredentials, impersonationOf, loginOf } from './user.ts';
 
@@ -50,7 +50,7 @@ export function fromKubeconfigs(
   const user = files.find('user', userName) ?? NO_ENTRY;
   const server = serverOf(cluster, user, sources.server);
   if (userName && user === NO_ENTRY && server.protocol === 'https:') throw missing('user', userName);
-  const readUserAgain = (): Entry => new KubeconfigFiles(paths).find('user', userName) ?? NO_ENTRY;
+  const readUserAgain = (): KubeconfigEntry => new KubeconfigFiles(paths).find('user', userName) ?? NO_ENTRY;
   const loginInUrl = server.username
     ? basicLogin(unescape(server.username), unescape(server.password))
     : undefined;
@@ -65,7 +65,7 @@ export function fromKubeconfigs(
   };
 }
 
-function serverOf(cluster: Entry, user: Entry, master: string | undefined): URL {
+function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, master: string | undefined): URL {
   // An address without a scheme means http to client-go. That cannot be meant if anything here needs TLS.
   const needsTls =
     hasCredentials(user) ||
@@ -78,7 +78,7 @@ function serverOf(cluster: Entry, user: Entry, master: string | undefined): URL 
   return parseServer(address, cluster.fields.nameOf('server'), scheme);
 }
 
-function routeTo(server: URL, cluster: Fields, isOverridden: boolean, env: Variables): Route {
+function routeTo(server: URL, cluster: ConfigFields, isOverridden: boolean, env: Variables): Route {
   const proxyUrl = cluster.text('proxy-url');
   const names: Route['names'] = [cluster.text('tls-server-name') || hostOf(server)];
   // The name was written down for the address that --master has replaced.

@@ -2,7 +2,7 @@
 import { accessSync, constants } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
 import type { Variables } from './config.ts';
-import { Fields } from './fields.ts';
+import { ConfigFields } from './fields.ts';
 import { readConfigFile } from './files.ts';
 
 export function checkPluginPolicy(command: string, env: Variables): void {
@@ -17,7 +17,7 @@ export function checkPluginPolicy(command: string, env: Variables): void {
     throw preference.wrong('credentialPluginPolicy', `does not allow the exec plugin ${command}`);
 }
 
-function findPreference({ KUBERC, KUBECTL_KUBERC, HOME, USERPROFILE }: Variables): Fields | undefined {
+function findPreference({ KUBERC, KUBECTL_KUBERC, HOME, USERPROFILE }: Variables): ConfigFields | undefined {
   if (KUBERC === 'off' || KUBECTL_KUBERC?.toLowerCase() === 'false') return undefined;
   if (KUBERC) return readPreference(KUBERC);
   const home = HOME ?? USERPROFILE;
@@ -29,10 +29,10 @@ function findPreference({ KUBERC, KUBECTL_KUBERC, HOME, USERPROFILE }: Variables
   }
 }
 
-function readPreference(path: string): Fields | undefined {
+function readPreference(path: string): ConfigFields | undefined {
   return readConfigFile('kuberc', path)
     .split(/^---/m)
-    .map((text) => Fields.parse(text, `kuberc ${path}`))
+    .map((text) => ConfigFields.parse(text, `kuberc ${path}`))
     .find((document) => document.text('kind') === 'Preference');
 }
 

@@ -4,16 +4,15 @@ import { ExecLogin, type Plugin } from '../auth/exec.ts';
 import { headerValue, type Login, readPem } from '../auth/login.ts';
 import { oidcLogin } from '../auth/oidc.ts';
 import { basicLogin, bearerToken } from '../auth/token.ts';
-import type { ClusterConfig, Variables } from './config.ts';
-import type { Fields } from './fields.ts';
-import { type Entry, pathAt, pemAt } from './files.ts';
-import type { Caller } from './find.ts';
+import type { Caller, ClusterConfig, Variables } from './config.ts';
+import type { ConfigFields } from './fields.ts';
+import { type KubeconfigEntry, pathAt, pemAt } from './files.ts';
 import { checkPluginPolicy } from './kuberc.ts';
 
-export interface Surroundings {
-  cluster: Entry;
+export interface LoginContext {
+  cluster: KubeconfigEntry;
   server: URL;
-  readUserAgain: () => Entry;
+  readUserAgain: () => KubeconfigEntry;
   caller: Caller;
   env: Variables;
 }
@@ -21,16 +20,16 @@ export interface Surroundings {
 const SIDECAR_PLUGIN_DEADLINE_MS = 30_000;
 const EXEC_EXTENSION = 'client.authentication.k8s.io/exec';
 
-export function hasCredentials(user: Entry): boolean {
+export function hasCredentials(user: KubeconfigEntry): boolean {
   return hasLogin(user.fields) || pemAt(user, 'client-certificate') !== undefined;
 }
 
-function hasLogin(user: Fields): boolean {
+function hasLogin(user: ConfigFields): boolean {
   const secrets = ['token', 'tokenFile', 'token-file', 'username'];
   return secrets.some((key) => user.text(key)) || user.has('exec') || user.has('auth-provider');
 }
 
-export function clientCertificateOf(user: Entry): ClusterConfig['clientCertificate'] {
+export function clientCertificateOf(user: KubeconfigEntry): ClusterConfig['clientCertificate'] {
   const cert = pemAt(user, 'client-certificate');
   const key = pemAt(user, 'client-key');
   if (cert && key) return { cert, key };
@@ -39,7 +38,7 @@ export function clientCertificateOf(user: Entry): ClusterConfig['clientCertifica
 }
 
 /** The first that is set: a token, a password, the auth-provider, and without a client certificate the plugin. */
-export function loginOf(user: Entry, surroundings: Surroundings): Login | undefined {
+export function loginOf(user: KubeconfigEntry, context: LoginContext): Login | undefined {
   const { fields } = user;
   const token = fields.text('token');
   // The second is client-node's spelling, whose path starts at the working folder.
@@ -49,8 +48,8 @@ export function loginOf(user: Entry, surroundings: Surroundings): Login | undefi
 
   if (fields.has('exec')) {
     if (clientCertificateOf(user)) return undefined;
-    const { caller, env } = surroundings;
-    const plugin = pluginOf(user, surroundings);
+    const { caller, env } = context;
+    const plugin = pluginOf(user, context);
     return caller === 'sidecar'
       ? new ExecLogin(plugin, { env, deadlineMs: SIDECAR_PLUGIN_DEADLINE_MS })
       : new ExecLogin(plugin, { env, guard: () => checkPluginPolicy(plugin.command, env) });
@@ -60,12 +59,12 @@ export function loginOf(user: Entry, surroundings: Surroundings): Login | undefi
   const provider = fields.section('auth-provider');
   if (provider.text('name') !== 'oidc')
     throw provider.wrong('name', 'must be oidc, as in kubectl; other providers need an exec plugin');
-  const idTokenOf = (entry: Entry): string =>
+  const idTokenOf = (entry: KubeconfigEntry): string =>
     entry.fields.section('auth-provider').section('config').text('id-token');
-  return oidcLogin(idTokenOf(user), () => idTokenOf(surroundings.readUserAgain()));
+  return oidcLogin(idTokenOf(user), () => idTokenOf(context.readUserAgain()));
 }
 
-function pluginOf({ fields, folder }: Entry, { cluster, server }: Surroundings): Plugin {
+function pluginOf({ fields, folder }: KubeconfigEntry, { cluster, server }: LoginContext): Plugin {
   const exec = fields.section('exec');
   const command = exec.text('command');
   if (!command) throw exec.wrong('command', 'is missing; add it');
@@ -87,7 +86,7 @@ function pluginOf({ fields, folder }: Entry, { cluster, server }: Surroundings):
   };
 }
 
-function clusterInfoOf(cluster: Entry, server: URL): object {
+function clusterInfoOf(cluster: KubeconfigEntry, server: URL): object {
   const { fields } = cluster;
   const authority = pemAt(cluster, 'certificate-authority');
   const extension = fields.sections('extensions').find((each) => each.text('name') === EXEC_EXTENSION);
@@ -110,7 +109,7 @@ function clusterInfoOf(cluster: Entry, server: URL): object {
   return { ...Object.fromEntries(Object.entries(settings).filter(([, value]) => value)), config };
 }
 
-export function impersonationOf(user: Fields): ClusterConfig['impersonation'] {
+export function impersonationOf(user: ConfigFields): ClusterConfig['impersonation'] {
   const headers: ClusterConfig['impersonation'] = {};
   const add = (header: string, key: string, values: string[]): void => {
     if (values.length === 0) return;

@@ -4,16 +4,16 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { NodeIndex } from '../node-index.ts';
 import { type ClassInfo, isFull, type ObjectInfo } from '../sources.ts';
 
-export interface Offer extends ClassInfo {
+export interface ClassWithObjects extends ClassInfo {
   objects: readonly ObjectInfo[];
   allowed: ReadonlySet<NodeInfo>;
 }
 
-export function offersOf(
+export function classesWithObjects(
   classes: readonly ClassInfo[],
   objects: readonly ObjectInfo[],
   nodes: NodeIndex,
-): Offer[] {
+): ClassWithObjects[] {
   const objectsByClass = groupBy(objects, ({ className }) => className);
   return classes.map((storageClass) => ({
     ...storageClass,
@@ -23,7 +23,7 @@ export function offersOf(
 }
 
 /** Whether it has objects for the nodes that it allows, and room in none. */
-export function hasNoRoom({ objects, allowed }: Offer, nodes: NodeIndex): boolean {
+export function hasNoRoom({ objects, allowed }: ClassWithObjects, nodes: NodeIndex): boolean {
   const isUsable = ({ selector }: ObjectInfo): boolean =>
     nodes.matching(selector).some((node) => allowed.has(node));
   return !objects.some((object) => !isFull(object) && isUsable(object)) && objects.some(isUsable);
