@@ -1,17 +1,28 @@
 // Lets many callers share the runs of one task.
 
-/** Each caller waits for a run that began after its call. Runs never overlap. The task must not reject. */
+/** Each caller waits for a run that began after its call. Runs never overlap. */
 export function coalesce(task: () => Promise<void>): () => Promise<void> {
-  let latest = Promise.resolve();
-  let latestHasBegun = true;
-  return () => {
-    if (latestHasBegun) {
-      latestHasBegun = false;
-      latest = latest.then(() => {
-        latestHasBegun = true;
-        return task();
-      });
+  const run = batched(task);
+  return () => run(undefined);
+}
+
+/** Like `coalesce`, but each run gets the items of the callers that share it. */
+export function batched<Item, Result>(
+  task: (items: Item[]) => Promise<Result>,
+): (item: Item) => Promise<Result> {
+  let previousRun: Promise<unknown> = Promise.resolve();
+  let next: { items: Set<Item>; result: Promise<Result> } | undefined;
+  return (item) => {
+    if (!next) {
+      const items = new Set<Item>();
+      const run = (): Promise<Result> => {
+        next = undefined;
+        return task([...items]);
+      };
+      next = { items, result: previousRun.then(run, run) };
+      previousRun = next.result;
     }
-    return latest;
+    next.items.add(item);
+    return next.result;
   };
 }

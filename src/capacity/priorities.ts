@@ -4,10 +4,12 @@ import type { Job } from '../queue/lanes.ts';
 /** From the most urgent to the least. */
 export const ASK_LEVELS = ['event', 'node', 'repair', 'bulk', 'poll'] as const;
 export const HANGING_LEVELS = ['hanging-event', 'hanging'] as const;
-export const WRITE_LEVELS = ['event', 'node', 'repair', 'missing', 'bulk', 'owner', 'cleanup'] as const;
+export const WRITE_LEVELS = ['event', 'node', 'repair', 'missing', 'bulk', 'owner'] as const;
+/** These wait for the reads that confirm them, so they may take only some of the writers. */
+export const CLEANUP_LEVELS = ['cleanup'] as const;
 
 type AskLevel = (typeof ASK_LEVELS)[number] | (typeof HANGING_LEVELS)[number];
-type WriteLevel = (typeof WRITE_LEVELS)[number];
+type WriteLevel = (typeof WRITE_LEVELS)[number] | (typeof CLEANUP_LEVELS)[number];
 
 // prettier-ignore
 const LEVELS = {
@@ -32,7 +34,7 @@ const LEVELS = {
   sweep:   { ask: 'bulk',   write: 'bulk' },
   /** Also each retry after the first. */
   poll:    { ask: 'poll',   write: 'bulk' },
-} as const satisfies Record<string, { ask: AskLevel; write: WriteLevel }>;
+} as const satisfies Record<string, { ask: AskLevel; write: (typeof WRITE_LEVELS)[number] }>;
 
 export type Cause = keyof typeof LEVELS;
 export type AskJob = Job<AskLevel> & { cause: Cause };

@@ -8,6 +8,7 @@ import { Requests } from '../capacity/write/requests.ts';
 import { watchCluster } from '../capacity/view/view.ts';
 import type { CapacitySource, DriverInfo, DriverPresence } from '../csi/types.ts';
 import type { Api } from '../kube/client/api.ts';
+import { SecondTryApi } from '../kube/client/second-try.ts';
 import { Election, type Leadership } from '../kube/election.ts';
 import { slug } from '../kube/names.ts';
 import { WatchGroup } from '../kube/informer/group.ts';
@@ -70,7 +71,8 @@ export async function startPublisher(settings: Settings, parts: Parts): Promise<
       new Requests(api, view.identity, view.published, leadership, view.reservations !== undefined),
       { ...scope, settings: settings.controller, log, observer: observers.controller },
     );
-    const recorder = new Recorder(api, view.identity, settings.view.nodeName, leadership);
+    const eventsApi = new SecondTryApi(api.transport, scope.clock);
+    const recorder = new Recorder(eventsApi, view.identity, settings.view.nodeName, leadership);
     reportInEvents({ view, controller, driver }, { ...scope, recorder, failed: eventFailed });
     state.controller = controller;
     leadership.signal.addEventListener('abort', () => (state.controller = undefined));

@@ -1,5 +1,4 @@
 // Leader election on a Lease. No request here passes a rate limit or waits for a connection.
-import type { Backoff } from '../basics/backoff.ts';
 import { type Cancel, sleep } from '../basics/clock.ts';
 import { messageOf } from '../basics/errors.ts';
 import { hasStatus, retryDelay } from './client/errors.ts';
@@ -23,6 +22,8 @@ export class LeadershipEnded extends Error {}
 
 const RELEASE_SILENCE_MS = 600;
 const SECOND_TRY_SHARE = 0.3;
+/** Of the time that is left until the renew deadline. */
+const LONGEST_WAIT_SHARE = 1 / 3;
 const LEAST_PATIENCE_MS = 250;
 const STUCK_AFTER_MS = 20_000;
 
@@ -70,9 +71,11 @@ export class Election {
       this.nextTurnAt = clock.now() + waitMs;
       await sleep(clock, waitMs, this.wakeUp.signal);
     }
-    await this.lease.release({ silenceMs: RELEASE_SILENCE_MS }).catch((error: unknown) => {
-      log.warn('could not release the lease', { cause: messageOf(error) });
-    });
+    const release = (): Promise<void> => this.lease.release({ silenceMs: RELEASE_SILENCE_MS });
+    // There is no time for a back-off, but one more try may spare the others the whole lease duration.
+    await release()
+      .catch(release)
+      .catch((error: unknown) => log.warn('could not release the lease', { cause: messageOf(error) }));
   }
 
   // The watch only wakes the loop, which then reads the Lease itself. So a late event decides nothing.
@@ -81,6 +84,7 @@ export class Election {
     const watcher = new Watcher(
       {
         ...this.lease.target,
+        fromCache: true,
         project: (lease) => lease.spec?.holderIdentity === identity && !successorOf(lease),
       },
       (event) => {
@@ -104,10 +108,18 @@ export class Election {
       return Math.min(retryPeriodMs, this.lease.msUntilFree);
     } catch (error) {
       if (!signal.aborted) log.warn('a lease request failed', { cause: messageOf(error) });
-      const waitMs = this.leading ? retryPeriodMs / 10 : retryPeriodMs;
-      const steady: Backoff = { startMs: waitMs, maxMs: waitMs };
-      return retryDelay(error, steady, 1, clock);
+      return this.waitAfterFailure(error);
     }
+  }
+
+  private waitAfterFailure(error: unknown): number {
+    const { retryPeriodMs } = this.options;
+    const { clock } = this.context;
+    const usualMs = this.leading ? retryPeriodMs / 10 : retryPeriodMs;
+    const waitMs = retryDelay(error, { startMs: usualMs, maxMs: usualMs }, 1, clock);
+    // A server that is shutting down asks for a pause that would cost the lead, although another server may be ready.
+    const leftMs = (this.leading?.until ?? Infinity) - clock.now();
+    return Math.min(waitMs, Math.max(usualMs, leftMs * LONGEST_WAIT_SHARE));
   }
 
   // A renewal that meets a dead connection leaves time for another, unless the server is too slow for two.

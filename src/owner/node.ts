@@ -20,6 +20,8 @@ export function followNode(name: string, owner: Owner, context: WatchContext): v
   const spec: WatchSpec<Stored, string> = {
     resource: NODES,
     name,
+    // The watch only prompts a look-up, which reads the Node itself.
+    fromCache: true,
     project: ({ metadata }) => (metadata.deletionTimestamp ? undefined : metadata.uid),
   };
   const watcher = new Watcher(spec, uids.apply, context);

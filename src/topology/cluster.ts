@@ -1,10 +1,12 @@
 // The segments of a whole cluster, from each Node's labels and the topology keys in its CSINode.
 import type { Cancel, Clock } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
+import type { Api } from '../kube/client/api.ts';
 import type { Informers } from '../kube/informer/informers.ts';
 import { CSI_NODES, type CsiNodeObject, NODES } from '../kube/resources.ts';
 import type { Labels } from '../kube/selectors.ts';
 import { Store } from '../kube/informer/store.ts';
+import { readOccupied } from './occupied.ts';
 import { EVERYWHERE, labelsOfKey, type Segment, segmentOfNode } from './segment.ts';
 import { Segments } from './segments.ts';
 import type { Topology } from './topology.ts';
@@ -14,6 +16,7 @@ export interface ClusterTopologyOptions {
   /** How long a node stays in its segment after the driver's entry has left its CSINode. */
   graceMs: number;
   informers: Informers;
+  api: Api;
   clock: Clock;
 }
 
@@ -44,6 +47,11 @@ export class ClusterTopology implements Topology {
   segmentOf(node: string): Segment | undefined {
     const segment = this.members.get(node);
     return segment?.key === EVERYWHERE.key && !this.isFlat ? undefined : segment;
+  }
+
+  readOccupied(segmentKeys: readonly string[]): Promise<ReadonlySet<string>> {
+    const { api, driverName } = this.options;
+    return readOccupied(api, segmentKeys, (csiNode) => keysOf(csiNode, driverName));
   }
 
   /**
@@ -92,13 +100,8 @@ export class ClusterTopology implements Topology {
 
   private beginGrace(node: string): void {
     if (this.graces.has(node)) return;
-    const { clock, graceMs, informers } = this.options;
-    const expire = async (): Promise<void> => {
-      // The entry may have returned while a watch was down or silent.
-      await informers.catchUp();
-      if (this.graces.get(node) === cancel) this.placeAsRegistered(node);
-    };
-    const cancel = clock.after(graceMs, () => void expire());
+    const { clock, graceMs } = this.options;
+    const cancel = clock.after(graceMs, () => this.placeAsRegistered(node));
     this.graces.set(node, cancel);
   }
 

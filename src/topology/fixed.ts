@@ -38,5 +38,10 @@ export function nodeTopology(
 function fixed(segment: Segment, includes: (node: string) => boolean): Topology {
   const segments = new Segments();
   segments.join(segment);
-  return { segments, nodeMoved: new Emitter(), segmentOf: (node) => (includes(node) ? segment : undefined) };
+  return {
+    segments,
+    nodeMoved: new Emitter(),
+    segmentOf: (node) => (includes(node) ? segment : undefined),
+    readOccupied: (segmentKeys) => Promise.resolve(new Set(segmentKeys.filter((key) => key === segment.key))),
+  };
 }

@@ -8,4 +8,6 @@ export interface Topology {
   /** Names a node whose segment has changed. */
   readonly nodeMoved: Emitter<string>;
   segmentOf(node: string): Segment | undefined;
+  /** Of these segment keys, those that have a node now. It asks the API server, because a watch may be behind. */
+  readOccupied(segmentKeys: readonly string[]): Promise<ReadonlySet<string>>;
 }

@@ -83,6 +83,31 @@ describe('reservations', () => {
     assert.deepEqual(rig.table(), { 'fast/n0': '1Ki' });
   });
 
+  for (const status of [403, 429]) {
+    it(`stay subtracted after a restart while the PVCs get ${status}, but no longer than their timeout`, async () => {
+      const { rig, sidecar, clock } = await running(1, ...RESERVE);
+      rig.addClaim('claim', '1000');
+      await clock.advance(1000);
+      const shown = rig.record('fast/n0');
+      const restart = (old) => {
+        old.kill();
+        const next = rig.start(...RESERVE);
+        failOnly(next, status, ({ resource }) => resource === 'persistentvolumeclaims');
+        return next;
+      };
+      const second = restart(sidecar);
+      await clock.advance(60_000);
+      second.network.fault = undefined;
+      await clock.advance(60_000);
+      assert.ok(second.state.controller);
+      restart(second);
+      await clock.advance(299_000);
+      assert.deepEqual(shown, ['24']);
+      await clock.advance(3000);
+      assert.deepEqual(shown, ['24', '1Ki']);
+    });
+  }
+
   it('that end in a burst cost a handful of calls', async () => {
     const { rig, clock } = await running(1, ...RESERVE);
     for (let index = 0; index < 200; index++) {

@@ -95,3 +95,32 @@ describe('the lead is kept', () => {
     }
   }
 });
+
+describe('the Lease', () => {
+  it('is renewed in time after a Retry-After that reaches past the deadline', async () => {
+    const { replicas, clock } = await replicated(2);
+    let refusals = 0;
+    const isAffected = ({ verb }) => verb === 'update' && refusals++ < 3;
+    Object.assign(replicas[0].network, { fault: 429, retryAfter: 5, isAffected });
+    await clock.advance(60_000);
+    assert.doesNotMatch(replicas[0].log.join(''), /no longer the leader/);
+  });
+
+  it('is released although one request fails', async () => {
+    const { replicas, clock } = await replicated(2);
+    let requests = 0;
+    Object.assign(replicas[0].network, { fault: 503, isAffected: () => requests++ === 0 });
+    replicas[0].stop();
+    await clock.advance(1000);
+    assert.deepEqual(leaders(replicas), [1]);
+  });
+
+  it('keeps its other field managers', async () => {
+    const { rig, clock } = await replicated(1);
+    const [{ metadata }] = rig.storage.list('Lease');
+    const managedFields = [{ manager: 'kubectl' }];
+    rig.storage.patch('Lease', metadata, { metadata: { managedFields } });
+    await clock.advance(20_000);
+    assert.deepEqual(rig.storage.list('Lease')[0].metadata.managedFields, managedFields);
+  });
+});

@@ -22,6 +22,7 @@ export class Triggers {
     kinds: ReadonlySet<UsageKind>,
     private readonly topology: Topology,
   ) {
+    if (kinds.size > 0) usage.changesMissed.on(() => this.touchedMany.emit(ANYWHERE));
     if (kinds.has('volumes')) {
       usage.volumes.changed.on((change) => this.onVolume(change));
       usage.claims.changed.on((change) => this.followSelectedNode(change));

@@ -1,5 +1,6 @@
 // The optional watches on what uses the driver's room. Everything in them is keyed by UID.
 import type { Backoff } from '../../basics/backoff.ts';
+import { Emitter } from '../../basics/emitter.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { CLAIMS, SNAPSHOT_CONTENTS, type Stored, VOLUMES } from '../../kube/resources.ts';
 import { canMatch, type Term } from '../../kube/selectors.ts';
@@ -39,6 +40,8 @@ export class Usage {
   readonly volumes = new Store<Volume>();
   readonly claims = new Store<Claim>();
   readonly snapshots = new Store<Snapshot>();
+  /** A watch that had failed has begun afresh, and cannot tell what changed in the meantime. */
+  readonly changesMissed = new Emitter();
   private readonly volumeByClaim = new Map<string, Volume>();
 
   constructor(private readonly options: UsageOptions) {
@@ -99,9 +102,17 @@ export class Usage {
         store.apply({ ...event, item: event.last ?? (event.item && guessBefore?.(event.item)) });
       store.apply(event);
     };
-    informers.start(
+    const watcher = informers.start(
       { ...spec, keyOf: ({ uid }) => uid, fromNow, optional: { consequence, retry } },
       { apply },
     );
+    // A list shows what has changed only by comparison with an earlier one.
+    let hasGap = false;
+    watcher.failed.on(() => (hasGap = fromNow || !store.isListed));
+    watcher.listed.on(() => {
+      // While a watch is unavailable, the polls stand in for it.
+      if (hasGap && !watcher.isUnavailable) this.changesMissed.emit();
+      hasGap = false;
+    });
   }
 }

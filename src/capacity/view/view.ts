@@ -1,9 +1,10 @@
 // Starts the watches, and joins them into all that is known of the cluster. A standby keeps this warm.
 import type { Backoff } from '../../basics/backoff.ts';
+import { sleep } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
 import type { Log } from '../../basics/log.ts';
 import type { DriverInfo } from '../../csi/types.ts';
-import { type Currency, Informers } from '../../kube/informer/informers.ts';
+import { Informers } from '../../kube/informer/informers.ts';
 import { STORAGE_CAPACITIES, STORAGE_CLASSES } from '../../kube/resources.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { WatchContext } from '../../kube/informer/watcher.ts';
@@ -18,6 +19,7 @@ import { Published } from './published.ts';
 import { Reservations } from './reservations.ts';
 import { Triggers } from './triggers.ts';
 import { Usage, type UsageKind } from './usage.ts';
+import { createIsWantedNow, type IsWantedNow } from './wanted-now.ts';
 
 export interface ViewSettings {
   namespace: string;
@@ -37,8 +39,10 @@ export interface ClusterView {
   pairs: Pairs;
   published: Published;
   classes: Store<StorageClass>;
-  /** The watches that a delete depends on. */
-  sources: Currency;
+  /** Asks the API server instead of the watches, which may be behind. */
+  isWantedNow: IsWantedNow;
+  /** The watches on nodes, classes and objects. */
+  sources: Pick<Informers, 'relist'>;
   triggers: Triggers;
   reservations: Reservations | undefined;
   /** The API server answers again after a failure. */
@@ -72,6 +76,9 @@ export async function watchCluster(
     namespace,
     labels: labelsOf(identity),
     project: createProjection(),
+    // To find one node's few objects, etcd would read those of all nodes. An old list does no harm, because
+    // an update or a delete names the version that it expects, and a create finds its name taken.
+    fromCache: nodeName !== undefined,
   };
   sources.start({ ...spec, keyOf: ({ uid }) => uid }, published).steady.on(({ recovered }) => {
     if (recovered) reconnected.emit();
@@ -97,10 +104,30 @@ export async function watchCluster(
   if (reservations ?? refreshOn.has('volumes')) usage.watchVolumes(optional);
   if (reservations ?? refreshOn.has('claims')) usage.watchClaims(optional, classes);
   if (refreshOn.has('snapshots')) usage.watchSnapshots(new Informers(context));
-  // Else a restart would hand out the reserved room for a moment.
-  if (reservations) await optional.synced();
+  if (reserveTimeoutMs !== undefined) {
+    // Without the PVCs, the first write after a restart would hand out the reserved room.
+    await optional.synced();
+    await waitForReservedClaims(usage, published, reserveTimeoutMs, context);
+  }
 
-  return { identity, pairs, published, classes, sources, triggers, reservations, reconnected };
+  const isWantedNow = createIsWantedNow(context.api, classFilter, topology);
+  return { identity, pairs, published, classes, isWantedNow, sources, triggers, reservations, reconnected };
+}
+
+/** If the objects show that room is reserved, waits for the PVCs for as long as those reservations could last. */
+async function waitForReservedClaims(
+  usage: Usage,
+  published: Published,
+  timeoutMs: number,
+  { clock, log }: WatchContext,
+): Promise<void> {
+  const hasReservations = (key: string): boolean =>
+    published.of(key).some(({ deductions }) => deductions && deductions.claims?.length !== 0);
+  if (usage.claims.isListed || ![...published.keys()].some(hasReservations)) return;
+  log.warn(
+    'room is reserved, so nothing is written until the PVCs are listed or --capacity-reserve-timeout has passed',
+  );
+  await Promise.race([usage.claims.listed.next(), sleep(clock, timeoutMs)]);
 }
 
 function warnOfAnnotations({ key, before, after }: Change<StorageClass>, log: Log): void {
@@ -113,7 +140,7 @@ function topologyFor(
   driver: DriverInfo,
   settings: ViewSettings,
   informers: Informers,
-  { clock }: WatchContext,
+  { api, clock }: WatchContext,
 ): Topology {
   if (settings.nodeName !== undefined) return nodeTopology(settings.nodeName, driver);
   if (!driver.hasTopology) return flatTopology();
@@ -121,6 +148,7 @@ function topologyFor(
     driverName: driver.name,
     graceMs: settings.unregisterGraceMs,
     informers,
+    api,
     clock,
   });
 }

@@ -9,7 +9,6 @@ import type { Values } from '../value/values.ts';
 import { sameAmounts } from '../view/object.ts';
 import type { ObjectChange } from '../view/published.ts';
 import type { ClusterView } from '../view/view.ts';
-import { DeleteGuard } from './delete-guard.ts';
 import { diff, type Write } from './diff.ts';
 import { Repairs } from './repairs.ts';
 import type { Requests } from './requests.ts';
@@ -35,8 +34,12 @@ export class Reconciler {
     const { asker, values, owner, requests } = parts;
     const { pairs, published, reconnected } = view;
     const { signal } = context;
-    const deleteGuard = new DeleteGuard(view, context);
-    const writer = (this.writer = new Writer((key) => this.plan(key), deleteGuard, requests, context));
+    const planner = {
+      plan: (key: string) => this.plan(key),
+      confirmCleanup: (key: string) => this.confirmCleanup(key),
+      relist: () => view.sources.relist(),
+    };
+    const writer = (this.writer = new Writer(planner, requests, context));
     this.repairs = new Repairs(owner, (state) => this.askForRepair(state), context);
 
     asker.finished.on((result) => this.onAsked(result));
@@ -44,9 +47,11 @@ export class Reconciler {
       this.repairs.release(state);
       writer.sync(state.pair.key, cause);
     });
-    states.closed.on(({ pair }) => writer.sync(pair.key, 'class'));
+    states.closed.on(({ pair }) => {
+      writer.forgetFailures(pair.key);
+      writer.sync(pair.key, 'class');
+    });
     published.changed.on((change) => this.onObjectChanged(change), signal);
-    deleteGuard.cleared.on((key) => writer.sync(key, 'repair'));
     reconnected.on(() => writer.retryAllNow(), signal);
     owner.changed.on(() => {
       for (const { key } of pairs) writer.sync(key, 'owner');
@@ -68,6 +73,13 @@ export class Reconciler {
       ownership: state?.repair ? OPEN : this.parts.owner.current,
       skipEmpty: this.context.settings.skipEmpty,
     });
+  }
+
+  // A wrong delete is an outage, and an object may look unwanted or duplicated only because a watch is behind.
+  private async confirmCleanup(key: string): Promise<boolean> {
+    const [primary] = this.view.published.of(key);
+    if (this.states.get(key) && primary) return this.parts.requests.isUnchanged(primary);
+    return !(await this.view.isWantedNow(key));
   }
 
   private onAsked({ state, job: { key, cause, since }, askedAt, outcome }: AskResult): void {

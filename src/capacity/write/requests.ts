@@ -10,7 +10,7 @@ import type { Value } from '../value/value.ts';
 import { DEDUCTED, formatDeductions } from '../view/deductions.ts';
 import type { Write } from './diff.ts';
 import { type Identity, labelsOf, objectName } from '../view/identity.ts';
-import { createProjection } from '../view/object.ts';
+import { type CapacityObject, createProjection } from '../view/object.ts';
 import type { Published } from '../view/published.ts';
 
 export class NamesTaken extends Error {}
@@ -42,6 +42,12 @@ export class Requests {
       case 'delete':
         return this.delete(write);
     }
+  }
+
+  /** Whether the API server has the object exactly as it was last seen. */
+  async isUnchanged({ name, version }: CapacityObject): Promise<boolean> {
+    const found = await unlessNotFound(this.api.get(this.target(name), this.leadership));
+    return found?.metadata.resourceVersion === version;
   }
 
   private target(name?: string): Target<StorageCapacityObject> {

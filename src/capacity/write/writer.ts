@@ -1,4 +1,5 @@
 // The write queue. It holds keys, not writes: what to send is decided at the moment of sending.
+import { isDeepStrictEqual } from 'node:util';
 import { type Backoff, backoffDelay } from '../../basics/backoff.ts';
 import { messageOf } from '../../basics/errors.ts';
 import { type Fields, summarised } from '../../basics/log.ts';
@@ -7,14 +8,29 @@ import { controllerOf } from '../../kube/resources.ts';
 import { Throttle } from '../../queue/throttle.ts';
 import { WorkQueue } from '../../queue/work-queue.ts';
 import type { Context } from '../context.ts';
-import { type Cause, moreUrgentToWrite, WRITE_LEVELS, type WriteJob, writeLevel } from '../priorities.ts';
+import {
+  type Cause,
+  CLEANUP_LEVELS,
+  moreUrgentToWrite,
+  WRITE_LEVELS,
+  type WriteJob,
+  writeLevel,
+} from '../priorities.ts';
 import { sameAmounts } from '../view/object.ts';
 import { splitPairKey } from '../view/pairs.ts';
 import type { ObjectChange } from '../view/published.ts';
-import type { DeleteGuard } from './delete-guard.ts';
 import type { Write } from './diff.ts';
-import type { Requests } from './requests.ts';
+import { type Requests, WatchBehind } from './requests.ts';
 import { Retries } from './retries.ts';
+
+export interface Planner {
+  /** The next write that the pair needs, going by the watches. */
+  plan(key: string): Write | undefined;
+  /** Whether a consistent read agrees that the pair has an object too many. */
+  confirmCleanup(key: string): Promise<boolean>;
+  /** Brings the watches up to date, after such a read has shown that they are behind. */
+  relist(): void;
+}
 
 interface Flight {
   write: Write;
@@ -37,8 +53,7 @@ export class Writer {
   private outages = 0;
 
   constructor(
-    private readonly plan: (key: string) => Write | undefined,
-    private readonly deleteGuard: DeleteGuard,
+    private readonly planner: Planner,
     private readonly requests: Requests,
     private readonly context: Context,
   ) {
@@ -48,6 +63,7 @@ export class Writer {
     this.sayFailing = summarised(log.warn, 'a write failed and will be retried', clock);
     this.queue = new WorkQueue<WriteJob>({
       levels: WRITE_LEVELS,
+      slow: { levels: CLEANUP_LEVELS, concurrency: CONCURRENCY / 2 },
       concurrency: CONCURRENCY,
       clock,
       signal,
@@ -60,12 +76,17 @@ export class Writer {
   sync(key: string, cause: Cause, since = this.context.clock.now()): void {
     const flight = this.inFlight.get(key);
     if (flight) flight.cause = moreUrgentToWrite(flight.cause, cause);
-    const write = this.plan(key);
+    const write = this.planner.plan(key);
     if (!write) {
       if (!flight) this.retries.forget(key);
     } else if (!this.mustWait(key, write)) {
       this.queue.add({ key, cause, since, level: writeLevel(cause, write.purpose) });
     }
+  }
+
+  /** For a pair that is no longer wanted: the back-off of its earlier writes must not delay its delete. */
+  forgetFailures(key: string): void {
+    this.retries.forget(key);
   }
 
   /** For when the API server is back: back-off earned in an outage says nothing of a pair. */
@@ -88,25 +109,20 @@ export class Writer {
   }
 
   private mustWait(key: string, write: Write): boolean {
-    return removes(write) && (this.retries.isWaiting(key) || !this.deleteGuard.permits(key));
+    return removes(write) && this.retries.isWaiting(key);
   }
 
   private async write({ key, cause, since }: WriteJob): Promise<void> {
-    const write = this.plan(key);
+    const write = this.planner.plan(key);
+    if (!write) this.retries.forget(key);
     if (!write || this.mustWait(key, write)) return;
-    const { clock, log, observer, signal } = this.context;
     const flight = { write, cause };
     this.inFlight.set(key, flight);
     try {
-      const outcome = await this.requests.send(write, this.throttle);
-      observer.wrote(write.verb, outcome === 'written' ? 'success' : 'conflict', clock.now() - since);
-      log.verbose(2)?.(outcome, {
-        verb: write.verb,
-        ...splitPairKey(key),
-        ...('value' in write && write.value?.amounts),
-      });
+      if (write.purpose !== 'cleanup' || (await this.isStillDue(key, write)))
+        await this.send(key, write, since);
     } catch (error) {
-      if (!signal.aborted) this.fail(key, flight, error);
+      if (!this.context.signal.aborted) this.fail(key, flight, error);
       return;
     } finally {
       this.inFlight.delete(key);
@@ -115,6 +131,28 @@ export class Writer {
     this.retries.forget(key);
     // The value may have moved on meanwhile, and duplicates go one at a time.
     this.sync(key, flight.cause);
+  }
+
+  /** False if the watches have brought news during the reads. */
+  private async isStillDue(key: string, cleanup: Write): Promise<boolean> {
+    const isConfirmed = await this.planner.confirmCleanup(key);
+    if (!isDeepStrictEqual(this.planner.plan(key), cleanup)) return false;
+    if (isConfirmed) return true;
+    this.planner.relist();
+    throw new WatchBehind(
+      'the object stays, because a direct read does not agree with the watches that it is obsolete',
+    );
+  }
+
+  private async send(key: string, write: Write, since: number): Promise<void> {
+    const { clock, log, observer } = this.context;
+    const outcome = await this.requests.send(write, this.throttle);
+    observer.wrote(write.verb, outcome === 'written' ? 'success' : 'conflict', clock.now() - since);
+    log.verbose(2)?.(outcome, {
+      verb: write.verb,
+      ...splitPairKey(key),
+      ...('value' in write && write.value?.amounts),
+    });
   }
 
   private fail(key: string, { write, cause }: Flight, error: unknown): void {
@@ -126,8 +164,6 @@ export class Writer {
     if (isOutage(error)) {
       if (!this.throttle.isPaused) this.throttle.pause(backoffDelay(OUTAGE_PAUSE, ++this.outages, clock));
       this.throttle.pause(retryAfterMs(error));
-      // By the time that the server is back, the pair may be wanted again.
-      if (removes(write)) this.deleteGuard.requireConfirmation(key);
     }
     const failures = this.retries.schedule(key, error, () => this.sync(key, cause));
     if (failures === (isConflict ? CONFLICTS_WORTH_A_LINE : 1))

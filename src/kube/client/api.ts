@@ -9,7 +9,6 @@ import {
   parseJson,
   type WatchLine,
 } from './decode.ts';
-import type { Connection } from './connection.ts';
 import { ApiUnreachable } from './errors.ts';
 import { refusalOf } from './refusal.ts';
 import { groupPath, pathOf, type Stored, type Target } from '../resources.ts';
@@ -18,7 +17,7 @@ import type { RequestLimits, Transport } from './transport.ts';
 export type Query = Record<string, string | undefined>;
 
 export interface WatchHandlers<T> {
-  opened(connection: Pick<Connection, 'flush'>): void;
+  opened(): void;
   line(line: WatchLine<T>): void;
 }
 
@@ -39,7 +38,7 @@ export interface Request extends Partial<RequestLimits> {
   query?: Query;
   body?: object;
   /** Takes the body of a successful reply as it comes. */
-  stream?: { lastsMs: number; open(connection: Pick<Connection, 'flush'>): (chunk: Buffer) => void };
+  stream?: { lastsMs: number; open(): (chunk: Buffer) => void };
 }
 
 // A busy server can take long to begin a page.
@@ -48,7 +47,7 @@ const READ_SILENCE_MS = 30_000;
 const WRITE_SILENCE_MS = 40_000;
 
 export class Api {
-  constructor(private readonly transport: Transport) {}
+  constructor(readonly transport: Transport) {}
 
   get isMultiplexed(): boolean {
     return this.transport.isMultiplexed;
@@ -97,8 +96,8 @@ export class Api {
       signal,
       stream: {
         lastsMs: seconds * 1000,
-        open: (connection) => {
-          handlers.opened(connection);
+        open: () => {
+          handlers.opened();
           return (chunk) => lines.push(chunk);
         },
       },
@@ -123,9 +122,9 @@ export class Api {
       guard,
       silenceMs: request.silenceMs ?? (body ? WRITE_SILENCE_MS : READ_SILENCE_MS),
       lastsMs: stream?.lastsMs,
-      receive: (status, connection) => {
+      receive: (status) => {
         text = undefined;
-        if (isSuccess(status) && stream) return stream.open(connection);
+        if (isSuccess(status) && stream) return stream.open();
         if (isSuccess(status) && verb === 'delete') return undefined;
         const collected = (text = new BoundedText());
         return (chunk) => collected.push(chunk);

@@ -62,7 +62,7 @@ export class Attempt implements Listener {
     this.status = status;
     this.retryAfter = headers['retry-after'];
     this.heardAt = this.clock.now();
-    this.take = this.exchange.receive(status, this.connection);
+    this.take = this.exchange.receive(status);
     const { lastsMs } = this.exchange;
     if (lastsMs === undefined || status !== 200) return;
     this.dueAt = this.heardAt + lastsMs;

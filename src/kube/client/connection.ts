@@ -35,8 +35,6 @@ export interface Connection {
   /** When it last carried part of a reply. A ping does not count: a balancer may have answered it. */
   readonly repliedAt: number;
   send(request: Outgoing, listener: Listener): Abandon;
-  /** Resolves with true once all has arrived that other requests could have held up before the call. */
-  flush(): Promise<boolean>;
   /** Takes no more requests, and closes after those that it has. */
   retire(): void;
 }

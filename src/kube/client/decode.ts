@@ -45,13 +45,13 @@ export class BoundedText {
 
 // Often the larger half of an object, and never read. Skipping its text is much cheaper than parsing it.
 // The start cannot match inside a string, where every quote is escaped. A list within the list does not match.
-const MANAGED_FIELDS = /([{,]"managedFields":\[)[^"[\]]*(?:"[^"\\]*(?:\\.[^"\\]*)*"[^"[\]]*)*\]/g;
+const MANAGED_FIELDS = /([{,]"managedFields":)\[[^"[\]]*(?:"[^"\\]*(?:\\.[^"\\]*)*"[^"[\]]*)*\]/g;
 
-/** `managedFields` comes out empty, which in an update means "as it is". */
+/** `managedFields` comes out as null, which an update takes to mean "as it is". An empty list would erase it. */
 export function parseJson(text: string): Record<string, unknown> {
   let value: unknown;
   try {
-    value = JSON.parse(text.replace(MANAGED_FIELDS, '$1]'));
+    value = JSON.parse(text.replace(MANAGED_FIELDS, '$1null'));
   } catch {
     throw new MalformedReply('the API server sent something that is not JSON');
   }

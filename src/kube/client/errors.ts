@@ -39,6 +39,11 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is ApiEr
   return error instanceof ApiError && statuses.includes(error.status);
 }
 
+/** The server has not reached the resource version that a request named. */
+export function isVersionAhead(error: unknown): boolean {
+  return hasStatus(error, 504) && /too large resource version/i.test(error.message);
+}
+
 /** What the server has asked for, within reason. */
 export function retryAfterMs(error: unknown): number {
   const askedMs = error instanceof ApiError ? error.retryAfterMs : 0;

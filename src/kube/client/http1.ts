@@ -61,10 +61,6 @@ export class Http1Connection implements Connection {
     return () => request.destroy();
   }
 
-  flush(): Promise<boolean> {
-    return Promise.resolve(true);
-  }
-
   retire(): void {
     this.isRetired = true;
     if (!this.isBusy) this.socket.destroy();

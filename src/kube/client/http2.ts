@@ -23,7 +23,6 @@ export class Http2Connection implements Connection {
   private streamLimit = 0;
   private usedAt: number;
   private pongAt: number;
-  private pinging: Promise<boolean> | undefined;
   private cancelCheck: Cancel;
   private isRetired = false;
   private isSilent = false;
@@ -108,12 +107,6 @@ export class Http2Connection implements Connection {
     return () => stream.close(NGHTTP2_CANCEL);
   }
 
-  async flush(): Promise<boolean> {
-    await this.pinging;
-    // After GOAWAY, Node.js sends no ping.
-    return this.isOpen ? this.ping() : !this.session.destroyed;
-  }
-
   retire(): void {
     this.isRetired = true;
     if (this.streams === 0) this.destroy();
@@ -140,16 +133,6 @@ export class Http2Connection implements Connection {
     return hadWorked && !this.isSilent ? 'stale' : 'broken';
   }
 
-  private ping(): Promise<boolean> {
-    return (this.pinging ??= new Promise((resolve) => {
-      this.session.ping((error) => {
-        this.pinging = undefined;
-        if (!error) this.pongAt = this.clock.now();
-        resolve(!error);
-      });
-    }));
-  }
-
   private check(): void {
     const now = this.clock.now();
     const leftMs = this.heardAt + PING_AFTER_MS - now;
@@ -158,7 +141,9 @@ export class Http2Connection implements Connection {
     } else if (leftMs > 0) {
       this.cancelCheck = this.clock.after(leftMs, () => this.check());
     } else if (this.isOpen) {
-      void this.ping();
+      this.session.ping((error) => {
+        if (!error) this.pongAt = this.clock.now();
+      });
       this.cancelCheck = this.clock.after(PING_PATIENCE_MS, () => this.expectHeardSince(now));
     }
   }

@@ -23,7 +23,7 @@ export interface Exchange extends RequestLimits {
   /** For a watch: the server ends its reply after so long, and may be silent until then. */
   lastsMs?: number;
   /** Returns what takes the chunks of one reply. If that throws, the exchange ends with its error. */
-  receive(status: number, connection: Pick<Connection, 'flush'>): ((chunk: Buffer) => void) | undefined;
+  receive(status: number): ((chunk: Buffer) => void) | undefined;
 }
 
 export interface Outcome {

@@ -1,5 +1,4 @@
 // Runs watchers, and answers for a group of them together.
-import { coalesce } from '../../basics/coalesce.ts';
 import { FatalError } from '../../basics/errors.ts';
 import { hasStatus } from '../client/errors.ts';
 import { qualifiedName, type Stored } from '../resources.ts';
@@ -7,26 +6,23 @@ import { type WatchContext, Watcher, type WatchEvent, type WatchSpec } from './w
 
 export class ApiNotServed extends FatalError {}
 
-/** Whether what is known of the cluster can be relied on for a delete. */
-export interface Currency {
-  readonly isCurrent: boolean;
-  /** Resolves when every change before the call has been seen. */
-  catchUp(): Promise<void>;
-}
+// One or two failures are normal while an API server restarts.
+const TRIES_OF_AN_OPTIONAL_LIST = 3;
 
-export class Informers implements Currency {
-  private readonly watchers: Currency[] = [];
+export class Informers {
+  private readonly watchers: Pick<Watcher<Stored, unknown>, 'isCurrent' | 'relist'>[] = [];
   private readonly firstLists: Promise<void>[] = [];
 
   constructor(private readonly context: WatchContext) {}
 
+  /** Whether every watcher has listed, and none has a failure outstanding. */
   get isCurrent(): boolean {
     return this.watchers.every((watcher) => watcher.isCurrent);
   }
 
-  readonly catchUp = coalesce(async () => {
-    await Promise.all(this.watchers.map((watcher) => watcher.catchUp()));
-  });
+  relist(): void {
+    for (const watcher of this.watchers) watcher.relist();
+  }
 
   start<T extends Stored, Item>(
     spec: WatchSpec<T, Item>,
@@ -34,23 +30,22 @@ export class Informers implements Currency {
   ): Watcher<T, Item> {
     const watcher = new Watcher(spec, store.apply, this.context);
     const firstList = new Promise<void>((resolve, reject) => {
+      let failures = 0;
       watcher.listed.on(resolve);
       watcher.failed.on((error) => {
-        if (spec.optional) resolve();
-        else if (hasStatus(error, 404)) reject(notServed(spec));
+        if (spec.optional && ++failures === TRIES_OF_AN_OPTIONAL_LIST) resolve();
+        if (!spec.optional && hasStatus(error, 404)) reject(notServed(spec));
       });
     });
     // `synced` reports the failure, but may be called later.
     firstList.catch(() => undefined);
-    // What broke one watch may have silenced the others, which would go on passing for current.
-    if (!spec.optional) watcher.failed.on(() => void this.catchUp());
     this.firstLists.push(firstList);
     this.watchers.push(watcher);
     void watcher.run();
     return watcher;
   }
 
-  /** Resolves when each has read its first list or, if it is optional, has failed. */
+  /** Resolves when each has read its first list or, if it is optional, has failed to several times. */
   async synced(): Promise<void> {
     await Promise.all(this.firstLists);
   }

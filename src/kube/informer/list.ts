@@ -1,13 +1,15 @@
-// Reads a whole collection, one page at a time.
+// Reads a whole collection: as it is now and one page at a time, or in one piece from the API server's cache.
 import type { Api } from '../client/api.ts';
 import { readFields } from '../client/decode.ts';
-import { ReplyTooLarge } from '../client/errors.ts';
+import { isVersionAhead, ReplyTooLarge } from '../client/errors.ts';
 import type { Stored, Target } from '../resources.ts';
+import { formatTerm, type Term, termOfSelector } from '../selectors.ts';
 
 export interface Collection<T extends Stored = Stored> extends Target<T> {
   /** With a name, the collection is that one object. */
   name?: string;
   labels?: Record<string, string>;
+  labelExpressions?: Term;
   /** Such as `status.phase`. */
   fields?: Record<string, string>;
 }
@@ -22,7 +24,8 @@ export interface ListOptions {
 // Small enough for a page to die young in the heap.
 const PAGE_SIZE = 250;
 
-export function selectorsOf({ name, labels, fields }: Collection): Record<string, string | undefined> {
+export function selectorsOf(collection: Collection): Record<string, string | undefined> {
+  const { name, labels, labelExpressions, fields } = collection;
   const wanted = Object.entries({ ...fields, ...(name && { 'metadata.name': name }) });
   return {
     fieldSelector:
@@ -30,14 +33,14 @@ export function selectorsOf({ name, labels, fields }: Collection): Record<string
         ? undefined
         : wanted.map(([path, value]) => `${path}=${value.replace(/[\\,=]/g, '\\$&')}`).join(','),
     labelSelector:
-      labels &&
-      Object.entries(labels)
-        .map(([key, value]) => `${key}=${value}`)
-        .join(','),
+      formatTerm(termOfSelector({ matchLabels: labels, matchExpressions: labelExpressions })) || undefined,
   };
 }
 
-/** Returns the version of the list. If it throws, what `visit` has seen is incomplete. */
+/**
+ * A consistent read: it shows every change that was made before the call. It returns the version of the list.
+ * If it throws, what `visit` has seen is incomplete.
+ */
 export async function list<T extends Stored>(
   api: Api,
   collection: Collection<T>,
@@ -62,6 +65,33 @@ export async function list<T extends Stored>(
       if (!(error instanceof ReplyTooLarge) || pageSize === 1) throw error;
       pageSize = Math.ceil(pageSize / 16);
     }
+  }
+}
+
+/**
+ * Like `list`, but served from the watch cache, which spares etcd. The result may be out of date, though never older
+ * than `notOlderThan`. Where the cache cannot serve it, it falls back to `list`.
+ */
+export async function listFromCache<T extends Stored>(
+  api: Api,
+  collection: Collection<T>,
+  visit: (object: T) => void,
+  { notOlderThan, ...options }: ListOptions & { notOlderThan: string | undefined },
+): Promise<string> {
+  // With a limit, older servers would send the second kind to etcd. They ignore it for the first.
+  const freshness =
+    notOlderThan === undefined
+      ? { resourceVersion: '0' }
+      : { resourceVersion: notOlderThan, resourceVersionMatch: 'NotOlderThan' };
+  await options.admit?.();
+  try {
+    const query = { ...selectorsOf(collection), ...freshness };
+    const page = await api.page({ ...collection, name: undefined }, query, options.signal);
+    for (const object of page.items) readFields(collection.resource, object, visit);
+    return page.version;
+  } catch (error) {
+    if (!(error instanceof ReplyTooLarge) && !isVersionAhead(error)) throw error;
+    return list(api, collection, visit, options);
   }
 }
 

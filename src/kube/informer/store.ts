@@ -13,8 +13,14 @@ export interface Change<Item> {
 
 export class Store<Item> {
   readonly changed = new Emitter<Change<Item>>();
+  /** The content has been replaced by a list. */
+  readonly listed = new Emitter();
   private items = new Map<string, Item>();
   private isFilled = false;
+
+  get isListed(): boolean {
+    return this.isFilled;
+  }
 
   get(key: string): Item | undefined {
     return this.items.get(key);
@@ -35,6 +41,7 @@ export class Store<Item> {
     for (const [key, after] of items) this.announce(key, old.get(key), after);
     for (const [key, before] of old) if (!items.has(key)) this.announce(key, before, undefined);
     this.isFilled = true;
+    this.listed.emit();
   }
 
   private update(key: string, after: Item | undefined): void {

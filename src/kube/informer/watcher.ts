@@ -10,12 +10,13 @@ import { type ObjectLine, readFields } from '../client/decode.ts';
 import {
   ApiUnreachable,
   hasStatus,
+  isVersionAhead,
   MalformedReply,
   ReplyTooLarge,
   retryDelay,
   WatchDisplaced,
 } from '../client/errors.ts';
-import { type Collection, currentVersion, list, selectorsOf } from './list.ts';
+import { type Collection, currentVersion, list, listFromCache, selectorsOf } from './list.ts';
 import { isNewer, type Metadata, qualifiedName, type Stored } from '../resources.ts';
 import type { WatchGroup } from './group.ts';
 
@@ -58,6 +59,11 @@ export interface WatchSpec<T extends Stored, Item> extends Collection<T> {
   keyOf?: (metadata: Metadata) => string;
   /** Never reads the collection: each list is reported as empty, and changes from then on. */
   fromNow?: boolean;
+  /**
+   * Lists from the API server's cache instead of etcd. Such a list comes in one piece and may be out of date,
+   * so this is only for a small collection whose old state can do no harm.
+   */
+  fromCache?: boolean;
   /** For a watch that may be refused or absent: what is lost without it, and how often to look again. */
   optional?: { consequence: string; retry: Backoff };
 }
@@ -69,10 +75,12 @@ export interface WatchSpec<T extends Stored, Item> extends Collection<T> {
 type Step = 'list' | 'verify' | 'watch';
 
 const RETRY: Backoff = { startMs: 250, maxMs: 30_000 };
-// A watch that has been open for this long has replayed what it missed.
+// A watch that has been open for this long counts as working.
 const STEADY_MS = 1000;
 // Not every watch gets bookmarks, but one that has had one gets another each minute.
 const BOOKMARK_PATIENCE_MS = 75_000;
+// An API server that is starting refuses requests until it has loaded its RBAC rules and its custom resources.
+const PASSING_REFUSALS = 2;
 
 export class Watcher<T extends Stored, Item> {
   /** A list was read whole. */
@@ -97,15 +105,20 @@ export class Watcher<T extends Stored, Item> {
     this.name = qualifiedName(spec.resource);
   }
 
-  /** Whether, as far as is known, nothing has been missed. */
+  /** Whether no failure is outstanding. Even so, the API server's cache, and with it the watch, may be behind. */
   get isCurrent(): boolean {
     return this.version !== undefined && this.failures === 0 && !this.isRewound;
   }
 
-  /** Proves on a new watch that every change before this call has been reported. */
-  async catchUp(): Promise<void> {
+  /** Whether an optional watch has been refused too often for a restart of the API server to explain it. */
+  get isUnavailable(): boolean {
+    return this.refusals > PASSING_REFUSALS;
+  }
+
+  /** Starts again with a new list. It is for a watch that is known to be behind. */
+  relist(): void {
+    this.step = 'list';
     this.watching?.abort();
-    await this.steady.next();
   }
 
   async run(): Promise<void> {
@@ -131,23 +144,31 @@ export class Watcher<T extends Stored, Item> {
   }
 
   private async list(): Promise<void> {
-    const { api, signal, throttle } = this.context;
     const items = new Map<string, Item>();
-    const keep = (object: T): void => {
+    const version = await this.read((object) => {
       const item = this.spec.project(object);
       if (item !== undefined) items.set(this.keyOf(object), item);
-    };
-    const admit = this.version === undefined ? undefined : (): Promise<void> => throttle.take();
-    if (this.spec.fromNow) await admit?.();
-    const version = await (this.spec.fromNow
-      ? currentVersion(api, this.spec, signal)
-      : list(api, this.spec, keep, { signal, admit }));
+    });
     this.compareWith(version);
     this.report({ type: 'listed', items, version, ...(this.isRewound && { isRewound: true }) });
     this.version = version;
     this.isRewound = false;
     this.step = 'watch';
     this.listed.emit();
+  }
+
+  /** Returns the version to watch from. */
+  private async read(visit: (object: T) => void): Promise<string> {
+    const { spec, version } = this;
+    const { api, signal, throttle } = this.context;
+    const admit = version === undefined ? undefined : (): Promise<void> => throttle.take();
+    if (spec.fromNow) {
+      await admit?.();
+      return currentVersion(api, spec, signal);
+    }
+    return spec.fromCache && !this.isRewound
+      ? listFromCache(api, spec, visit, { signal, admit, notOlderThan: version })
+      : list(api, spec, visit, { signal, admit });
   }
 
   private async verify(): Promise<void> {
@@ -185,13 +206,9 @@ export class Watcher<T extends Stored, Item> {
         { ...selectorsOf(this.spec), resourceVersion },
         { seconds: turn.seconds, signal },
         {
-          opened: (connection) => {
+          opened: () => {
             log.verbose(4)?.('watching', { resource: this.name, resourceVersion });
-            // On a shared connection the replay may be held up behind other replies, or by silence.
-            const settle = async (): Promise<void> => {
-              if ((await connection.flush()) && !signal.aborted) this.becomeSteady();
-            };
-            cancelSteady = clock.after(STEADY_MS, () => void settle());
+            cancelSteady = clock.after(STEADY_MS, () => this.becomeSteady());
           },
           line: (line) => {
             if (line.type === 'BOOKMARK') {
@@ -242,9 +259,7 @@ export class Watcher<T extends Stored, Item> {
   private recover(error: unknown): number {
     const { clock, log, signal } = this.context;
     if (signal.aborted) return 0;
-    // 504 is how the server says that our version is ahead of its own.
-    const expired =
-      hasStatus(error, 410) || (hasStatus(error, 504) && /too large resource version/i.test(error.message));
+    const expired = hasStatus(error, 410) || isVersionAhead(error);
     if (expired || error instanceof MalformedReply || error instanceof ReplyTooLarge) this.step = 'list';
     this.failures++;
     this.failed.emit(error);
@@ -252,11 +267,12 @@ export class Watcher<T extends Stored, Item> {
     const fields = { resource: this.name, cause: messageOf(error) };
     const { optional } = this.spec;
     if (optional && hasStatus(error, 403, 404)) {
-      if (++this.refusals === 1)
-        log.warn(`an optional watch is unavailable, so ${optional.consequence}`, fields);
+      const lasting = ++this.refusals - PASSING_REFUSALS;
+      if (lasting <= 0) return backoffDelay(RETRY, this.refusals, clock);
+      if (lasting === 1) log.warn(`an optional watch is unavailable, so ${optional.consequence}`, fields);
       this.step = 'list';
       // It may stay so for good and on every node, so the wait grows fourfold.
-      return backoffDelay(optional.retry, 2 * this.refusals - 1, clock);
+      return backoffDelay(optional.retry, 2 * lasting - 1, clock);
     }
     this.context.restarted(this.name, expired ? 'expired' : 'error');
     (expired ? log.info : log.warn)(this.step === 'list' ? 'will list again' : 'will watch again', fields);

@@ -22,7 +22,7 @@ describe('a reply', () => {
     const rest = fc.dictionary(text, fc.oneof(text, fc.array(text)));
     const property = fc.property(rest, fc.array(fields), rest, (before, managedFields, after) => {
       const sent = { before, metadata: { name: 'a', managedFields }, after };
-      const expected = { ...sent, metadata: { name: 'a', managedFields: [] } };
+      const expected = { ...sent, metadata: { name: 'a', managedFields: null } };
       assert.equal(JSON.stringify(parseJson(JSON.stringify(sent))), JSON.stringify(expected));
     });
     fc.assert(property, SEEDED);
@@ -35,7 +35,7 @@ describe('a reply', () => {
 
   it('may have as many managed fields as fit in an object', () => {
     const fieldsV1 = Object.fromEntries(Array.from({ length: 200_000 }, (_, index) => [`f:${index}`, {}]));
-    assert.deepEqual(parseJson(JSON.stringify({ managedFields: [{ fieldsV1 }] })), { managedFields: [] });
+    assert.deepEqual(parseJson(JSON.stringify({ managedFields: [{ fieldsV1 }] })), { managedFields: null });
   });
 });
 

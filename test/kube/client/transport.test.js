@@ -55,7 +55,7 @@ async function setUp(
       path,
       headers: {},
       silenceMs: 40_000,
-      receive: (_, connection) => void open(connection),
+      receive: () => void open(),
     };
     const call = { opened };
     const keep = (result) => (call.result = result);
@@ -64,7 +64,7 @@ async function setUp(
   };
   const watch = async (lastsMs = 600_000) => {
     const call = send('/watch', { lastsMs });
-    call.connection = await call.opened;
+    await call.opened;
     return call;
   };
   const hold = async (more) => {
@@ -73,11 +73,16 @@ async function setUp(
     call.response = await eventually(() => held[index] ?? false);
     return call;
   };
+  /** Resolves when the answers to the transport's pings have arrived, since pings are answered in order. */
+  const pong = () => {
+    const open = [...transport.pool.connections].filter(({ isOpen }) => isOpen);
+    return Promise.all(open.map(({ session }) => new Promise((resolve) => session.ping(resolve))));
+  };
   /** Lets time pass on a connection whose pings are answered. */
-  const pass = async (ms, { connection }) => {
+  const pass = async (ms) => {
     for (let leftMs = ms; leftMs > 0; leftMs -= 4000) {
       await clock.advance(Math.min(leftMs, 4000));
-      await connection.flush();
+      await pong();
     }
   };
   // The request may still be finishing when its reply has ended.
@@ -95,6 +100,7 @@ async function setUp(
     send,
     watch,
     hold,
+    pong,
     pass,
   };
 }
@@ -130,12 +136,12 @@ describe('the transport', () => {
     });
 
     it('pings after 10 s of quiet, and keeps a connection that answers', async () => {
-      const { clock, sessions, watch } = await setUp('h2');
+      const { clock, sessions, watch, pong } = await setUp('h2');
       const call = await watch();
       const pinged = once(sessions[0], 'ping');
       await clock.advance(10_000);
       await pinged;
-      await call.connection.flush();
+      await pong();
       await clock.advance(9000);
       assert.equal(call.result, undefined);
     });
@@ -144,19 +150,18 @@ describe('the transport', () => {
       const { relay, clock, send, watch } = await setUp('h2');
       const watching = await watch();
       relay.silence();
-      const [asking, flushed] = [send('/now'), watching.connection.flush()];
+      const asking = send('/now');
       await clock.advance(14_999);
       assert.equal(watching.result, undefined);
       await clock.advance(1);
       for (const { ended } of [watching, asking]) assert.match((await ended).message, /silent for 15 s/);
-      assert.equal(await flushed, false);
       assert.equal(await send('/now').ended, 200);
     });
 
     it('gives a connection up, pings or not, 3 s after a watch should have ended', async () => {
       const { relay, clock, send, watch, pass } = await setUp('h2');
       const [due, other] = [await watch(60_000), await watch()];
-      await pass(62_999, due);
+      await pass(62_999);
       assert.equal(other.result, undefined);
       await clock.advance(1);
       for (const { ended } of [due, other]) assert.match((await ended).message, /silent for 63 s/);
@@ -192,7 +197,7 @@ describe('the transport', () => {
       const [early, late] = [await watch(), await watch()];
       streams[0].destroy(new Error('reset'));
       assert.match((await early.ended).message, /no answer from the API server/);
-      await pass(30_000, late);
+      await pass(30_000);
       streams[1].destroy(new Error('reset'));
       assert.ok((await late.ended) instanceof WatchDisplaced);
     });
@@ -242,8 +247,7 @@ describe('the transport', () => {
       assert.equal(relay.open, 2);
       for (const { response } of calls) response.end();
       assert.deepEqual(await Promise.all(calls.map(({ ended }) => ended)), [200, 200]);
-      const second = { connection: await calls[1].opened };
-      for (let step = 0; step < 12; step++) await pass(4000, watching).then(() => pass(1, second));
+      for (let step = 0; step < 12; step++) await pass(4000);
       await eventually(() => relay.open === 1);
       assert.equal(watching.result, undefined);
     });

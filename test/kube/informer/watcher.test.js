@@ -30,7 +30,7 @@ function setUp() {
     return events;
   };
   const add = (name, kind = 'Node') => server.storage.create(kind, { metadata: { name } });
-  return { clock, server, storage: server.storage, network, log, informers, follow, add };
+  return { clock, server, storage: server.storage, network, log, follow, add };
 }
 
 describe('a watcher from now', () => {
@@ -91,32 +91,38 @@ describe('a watcher, after a restore of etcd', () => {
     assert.deepEqual([nodes.at(-1), classes.at(-1)], [listed('kept'), listed('new')]);
     assert.equal(log.filter((line) => /restore of etcd/.test(line)).length, 1);
   });
-
-  it('is not caught up by a watch from the future', async () => {
-    const { clock, storage, informers, follow, add } = setUp();
-    const events = follow();
-    await clock.advance(2000);
-    const restore = storage.backUp();
-    add('lost');
-    await clock.advance(100);
-    restore();
-    const caughtUp = informers.catchUp().then(() => events.at(-1));
-    await clock.advance(2000);
-    assert.equal((await caughtUp).isRewound, true);
-  });
 });
 
-describe('a catch-up', () => {
-  it('does not end on a connection that went silent as its watch opened', async () => {
-    const { clock, network, informers, follow, add } = setUp();
-    const events = follow();
+describe('a watcher that lists from the cache', () => {
+  const lists = ({ requests }) => requests.filter(({ verb }) => verb === 'list').map(({ query }) => query);
+
+  it('never goes back behind what it has seen', async () => {
+    const { clock, server, network, follow, add } = setUp();
+    const events = follow({ fromCache: true });
     await clock.advance(2000);
-    const caughtUp = informers.catchUp().then(() => events.at(-1).key);
+    const oldCache = server.cacheOf('Node');
+    add('a');
     await clock.advance(100);
-    network.silence();
-    add('unseen');
-    await clock.advance(20_000);
-    assert.equal(await caughtUp, 'unseen');
+    // The next request reaches another API server, whose cache is behind.
+    server.holdCache('Node', oldCache);
+    network.garble();
+    await clock.advance(2000);
+    assert.deepEqual([...events.at(-1).items.keys()], ['a']);
+    assert.deepEqual(lists(network), [
+      { resourceVersion: '0' },
+      { resourceVersion: '2', resourceVersionMatch: 'NotOlderThan' },
+      { limit: '250' },
+    ]);
+  });
+
+  it('reads in pages what is too large for one reply', async () => {
+    const { clock, storage, follow } = setUp();
+    const annotations = { padding: 'x'.repeat(60_000) };
+    for (let index = 0; index < 300; index++)
+      storage.create('Node', { metadata: { name: `n${index}`, annotations } });
+    const events = follow({ fromCache: true });
+    await clock.advance(200);
+    assert.equal(events[0].items.size, 300);
   });
 });
 

@@ -8,6 +8,8 @@ export class SimulatedApi {
   storage = new Storage();
   #pagedLists = [];
   #watchEnds = new Set();
+  /** For each kind whose watch cache has fallen behind, what that cache holds. */
+  #heldCaches = new Map();
   #clock;
 
   constructor(clock) {
@@ -46,6 +48,19 @@ export class SimulatedApi {
     };
   }
 
+  cacheOf(kind) {
+    return { version: this.storage.version, objects: this.storage.list(kind), deliveries: [] };
+  }
+
+  /** The watch cache of this kind stays as it is now, and its watches stay open, until the returned function is called. */
+  holdCache(kind, cache = this.cacheOf(kind)) {
+    this.#heldCaches.set(kind, cache);
+    return () => {
+      this.#heldCaches.delete(kind);
+      for (const deliver of cache.deliveries) deliver();
+    };
+  }
+
   #answer(request, body) {
     const { verb, kind, namespace, name } = request;
     const id = { namespace, name };
@@ -65,12 +80,15 @@ export class SimulatedApi {
   #page(request) {
     const { query, kind, metadataOnly } = request;
     const [listIndex, offset] = query.continue?.split(':').map(Number) ?? [this.#pagedLists.length, 0];
+    // A list that names a version comes from the watch cache, which ignores the limit for version 0.
+    const cache = query.resourceVersion ? this.#heldCaches.get(kind) : undefined;
     const list = this.#pagedLists[listIndex] ?? {
-      version: this.storage.version,
-      objects: this.storage.list(kind).filter((object) => selects(request, object)),
+      version: cache?.version ?? this.storage.version,
+      objects: (cache?.objects ?? this.storage.list(kind)).filter((object) => selects(request, object)),
     };
+    if (Number(query.resourceVersion) > list.version) throw new Refusal(504, 'Too large resource version');
     if (list.version < this.storage.compactedAt) throw new Refusal(410, 'the continue token is too old');
-    const end = offset + Number(query.limit ?? Infinity);
+    const end = offset + Number((query.resourceVersion !== '0' && query.limit) || Infinity);
     const hasMore = end < list.objects.length;
     if (hasMore) this.#pagedLists[listIndex] = list;
     const items = list.objects.slice(offset, end).map((object) => shape(request, object));
@@ -95,8 +113,12 @@ export class SimulatedApi {
 
     // Like the real one, it accepts a version that it has not reached, and sends nothing until it has.
     let newest = from;
-    const onChange = ({ kind, version, before, after }) => {
+    const isOpen = () => storage.listeners.has(onChange);
+    const onChange = (change) => {
+      const { kind, version, before, after } = change;
       if (kind !== request.kind || version <= from) return;
+      const cache = this.#heldCaches.get(kind);
+      if (version > cache?.version) return void cache.deliveries.push(() => isOpen() && onChange(change));
       newest = version;
       const [was, is] = [before, after].map((object) => object && selects(request, object));
       if (is) send(was ? 'MODIFIED' : 'ADDED', shape(request, after));
@@ -144,9 +166,13 @@ function selects({ namespace, query }, object) {
   const holds = (selector, read) =>
     !selector ||
     selector
-      .split(',')
-      .map((part) => part.split(/(!=|=)/))
-      .every(([key, operator, value]) => (read(key) === value) === (operator === '='));
+      .split(/,(?![^(]*\))/)
+      .map((part) => part.split(/(!=|=| in )/))
+      .every(([key, operator, value]) =>
+        operator === ' in '
+          ? value.slice(1, -1).split(',').includes(read(key))
+          : (read(key) === value) === (operator === '='),
+      );
   return (
     (!namespace || metadata.namespace === namespace) &&
     holds(query.labelSelector, (key) => metadata.labels?.[key]) &&

@@ -50,10 +50,20 @@ export class Storage {
     const before = this.get(kind, given.metadata);
     requireMatch(before, given.metadata);
     const { uid, creationTimestamp, deletionTimestamp, resourceVersion } = before.metadata;
+    // An empty list resets the managers. Without a list they stay.
+    const managers = given.metadata.managedFields ?? before.metadata.managedFields;
+    const managedFields = managers?.length ? managers : undefined;
     const after = admit(
       {
         ...given,
-        metadata: { ...given.metadata, uid, creationTimestamp, deletionTimestamp, resourceVersion },
+        metadata: {
+          ...given.metadata,
+          uid,
+          creationTimestamp,
+          deletionTimestamp,
+          resourceVersion,
+          managedFields,
+        },
       },
       before,
     );

@@ -9,14 +9,16 @@ const LATENESS_MS = 3000;
 export class VirtualNetwork {
   /** Each has verb, resource, name, body and at. */
   requests = [];
-  /** 'down', or a status to answer with. */
+  /** A status to answer with, 'down', or 'unanswered' for a request that takes effect but whose reply is lost. */
   fault = undefined;
+  /** In seconds, for the replies with that status. */
+  retryAfter = undefined;
   /** Which requests the fault applies to. */
   isAffected = () => true;
   /** As over HTTP/2. */
   isMultiplexed = true;
   #open = new Set();
-  #link = { isAlive: true, answersPings: true };
+  #link = { isAlive: true };
 
   constructor(api, clock, serving = (_, serve) => serve()) {
     Object.assign(this, { api, clock, serving });
@@ -36,7 +38,7 @@ export class VirtualNetwork {
   }
 
   silence() {
-    const link = Object.assign(this.#link, { isAlive: false, answersPings: false });
+    const link = Object.assign(this.#link, { isAlive: false });
     if (!this.isMultiplexed) return this.loseBackEnd();
     this.clock.after(PING_VERDICT_MS, () => link === this.#link && this.#replaceLink('silent'));
   }
@@ -44,17 +46,17 @@ export class VirtualNetwork {
   /** Like `silence`, but pings are answered. */
   loseBackEnd() {
     this.#link.isAlive = false;
-    if (!this.isMultiplexed) this.#link = { isAlive: true, answersPings: true };
+    if (!this.isMultiplexed) this.#link = { isAlive: true };
   }
 
   /** Only the open watches on this resource go silent, as behind a balancer that spreads requests. */
   loseBackEndOf(resource) {
     for (const connection of this.#open)
-      if (connection.request.resource === resource) connection.link = { answersPings: true };
+      if (connection.request.resource === resource) connection.link = { isAlive: false };
   }
 
   #replaceLink(why) {
-    this.#link = { isAlive: true, answersPings: true };
+    this.#link = { isAlive: true };
     for (const connection of this.#open) connection.fail(new ApiUnreachable(why));
   }
 
@@ -75,6 +77,7 @@ export class VirtualNetwork {
       const latencyMs = 1 + clock.random() * 9;
       const onClose = [];
       let status;
+      let retryAfter;
       let dueAt;
       let cancelDeadline;
       const close = (settle) => (value) => {
@@ -94,16 +97,11 @@ export class VirtualNetwork {
           else connection.fail(new ApiUnreachable('silent'));
         });
       };
-      const flush = () =>
-        new Promise((flushed) => {
-          if (!this.isMultiplexed) return flushed(true);
-          clock.after(latencyMs, () => flushed(connection.link.answersPings));
-        });
       const open = (given) => {
         status = given;
         if (lastsMs && status === 200) dueAt = clock.now() + lastsMs;
         heard();
-        connection.take = exchange.receive(status, { flush });
+        connection.take = exchange.receive(status);
       };
       const connection = {
         request,
@@ -123,7 +121,7 @@ export class VirtualNetwork {
       const reply = {
         head: (given) => connection.deliver(() => open(given)),
         write: (text) => connection.deliver(() => connection.take?.(Buffer.from(text))),
-        end: () => connection.deliver(() => close(resolve)({ status })),
+        end: () => connection.deliver(() => close(resolve)({ status, retryAfter })),
         onClose: (action) => (this.#open.has(connection) ? onClose.push(action) : action()),
       };
       this.#open.add(connection);
@@ -134,10 +132,17 @@ export class VirtualNetwork {
         if (!connection.link.isAlive) return;
         const fault = this.isAffected(request) && this.fault;
         if (fault === 'down') return connection.fail(new ApiUnreachable('refused'));
-        if (fault) return (reply.head(fault), reply.write(JSON.stringify(statusObject(fault))), reply.end());
-        this.serving(request, () =>
-          this.api.handle({ method, url: path, accept: headers.accept, body }, reply),
-        );
+        const serve = (to) =>
+          this.serving(request, () =>
+            this.api.handle({ method, url: path, accept: headers.accept, body }, to),
+          );
+        if (!fault) return serve(reply);
+        if (fault === 'unanswered')
+          return serve({ ...reply, head: () => connection.fail(new ApiUnreachable('reset')) });
+        retryAfter = this.retryAfter?.toString();
+        reply.head(fault);
+        reply.write(JSON.stringify(statusObject(fault)));
+        reply.end();
       });
     });
   }

@@ -1,0 +1,31 @@
+// A second opinion on which pairs are wanted. A watch can be open and still be many seconds behind, for example when
+// the API server's watch cache is, so this uses consistent reads instead.
+import { batched } from '../../basics/coalesce.ts';
+import type { Api } from '../../kube/client/api.ts';
+import { list } from '../../kube/informer/list.ts';
+import { STORAGE_CLASSES } from '../../kube/resources.ts';
+import { canMatch } from '../../kube/selectors.ts';
+import { labelsOfKey } from '../../topology/segment.ts';
+import type { Topology } from '../../topology/topology.ts';
+import { type ClassFilter, projectClass, type StorageClass } from './classes.ts';
+import { splitPairKey } from './pairs.ts';
+
+export type IsWantedNow = (pairKey: string) => Promise<boolean>;
+
+/** Questions that are asked at about the same time share their reads. */
+export function createIsWantedNow(api: Api, classFilter: ClassFilter, topology: Topology): IsWantedNow {
+  const readWanted = batched(async (keys: string[]) => {
+    const classes = new Map<string, StorageClass | undefined>();
+    await list(api, { resource: STORAGE_CLASSES }, (object) =>
+      classes.set(object.metadata.name, projectClass(object, classFilter)),
+    );
+    const allowed = keys.filter((key) => {
+      const { class: className, segment } = splitPairKey(key);
+      const storageClass = classes.get(className);
+      return storageClass && canMatch(labelsOfKey(segment), storageClass.allowedTopologies);
+    });
+    const occupied = await topology.readOccupied(allowed.map((key) => splitPairKey(key).segment));
+    return allowed.filter((key) => occupied.has(splitPairKey(key).segment));
+  });
+  return async (key) => (await readWanted(key)).includes(key);
+}
