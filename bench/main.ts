@@ -8,6 +8,7 @@ import { compare } from './measures/compare.ts';
 import { fleet } from './measures/fleet.ts';
 import { freshness } from './measures/freshness.ts';
 import { idle } from './measures/idle.ts';
+import { inject } from './measures/inject.ts';
 import { inspect } from './measures/inspect.ts';
 import { inLocalArena } from './measures/steps/local.ts';
 import { recovery } from './measures/recovery.ts';
@@ -65,11 +66,21 @@ async function measureAll(options: Options, store: ResultStore): Promise<void> {
     progress('measuring recovery');
     store.add({ recovery: await recovery(options) });
   }
+  if (options.measure.includes('inject')) {
+    progress('measuring inject');
+    store.add({ inject: await inject(options) });
+  }
 }
 
 function prepare(): [Options, ResultStore] {
   try {
-    const options = readOptions([...Object.keys(CENTRAL), 'scale', ...Object.keys(LOCAL), 'recovery']);
+    const options = readOptions([
+      ...Object.keys(CENTRAL),
+      'scale',
+      ...Object.keys(LOCAL),
+      'recovery',
+      'inject',
+    ]);
     return [options, new ResultStore(options)];
   } catch (error) {
     console.error(`error: ${messageOf(error)}`);

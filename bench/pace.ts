@@ -14,6 +14,7 @@ export const FULL = {
   busy: 30,
   copies: 100,
   faults: Infinity,
+  manifestMiB: 64,
 };
 
 export type Pace = typeof FULL;
@@ -33,4 +34,5 @@ export const SMOKE: Pace = {
   busy: 1,
   copies: 3,
   faults: 2,
+  manifestMiB: 1,
 };

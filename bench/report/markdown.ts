@@ -17,6 +17,7 @@ const TITLES = {
   nodes: 'Nodes',
   copies: 'Copies',
   volumes: 'Volumes, and as many claims',
+  inputMiB: 'Input (MiB)',
   seconds: 'Length (s)',
   cpuSeconds: 'CPU in that time (s)',
   startSeconds: 'Start until all objects exist (s)',
@@ -128,12 +129,13 @@ function standingRow({ title, value, atMost, unit }: Standing): string[] {
 }
 
 export function markdownOf(results: Results): string {
-  const { machine, sizes, idle, fleet, recovery } = results;
+  const { machine, sizes, idle, fleet, recovery, inject } = results;
   return [
     `${machine.cores} cores, Node.js ${[machine.node, ...(machine.nodeOptions ?? [])].join(' ')}`,
     ...sizes.flatMap(sizeText),
     ...(idle || fleet ? ['## Local mode', ...contestText('idle', idle), ...contestText('fleet', fleet)] : []),
     ...(recovery ? ['## Recovery', ...figuresText('The worst run', recovery)] : []),
+    ...(inject ? ['## Manifests', ...contestText('inject', inject)] : []),
     '## Targets',
     table(['Measure', 'Result', 'At most', ''], standingsOf(results).map(standingRow)),
   ].join('\n\n');

@@ -31,6 +31,8 @@ export interface Results {
   idle?: Contest;
   fleet?: Contest;
   recovery?: Figures;
+  /** Each shape of input counts as a contestant. */
+  inject?: Contest;
 }
 
 export function medianOf(contest: Contest | undefined, name: string, figure: string): number | undefined {

@@ -39,6 +39,14 @@ export function standingsOf(results: Results): Standing[] {
     atMost: 11,
     unit: '× 5,000',
   });
+  const worstInject = (title: string, figure: string, atMost: number, unit: string): Standing => {
+    const shapes = Object.keys(results.inject ?? {}).filter(
+      (shape) => medianOf(results.inject, shape, 'inputMiB') === FULL.manifestMiB,
+    );
+    const values = shapes.flatMap((shape) => medianOf(results.inject, shape, figure) ?? []);
+    const value = values.length > 0 ? Math.max(...values) : undefined;
+    return { title: `\`inject\` on 64 MiB of the worst shape: ${title}`, value, atMost, unit };
+  };
   return [
     against('floor', '5,000 × 2: start until all objects exist', compare, 'startSeconds', 1.3),
     against('peer', 'CPU for that', compare, 'startCpuSeconds', 0.3),
@@ -64,5 +72,7 @@ export function standingsOf(results: Results): Standing[] {
       atMost: 3,
       unit: 's',
     })),
+    worstInject('time', 'seconds', 10, 's'),
+    worstInject('peak resident memory', 'peakMiB', 1024, 'MiB'),
   ];
 }

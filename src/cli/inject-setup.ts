@@ -4,6 +4,7 @@ import { USAGE_KINDS } from '../capacity/view/usage.ts';
 import type { Setup } from '../inject/plan.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, type SidecarFlags } from './flags.ts';
+import { withNearestChoice } from './inject-slips.ts';
 import { BadUsage, endpointOf, settingsOf } from './settings.ts';
 
 const ANY_POD = { POD_NAMESPACE: 'any', POD_NAME: 'any', NODE_NAME: 'any' };
@@ -31,17 +32,23 @@ export function readSetup(args: readonly string[]): Setup {
 }
 
 function parseSidecarFlags(args: readonly string[]): SidecarFlags {
-  const command = new Command().helpOption(false).configureOutput({
-    outputError: (text) => {
-      throw new BadUsage(
-        text
-          .replace(/^error: /, '')
-          .trim()
-          .replaceAll('\n', ' '),
-      );
-    },
-  });
+  const command = new Command()
+    .helpOption(false)
+    .allowExcessArguments()
+    .configureOutput({
+      outputError: (text) => {
+        throw new BadUsage(
+          withNearestChoice(text)
+            .replace(/^error: /, '')
+            .trim()
+            .replaceAll('\n', ' '),
+        );
+      },
+    });
   const flags = declareSidecarFlags(command);
   command.parse(fromGoSpelling(args, command), { from: 'user' });
+  const [stray] = command.args;
+  if (stray !== undefined)
+    throw new BadUsage(`"${stray}" is neither a flag nor the value of one; files go before --`);
   return flags;
 }

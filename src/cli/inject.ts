@@ -3,12 +3,14 @@ import { createReadStream, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
 import { messageOf } from '../basics/errors.ts';
+import { nearest } from '../basics/nearest.ts';
 import { printable } from '../basics/text.ts';
 import type { User } from '../inject/security.ts';
 import type { Input } from '../inject/yaml/input.ts';
 import { EXIT } from './exit.ts';
-import { FlagSet } from './flag-set.ts';
+import { type Flag, FlagSet } from './flag-set.ts';
 import { readSetup } from './inject-setup.ts';
+import { explainOwnFlag, refuseMissingFile, refuseOwnFlags } from './inject-slips.ts';
 import { BadUsage, type Environment } from './settings.ts';
 import * as parse from './values.ts';
 
@@ -17,6 +19,7 @@ Flags after -- go to the sidecar, and win over those taken from csi-provisioner.
 
 Examples:
   helm template my-driver ./chart -n my-driver | csi-capacity inject --image IMAGE -n my-driver
+  csi-capacity inject --image IMAGE --workload deploy/controller driver.yaml
   csi-capacity inject --image IMAGE driver.yaml -- --capacity-reserve-pending
 
 Exit status: 0, or 2 if it could not run. Then it prints no manifest.`;
@@ -28,9 +31,9 @@ const imageName: parse.Parser<string> = (given) =>
 
 const userId: parse.Parser<User> = (given) => {
   if (given === 'none') return given;
-  return /^\d+$/.test(given) && Number(given) < 2 ** 31
-    ? Number(given)
-    : parse.refuse('Use a user id, or none.');
+  if (/^\d+$/.test(given) && Number(given) < 2 ** 31) return Number(given);
+  const meant = given === 'root' ? '0' : nearest(given, ['none']);
+  return parse.refuse(`Use a user id, or none.${meant === undefined ? '' : ` (Did you mean ${meant}?)`}`);
 };
 
 export function addInject(program: Command, env: Environment, finish: (status: number) => void): void {
@@ -46,10 +49,13 @@ export function addInject(program: Command, env: Environment, finish: (status: n
     parse.namespace,
     "for a workload that names none (default: that in the manifests' bindings)",
   );
-  const workload = flags.optional(
+  const workload: Flag<string | undefined> = flags.optional(
     '--workload <name>',
-    parse.text,
-    'only NAME or KIND/NAME, also if it has capacity off (default: all that have it on)',
+    (given) =>
+      (workload.value ?? given) === given
+        ? given
+        : parse.refuse('Give one workload, and pipe the output to inject again for the next.'),
+    'only NAME or KIND/NAME, such as deploy/controller, also if it has capacity off (default: all that have it on)',
   );
   const user = flags.optional(
     '--run-as-user <id>',
@@ -59,8 +65,13 @@ export function addInject(program: Command, env: Environment, finish: (status: n
   const events = flags.optional(
     '--events <scope>',
     parse.oneOf('default', 'cluster', 'none'),
-    'where the roles permit Events: default, cluster or none (default: the namespace default)',
+    'where the roles permit Events: default, cluster or none (default: default, or cluster for manifests that need kubectl apply -n)',
   );
+
+  const inherited = command.configureOutput();
+  command.configureOutput({
+    outputError: (text, write) => inherited.outputError?.(explainOwnFlag(text.trim()), write),
+  });
 
   const isForHelm = env.HELM_PLUGIN_NAME !== undefined;
   if (isForHelm) command.configureOutput({ writeErr: writeToTerminal });
@@ -68,10 +79,17 @@ export function addInject(program: Command, env: Environment, finish: (status: n
 
   command.action(async () => {
     try {
-      if (image.value === undefined) throw new BadUsage("give the sidecar's image with --image");
       // Commander has dropped the `--`, but lets no other operand start with a dash.
       const firstFlag = command.args.findIndex((word) => /^-./.test(word));
       const files = firstFlag < 0 ? command.args : command.args.slice(0, firstFlag);
+      const args = command.args.slice(files.length);
+      refuseOwnFlags(args, command);
+      if (image.value === undefined) throw new BadUsage("give the sidecar's image with --image");
+      if (/\.(ya?ml|json)$/.test(image.value))
+        throw new BadUsage(
+          `--image ${image.value} names a file; give the sidecar's image, and then the files`,
+        );
+      for (const file of files) if (file !== '-') refuseMissingFile(file, workload.value);
       const inputs = inputsOf(files);
       // The sidecar should not pay for this code.
       const { inject } = await import('../inject/inject.ts');
@@ -81,7 +99,7 @@ export function addInject(program: Command, env: Environment, finish: (status: n
         workload: workload.value,
         user: user.value,
         events: events.value,
-        args: command.args.slice(files.length),
+        args,
         isForHelm,
         readSetup,
       });

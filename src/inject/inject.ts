@@ -1,19 +1,13 @@
 // Adds the sidecar and its roles to a driver's manifests.
 import { inheritedArgs } from './args.ts';
 import { addSidecar, updateSidecar } from './container.ts';
-import { namespaceWarnings, summaryOf, warningsOf } from './notes.ts';
+import { applyWarnings, mismatchWarnings, unplacedObject } from './namespaces.ts';
+import { summaryOf, warningsOf } from './notes.ts';
 import { type Choices, type Plan, planOf } from './plan.ts';
-import { freePort } from './port.ts';
-import {
-  earlierRoles,
-  type EventsScope,
-  eventsScopeOf,
-  RBAC_KINDS,
-  reconcileRoles,
-  rolesOf,
-} from './roles.ts';
+import { portPicker } from './port.ts';
+import { earlierRoles, type EventsScope, eventsScopeOf, reconcileRoles, rolesOf } from './roles.ts';
 import { findTargets, hasCapacityOn, type Target, turnCapacityOff } from './targets.ts';
-import { namespaceOf, type Workload, WORKLOAD_KINDS, workloadsIn } from './workload.ts';
+import { namespaceOf, workloadsIn } from './workload.ts';
 import { type Input, readInputs } from './yaml/input.ts';
 import { Manifests } from './yaml/manifests.ts';
 
@@ -32,33 +26,38 @@ export interface Result {
 }
 
 export async function inject(inputs: Input[], options: Options): Promise<Result> {
-  const manifests = new Manifests(await readInputs(inputs), [...WORKLOAD_KINDS, ...RBAC_KINDS, 'CSIDriver']);
+  const manifests = new Manifests(await readInputs(inputs));
   const workloads = workloadsIn(manifests);
+  const pickPort = portPicker(workloads);
   const added: object[] = [];
   const summary: string[] = [];
   const warnings: string[] = [];
 
-  for (const target of findTargets(workloads, options.workload)) {
+  for (const target of findTargets(workloads, options.workload, options.namespace)) {
     const { workload, provisioner } = target;
     if (hasCapacityOn(provisioner)) turnCapacityOff(provisioner, options.workload !== undefined);
     const namespace = namespaceOf(workload, manifests, options.namespace);
-    const plan = placeSidecar(target, namespace, workloads, options);
+    const plan = placeSidecar(target, namespace, () => pickPort(workload, namespace), options);
 
     const earlier = earlierRoles(workload, manifests);
-    const events = options.events ?? eventsScopeOf(earlier);
-    added.push(...reconcileRoles(rolesOf(workload, plan, events), earlier));
+    const unplaced = options.isForHelm ? undefined : unplacedObject(workload, namespace, manifests);
+    // Such manifests go to `kubectl apply -n`, which would refuse a Role for Events in the namespace `default`.
+    const events = options.events ?? eventsScopeOf(earlier) ?? (unplaced ? 'cluster' : 'default');
+    const roles = rolesOf(workload, plan, events);
+    added.push(...reconcileRoles(roles, earlier));
 
-    summary.push(...summaryOf(target, plan));
+    summary.push(...summaryOf(target, plan, events));
     warnings.push(...warningsOf(target, plan, manifests));
-    if (!options.isForHelm) warnings.push(...namespaceWarnings(workload, namespace, events));
+    warnings.push(...mismatchWarnings(workload, namespace, options.namespace, manifests));
+    if (unplaced) warnings.push(...applyWarnings(unplaced, namespace, roles, events));
   }
   return { output: manifests.print(added), summary, warnings: [...new Set(warnings)] };
 }
 
-function placeSidecar(target: Target, namespace: string, workloads: Workload[], choices: Choices): Plan {
-  const { workload, sidecar } = target;
+function placeSidecar(target: Target, namespace: string, pickPort: () => number, choices: Choices): Plan {
+  const { sidecar } = target;
   if (!sidecar) {
-    const args = inheritedArgs(target, namespace, freePort(workload, namespace, workloads));
+    const args = inheritedArgs(target, namespace, pickPort());
     const plan = planOf(target, namespace, args, choices);
     addSidecar(target, plan);
     return plan;

@@ -1,14 +1,13 @@
 // Says what was done to a workload, and what will hurt.
-import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
 import { kubeconfigOf } from './container.ts';
 import type { Plan } from './plan.ts';
-import { isOnHostNetwork } from './port.ts';
+import { isOnHostNetwork, stalledUpdateOf } from './port.ts';
 import { hasCapacityOn, type Target } from './targets.ts';
 import { type EventsScope, roleName } from './roles.ts';
-import { boundNamespaces, ownNamespaceOf, type Workload } from './workload.ts';
-import { kindOf, type Manifests } from './yaml/manifests.ts';
+import type { Workload } from './workload.ts';
+import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
 
-export function summaryOf(target: Target, { setup, user, namespace }: Plan): string[] {
+export function summaryOf(target: Target, { setup, user, namespace }: Plan, events: EventsScope): string[] {
   const { workload, provisioner, sidecar } = target;
   const done = [
     ...(hasCapacityOn(provisioner) ? [`turned capacity off in ${provisioner.get('name').text ?? ''}`] : []),
@@ -27,13 +26,18 @@ export function summaryOf(target: Target, { setup, user, namespace }: Plan): str
     `${workload.title}: ${done.join(', and ')}`,
     `  ${traits.join(', ')}`,
     `  roles ${roleName(workload, namespace)}, for the service account ${namespace}/${workload.serviceAccount}`,
+    ...(events === 'cluster'
+      ? ['  the roles permit Events in all namespaces; --events=none leaves that out']
+      : []),
   ];
 }
 
 export function* warningsOf(target: Target, plan: Plan, manifests: Manifests): Generator<string> {
-  const { workload } = target;
-  const { title, controller, serviceAccount } = workload;
-  const { setup, namespace } = plan;
+  const { workload, provisioner, sidecar } = target;
+  const { title, controller } = workload;
+  const { setup } = plan;
+  if (!sidecar && !hasCapacityOn(provisioner))
+    yield `${title} had capacity off, so check that its driver has the GET_CAPACITY capability; without it the sidecar exits, and the driver's pod is no longer Ready`;
   if (setup.owner !== 'node') yield* ownerWarnings(workload, setup.owner, setup.isLocal);
   yield* trackingWarnings(workload, manifests);
 
@@ -45,24 +49,11 @@ export function* warningsOf(target: Target, plan: Plan, manifests: Manifests): G
     yield `${title} is controlled by a ${kindOf(controller)}, whose operator may undo the change`;
   if (isOnHostNetwork(workload))
     yield `port ${setup.port} must be free on the nodes; for another, add: -- --http-endpoint=:PORT`;
+  const stall = isOnHostNetwork(workload) && stalledUpdateOf(workload);
+  if (stall)
+    yield `with hostNetwork, port ${setup.port} is a host port, so later rolling updates of ${title} will stall ${stall.where}; set ${stall.cure}`;
   if (kubeconfigOf(target, setup) !== undefined)
     yield 'the sidecar uses a kubeconfig, whose user needs the roles in the cluster that it names';
-  const bound = boundNamespaces(workload, manifests);
-  if (bound.length > 0 && !bound.includes(namespace))
-    yield `the manifests bind ${serviceAccount} in ${bound.join(' and ')}, not in ${namespace}; render them for that namespace`;
-}
-
-/** For manifests that go to kubectl. Helm sets the namespace itself. */
-export function* namespaceWarnings(
-  workload: Workload,
-  namespace: string,
-  events: EventsScope,
-): Generator<string> {
-  if (ownNamespaceOf(workload.object) !== undefined || namespace === EVENT_NAMESPACE) return;
-  const advice = `${workload.title} names no namespace, so it must be applied in ${namespace}`;
-  yield events === 'default'
-    ? `${advice}; for kubectl apply -n, which refuses the Role in ${EVENT_NAMESPACE}, add: --events=cluster`
-    : advice;
 }
 
 function* ownerWarnings(
@@ -87,7 +78,7 @@ function* ownerWarnings(
 /** Of several drivers, the pod's is the one that it names, if it names any. */
 function* trackingWarnings({ pod }: Workload, manifests: Manifests): Generator<string> {
   const spec = JSON.stringify(pod.data);
-  const drivers = manifests.ofKind('CSIDriver').map((driver) => ({
+  const drivers = [...manifests.lookUp(onlyDrivers, 'CSIDriver')].map((driver) => ({
     name: driver.get('metadata', 'name').text ?? '',
     isTracked: driver.get('spec', 'storageCapacity').boolean === true,
   }));
@@ -97,3 +88,5 @@ function* trackingWarnings({ pod }: Workload, manifests: Manifests): Generator<s
       yield `tracking is off, so the scheduler ignores the objects; once they are published, set storageCapacity: true in CSIDriver/${name}`;
   }
 }
+
+const onlyDrivers: Index = (object) => (kindOf(object) === 'CSIDriver' ? ['CSIDriver'] : []);

@@ -7,9 +7,9 @@ import type { Plan } from './plan.ts';
 import { ownNamespaceOf, type Workload } from './workload.ts';
 import { removeItems, replaceItem } from './yaml/edit.ts';
 import type { Field } from './yaml/field.ts';
-import { kindOf, type Manifests } from './yaml/manifests.ts';
+import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
 
-export const RBAC_KINDS = ['ClusterRole', 'ClusterRoleBinding', 'Role', 'RoleBinding'];
+const RBAC_KINDS = ['ClusterRole', 'ClusterRoleBinding', 'Role', 'RoleBinding'];
 
 /** Where the sidecar may record Events. It only ever does so in `default`. */
 export type EventsScope = 'default' | 'cluster' | 'none';
@@ -91,20 +91,25 @@ function grantsOf(
 
 /** What an earlier run added. If the workload names no namespace, that run may have been given another. */
 export function earlierRoles(workload: Workload, manifests: Manifests): Field[] {
-  return manifests.ofKind(...RBAC_KINDS).filter((object) => {
-    const name = object.get('metadata', 'name').text ?? '';
-    return name === roleName(workload, ownNamespaceOf(workload.object) ?? name.split(':')[1] ?? '');
-  });
+  const namespace = ownNamespaceOf(workload.object) ?? '*';
+  return [...manifests.lookUp(byRoleName, roleName(workload, namespace))];
 }
 
-export function eventsScopeOf(earlier: Field[]): EventsScope {
+/** A role of ours is also found under its name with `*` for the namespace. */
+const byRoleName: Index = (object) => {
+  const name = RBAC_KINDS.includes(kindOf(object)) ? object.get('metadata', 'name').text : undefined;
+  return name?.startsWith('csi-capacity:') ? [name, name.replace(/:[^:]*/, ':*')] : [];
+};
+
+/** What an earlier run chose, if there was one. */
+export function eventsScopeOf(earlier: Field[]): EventsScope | undefined {
   const role = earlier.find((object) =>
     object
       .get('rules')
       .items.some((rule) => rule.get('resources').items.some(({ text }) => text === 'events')),
   );
   if (role) return kindOf(role) === 'ClusterRole' ? 'cluster' : 'default';
-  return earlier.some((object) => kindOf(object) === 'Role') ? 'none' : 'default';
+  return earlier.some((object) => kindOf(object) === 'Role') ? 'none' : undefined;
 }
 
 /** Corrects or removes the earlier objects, and returns those that are missing. */

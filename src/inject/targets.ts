@@ -1,6 +1,7 @@
 // Finds the csi-provisioner containers that the sidecar takes over from, and turns their capacity off.
 import { FatalError } from '../basics/errors.ts';
 import { flagsOf, type GoFlag, isFalse, referencesIn, wordsOf } from './command-line.ts';
+import { nearestWorkload, pickWorkloads } from './pick.ts';
 import { ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
 import { replaceWord } from './yaml/edit.ts';
 import type { Field } from './yaml/field.ts';
@@ -9,6 +10,7 @@ export const SIDECAR_NAME = 'csi-capacity';
 export const MODE_FLAG = '--capacity-controller-deployment-mode';
 
 const SWITCH = 'enable-capacity';
+const MOST_NAMED = 10;
 const IN_A_SCRIPT = /\s["']?--?enable-capacity(?!=["']?(0|f|false)\b)/i;
 
 export interface Target {
@@ -19,18 +21,27 @@ export interface Target {
 }
 
 /** `wanted` is NAME or KIND/NAME. Without it, they are all that have capacity on, or the sidecar already. */
-export function findTargets(workloads: Workload[], wanted: string | undefined): Target[] {
+export function findTargets(
+  workloads: Workload[],
+  wanted: string | undefined,
+  namespace: string | undefined,
+): Target[] {
   if (workloads.length === 0)
     throw new FatalError(`no workload to change: the input has none of ${WORKLOAD_KINDS.join(', ')}`);
-  const candidates = workloads.filter((workload) =>
+  const candidates =
     wanted === undefined
-      ? workload.containers.some((container) => isSidecar(container) || hasCapacityOn(container))
-      : [workload.name, workload.title.toLowerCase()].includes(wanted.toLowerCase()),
-  );
+      ? workloads.filter(({ containers }) =>
+          containers.some((each) => isSidecar(each) || hasCapacityOn(each)),
+        )
+      : pickWorkloads(workloads, wanted, namespace);
   const targets = candidates.flatMap((workload) => targetOf(workload) ?? []);
   if (wanted !== undefined && targets.length > 1) {
-    const places = targets.map(({ workload }) => `${workload.title} at ${workload.object.place}`);
-    throw new FatalError(`--workload ${wanted} fits ${places.join(' and ')}; give KIND/NAME, or only one`);
+    const places = targets
+      .slice(0, MOST_NAMED)
+      .map(({ workload }) => `${workload.title} at ${workload.object.place}`);
+    throw new FatalError(
+      `--workload ${wanted} fits ${places.join(' and ')}; give KIND/NAME and -n, or only one`,
+    );
   }
   refuseRepeats(targets.map(({ workload }) => workload));
   if (targets.length > 0) return targets;
@@ -38,9 +49,18 @@ export function findTargets(workloads: Workload[], wanted: string | undefined): 
   const [first] = candidates;
   first?.object.refuse(`${first.title} has no csi-provisioner, from which to take the driver's socket`);
   const problem = wanted === undefined ? `no container has --${SWITCH} on` : `no workload is named ${wanted}`;
-  const choices = workloads.filter(provisionerOf).map(({ title }) => `--workload ${title}`);
-  const remedy = choices.length > 0 ? `give ${choices.join(' or ')}` : 'the input has no csi-provisioner';
-  throw new FatalError(`no workload to change: ${problem}; ${remedy}`);
+  throw new FatalError(
+    `no workload to change: ${problem}; ${remedyFor(wanted, workloads.filter(provisionerOf))}`,
+  );
+}
+
+function remedyFor(wanted: string | undefined, choices: Workload[]): string {
+  if (choices.length === 0) return 'the input has no csi-provisioner';
+  const meant = wanted === undefined ? undefined : nearestWorkload(wanted, choices);
+  if (meant) return `did you mean --workload ${meant.title}?`;
+  const named = choices.slice(0, MOST_NAMED).map(({ title }) => `--workload ${title}`);
+  const rest = choices.length - named.length;
+  return `give ${named.join(' or ')}${rest > 0 ? `, or one of ${rest} more` : ''}`;
 }
 
 /** Their roles would have the same names. */

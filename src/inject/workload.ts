@@ -1,7 +1,7 @@
 // An object that runs pods, and the namespace that they will be in.
 import { isNamespaceName } from '../kube/names.ts';
 import type { Field } from './yaml/field.ts';
-import { kindOf, type Manifests } from './yaml/manifests.ts';
+import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
 
 /** The kinds that lead from a pod up to each kind of workload. The index is the owner level. */
 const CHAINS: Record<string, string[]> = {
@@ -31,8 +31,8 @@ export interface Workload {
 
 export function workloadsIn(manifests: Manifests): Workload[] {
   return (
-    manifests
-      .ofKind(...WORKLOAD_KINDS)
+    manifests.objects
+      .filter((object) => WORKLOAD_KINDS.includes(kindOf(object)))
       .map(workloadOf)
       // `kubectl get all` also lists what a workload has made.
       .filter(({ controller }) => !controller || !WORKLOAD_KINDS.includes(kindOf(controller)))
@@ -80,11 +80,18 @@ export function namespaceOf(workload: Workload, manifests: Manifests, given: str
 
 /** The namespaces in which the bindings expect the pod's service account. */
 export function boundNamespaces({ serviceAccount }: Workload, manifests: Manifests): string[] {
-  const namespaces = manifests.ofKind('RoleBinding', 'ClusterRoleBinding').flatMap((binding) =>
-    binding
-      .get('subjects')
-      .items.filter((each) => kindOf(each) === 'ServiceAccount' && each.get('name').text === serviceAccount)
+  const namespaces = [...manifests.lookUp(byBoundAccount, serviceAccount)].flatMap((binding) =>
+    accountsOf(binding)
+      .filter((subject) => subject.get('name').text === serviceAccount)
       .flatMap((subject) => subject.get('namespace').text ?? ownNamespaceOf(binding) ?? []),
   );
   return [...new Set(namespaces)];
+}
+
+const byBoundAccount: Index = (object) =>
+  accountsOf(object).flatMap((subject) => subject.get('name').text ?? []);
+
+function accountsOf(object: Field): Field[] {
+  if (!['RoleBinding', 'ClusterRoleBinding'].includes(kindOf(object))) return [];
+  return object.get('subjects').items.filter((subject) => kindOf(subject) === 'ServiceAccount');
 }

@@ -55,6 +55,21 @@ describe("inject's output", () => {
     });
   }
 
+  scenario(
+    'for a chart that names no namespace is taken by kubectl apply -n, with the default flags',
+    async (world) => {
+      const { namespace } = world;
+      const chart = toStream(serviceAccount(), driverWorkload({ namespace: null, kind: 'StatefulSet' }));
+      const { output, objects } = await injectInto(chart, { namespace });
+      await apply(world, world.writeFile('injected.yaml', output), '-n', namespace);
+      await world.addNode('a');
+      await world.addClass('fast');
+      const pod = await runAsPod(world, objects);
+      await world.expectFast({ a: '10Gi' });
+      await expectEveryGrantUsed(world, pod);
+    },
+  );
+
   scenario('means to the API server what odd input meant', async (world) => {
     const odd = readFileSync(join(ROOT, 'test/inject/odd-yaml.txt'));
     const flags = ['--image=sidecar', '-n', world.namespace, '--events=cluster'];

@@ -44,16 +44,52 @@ describe('the command inject', () => {
       assert.equal(run(`${file} ${flags} -- --capacity-ownerref-level 2 -v=2`, INPUT).stdout, stdout);
   });
 
+  it('takes a List of 40,000 objects in a heap of 128 MiB', () => {
+    const item = (_, index) =>
+      `- apiVersion: v1\n  kind: ConfigMap\n  metadata:\n    name: map-${index}\n  data:\n    key: value\n`;
+    const items = `kind: List\nitems:\n${Array.from({ length: 40_000 }, item).join('')}`;
+    const input = `${items}- ${JSON.stringify(driverWorkload())}\n`;
+    const command = ['--max-old-space-size=128', BUNDLE, 'inject', '--image=x'];
+    const { status, stdout } = spawnSync(process.execPath, command, {
+      input,
+      env: {},
+      encoding: 'utf8',
+      maxBuffer: Infinity,
+    });
+    assert.deepEqual([status, stdout.startsWith(items)], [0, true]);
+    assert.match(stdout.slice(items.length), /"name":"csi-capacity"[^]*^- apiVersion: rbac/m);
+  });
+
   const FAILURES = [
     ['driver.yaml', /--image/],
     ['--image= driver.yaml', /--image.*name of an image/],
-    ['--image x --run-as-user root driver.yaml', /--run-as-user.*user id, or none/],
+    ['--image x --run-as-user root driver.yaml', /--run-as-user.*user id, or none.*Did you mean 0\?/],
     ['--image x', /no workload to change: the input has none of Deployment/],
     ['--image x driver.yaml', /driver\.yaml:1: .*has no namespace/],
     ['--image x -n a driver.yaml typo.yaml', /cannot read typo\.yaml: ENOENT/],
     ['--image x -n a .', /cannot read \.: EISDIR/],
     ['--image x -n a driver.yaml driver.yaml', /driver\.yaml:1: .*also at driver\.yaml:1/],
-    ['--image x -n a driver.yaml -- --capacity-threads=4 stray', /too many arguments/],
+    ['--image x -n a driver.yaml -- --capacity-threads=4 stray', /"stray" is neither a flag/],
+    ['--image x -n a drivr.yaml', /cannot read drivr\.yaml: .*did you mean driver\.yaml\?/],
+    ['--image x -n a -f driver.yaml', /Name the files without -f/],
+    ['--image driver.yaml -n a', /--image driver\.yaml names a file/],
+    ['--imgae x', /'--imgae'.*Did you mean --image\?/],
+    ['--image x --events clustre', /'clustre'.*Did you mean cluster\?/],
+    ['--image x --run-as-user non', /'non'.*Did you mean none\?/],
+    [
+      '--image x --leader-electon',
+      /'--leader-electon'.*--leader-election is a flag of the sidecar.*after --/,
+    ],
+    ['driver.yaml -- --image=x', /--image is a flag of inject.*before --/],
+    [
+      '--image x -n a driver.yaml -- --leader-electon',
+      /'--leader-electon'.*Did you mean --leader-election\?/,
+    ],
+    ['--image x -n a driver.yaml -- --capacity-refresh-on=claims,volums', /Did you mean volumes\?/],
+    ['--image x -n a driver.yaml -- capacity-threads=4', /did you mean -- --capacity-threads=4\?/],
+    ['--image x --workload deploy controller', /did you mean --workload deploy\/controller\?/],
+    ['--image x deploy/controller', /did you mean --workload deploy\/controller\?/],
+    ['--image x --workload a --workload b', /'b' is invalid\. Give one workload/],
     ['--image x -n a --workload \u001b[2J driver.yaml', /no workload is named \\u001b\[2J/],
   ];
   for (const [args, message] of FAILURES) {

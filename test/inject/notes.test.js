@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { CAPACITY_ON, driverWorkload, toStream } from '../support/driver-manifests.js';
-import { injectInto } from './run.js';
+import { injectDriver, injectInto } from './run.js';
 
 const csiDriver = (name, storageCapacity) => ({
   kind: 'CSIDriver',
@@ -12,7 +12,7 @@ const atLevel = (level, ...more) => ({
 });
 const operated = { ownerReferences: [{ kind: 'LinstorCluster', controller: true }] };
 const bound = {
-  kind: 'RoleBinding',
+  kind: 'ClusterRoleBinding',
   subjects: [{ kind: 'ServiceAccount', name: 'driver', namespace: 'default' }],
 };
 
@@ -45,7 +45,12 @@ describe('inject warns', () => {
     ],
     ['of replicas without election', { spec: { replicas: 2 } }, [], /will write the same objects/],
     ['of an operator', { metadata: operated }, [], /LinstorCluster, whose operator may undo/],
-    ["of the host's network", { pod: { hostNetwork: true } }, [], /must be free on the nodes/],
+    [
+      "of the host's network",
+      { kind: 'DaemonSet', pod: { hostNetwork: true }, ...atLevel(1, '--node-deployment') },
+      [],
+      /must be free on the nodes/,
+    ],
     [
       'of a chart that was rendered for another namespace',
       {},
@@ -56,7 +61,19 @@ describe('inject warns', () => {
       'of a workload without a namespace',
       { namespace: null },
       [],
-      /must be applied in storage.*--events=cluster/,
+      /must be applied in storage: use kubectl apply -n storage$/,
+    ],
+    [
+      'of a Role that kubectl apply -n would refuse',
+      { namespace: null, ...atLevel(2, '--leader-election', '--leader-election-namespace=locks') },
+      [],
+      /refuses the Role in locks, so apply without -n/,
+    ],
+    [
+      'of a namespace that is given in vain',
+      { namespace: 'storeage' },
+      [],
+      /-n storage has no effect.*did you mean -n storeage\?/,
     ],
   ];
   for (const [title, oddities, more, expected] of CASES) {
@@ -65,6 +82,46 @@ describe('inject warns', () => {
       const { warnings } = await injectInto(input, { namespace: 'storage' });
       assert.equal(warnings.length, expected ? 1 : 0, warnings.join('\n'));
       if (expected) assert.match(warnings[0], expected);
+    });
+  }
+
+  it('of the Role in default, if that was asked for and kubectl needs -n', async () => {
+    const { warnings } = await injectDriver({ namespace: null }, { namespace: 'storage', events: 'default' });
+    assert.match(warnings.at(-1), /refuses the Role in default, add: --events=cluster$/);
+  });
+
+  it('that the driver needs GET_CAPACITY, if its capacity was off', async () => {
+    const options = { workload: 'controller' };
+    const needs = ({ warnings }) => warnings.some((text) => /GET_CAPACITY.*no longer Ready/.test(text));
+    const first = await injectDriver({ args: [CAPACITY_ON[0]] }, options);
+    const [again, wasOn] = [await injectInto(first.output, options), await injectDriver({}, options)];
+    assert.deepEqual([first, again, wasOn].map(needs), [true, false, false]);
+  });
+});
+
+describe("on the host's network, inject warns that updates will stall", () => {
+  const rolling = (rollingUpdate, replicas) => ({ spec: { replicas, strategy: { rollingUpdate } } });
+  const daemonSet = (updateStrategy) => ({ kind: 'DaemonSet', spec: { updateStrategy } });
+  for (const [title, oddities, expected] of [
+    ['for a Deployment with the defaults', {}, /only one node.*maxUnavailable: 1/],
+    ['where 25% of the replicas is no pod', rolling({}, 3), /only 3 nodes/],
+    ['where no pod may be unavailable', rolling({ maxUnavailable: 0 }, 8), /only 8 nodes/],
+    [
+      'for a DaemonSet that surges',
+      daemonSet({ rollingUpdate: { maxSurge: '10%' } }),
+      /on every node.*maxSurge: 0/,
+    ],
+    ['not where 25% of the replicas is a pod', rolling({}, 4)],
+    ['not where a pod may be unavailable', rolling({ maxUnavailable: 1 })],
+    ['not without a surge', rolling({ maxSurge: 0 })],
+    ['not for Recreate', { spec: { strategy: { type: 'Recreate' } } }],
+    ['not for a DaemonSet with the defaults', daemonSet()],
+    ['not for a StatefulSet', { kind: 'StatefulSet' }],
+    ['not if the pod has a host port already', { driver: { ports: [{ containerPort: 9808 }] } }],
+  ]) {
+    it(title, async () => {
+      const { warnings } = await injectDriver({ pod: { hostNetwork: true }, ...oddities });
+      assert.match(warnings.find((text) => text.includes('stall')) ?? '', expected ?? /^$/);
     });
   }
 });

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { CAPACITY_ON, driverWorkload, toStream } from '../support/driver-manifests.js';
+import { CAPACITY_ON, driverWorkload, serviceAccount, toStream } from '../support/driver-manifests.js';
 import { injectDriver, injectInto } from './run.js';
 
 const binding = (namespace, name = 'driver') => ({
@@ -60,6 +60,19 @@ describe("inject's roles", () => {
       'patch events in default',
     ]);
     assert.deepEqual(await events('cluster'), ['create events', 'get events', 'patch events']);
+  });
+
+  it('have nothing in default if the manifests need kubectl apply -n, unless Helm applies them', async () => {
+    const whereIn = async (objects, options) =>
+      (await injectInto(toStream(...objects), { namespace: 'storage', ...options })).grants.find((grant) =>
+        /^create events/.test(grant),
+      );
+    const unplaced = driverWorkload({ namespace: null });
+    assert.equal(await whereIn([unplaced]), 'create events');
+    assert.equal(await whereIn([serviceAccount(), driverWorkload()]), 'create events');
+    assert.equal(await whereIn([serviceAccount('storage'), driverWorkload()]), 'create events in default');
+    assert.equal(await whereIn([unplaced], { isForHelm: true }), 'create events in default');
+    assert.equal(await whereIn([unplaced], { namespace: 'default' }), 'create events in default');
   });
 
   it('follow the objects to the namespace in which csi-provisioner published them', async () => {

@@ -81,6 +81,11 @@ describe('inject changes', () => {
     ['off', 'Deployment/off'],
     ['unset', 'StatefulSet/unset'],
     ['daemonset/on', 'DaemonSet/on'],
+    ['ds/on', 'DaemonSet/on'],
+    ['deploy/on', 'Deployment/on'],
+    ['deployment.apps/on', 'Deployment/on'],
+    ['StatefulSets.v1.apps/unset', 'StatefulSet/unset'],
+    ['po/on', 'Pod/on'],
   ]) {
     it(`only ${title} with --workload ${workload}`, async () => {
       assert.deepEqual(changed(await injectInto(input, { workload })), [title]);
@@ -96,6 +101,26 @@ describe('inject changes', () => {
       injectInto(input, { workload: 'typo' }),
       /no workload is named typo; give --workload Dep/,
     );
+  });
+
+  for (const [workload, message] of [
+    ['usnet', /no workload is named usnet; did you mean --workload StatefulSet\/unset\?/],
+    ['deploy/unset', /did you mean --workload StatefulSet\/unset\?/],
+    ['ds/no', /did you mean --workload DaemonSet\/on\?/],
+    ['deplyo/on', /"deplyo" is not a kind.*did you mean deploy\/on\?/],
+    ['deployment.appz/on', /did you mean deployment\/on\?/],
+    ['job/on', /"job" is not a kind.*use one of Deployment/],
+    ['deploy/', /"deploy\/" is neither NAME nor KIND\/NAME/],
+    ['', /"" is neither/],
+  ]) {
+    it(`nothing for the slip --workload ${workload}`, () =>
+      assert.rejects(injectInto(input, { workload }), message));
+  }
+
+  it('the workload in the given namespace, of two with one name', async () => {
+    const twins = toStream(driverWorkload({ namespace: 'a' }), driverWorkload({ namespace: 'b' }));
+    const { workload } = await injectInto(twins, { workload: 'deploy/controller', namespace: 'b' });
+    assert.equal(workload.metadata.namespace, 'b');
   });
 
   it('the pod of a driver whose own image is called a provisioner', async () => {

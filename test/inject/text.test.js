@@ -32,6 +32,15 @@ const FORMS = {
   'JSON objects in a row': OBJECTS.map((object) => JSON.stringify(object)).join('\n'),
   'a file of JSON and one of YAML': [JSON.stringify(OBJECTS[0]), toStream(OBJECTS[1])],
   'two files without final line breaks': OBJECTS.map((object) => toStream(object).trimEnd()),
+  'a YAML list with comments between all lines': dump(LIST, { noRefs: true }).replaceAll(
+    '\n',
+    ' # a - b\n\n# [\n',
+  ),
+  'a YAML list whose items start on the line after their dash': dump(LIST, { indent: 1, noRefs: true }),
+  'a YAML list with anchors that nothing uses': dump(LIST, { noRefs: true })
+    .replace('items:', 'items: &all')
+    .replaceAll(/^ {2}- /gm, '  - &one\n    '),
+  'a list in flow style, with a final comma': `{kind: List, items: [${OBJECTS.map((object) => JSON.stringify(object))}, # end\n]}`,
   CRLF: STREAM.replaceAll('\n', '\r\n'),
   'CR alone': STREAM.replaceAll('\n', '\r'),
   'a byte-order mark': `\ufeff${STREAM}`,
@@ -106,6 +115,41 @@ describe("inject's output", () => {
   });
 });
 
+describe('inject reads aliases as kubectl does:', () => {
+  it('any number of them', async () => {
+    const env = Array.from({ length: 1500 }, (_, index) => ({
+      name: `V${index}`,
+      value: index ? 'ALIAS' : 'ANCHOR',
+    }));
+    const input = toStream(driverWorkload({ env }))
+      .replace('ANCHOR', '&same text')
+      .replaceAll('ALIAS', '*same');
+    const { provisioner, sidecar } = await injectInto(input);
+    assert.deepEqual([provisioner.env.at(-1).value, sidecar.image], ['text', 'sidecar:1']);
+  });
+
+  it('from one item of a list to another', async () => {
+    const input = dump(LIST, { noRefs: true })
+      .replace('name: driver', 'name: &account shared')
+      .replace('serviceAccountName: driver', 'serviceAccountName: *account');
+    assert.equal((await injectInto(input)).objects.at(-1).subjects[0].name, 'shared');
+  });
+
+  for (const [title, lines, account] of [
+    ['a merge overrides what is above it', ['serviceAccountName: own', '<<: *a'], 'a'],
+    ['a merge yields to what is below it', ['<<: *a', 'serviceAccountName: own'], 'own'],
+    ['the first of a list of merges wins', ['<<: [*b, *a]'], 'b'],
+    ['each of several merges counts', ['<<: *a', '<<: {}'], 'a'],
+  ]) {
+    it(title, async () => {
+      const anchors = 'x: [&a {serviceAccountName: a}, &b {serviceAccountName: b}]\n';
+      const input =
+        anchors + toStream(driverWorkload()).replace('serviceAccountName: driver', lines.join('\n      '));
+      assert.match((await injectInto(input)).summary.at(-1), new RegExp(`storage/${account}$`));
+    });
+  }
+});
+
 describe('inject, on its own output,', () => {
   it('keeps what the flags of the first run said', async () => {
     const first = await injectDriver({}, { user: 7, events: 'cluster', args: ['--capacity-threads', '4'] });
@@ -167,6 +211,32 @@ describe('inject names the place of', () => {
       /file1:2: this is not UTF-8/,
     ],
     ['a flag whose text serves two places', shared, /file1:\d+: .*anchor shares it/],
+    [
+      'a flag that is an alias',
+      `x: &on --enable-capacity\n${toStream(OBJECTS[1]).replace("'--enable-capacity'", '*on')}`,
+      /file1:\d+: .*anchor shares it/,
+    ],
+    [
+      'flags that a merge brings',
+      toStream(driverWorkload({ args: 'MERGE' })).replace('args: MERGE', `<<: {args: [${CAPACITY_ON}]}`),
+      /file1:\d+: .*anchor shares it/,
+    ],
+    [
+      'aliases that multiply',
+      [
+        STREAM,
+        Array.from({ length: 30 }, (_, n) => `a${n}: &a${n} [${n ? `*a${n - 1}, `.repeat(9) : 'x'}]\n`).join(
+          '',
+        ),
+      ],
+      /file2:\d+: the aliases up to here stand for over 64 MiB/,
+    ],
+    ['nesting without end', [STREAM, '['.repeat(100_000)], /file2:1: broken YAML: nesting/],
+    [
+      'a workload that is too large for any cluster',
+      toStream(driverWorkload()) + `status: [${'0,'.repeat(200_000)}]\n`,
+      /file1:1: this object is too large/,
+    ],
     [
       'the byte beyond 64 MiB',
       [STREAM, Buffer.alloc(2 ** 26 - STREAM.length + 1, '#')],

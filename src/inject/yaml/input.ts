@@ -2,7 +2,7 @@
 import { FatalError, messageOf } from '../../basics/errors.ts';
 import { encodingOf } from '../../basics/text.ts';
 
-const MOST_MIB = 64;
+export const MOST_MIB = 64;
 
 export interface Input {
   name: string;
@@ -38,14 +38,13 @@ export async function readInputs(inputs: Input[]): Promise<TextFile[]> {
 /** A byte that cannot be decoded is an error, as it would come out changed. */
 function decode(name: string, bytes: Buffer): string {
   const encoding = encodingOf(bytes);
-  const text = new TextDecoder(encoding).decode(bytes);
   try {
-    new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
+    const text = new TextDecoder(encoding).decode(bytes);
     const line = text.slice(0, text.indexOf('\ufffd')).split('\n').length;
     throw new FatalError(`${name}:${line}: this is not ${encoding.toUpperCase()}; save the file as UTF-8`);
   }
-  return text;
 }
 
 /** Unlike the parser, kubectl takes a carriage return alone for a line break, and a byte-order mark in each document. */

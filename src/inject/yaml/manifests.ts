@@ -1,34 +1,39 @@
 // The Kubernetes objects in all the input, whether in documents or in lists, and the output.
-import { isRecord } from '../../basics/text.ts';
+import { MultiMap } from '../../basics/multimap.ts';
 import { appendItems, toYaml } from './edit.ts';
 import { Field } from './field.ts';
 import type { TextFile } from './input.ts';
+import { jsonAsList } from './json.ts';
 import { Source } from './source.ts';
 
-const ESCAPE_QUOTE_OR_GAP = /\\.|"|\}(?=\s*\{)/g;
+/** Gives the keys under which an object can be looked up. */
+export type Index = (object: Field) => string[];
 
 export class Manifests {
+  readonly objects: Field[];
   private readonly sources: Source[];
-  private readonly objects: Field[] = [];
   /** The items of the List that is the whole input, if one is. */
   private readonly onlyList: Field | undefined;
+  private readonly indexes = new Map<Index, MultiMap<Field>>();
 
-  /** Only objects of these kinds are kept. All others pass through as text. */
-  constructor(files: TextFile[], kinds: readonly string[]) {
+  constructor(files: TextFile[]) {
     this.sources = files.map((file) => new Source({ ...file, text: jsonAsList(file.text) }));
-    const lists: (Field | undefined)[] = [];
-    for (const source of this.sources) {
-      for (const document of source.documents()) {
-        const root = new Field(source, document, document.contents);
-        for (const object of objectsIn(root)) if (kinds.includes(kindOf(object))) this.objects.push(object);
-        lists.push(kindOf(root) === 'List' ? root.get('items') : undefined);
-      }
-    }
-    this.onlyList = lists.length === 1 ? lists[0] : undefined;
+    const roots = this.sources.flatMap((source) =>
+      source.outline.documents.map((data) => new Field(source, data)),
+    );
+    this.objects = roots.flatMap(objectsIn);
+    const [first, second] = roots;
+    this.onlyList = first && !second && kindOf(first) === 'List' ? first.get('items') : undefined;
   }
 
-  ofKind(...kinds: string[]): Field[] {
-    return this.objects.filter((object) => kinds.includes(kindOf(object)));
+  /** Each index is built once, so that many workloads do not each search all objects. */
+  lookUp(index: Index, key: string): ReadonlySet<Field> {
+    let built = this.indexes.get(index);
+    if (!built) {
+      this.indexes.set(index, (built = new MultiMap()));
+      for (const object of this.objects) for (const each of index(object)) built.add(each, object);
+    }
+    return built.get(key);
   }
 
   /** The input with its changes, followed by new objects. Call it once. */
@@ -58,24 +63,4 @@ function objectsIn(root: Field): Field[] {
 
 function lineBreakAfter(text: string): string {
   return text === '' || text.endsWith('\n') ? '' : '\n';
-}
-
-/** JSON has no documents, so its objects go into a List, which has room for more. Each line keeps its number. */
-function jsonAsList(text: string): string {
-  if (!/^\s*\{/.test(text)) return text;
-  let isInString = false;
-  const items = text.replace(ESCAPE_QUOTE_OR_GAP, (found) => {
-    if (found === '"') isInString = !isInString;
-    return found === '}' && !isInString ? '},' : found;
-  });
-  let values: unknown;
-  try {
-    values = JSON.parse(`[${items}]`);
-  } catch {
-    // It is YAML, or the YAML parser will say where it is broken.
-    return text;
-  }
-  const isList =
-    Array.isArray(values) && values.length === 1 && isRecord(values[0]) && values[0].kind === 'List';
-  return isList ? text : `{"apiVersion": "v1", "kind": "List", "items": [${items.trimEnd()}]}\n`;
 }

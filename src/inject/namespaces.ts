@@ -1,0 +1,70 @@
+// What follows from a chart that leaves its namespace to `kubectl apply -n`, which refuses objects in any other one.
+import { nearest } from '../basics/nearest.ts';
+import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
+import type { EventsScope, RbacObject } from './roles.ts';
+import { boundNamespaces, ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
+import type { Field } from './yaml/field.ts';
+import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
+
+// Without a cluster, the scope of other kinds is unknown.
+const NAMESPACED_KINDS = [
+  ...WORKLOAD_KINDS,
+  'ServiceAccount',
+  'Role',
+  'RoleBinding',
+  'ConfigMap',
+  'Secret',
+  'Service',
+];
+
+const byOwnNamespace: Index = (object) =>
+  NAMESPACED_KINDS.includes(kindOf(object)) ? [ownNamespaceOf(object) ?? ''] : [];
+
+/** An object that makes `kubectl apply -n` necessary, if there is one. */
+export function unplacedObject(
+  workload: Workload,
+  namespace: string,
+  manifests: Manifests,
+): Field | undefined {
+  if (namespace === EVENT_NAMESPACE) return undefined;
+  if (ownNamespaceOf(workload.object) === undefined) return workload.object;
+  const [first] = manifests.lookUp(byOwnNamespace, '');
+  return first;
+}
+
+/** Says how to apply manifests that have such an object. */
+export function* applyWarnings(
+  unplaced: Field,
+  namespace: string,
+  roles: RbacObject[],
+  events: EventsScope,
+): Generator<string> {
+  const title = `${kindOf(unplaced)}/${unplaced.get('metadata', 'name').text ?? ''}`;
+  const advice = `${title} names no namespace, so it must be applied in ${namespace}`;
+  const others = new Set(
+    roles.flatMap(({ metadata }) => metadata.namespace ?? []).filter((each) => each !== namespace),
+  );
+  if (others.size === 0) yield `${advice}: use kubectl apply -n ${namespace}`;
+  else if (others.size === 1 && events === 'default')
+    yield `${advice}; for kubectl apply -n, which refuses the Role in ${EVENT_NAMESPACE}, add: --events=cluster`;
+  else
+    yield `${advice}; kubectl apply -n refuses the Role in ${[...others].join(' and ')}, so apply without -n, after: kubectl config set-context --current --namespace=${namespace}`;
+}
+
+/** For a --namespace that is mistyped, or that the chart was not rendered for. */
+export function* mismatchWarnings(
+  workload: Workload,
+  namespace: string,
+  given: string | undefined,
+  manifests: Manifests,
+): Generator<string> {
+  const didYouMean = (candidates: string[]): string => {
+    const meant = given === undefined ? undefined : nearest(given, candidates);
+    return meant === undefined || meant === given ? '' : ` (did you mean -n ${meant}?)`;
+  };
+  if (given !== undefined && given !== namespace)
+    yield `-n ${given} has no effect on ${workload.title}, which names the namespace ${namespace}${didYouMean([namespace])}`;
+  const bound = boundNamespaces(workload, manifests);
+  if (bound.length > 0 && !bound.includes(namespace))
+    yield `the manifests bind ${workload.serviceAccount} in ${bound.join(' and ')}, not in ${namespace}${didYouMean(bound)}; render them for that namespace`;
+}
