@@ -49,6 +49,10 @@ export class PairState {
   reading: Amounts | undefined;
   /** The calls have failed for so long that the reading no longer counts. */
   isExpired = false;
+  /** When its last call failed, if that was on the current connection to the driver. */
+  failedOnConnectionAt: number | undefined;
+  /** How many connections in a row its call may have broken. */
+  suspicions = 0;
   cancelRetry: Cancel | undefined;
   cancelExpiry: Cancel | undefined;
 
@@ -69,6 +73,11 @@ export class PairState {
     /** The time of the last answer or, before the first, when the pair was first wanted. */
     public readAt: number,
   ) {}
+
+  /** Its calls hang or may break the connection, so all other pairs go first. */
+  get isHazard(): boolean {
+    return this.health.state === 'hanging' || this.suspicions > 0;
+  }
 
   get failure(): Failure | undefined {
     return 'code' in this.health ? this.health : undefined;

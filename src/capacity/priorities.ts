@@ -43,10 +43,10 @@ export type WriteJob = Job<WriteLevel> & { cause: Cause };
 /** What a write is for. */
 export type Purpose = 'missing' | 'value' | 'owner' | 'cleanup';
 
-/** A pair whose calls hang goes behind all others, whatever the cause. */
-export function askLevel(cause: Cause, hangs: boolean): AskLevel {
+/** A pair whose calls hang or break the connection goes behind all others, whatever the cause. */
+export function askLevel(cause: Cause, isHazard: boolean): AskLevel {
   const level = LEVELS[cause].ask;
-  if (!hangs) return level;
+  if (!isHazard) return level;
   return cause === 'event' || cause === 'repair' ? 'hanging-event' : 'hanging';
 }
 

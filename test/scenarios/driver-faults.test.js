@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
 import { chmodSync, copyFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { GI, GRPC, grpcError, hang, TestDriver } from '../support/driver.js';
@@ -141,6 +142,18 @@ describe('GetCapacity', () => {
     world.driver.answer = () => GI;
     await world.driver.start();
     await world.expectFast({ a: '1Gi', b: '1Gi' });
+  });
+
+  scenario('whose error text of 100 kB breaks the connection starves no other pair', async (world) => {
+    const tooLong = grpcError(GRPC.INTERNAL, randomBytes(50_000).toString('hex'));
+    // Whichever pair is asked first is the bad one.
+    world.driver.answer = ({ pair }) => (pair === world.driver.calls[0].pair ? Promise.reject(tooLong) : GI);
+    await world.addNodes('a', 'b', 'c', 'd');
+    await world.addClass('fast');
+    const sidecar = world.start([...NO_RETRY, '--timeout=2s']);
+    await sidecar.logged(/lost the driver/);
+    const healthy = [...'abcd'].filter((node) => `fast/${node}` !== world.driver.calls[0].pair);
+    await world.expectFast(Object.fromEntries(healthy.map((node) => [node, '1Gi'])));
   });
 
   scenario('a reply over 4 MiB is refused', async (world) => {

@@ -12,6 +12,7 @@ import { withoutParameters } from '../view/classes.ts';
 import { sameAmounts } from '../view/object.ts';
 import { type Pair, splitPairKey } from '../view/pairs.ts';
 import { afterFailure } from './health.ts';
+import { inOrderAfterLoss, Suspects } from './suspects.ts';
 
 export interface AskResult {
   state: PairState;
@@ -30,6 +31,7 @@ export class Asker {
   /** A pair has begun or ceased to fail, or fails with another code. */
   readonly healthChanged = new Emitter<PairState>();
   readonly queue: WorkQueue<AskJob>;
+  private readonly suspects: Suspects;
   private readonly say: Record<'failing' | 'recovered' | 'negative', (fields: Fields) => void>;
 
   constructor(
@@ -48,6 +50,7 @@ export class Asker {
       work: (job) => this.call(job),
       reconsider: ({ key, cause, since }) => this.jobFor(key, cause, since),
     });
+    this.suspects = new Suspects(() => clock.now());
     this.say = {
       failing: summarised(log.warn, 'GetCapacity fails; the last value stays', clock),
       recovered: summarised(log.info, 'GetCapacity works again', clock),
@@ -65,23 +68,37 @@ export class Asker {
 
   /** For a driver that has returned. It may be a new version, which implements what the last did not. */
   askAllAfresh(): void {
-    for (const state of this.states) {
+    const { clock, settings } = this.context;
+    for (const state of [...this.states].sort(inOrderAfterLoss)) {
       if (state.health.state === 'refused') state.health = { ...state.health, state: 'failing' };
-      this.ask(state.pair.key, 'driver');
+      const isSuspectedAnew = this.suspects.judge(state);
+      // A repeated suspect waits. The jitter parts the culprit from calls that only happened to be under way with it.
+      if (state.suspicions < 2) this.ask(state.pair.key, 'driver');
+      else if (isSuspectedAnew)
+        this.retryIn(backoffDelay(settings.retry, state.suspicions - 1, clock), state, 'driver');
     }
   }
 
   private jobFor(key: string, cause: Cause, since: number): AskJob {
-    return { key, cause, since, level: askLevel(cause, this.states.get(key)?.health.state === 'hanging') };
+    return { key, cause, since, level: askLevel(cause, this.states.get(key)?.isHazard ?? false) };
+  }
+
+  private retryIn(ms: number, state: PairState, cause: Cause): void {
+    state.cancelRetry?.();
+    state.cancelRetry = this.context.clock.after(ms, () => void this.ask(state.pair.key, cause));
   }
 
   private async call(job: AskJob): Promise<void> {
     const state = this.states.get(job.key);
     if (!state || state.health.state === 'refused') return;
     const askedAt = this.context.clock.now();
+    const isSent = this.driver.isConnected;
     const answer = await this.driver.getCapacity(questionFor(state.pair)).catch(asCallFailed);
     // If the class was re-created meanwhile, this answers the old question.
     if (this.states.get(job.key) !== state || this.context.signal.aborted) return;
+
+    if (!(answer instanceof CallFailed)) this.suspects.answered(state, askedAt);
+    else if (isSent) this.suspects.failed(state);
 
     const { reading: previous, failure } = state;
     state.cancelRetry?.();
@@ -118,8 +135,8 @@ export class Asker {
     if (failure.count === 1) this.say.failing({ ...splitPairKey(key), code, cause: text });
     if (failure.state === 'refused') return 'failed';
 
-    const retry = (): void => void this.ask(key, failure.count === 1 ? 'failure' : 'poll');
-    state.cancelRetry = clock.after(backoffDelay(settings.retry, failure.count, clock), retry);
+    const cause = failure.count === 1 ? 'failure' : 'poll';
+    this.retryIn(backoffDelay(settings.retry, failure.count, clock), state, cause);
     observer.askRetried();
     return 'failed';
   }

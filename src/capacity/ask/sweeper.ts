@@ -33,8 +33,8 @@ export class Sweeper {
     // The iterator also reaches the keys that are added meanwhile.
     for (const [key, since] of this.pending) {
       this.pending.delete(key);
-      // A pair that hangs has its own retries.
-      if (this.states.get(key)?.health.state === 'hanging' || !this.asker.ask(key, 'sweep', since)) continue;
+      // A pair that hangs or breaks the connection has its own retries.
+      if (this.states.get(key)?.isHazard || !this.asker.ask(key, 'sweep', since)) continue;
       await this.asker.queue.finished(key);
       const restMs = this.bookedUntil - ALLOWANCE_MS - this.clock.now();
       if (restMs > 0) await sleep(this.clock, restMs);

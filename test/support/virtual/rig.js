@@ -42,7 +42,10 @@ export class Rig {
     this.storage = this.api.storage;
   }
 
-  /** The driver behind one socket. Every sidecar shares `rig.driver`, unless it is given another. */
+  /**
+   * The driver behind one socket. Every sidecar shares `rig.driver`, unless it is given another.
+   * A test may give it a `getCapacity` of its own, in place of `rig.answer`.
+   */
   addDriver() {
     const driver = {
       isConnected: true,
@@ -153,7 +156,8 @@ export class Rig {
       driver: Object.assign(Object.create(driver), {
         getCapacity: (question) =>
           driver.isConnected
-            ? this.#getCapacity(question, settings.controller.callTimeoutMs)
+            ? (driver.getCapacity?.(question) ??
+              this.#getCapacity(question, settings.controller.callTimeoutMs))
             : Promise.reject(new CallFailed('Unavailable', 'the driver is away')),
       }),
       driverInfo: { name: DRIVER, hasTopology: true, nodeTopology: { zone: 'here' } },
