@@ -54,6 +54,7 @@ export function settingsOf(flags: SidecarFlags, env: Environment): Settings | un
       unregisterGraceMs: flags.unregisterGrace.value,
       refreshOn: flags.refreshOn.value,
       reserveTimeoutMs: flags.reservePending.value ? flags.reserveTimeout.value : undefined,
+      driverLagMs: flags.driverLag.value,
       retry,
     },
     controller: {

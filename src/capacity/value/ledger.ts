@@ -28,6 +28,13 @@ export class Ledger {
       .flatMap(({ key }) => this.states.get(key) ?? []);
   }
 
+  /** Whether some pair that shares the reservation has no reading yet that includes it. */
+  awaitsReading(reservation: Reservation): boolean {
+    const { className, segmentKey } = reservation;
+    const sharing = segmentKey === undefined ? [] : this.sharing(className, segmentKey);
+    return sharing.some(({ baselines }) => baselines?.get(reservation) !== 'included');
+  }
+
   /** Weighs a new reading. A reservation ends when the readings of all pairs that share it include it. */
   settle({ state, askedAt, previous }: AskResult): void {
     const reservations = this.concerning(state);
@@ -65,10 +72,8 @@ export class Ledger {
     }
     state.baselines = baselines;
 
-    const sharing = this.sharing(state.pair.storageClass.name, state.pair.segment.key);
     for (const reservation of reservations) {
-      if (sharing.every((other) => other.baselines?.get(reservation) === 'included'))
-        this.reservations.end(reservation);
+      if (!this.awaitsReading(reservation)) this.reservations.end(reservation);
     }
   }
 

@@ -37,8 +37,8 @@ export class Values {
     const message = 'the class was re-created, and the driver has no answer for it; publishing zero';
     this.sayDisproved = summarised(log.warn, message, clock);
 
-    reservations?.forgetBound();
     this.ledger = reservations && new Ledger(reservations, pairs, states, settings.driverLagMs);
+    reservations?.beginLeading((reservation) => this.ledger?.awaitsReading(reservation) ?? false, signal);
     for (const state of states) this.open(state, false);
     states.opened.on(({ state, hasNewParameters }) => this.open(state, hasNewParameters));
 

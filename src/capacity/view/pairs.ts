@@ -24,6 +24,8 @@ export interface Addition {
 
 // A class can be changed only by deleting and creating it. Its objects harm nobody in between.
 const CLASS_GRACE_MS = 2000;
+// Longer than it takes to delete the objects of a class in a large cluster.
+const REMEMBER_PARAMETERS_MS = 30 * 60_000;
 
 export function pairKey(className: string, segmentKey: string): string {
   // Unlike a template, a join yields one flat string, which is smaller to keep.
@@ -43,14 +45,15 @@ export class Pairs {
   readonly settingsChanged = new Emitter();
   private readonly byKey = new Map<string, Pair>();
   private readonly classes = new Map<string, StorageClass>();
-  private readonly graces = new Map<string, Cancel>();
+  /** For each deleted class, the timer that removes its pairs or, after that, forgets its parameters. */
+  private readonly timers = new Map<string, Cancel>();
   /** It outlasts a class, since deleting its objects can take minutes. */
   private readonly lastParameters = new Map<string, StorageClass['parameters']>();
 
   constructor(
     classes: Store<StorageClass>,
     private readonly segments: Segments,
-    clock: Clock,
+    private readonly clock: Clock,
   ) {
     segments.added.on((segment) => {
       for (const storageClass of this.classes.values()) {
@@ -61,14 +64,10 @@ export class Pairs {
       for (const pair of this.inSegment(segment.key)) this.remove(pair.key);
     });
     classes.changed.on(({ key: name, after }) => {
-      this.graces.get(name)?.();
-      this.graces.delete(name);
+      this.timers.get(name)?.();
+      this.timers.delete(name);
       if (after) this.setClass(after);
-      else
-        this.graces.set(
-          name,
-          clock.after(CLASS_GRACE_MS, () => this.removeClass(name)),
-        );
+      else this.later(name, CLASS_GRACE_MS, () => this.removeClass(name));
     });
   }
 
@@ -120,10 +119,18 @@ export class Pairs {
 
   private removeClass(name: string): void {
     const pool = this.classes.get(name)?.settings.pool;
-    this.graces.delete(name);
+    this.later(name, REMEMBER_PARAMETERS_MS, () => this.lastParameters.delete(name));
     this.classes.delete(name);
     for (const segment of this.segments) this.remove(pairKey(name, segment.key));
     if (pool !== undefined) this.settingsChanged.emit();
+  }
+
+  private later(className: string, ms: number, action: () => void): void {
+    const cancel = this.clock.after(ms, () => {
+      this.timers.delete(className);
+      action();
+    });
+    this.timers.set(className, cancel);
   }
 
   private add(

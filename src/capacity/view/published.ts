@@ -91,11 +91,13 @@ export class Published {
 
   private store(
     before: CapacityObject | undefined,
-    after: CapacityObject | undefined,
+    latest: CapacityObject | undefined,
   ): ObjectChange | undefined {
-    const object = after ?? before;
+    const object = before ?? latest;
     if (!object) return undefined;
     const { key, uid } = object;
+    // The maps keep the first copy of each of these strings, so an update must not bring a second one.
+    const after = latest && before ? { ...latest, key, uid } : latest;
     const others = this.of(key).filter((other) => other.uid !== uid);
     // `toSorted` also trims the spare room that a growing array keeps.
     const objects = after ? [...others, after].toSorted(primaryFirst) : others;

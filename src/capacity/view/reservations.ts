@@ -5,6 +5,7 @@ import { MultiMap } from '../../basics/multimap.ts';
 import type { Change } from '../../kube/informer/store.ts';
 import type { Topology } from '../../topology/topology.ts';
 import type { Usage } from './usage.ts';
+import { VolumeRequests } from './volume-requests.ts';
 import type { Claim, Volume } from './volumes.ts';
 
 export interface Reservation {
@@ -13,13 +14,20 @@ export interface Reservation {
   readonly node: string;
   readonly bytes: bigint;
   readonly beganAt: number;
-  readonly cancelTimeout: Cancel;
+  /** Until it has a volume this is its timeout, and from then on its next review. */
+  cancelTimer: Cancel;
   /** Undefined while the node has no segment. */
   segmentKey: string | undefined;
   /** When its volume was first seen. */
   provisionedAt: number | undefined;
   /** Its volume is gone, so it takes no room. But a lagging driver's number may yet drop by it. */
   isFreed: boolean;
+}
+
+export interface ReservationTimes {
+  /** How long a reservation waits for its volume. */
+  timeoutMs: number;
+  driverLagMs: number;
 }
 
 export class Reservations {
@@ -31,14 +39,18 @@ export class Reservations {
   private readonly byNode = new MultiMap<Reservation>();
   /** Claims whose reservation has timed out. It holds again if they get their volume after all. */
   private readonly overdue = new Set<string>();
+  private readonly requests: VolumeRequests;
+  /** Undefined on a standby, which has no readings. */
+  private awaitsReading: ((reservation: Reservation) => boolean) | undefined;
 
   constructor(
-    private readonly usage: Usage,
+    usage: Usage,
     private readonly topology: Topology,
-    private readonly timeoutMs: number,
+    private readonly times: ReservationTimes,
     private readonly clock: Clock,
   ) {
-    usage.claims.changed.on((change) => this.onClaim(change));
+    this.requests = new VolumeRequests(usage);
+    this.requests.claims.changed.on((change) => this.onClaim(change));
     usage.volumes.changed.on((change) => this.onVolume(change));
     topology.nodeMoved.on((node) => {
       for (const reservation of this.byNode.get(node)) this.place(reservation);
@@ -50,21 +62,24 @@ export class Reservations {
   }
 
   end(reservation: Reservation): void {
-    reservation.cancelTimeout();
+    reservation.cancelTimer();
     this.byClaim.delete(reservation.claimUid);
     this.byNode.delete(reservation.node, reservation);
     this.move(reservation, undefined);
   }
 
-  /** For a new leader. As a standby it had no readings to end these with, but the last leader had. */
-  forgetBound(): void {
+  /** For a new leader, whose readings end the reservations that have a volume, until the signal aborts. */
+  beginLeading(awaitsReading: (reservation: Reservation) => boolean, signal: AbortSignal): void {
+    // The last leader's readings have dealt with those whose PVC is bound or gone.
     for (const reservation of this.byClaim.values()) {
-      if (this.usage.claims.get(reservation.claimUid)?.isBound !== false) this.end(reservation);
+      if (this.requests.claims.get(reservation.claimUid)?.isBound !== false) this.end(reservation);
     }
+    this.awaitsReading = awaitsReading;
+    signal.addEventListener('abort', () => (this.awaitsReading = undefined));
   }
 
   private onClaim({ key: claimUid, before, after }: Change<Claim>): void {
-    const hasVolume = this.usage.volumeOf(claimUid) !== undefined;
+    const hasVolume = this.requests.hasVolume(claimUid);
     if (before?.selectedNode !== after?.selectedNode) {
       const earlier = this.byClaim.get(claimUid);
       // A volume shows in the driver's number whatever becomes of the claim.
@@ -77,16 +92,18 @@ export class Reservations {
   }
 
   private onVolume({ before, after }: Change<Volume>): void {
-    const freed = !after && before?.claimUid !== undefined && this.byClaim.get(before.claimUid);
+    const freed =
+      !after && before?.claimUid !== undefined && this.byClaim.get(this.requests.originalOf(before.claimUid));
     if (freed) {
       freed.isFreed = true;
       this.place(freed);
+      this.reviewLater(freed);
     }
-    if (after?.claimUid !== undefined) this.markProvisioned(after.claimUid);
+    if (after?.claimUid !== undefined) this.markProvisioned(this.requests.originalOf(after.claimUid));
   }
 
   private begin(claimUid: string): void {
-    const claim = this.usage.claims.get(claimUid);
+    const claim = this.requests.claims.get(claimUid);
     if (claim?.selectedNode === undefined || this.byClaim.has(claimUid)) return;
     const reservation: Reservation = {
       claimUid,
@@ -94,7 +111,7 @@ export class Reservations {
       node: claim.selectedNode,
       bytes: claim.bytes,
       beganAt: this.clock.now(),
-      cancelTimeout: this.clock.after(this.timeoutMs, () => {
+      cancelTimer: this.clock.after(this.times.timeoutMs, () => {
         this.overdue.add(claimUid);
         this.end(reservation);
       }),
@@ -111,9 +128,25 @@ export class Reservations {
     if (this.overdue.delete(claimUid)) this.begin(claimUid);
     const reservation = this.byClaim.get(claimUid);
     if (!reservation || reservation.provisionedAt !== undefined) return;
-    reservation.cancelTimeout();
+    this.reviewLater(reservation);
     reservation.provisionedAt = this.clock.now();
     if (reservation.segmentKey !== undefined) this.provisioned.emit(reservation.segmentKey);
+  }
+
+  /**
+   * Normally a reading ends a reservation that has its volume. None comes on a standby, or if the node or the class
+   * has gone, and a failing driver may give none before the volume is deleted again.
+   */
+  private reviewLater(reservation: Reservation): void {
+    const { timeoutMs, driverLagMs } = this.times;
+    const { claimUid } = reservation;
+    reservation.cancelTimer();
+    reservation.cancelTimer = this.clock.after(driverLagMs + timeoutMs, () => {
+      const takesRoom =
+        !reservation.isFreed && (this.requests.hasVolume(claimUid) || this.requests.claims.get(claimUid));
+      if (takesRoom && this.awaitsReading?.(reservation)) this.reviewLater(reservation);
+      else this.end(reservation);
+    });
   }
 
   private place(reservation: Reservation): void {

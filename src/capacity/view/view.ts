@@ -31,6 +31,7 @@ export interface ViewSettings {
   refreshOn: ReadonlySet<UsageKind>;
   /** Undefined reserves nothing. */
   reserveTimeoutMs: number | undefined;
+  driverLagMs: number;
   retry: Backoff;
 }
 
@@ -55,7 +56,7 @@ export async function watchCluster(
   settings: ViewSettings,
   context: WatchContext,
 ): Promise<ClusterView> {
-  const { namespace, nodeName, refreshOn, reserveTimeoutMs, retry } = settings;
+  const { namespace, nodeName, refreshOn, reserveTimeoutMs, driverLagMs, retry } = settings;
   const identity = { driverName: driver.name, manager: managerName(nodeName), namespace };
 
   const sources = new Informers(context);
@@ -93,7 +94,7 @@ export async function watchCluster(
   const reservations =
     reserveTimeoutMs === undefined
       ? undefined
-      : new Reservations(usage, topology, reserveTimeoutMs, context.clock);
+      : new Reservations(usage, topology, { timeoutMs: reserveTimeoutMs, driverLagMs }, context.clock);
 
   await sources.synced();
   if (topology instanceof ClusterTopology) {

@@ -16,6 +16,8 @@ export interface Claim {
   bytes: bigint;
   selectedNode: string | undefined;
   isBound: boolean;
+  /** Set on a volume populator's temporary PVC: the UID of the PVC that gets the volume once it is filled. */
+  populates: string | undefined;
 }
 
 export interface Snapshot {
@@ -29,6 +31,9 @@ export const ANYWHERE = '[]';
 export const SELECTED_NODE = 'volume.kubernetes.io/selected-node';
 const PROVISIONER = 'volume.kubernetes.io/storage-provisioner';
 const LEGACY_CLASS = 'volume.beta.kubernetes.io/storage-class';
+// Populators name their PVC after the original: `prime-<uid>`, perhaps with a prefix, or `tmp-pvc-<uid>` for a CDI clone.
+// An owner reference would not do, since that PVC is often in another namespace.
+const POPULATOR_CLAIM = /(?:^|-)(?:prime|tmp-pvc)-([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/;
 
 /** The old annotation still wins over the field. */
 export function classNameOf({ metadata, spec }: ClaimObject | VolumeObject): string {
@@ -73,7 +78,14 @@ export function projectClaim(claim: ClaimObject, filter: ClaimFilter): Claim | u
   const isElsewhere =
     selectedNode === undefined ? isBound : selectedNode !== (filter.onlyNode ?? selectedNode);
   if (isElsewhere) return undefined;
-  return { className, bytes: bytesOf(claim.spec?.resources?.requests?.storage) ?? 0n, selectedNode, isBound };
+  const bytes = bytesOf(claim.spec?.resources?.requests?.storage) ?? 0n;
+  return {
+    className,
+    bytes,
+    selectedNode,
+    isBound,
+    populates: POPULATOR_CLAIM.exec(claim.metadata.name)?.[1],
+  };
 }
 
 export function projectSnapshot(

@@ -37,6 +37,8 @@ export class Store<Item> {
 
   private replace(items: Map<string, Item>): void {
     const old = this.items;
+    // An unchanged item keeps its identity, because listeners may have it in an index of their own.
+    for (const [key, before] of old) if (isDeepStrictEqual(before, items.get(key))) items.set(key, before);
     this.items = items;
     for (const [key, after] of items) this.announce(key, old.get(key), after);
     for (const [key, before] of old) if (!items.has(key)) this.announce(key, before, undefined);
@@ -44,7 +46,8 @@ export class Store<Item> {
     this.listed.emit();
   }
 
-  private update(key: string, after: Item | undefined): void {
+  /** Sets one item, or without one removes it. */
+  update(key: string, after: Item | undefined): void {
     const before = this.items.get(key);
     // Keeping an equal projection lets the new one die young.
     if (isDeepStrictEqual(before, after)) return;
@@ -54,7 +57,6 @@ export class Store<Item> {
   }
 
   private announce(key: string, before: Item | undefined, after: Item | undefined): void {
-    if (!isDeepStrictEqual(before, after))
-      this.changed.emit({ key, before, after, isInitial: !this.isFilled });
+    if (before !== after) this.changed.emit({ key, before, after, isInitial: !this.isFilled });
   }
 }

@@ -2,6 +2,7 @@
 // and no event waits for the bulk work. `Trial` checks both all along.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { assertAllIsForgotten } from '../../support/virtual/tables.js';
 import { checkSequences, RUNS } from './sequences.js';
 import { Trial } from './trial.js';
 
@@ -129,6 +130,7 @@ describe('the model', () => {
       await trial.advance(75_000);
       for (const [pair, shown] of Object.entries(trial.rig.table()))
         assert.equal(Number(shown), trial.expected(pair), pair);
+      await assertAllIsForgotten(trial.rig, [trial.sidecar]);
       trial.sidecar.kill();
     });
   });

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import * as build from '../../support/objects.js';
 import { DRIVER, isOurs, NAMESPACE, OUR_LABELS, pairOf, Rig } from '../../support/virtual/rig.js';
+import { assertAllIsForgotten } from '../../support/virtual/tables.js';
 import { checkSequences, RUNS } from './sequences.js';
 
 class Trial {
@@ -50,7 +51,7 @@ class Trial {
       Number(annotations?.['csi-capacity/headroom'] ?? 0) +
       storage
         .list('PersistentVolumeClaim')
-        .filter(({ spec }) => this.reserves && spec.storageClassName === name)
+        .filter(({ spec }) => this.reserves && spec.storageClassName === name && !spec.volumeName)
         .filter(({ metadata }) => zoneOf(metadata.annotations[build.SELECTED_NODE]) === zone).length;
     const pairs = storage
       .list('StorageClass')
@@ -187,6 +188,14 @@ const STEPS = {
       else rig.addClaim(id.name, '1', node, name);
     },
   ],
+  provision: [
+    index,
+    ({ rig }, at) => {
+      const claims = rig.storage.list('PersistentVolumeClaim').filter(({ spec }) => !spec.volumeName);
+      const name = claims[at % claims.length]?.metadata.name;
+      if (name && !rig.storage.find('PersistentVolume', { name })) rig.provision(name, '1');
+    },
+  ],
   addVolume: [fc.option(zone), ({ rig }, zone) => rig.addVolume(`v${rig.storage.version}`, zone)],
   driverReturns: [(trial) => (trial.failures.clear(), trial.rig.driver.comeBack())],
   editObject: [
@@ -250,6 +259,7 @@ describe('the model', () => {
       const settled = writes();
       await trial.rig.clock.advance(30_000);
       assert.deepEqual(writes(), settled);
+      await assertAllIsForgotten(trial.rig, trial.sidecars);
       for (const sidecar of trial.sidecars) sidecar.kill();
     });
   });

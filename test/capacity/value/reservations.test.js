@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { GI } from '../../support/driver.js';
 import { NAMESPACE, Rig } from '../../support/virtual/rig.js';
+import { filledTables } from '../../support/virtual/tables.js';
 
 const RESERVE = [
   '--capacity-reserve-pending',
@@ -248,3 +249,91 @@ for (const answer of ['Internal', 'DeadlineExceeded']) {
     });
   });
 }
+
+describe('a volume populator', () => {
+  const id = (name) => ({ namespace: NAMESPACE, name });
+  const uidOf = (rig, name) => rig.storage.get('PersistentVolumeClaim', id(name)).metadata.uid;
+
+  for (const prefix of ['prime', 'vs-prime', 'tmp-pvc']) {
+    for (const restarts of [false, true]) {
+      it(`with a PVC ${prefix}-<uid> takes the room once${restarts ? ', across restarts' : ''}`, async () => {
+        const { rig, says, restart, shown, wait } = await begin(LAG);
+        const pause = async (seconds) => {
+          await wait(1);
+          if (restarts) await restart();
+          await wait(seconds);
+        };
+        rig.addClaim('disk', '40Gi');
+        await pause(1);
+        const temporary = `${prefix}-${uidOf(rig, 'disk')}`;
+        rig.addClaim(temporary, '40Gi');
+        await pause(1);
+        rig.provision(temporary);
+        await pause(10);
+        says(60);
+        // Filling the volume takes longer than a reservation lasts.
+        await pause(600);
+        const claimRef = { uid: uidOf(rig, 'disk') };
+        rig.storage.patch('PersistentVolume', { name: temporary }, { spec: { claimRef } });
+        await pause(1);
+        rig.removeClaim(temporary);
+        await pause(1);
+        rig.storage.patch('PersistentVolumeClaim', id('disk'), { spec: { volumeName: temporary } });
+        await pause(60);
+        assert.deepEqual(shown, ['100Gi', '60Gi']);
+      });
+    }
+  }
+
+  it('takes it once if its PVC is listed before the original', async () => {
+    const { rig, restart, shown, wait } = await begin();
+    await restart(() => {
+      rig.addClaim('disk', '40Gi');
+      rig.addClaim(`prime-${uidOf(rig, 'disk')}`, '40Gi');
+      const { list } = rig.storage;
+      rig.storage.list = (kind) => list.call(rig.storage, kind).reverse();
+    });
+    await wait(10);
+    assert.deepEqual(shown, ['100Gi', '60Gi']);
+  });
+
+  it('takes more room for its scratch PVC, which is a volume of its own', async () => {
+    const { rig, wait } = await begin();
+    rig.addClaim('disk', '40Gi');
+    for (const suffix of ['', '-scratch']) rig.addClaim(`prime-${uidOf(rig, 'disk')}${suffix}`, '40Gi');
+    await wait(1);
+    assert.deepEqual(rig.table(), { 'fast/n0': '20Gi' });
+  });
+});
+
+describe('a reservation that no reading can end is forgotten', () => {
+  const remove = (rig, kind) =>
+    rig.storage.list(kind).forEach(({ metadata }) => rig.storage.delete(kind, metadata));
+  const CASES = {
+    'on a standby': () => undefined,
+    'when its node is deleted': (rig) => remove(rig, 'Node'),
+    'when its class is deleted': (rig) => remove(rig, 'StorageClass'),
+    'when the driver fails until the volume is deleted': (rig) => {
+      rig.answer = () => 'Internal';
+      remove(rig, 'PersistentVolumeClaim');
+      remove(rig, 'PersistentVolume');
+    },
+  };
+  for (const [title, change] of Object.entries(CASES)) {
+    it(title, async () => {
+      const rig = new Rig().fill(1);
+      const replicas = [0, 1].map(() => rig.start(...RESERVE, LAG, '--leader-election'));
+      const held = () =>
+        replicas.map(({ state }) => filledTables(state.view.reservations)['sidecar.byClaim']);
+      await rig.clock.advance(2000);
+      rig.addClaim('a', '1');
+      await rig.clock.advance(1000);
+      rig.provision('a');
+      await rig.clock.advance(1000);
+      assert.deepEqual(held(), [1, 1]);
+      change(rig);
+      await rig.clock.advance(91_000);
+      assert.deepEqual(held(), [undefined, undefined]);
+    });
+  }
+});

@@ -1,0 +1,47 @@
+// One entry for each volume that PVCs ask for. Usually that is one for each PVC. But a volume populator makes a second,
+// temporary PVC, fills its volume and then hands that volume to the original PVC, so those two count as one.
+import { type Change, Store } from '../../kube/informer/store.ts';
+import type { Usage } from './usage.ts';
+import type { Claim } from './volumes.ts';
+
+export class VolumeRequests {
+  /** By the UID of the original PVC. */
+  readonly claims = new Store<Claim>();
+  /** From the UID of an original PVC to that of its populator's. */
+  private readonly temporaryUids = new Map<string, string>();
+
+  constructor(private readonly usage: Usage) {
+    usage.claims.changed.on((change) => this.onClaim(change));
+  }
+
+  originalOf(claimUid: string): string {
+    return this.usage.claims.get(claimUid)?.populates ?? claimUid;
+  }
+
+  hasVolume(originalUid: string): boolean {
+    const temporaryUid = this.temporaryUids.get(originalUid) ?? originalUid;
+    return (this.usage.volumeOf(originalUid) ?? this.usage.volumeOf(temporaryUid)) !== undefined;
+  }
+
+  private onClaim({ key: uid, before, after }: Change<Claim>): void {
+    const originalUid = (after ?? before)?.populates ?? uid;
+    if (after?.populates) this.temporaryUids.set(originalUid, uid);
+    else if (this.temporaryUids.get(originalUid) === uid) this.temporaryUids.delete(originalUid);
+
+    const original = this.usage.claims.get(originalUid);
+    const temporary = this.usage.claims.get(this.temporaryUids.get(originalUid) ?? '');
+    this.claims.update(
+      originalUid,
+      original && temporary ? combine(original, temporary) : (original ?? temporary),
+    );
+  }
+}
+
+/** The driver makes the volume for the temporary PVC, so that one decides. */
+function combine(original: Claim, temporary: Claim): Claim {
+  return {
+    ...temporary,
+    selectedNode: temporary.selectedNode ?? original.selectedNode,
+    isBound: temporary.isBound || original.isBound,
+  };
+}
