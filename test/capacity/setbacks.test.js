@@ -67,6 +67,7 @@ describe('a repair', () => {
     rig.addNode('node');
     const sidecar = rig.start('--node-deployment', '--capacity-owner=node');
     await rig.clock.advance(1000);
+    assert.deepEqual(rig.table(), { 'fast/here': '1Ki' });
     failOnly(sidecar, 429, ({ verb }) => verb === 'get');
     rig.storage.delete('Node', { name: 'node' });
     rig.storage.delete('CSIStorageCapacity', theObject(rig));

@@ -1,8 +1,7 @@
 // One failed request must not change the outcome. Each request of a scenario is failed in turn, once, in virtual time.
 import assert from 'node:assert/strict';
 import { GI } from '../support/driver.js';
-import * as build from '../support/objects.js';
-import { NAMESPACE, Rig } from '../support/virtual/rig.js';
+import { Rig } from '../support/virtual/rig.js';
 
 const FAILURES = {
   'a 429 with Retry-After: 5': { fault: 429, retryAfter: 5 },
@@ -15,14 +14,6 @@ const FAILURES = {
 // Longer than the wait after any one failure.
 const STEP_MS = 9000;
 
-function addOwnerChain({ storage }) {
-  const inNamespace = (object) => ({ ...object, metadata: { ...object.metadata, namespace: NAMESPACE } });
-  let owner;
-  for (const kind of ['Deployment', 'ReplicaSet'])
-    owner = storage.create(kind, inNamespace(build.workload('driver', owner)));
-  storage.create('Pod', inNamespace(build.pod('pod', { owner })));
-}
-
 // `start` starts a sidecar, and `step` lets time pass. No poll comes to put a mistake right.
 const SCENARIOS = {
   'two replicas with reservations': {
@@ -31,7 +22,7 @@ const SCENARIOS = {
     events: ['DriverFailing', 'DriverRecovered', 'InvalidAnnotation'],
     leaderships: [1, 1],
     async play(rig, start, step) {
-      addOwnerChain(rig.fill(2));
+      rig.fill(2).addOwnerChain('Deployment', 'ReplicaSet');
       const first = start();
       await step();
       rig.addClaim('a', '6Gi');

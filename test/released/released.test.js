@@ -1,12 +1,11 @@
-// What release 0.1.0 (commit d012c58) offered and stored. The JSON file was recorded from that program, and never changes.
+// The flags and metrics of each release are still offered, and what it stored is adopted.
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
-import { GI } from '../support/driver.js';
+import { GI, GRPC, grpcError } from '../support/driver.js';
 import { startSimulatedServer } from '../support/simulated/server.js';
 import { eventually } from '../support/wait.js';
 import { World } from '../support/world.js';
+import { RELEASES } from './releases.js';
 
-const RELEASED = JSON.parse(readFileSync(new URL('0.1.0.json', import.meta.url), 'utf8'));
 const FLAGS = [
   '--capacity-ownerref-level=1',
   '--metrics-per-segment',
@@ -14,81 +13,120 @@ const FLAGS = [
   '--capacity-poll-interval=100ms',
 ];
 const ENV = { POD_NAME: 'pod' };
+const DEDUCTED = 'csi-capacity/deducted';
 
-describe('of release 0.1.0', () => {
-  let server, world, owner;
-  beforeEach(async () => {
-    server = await startSimulatedServer();
-    world = await World.create(server.access, 'released');
-    await world.addNodes('a', 'b');
-    await world.addClass('fast');
-    [owner] = await world.addChain('pod', 'StatefulSet');
-    world.driver.answer = ({ pair }) => (pair === 'fast/a' ? { capacity: 10n * GI, max: GI } : 0n);
-  });
-  afterEach(async () => {
-    await world.destroy();
-    await server.stop();
-  });
+for (const [commit, released] of Object.entries(RELEASES)) {
+  // The second format added the annotations and the Events.
+  const hasFormat2 = commit !== 'd012c58';
 
-  const start = {
-    central: () => world.start([...FLAGS, '--leader-election'], { env: ENV }),
-    local: () => world.startLocal('a', FLAGS, ENV),
-  };
-
-  for (const [mode, recorded] of Object.entries(RELEASED.stored)) {
-    const stored = () =>
-      JSON.parse(JSON.stringify(recorded, (key, value) => (key === 'uid' ? owner.metadata.uid : value)));
-
-    it(`what ${mode} mode stored is adopted with no write to the objects`, async () => {
-      for (const object of stored()) await world.client.create(object.kind, object);
-      const before = await world.objects();
-      start[mode]();
-      await world.polled('fast/a');
-      assert.deepEqual([world.front.writes, await world.objects()], [[], before]);
-      const leases = await world.client.list('Lease');
-      assert.deepEqual(
-        leases.map(({ spec }) => spec.leaseTransitions),
-        mode === 'central' ? [1] : [],
-      );
+  describe(`of release ${commit}`, () => {
+    let server, world;
+    // The simulated server numbers its UIDs, so this order gives those of the recording.
+    beforeEach(async () => {
+      server = await startSimulatedServer();
+      world = await World.create(server.access, 'released');
+      await world.addNodes('a', 'b');
+      const annotations = hasFormat2 ? { 'csi-capacity/headroom': '1Gi' } : {};
+      await world.addClass('fast', { metadata: { name: world.name('fast'), annotations } });
+      await world.addChain('pod', 'StatefulSet');
+      if (hasFormat2) await world.addClaim('pending', 'fast', '2Gi', 'a');
+      world.driver.answer = ({ pair }) => (pair === 'fast/a' ? { capacity: 10n * GI, max: GI } : 0n);
+    });
+    afterEach(async () => {
+      await world.destroy();
+      await server.stop();
     });
 
-    it(`${mode} mode still stores the same names and labels`, async () => {
-      start[mode]();
-      const identityOf = ({ metadata: { name, labels } }) => [name, labels];
-      await eventually(async () =>
+    const start = {
+      central: () => world.start([...FLAGS, '--leader-election'], { env: ENV }),
+      local: () => world.startLocal('a', FLAGS, ENV),
+    };
+    const events = async () => (await world.client.request('GET', '/api/v1/namespaces/default/events')).items;
+
+    for (const [mode, stored] of Object.entries(released.stored)) {
+      const restore = async () => {
+        for (const object of structuredClone(stored)) {
+          // Its holder is gone, and waiting for the whole duration would prove nothing more.
+          if (object.kind === 'Lease') object.spec.leaseDurationSeconds = 1;
+          await world.client.create(object.kind, object);
+        }
+      };
+
+      it(`what ${mode} mode stored is adopted with no write to the objects`, async () => {
+        await restore();
+        const before = await world.objects();
+        start[mode]();
+        await world.polled('fast/a');
+        assert.deepEqual([world.front.writes, await world.objects()], [[], before]);
+        const leases = await world.client.list('Lease');
         assert.deepEqual(
-          [...(await world.objects()), ...(await world.client.list('Lease'))].map(identityOf).sort(),
-          stored().map(identityOf).sort(),
-        ),
-      );
-    });
-  }
+          leases.map(({ spec, metadata }) => [spec.leaseTransitions, metadata.annotations]),
+          mode === 'central' ? [[1, {}]] : [],
+        );
+        // The failure that the release left on record has ended.
+        await eventually(async () =>
+          assert.deepEqual(
+            (await events()).map(({ reason, metadata }) => [
+              reason,
+              metadata.labels?.['csi-capacity/ongoing'],
+            ]),
+            hasFormat2
+              ? [
+                  ['DriverFailing', undefined],
+                  ['DriverRecovered', undefined],
+                ]
+              : [],
+          ),
+        );
+      });
 
-  it('every metric is served, with its labels', async () => {
-    const sidecar = start.central();
-    await world.expectFast({ a: '10Gi max 1Gi', b: '0' });
-    world.front.dropConnections();
-    const shapeOf = (series) =>
-      series
-        .replace(/="(\\.|[^"])*"/g, '')
-        .replace(/\{(.*)\}/, (_, labels) => `{${labels.split(',').sort()}}`);
-    await eventually(async () => {
-      const served = Object.keys(await sidecar.metrics()).map(shapeOf);
-      assert.deepEqual(
-        RELEASED.series.filter((series) => !served.includes(series)),
-        [],
-      );
+      it(`${mode} mode still stores the same names, labels and annotations`, async () => {
+        start[mode]();
+        await world.polled('fast/a');
+        // A driver that is away shows on the Lease and in an Event.
+        if (hasFormat2) world.driver.stop();
+        const formatOf = ({ metadata: { name, labels, annotations = {} } }) =>
+          hasFormat2 ? [name, labels, Object.keys(annotations), annotations[DEDUCTED]] : [name, labels];
+        await eventually(async () => {
+          const now = [await world.objects(), await world.client.list('Lease'), await events()].flat();
+          assert.deepEqual(now.map(formatOf).sort(), stored.map(formatOf).sort());
+        });
+      });
+
+      if (hasFormat2) {
+        it(`what ${mode} mode subtracted is not subtracted again while the driver fails`, async () => {
+          await restore();
+          await world.addClaim('new', 'fast', '3Gi', 'a');
+          world.driver.answer = () => Promise.reject(grpcError(GRPC.INTERNAL));
+          start[mode]();
+          await eventually(async () => assert.equal((await world.object('fast/a')).capacity, '4Gi'));
+        });
+      }
+    }
+
+    it('every metric is served, with its labels', async () => {
+      const sidecar = start.central();
+      await eventually(async () => (await world.objects()).length === 2);
+      world.front.dropConnections();
+      const shapeOf = (series) =>
+        series
+          .replace(/="(\\.|[^"])*"/g, '')
+          .replace(/\{(.*)\}/, (_, labels) => `{${labels.split(',').sort()}}`);
+      await eventually(async () => {
+        const served = Object.keys(await sidecar.metrics()).map(shapeOf);
+        assert.deepEqual(
+          released.series.filter((series) => !served.includes(series)),
+          [],
+        );
+      });
+    });
+
+    it('every flag of every command is offered', async () => {
+      for (const [command, flags] of Object.entries(released.flags)) {
+        const { stdout } = await world.inspect([...(command === 'sidecar' ? [] : [command]), '--help']);
+        const offered = stdout.match(/(?<=^ {2}|^ {2}-\w, )-[\w-]+/gm);
+        assert.deepEqual({ [command]: flags.filter((flag) => !offered.includes(flag)) }, { [command]: [] });
+      }
     });
   });
-
-  for (const [command, flags] of Object.entries(RELEASED.flags)) {
-    it(`every flag of ${command} is offered`, async () => {
-      const { stdout } = await world.inspect([...(command === 'sidecar' ? [] : [command]), '--help']);
-      const offered = stdout.match(/(?<=^ {2}|^ {2}-\w, )-[\w-]+/gm);
-      assert.deepEqual(
-        flags.filter((flag) => !offered.includes(flag)),
-        [],
-      );
-    });
-  }
-});
+}

@@ -73,6 +73,14 @@ export class Rig {
     this.storage.create('StorageClass', build.storageClass(name, DRIVER, { parameters: { pool } }));
   }
 
+  /** A workload of each kind, each owned by the one before, and the sidecar's pod at the end. */
+  addOwnerChain(...kinds) {
+    const create = (kind, object) =>
+      this.storage.create(kind, { ...object, metadata: { ...object.metadata, namespace: NAMESPACE } });
+    const owner = kinds.reduce((above, kind) => create(kind, build.workload('driver', above)), undefined);
+    create('Pod', build.pod('pod', { owner }));
+  }
+
   /** Takes `headroom` and `pool`; null removes one. */
   annotate(name, settings) {
     const annotations = Object.fromEntries(
@@ -180,8 +188,10 @@ export class Rig {
   }
 }
 
-export const isOurs = ({ metadata }) =>
-  Object.entries(OUR_LABELS).every(([key, value]) => metadata.labels?.[key] === value);
+/** In local mode, the manager's name ends in that of the node. */
+export const isOurs = ({ metadata: { labels } }) =>
+  labels?.[build.DRIVER_LABEL] === DRIVER &&
+  /^external-provisioner(-node)?$/.test(labels[build.MANAGER_LABEL]);
 export const pairOf = (object) => `${object.storageClassName}/${object.nodeTopology.matchLabels?.zone}`;
 
 /** A rig whose sidecar has published for so many nodes, with the record of its calls cleared. */
