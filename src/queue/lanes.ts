@@ -11,7 +11,12 @@ export interface Order<Level> {
   /** From the most urgent to the least. */
   levels: readonly Level[];
   /** Levels below all of those, for jobs that are expected to take long, and how many of them may run at a time. */
-  slow?: { levels: readonly Level[]; concurrency: number };
+  slow?: {
+    levels: readonly Level[];
+    concurrency: number;
+    /** Every level gives them turns, as it does the next level. Otherwise only the last of the other levels does. */
+    takesTurns?: boolean;
+  };
 }
 
 /** After so many jobs in a row, a lane lets the next one have a turn. */
@@ -99,9 +104,11 @@ export class Lanes<J extends Job<unknown>> {
     for (const lane of this.quick) lane.owed = lane.waiting.size;
   }
 
-  // Only the last of the quick levels gives a slow one a turn.
   private maySlowJobRun([first]: Lane<J>[]): boolean {
-    return this.freeSlowSlots > 0 && (!first || (first === this.quick.at(-1) && first.owed === 0));
+    if (this.freeSlowSlots === 0) return false;
+    return (
+      !first || this.order.slow?.takesTurns === true || (first === this.quick.at(-1) && first.owed === 0)
+    );
   }
 
   private takeFrom(lane: Lane<J>): J | undefined {

@@ -111,6 +111,20 @@ describe('the reads that confirm deletes', () => {
     assert.ok(searches.length <= 20, `${searches.length} searches`);
   });
 
+  it('get their turn although more urgent writes never run out', async () => {
+    const { rig, clock } = await running(
+      8,
+      '--capacity-poll-interval=1s',
+      '--kube-api-capacity-qps=2',
+      '--kube-api-capacity-burst=1',
+    );
+    rig.answer = (pair) => (pair === 'fast/n0' ? 1024n : BigInt(rig.calls.length));
+    await clock.advance(5000);
+    removeNode(rig);
+    await clock.advance(10_000);
+    assert.equal(rig.table()['fast/n0'], undefined);
+  });
+
   it('hold up no other write while they hang', async () => {
     const { rig, clock } = await running(64);
     rig.serving = ({ verb }, serve) => verb !== 'list' && serve();

@@ -63,7 +63,7 @@ export class Writer {
     this.sayFailing = summarised(log.warn, 'a write failed and will be retried', clock);
     this.queue = new WorkQueue<WriteJob>({
       levels: WRITE_LEVELS,
-      slow: { levels: CLEANUP_LEVELS, concurrency: CONCURRENCY / 2 },
+      slow: { levels: CLEANUP_LEVELS, concurrency: CONCURRENCY / 2, takesTurns: true },
       concurrency: CONCURRENCY,
       clock,
       signal,

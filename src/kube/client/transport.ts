@@ -78,7 +78,7 @@ export class HttpTransport implements Transport {
           break;
         case 'broke':
           if (result.how === 'refused' && ++refusals < MOST_REFUSALS) continue;
-          // Every write has a precondition. But a delete also rests on the watches, which may have broken too.
+          // Every write has a precondition. But a delete also rests on reads, which its caller has to repeat.
           if (result.how !== 'stale' || !isFirst || exchange.method === 'DELETE')
             throw this.unreachable(result.cause, access);
           if (!pool.isMultiplexed) pool.retireQuiet(Infinity);
