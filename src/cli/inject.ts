@@ -24,11 +24,6 @@ Examples:
 
 Exit status: 0, or 2 if it could not run. Then it prints no manifest.`;
 
-const imageName: parse.Parser<string> = (given) =>
-  /^\w[!-~]*$/.test(given)
-    ? given
-    : parse.refuse('Use the name of an image, such as example.com/csi-capacity:1.0.');
-
 const userId: parse.Parser<User> = (given) => {
   if (given === 'none') return given;
   if (/^\d+$/.test(given) && Number(given) < 2 ** 31) return Number(given);
@@ -43,7 +38,7 @@ export function addInject(program: Command, env: Environment, finish: (status: n
     .description("print a driver's manifests with the sidecar and its roles in place")
     .addHelpText('after', HELP);
   const flags = new FlagSet(command);
-  const image = flags.optional('--image <image>', imageName, "the sidecar's image; required");
+  const image = flags.optional('--image <image>', parse.imageName, "the sidecar's image; required");
   const namespace = flags.optional(
     '-n, --namespace <name>',
     parse.namespace,

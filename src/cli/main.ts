@@ -2,33 +2,19 @@
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
 import { Command, CommanderError } from 'commander';
-import { codeOf, FatalError } from '../basics/errors.ts';
+import { codeOf } from '../basics/errors.ts';
 import { printable } from '../basics/text.ts';
-import { createLog } from '../basics/log.ts';
 import { EXIT } from './exit.ts';
 import { fromGoSpelling } from './flag-set.ts';
-import { declareSidecarFlags, SIDECAR_HELP, type SidecarFlags } from './flags.ts';
+import { declareSidecarFlags, SIDECAR_HELP } from './flags.ts';
+import { addGate } from './gate.ts';
 import { addInject } from './inject.ts';
 import { addSubcommands, withSubcommandFirst } from './inspect.ts';
-import { BadUsage } from './settings.ts';
+import { runService } from './service.ts';
 import { runSidecar } from './sidecar.ts';
 import { VERSION } from './version.ts';
 
 let status: number = EXIT.fine;
-
-async function sidecar(flags: SidecarFlags): Promise<number> {
-  // A log collector that has gone away must not stop the publishing.
-  process.stderr.on('error', () => undefined);
-  const log = createLog(flags.logFormat.value, flags.verbosity.value, (line) => process.stderr.write(line));
-  try {
-    await runSidecar(flags, process.env, log);
-    return EXIT.fine;
-  } catch (error) {
-    if (!(error instanceof FatalError)) throw error;
-    log.error(error.message);
-    return error instanceof BadUsage ? EXIT.couldNotRun : EXIT.failed;
-  }
-}
 
 async function main(): Promise<void> {
   const [, path = '', ...args] = process.argv;
@@ -43,6 +29,7 @@ async function main(): Promise<void> {
     });
   addSubcommands(program, process.env, (result) => (status = result));
   addInject(program, process.env, (result) => (status = result));
+  addGate(program, process.env, (result) => (status = result));
 
   // Nobody wants a sidecar in their terminal from kubectl.
   if (!isPlugin) {
@@ -55,10 +42,12 @@ async function main(): Promise<void> {
       .action(async () => {
         const [word] = program.args;
         if (word !== undefined)
-          program.error(`error: unknown command '${word}'; use status, explain, check or inject`);
+          program.error(`error: unknown command '${word}'; use status, explain, check, inject or gate`);
         // In a pod it idles, but a person who types only its name wants to know what it does.
         if (args.length === 0 && (isatty(0) || isatty(1))) program.help();
-        status = await sidecar(flags);
+        status = await runService(flags.logFormat.value, flags.verbosity.value, (log) =>
+          runSidecar(flags, process.env, log),
+        );
       });
   }
 

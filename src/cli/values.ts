@@ -58,6 +58,11 @@ export const namespace: Parser<string | undefined> = (given) => {
   return isNamespaceName(given) ? given : refuse('Use the name of a namespace.');
 };
 
+export const imageName: Parser<string> = (given) =>
+  /^\w[!-~]*$/.test(given)
+    ? given
+    : refuse('Use the name of an image, such as example.com/csi-capacity:1.0.');
+
 export const size: Parser<bigint> = (given) => {
   const bytes = parseQuantity(given) ?? 0n;
   return bytes > 0n ? bytes : refuse('Use a quantity above zero, such as 50Gi, 1.5Ti or 500M.');

@@ -18,12 +18,21 @@ const QUANTITY = /^([+-]?)(\d*)(?:\.(\d*))?(?:([KMGTPE]i)|[eE]([+-]?\d+)|([numkM
 
 /** Rounds away from zero, as the scheduler does, and stops at the int64 limit. Undefined if it is no quantity. */
 export function parseQuantity(text: string): bigint | undefined {
+  return parseScaled(text, 0);
+}
+
+/** In thousandths, as the scheduler counts CPU. */
+export function parseMilliQuantity(text: string): bigint | undefined {
+  return parseScaled(text, 3);
+}
+
+function parseScaled(text: string, decimalPlaces: number): bigint | undefined {
   const [, sign, whole = '', fraction = '', binary = '', exponent, decimal = ''] = QUANTITY.exec(text) ?? [];
   const digits = whole + fraction;
   if (digits === '') return undefined;
 
   const scaled = BigInt(digits) << BigInt(10 * (BINARY_SUFFIXES.indexOf(binary) + 1));
-  const power = Number(exponent ?? DECIMAL_EXPONENTS[decimal] ?? 0) - fraction.length;
+  const power = Number(exponent ?? DECIMAL_EXPONENTS[decimal] ?? 0) - fraction.length + decimalPlaces;
   // Beyond these powers the result is the limit or 1, so "1e999999999" costs nothing.
   const bytes = timesPowerOfTen(scaled, Math.max(-digits.length - 19, Math.min(power, 19)));
   const magnitude = bytes > MAX_INT64 ? MAX_INT64 : bytes;

@@ -25,6 +25,7 @@ export interface Target<T extends Stored = Stored> {
   resource: Resource<T>;
   namespace?: string;
   name?: string;
+  subresource?: 'status';
 }
 
 export type StorageCapacityObject = Stored<k8s.V1CSIStorageCapacity>;
@@ -78,9 +79,10 @@ export function groupPath(apiVersion: string): string {
   return `/${apiVersion.includes('/') ? 'apis' : 'api'}/${apiVersion.split('/').map(encodeURIComponent).join('/')}`;
 }
 
-export function pathOf({ resource, namespace, name }: Target): string {
+export function pathOf({ resource, namespace, name, subresource }: Target): string {
   const scope = namespace === undefined ? '' : `/namespaces/${encodeURIComponent(namespace)}`;
-  const object = name === undefined ? '' : `/${encodeURIComponent(name)}`;
+  const object =
+    name === undefined ? '' : `/${encodeURIComponent(name)}${subresource ? `/${subresource}` : ''}`;
   return `${groupPath(resource.apiVersion)}${scope}/${encodeURIComponent(resource.plural)}${object}`;
 }
 

@@ -151,4 +151,41 @@ describe('the image, on a real node,', () => {
     await world.expectOwner('fast/a', await world.client.get('Deployment', 'controller'));
     await expectRollingUpdate(world, 'deployment/controller', pods, 'driver');
   });
+
+  onNode(
+    'runs the gate from its manifests, and the API server reaches it through its Service',
+    async (world) => {
+      const { stdout } = await world.inspect([
+        'gate',
+        'manifests',
+        '--image',
+        SIDECAR,
+        '--namespace',
+        world.namespace,
+      ]);
+      await apply(world, world.writeFile('gate.yaml', stdout));
+      await world.client.patch('Node', NODE_NAME, { metadata: { labels: world.labels({ node: 'a' }) } });
+      await world.addCsiDriver();
+      await world.addObject('a', 'fast', { node: 'a' }, '10Gi');
+      for (const name of ['data', 'log']) await world.addClaim(name, 'fast', '6Gi');
+      // No scheduler takes this pod, so the test can ask in its place until the Service has its endpoint.
+      await world.addPod('db', { claims: ['data', 'log'], schedulerName: 'none' });
+      const path = `/api/v1/namespaces/${world.namespace}/persistentvolumeclaims/data?dryRun=All`;
+      const select = () =>
+        world.client.request('PATCH', path, {
+          metadata: { annotations: { [build.SELECTED_NODE]: NODE_NAME } },
+        });
+      const expectRefusal = () => eventually(() => assert.rejects(select(), /need 12Gi together/), SLOWLY);
+      await expectRefusal();
+
+      const deployment = ['deployment/csi-capacity-gate', '-n', world.namespace];
+      await kubectl(world, ['rollout', 'restart', ...deployment]);
+      await kubectl(world, ['rollout', 'status', ...deployment]);
+      await expectRefusal();
+      const { stdout: report } = await world.inspect(['check'], {
+        env: { KUBECONFIG: world.access.kubeconfig },
+      });
+      assert.doesNotMatch(report, /does not answer/);
+    },
+  );
 });

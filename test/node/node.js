@@ -49,6 +49,8 @@ export async function startNode() {
       'bind-address': '0.0.0.0',
       'advertise-address': ADDRESS,
       'disable-admission-plugins': '',
+      // The API server then dials the pods behind a webhook's Service itself.
+      'enable-aggregator-routing': true,
     },
   });
   const { access } = controlPlane;

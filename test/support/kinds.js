@@ -14,6 +14,7 @@ export const KINDS = {
   StatefulSet: kind('apps/v1', 'statefulsets', true),
   DaemonSet: kind('apps/v1', 'daemonsets', true),
   Lease: kind('coordination.k8s.io/v1', 'leases', true),
+  ValidatingWebhookConfiguration: kind('admissionregistration.k8s.io/v1', 'validatingwebhookconfigurations'),
   CSIDriver: kind('storage.k8s.io/v1', 'csidrivers'),
   CSINode: kind('storage.k8s.io/v1', 'csinodes'),
   CSIStorageCapacity: kind('storage.k8s.io/v1', 'csistoragecapacities', true),

@@ -56,7 +56,7 @@ function less(amounts: Amounts, headroom: bigint | undefined, reserved: bigint):
   return { capacity, maximumVolumeSize: isCapped ? capacity : atLeastZero(largest) };
 }
 
-export function sum(reservations: Knowledge['reservations']): bigint {
+export function sum(reservations: readonly { bytes: bigint }[]): bigint {
   return reservations.reduce((total, { bytes }) => total + bytes, 0n);
 }
 

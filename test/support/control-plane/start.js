@@ -130,7 +130,7 @@ export async function startControlPlane({
     const chosen =
       controllers === 'all'
         ? { 'root-ca-file': join(folder, 'tls.crt'), 'service-account-private-key-file': signingKey }
-        : { controllers: 'garbagecollector,persistentvolume-binder' };
+        : { controllers: 'garbagecollector,persistentvolume-binder,ephemeral-volume' };
     launch('kube-controller-manager', { ...common, ...chosen });
   }
   return {

@@ -1,0 +1,130 @@
+// The subcommands `gate`, which runs the placement gate, and `gate manifests`, which prints what installs it.
+import { once } from 'node:events';
+import type { Command } from 'commander';
+import { sleep, systemClock as clock } from '../basics/clock.ts';
+import type { Log } from '../basics/log.ts';
+import type { GateSettings } from '../gate/gate.ts';
+import { isNamespaceName } from '../kube/names.ts';
+import { serve } from '../telemetry/server.ts';
+import { connectToCluster } from './cluster.ts';
+import { type Flag, FlagSet } from './flag-set.ts';
+import { runService } from './service.ts';
+import { BadUsage, type Environment } from './settings.ts';
+import * as parse from './values.ts';
+
+const HELP = `
+Environment:
+  POD_NAMESPACE  where the gate keeps its Lease (default: the namespace of the kubeconfig or the pod)
+
+Install it with:
+  csi-capacity gate manifests --image IMAGE --namespace NS | kubectl apply -f -`;
+
+const SHUTDOWN_MS = 1500;
+
+const listenAddress: parse.Parser<parse.ListenAddress> = (given) => {
+  const address = parse.listenAddress(given);
+  return address === 'off' ? parse.refuse('Use host:port or :port, such as :9443.') : address;
+};
+
+export function addGate(program: Command, env: Environment, finish: (status: number) => void): void {
+  const command = program
+    .command('gate')
+    .description('run the placement gate, which sends a pod only where its volumes fit together')
+    .enablePositionalOptions()
+    .allowExcessArguments()
+    .addHelpText('after', HELP);
+  const flags = new FlagSet(command);
+  const { reportOnly, driverLag } = declareBehaviour(flags);
+  // prettier-ignore
+  const { listen, endpoint, kubeconfig, verbosity, logFormat } = {
+    listen: flags.withDefault('--listen <address>', listenAddress, ':9443', 'where to serve the webhook'),
+    endpoint: flags.optional('--http-endpoint <address>', parse.listenAddress, 'where to serve /metrics, /healthz and /readyz (default: nowhere)'),
+    kubeconfig: flags.optional('--kubeconfig <file>', parse.text, "(default: KUBECONFIG, else the pod's service account)"),
+    verbosity: flags.withDefault('-v, --v <level>', parse.integer(0, 1000), '0', '4 logs the watches'),
+    logFormat: flags.withDefault('--logging-format <format>', parse.oneOf('text', 'json'), 'text', 'text or json'),
+  };
+
+  const run = async (log: Log): Promise<void> => {
+    const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+    const connection = await connectToCluster({ file: kubeconfig.value, caller: 'sidecar' }, env, clock);
+    const settings: GateSettings = {
+      namespace: namespaceOf(env, connection.namespace),
+      listen: listen.value,
+      mode: reportOnly.value ? 'report-only' : 'enforce',
+      driverLagMs: driverLag.value.ms,
+    };
+    // The sidecar should not pay for this code.
+    const { Gate } = await import('../gate/gate.ts');
+    const stop = new AbortController();
+    const gate = new Gate(settings, { api: connection.api, clock, log, signal: stop.signal });
+    if (typeof endpoint.value === 'object')
+      await serve({ ...endpoint.value, metricsPath: '/metrics' }, gate.routes, log);
+    const running = gate.run();
+    await Promise.race([running, signalled]);
+    log.info('stopping; pods are placed without the gate until another copy runs');
+    stop.abort();
+    await Promise.race([running, sleep(clock, SHUTDOWN_MS)]);
+  };
+  command.action(async () => {
+    const [word] = command.args;
+    if (word !== undefined)
+      command.error(`error: unknown command '${word}'; the only one is "gate manifests"`);
+    finish(await runService(logFormat.value, verbosity.value, run));
+  });
+  addManifests(command);
+}
+
+function addManifests(gate: Command): void {
+  const command = gate
+    .command('manifests')
+    .description('print the objects that install the gate')
+    .allowExcessArguments(false);
+  const flags = new FlagSet(command);
+  const image = flags.optional('--image <image>', parse.imageName, 'the image of csi-capacity; required');
+  const namespace = flags.optional(
+    '-n, --namespace <name>',
+    parse.namespace,
+    'it must exist (default: kube-system)',
+  );
+  const { reportOnly, driverLag } = declareBehaviour(flags);
+
+  command.action(async () => {
+    if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "manifests"');
+    const { gateObjects } = await import('../gate/manifests.ts');
+    const { dump } = await import('js-yaml');
+    const objects = gateObjects({
+      image: image.value ?? command.error('error: give the image of csi-capacity with --image'),
+      namespace: namespace.value ?? 'kube-system',
+      flags: [
+        ...(reportOnly.value ? ['--report-only'] : []),
+        ...(driverLag.value.ms > 0 ? [`--driver-lag=${driverLag.value.text}`] : []),
+      ],
+    });
+    process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));
+  });
+}
+
+/** `gate manifests` takes these too, and passes them on to the Deployment. */
+function declareBehaviour(flags: FlagSet): {
+  reportOnly: Flag<boolean>;
+  driverLag: Flag<{ text: string; ms: number }>;
+} {
+  return {
+    reportOnly: flags.toggle('--report-only', 'admit everything, and log and count what would be refused'),
+    driverLag: flags.withDefault(
+      '--driver-lag <duration>',
+      (text) => ({ text, ms: parse.durationOrZero(text) }),
+      '0',
+      "the longest that a new volume can take to show in a driver's published number",
+    ),
+  };
+}
+
+function namespaceOf({ POD_NAMESPACE }: Environment, fromConfig: string | undefined): string {
+  const namespace = [POD_NAMESPACE, fromConfig].find(Boolean) ?? '';
+  if (isNamespaceName(namespace)) return namespace;
+  const problem = namespace
+    ? `${JSON.stringify(namespace)} is not a valid namespace`
+    : 'no namespace is given';
+  throw new BadUsage(`${problem} for the gate's Lease; set the environment variable POD_NAMESPACE`);
+}

@@ -1,0 +1,79 @@
+// Answers one admission request: looks it up in the cluster, decides, and then holds room and steers the pod.
+// The request is trusted only for which PVC and which node it is about. Sizes and pods come from the watches.
+import { type Clock, sleep } from '../basics/clock.ts';
+import type { Log } from '../basics/log.ts';
+import type { GateMode } from '../scheduling/gate.ts';
+import type { KnownCluster } from './cluster/cluster.ts';
+import { decide, type Refusal } from './decide.ts';
+import type { Holds } from './holds/holds.ts';
+import type { Nominations } from './nominations.ts';
+import { describeRefusal } from './refusal-text.ts';
+import type { Answer, NodeSelection } from './webhook/review.ts';
+
+export interface AdmissionContext {
+  cluster: KnownCluster;
+  holds: Holds;
+  nominations: Nominations;
+  mode: GateMode;
+  clock: Clock;
+  log: Log;
+  /** Whether this copy may decide at this moment. */
+  isDeciding(): boolean;
+}
+
+// The scheduler's watches can be a moment ahead of the gate's.
+const CATCH_UP_MS = 500;
+const CATCH_UP_STEP_MS = 10;
+
+export async function answerSelection(selection: NodeSelection, context: AdmissionContext): Promise<Answer> {
+  const { cluster, clock } = context;
+  const deadline = clock.now() + CATCH_UP_MS;
+  while (isAheadOfWatches(selection, cluster) && clock.now() < deadline) await sleep(clock, CATCH_UP_STEP_MS);
+  // From here on nothing is awaited, so that no two decisions can hand out the same room.
+  return context.isDeciding() ? judge(selection, context) : { outcome: 'not_ready' };
+}
+
+function isAheadOfWatches({ claimKey, claimUid, node }: NodeSelection, cluster: KnownCluster): boolean {
+  const claim = cluster.claims.get(claimKey);
+  if (claim?.uid !== claimUid || (claim.unbound && claim.selectedNode !== undefined)) return true;
+  if (!claim.unbound || !cluster.isJudged(claim.className)) return false;
+  const pods = cluster.podsUsing(claimKey);
+  const isWhole = pods.some(({ claimKeys }) => claimKeys.every((key) => cluster.claims.get(key)));
+  return !isWhole || !cluster.nodes.get(node);
+}
+
+function judge(selection: NodeSelection, context: AdmissionContext): Answer {
+  const { cluster, holds, nominations, mode, log } = context;
+  const claim = cluster.claims.get(selection.claimKey);
+  const node = cluster.nodes.get(selection.node);
+  const pods = cluster.podsUsing(selection.claimKey);
+  const isOpen = claim?.uid === selection.claimUid && claim.unbound && claim.selectedNode === undefined;
+  // Without a waiting pod, the update is not the scheduler's, and nobody would try again after a refusal.
+  if (!isOpen || !node || pods.length === 0) return { outcome: 'not_judged' };
+
+  if (!selection.isDryRun) nominations.arrived(pods, node.name);
+  const decision = decide({ claim, node, pods, misses: nominations.missesOf(pods) }, cluster, holds);
+  if (decision.verdict === 'not-judged') return { outcome: 'not_judged' };
+  if (decision.verdict === 'admit') {
+    if (!selection.isDryRun) holds.promise(decision.claims, node, 'admitted');
+    return { outcome: 'admitted' };
+  }
+
+  const message = describeRefusal(node.name, decision);
+  if (mode === 'report-only') {
+    log.info('would refuse a node, but --report-only is set', { pvc: selection.claimKey, message });
+    return { outcome: 'would_refuse' };
+  }
+  log.info('refused a node', { pvc: selection.claimKey, message });
+  if (!selection.isDryRun) steer(decision, node.name, context);
+  return { outcome: 'refused', message };
+}
+
+function steer({ pods, nominee }: Refusal, refusedNode: string, context: AdmissionContext): void {
+  const { cluster, holds, nominations } = context;
+  holds.withdrawPromises(cluster.claimsOf(pods));
+  if (!nominee) return;
+  nominations.nominate(pods, nominee.node.name, refusedNode);
+  // A pod that can never go to this node, for want of CPU for example, must not keep other pods from its room.
+  if (nominee.misses === 0) holds.promise(nominee.claims, nominee.node, 'nominated');
+}

@@ -1,0 +1,48 @@
+// Finds the CSIStorageCapacity objects that apply to a node, without trying every object of the StorageClass.
+import { MultiMap } from '../../basics/multimap.ts';
+import { type Labels, labelValue, matches } from '../../kube/selectors.ts';
+import type { KnownCapacity } from './objects.ts';
+
+/** The objects whose selectors ask for exact values of the same labels, by those values. */
+interface Shape {
+  keys: string[];
+  byValues: MultiMap<KnownCapacity>;
+  size: number;
+}
+
+export class CapacityIndex {
+  /** A driver uses the same labels for all its segments, so a StorageClass nearly always has one shape. */
+  private readonly shapesByClass = new MultiMap<Shape>();
+
+  matching(className: string, labels: Labels): KnownCapacity[] {
+    const found: KnownCapacity[] = [];
+    for (const { keys, byValues } of this.shapesByClass.get(className)) {
+      for (const object of byValues.get(keys.map((key) => labelValue(labels, key)).join()))
+        if (matches(labels, object.selector)) found.push(object);
+    }
+    return found;
+  }
+
+  add(object: KnownCapacity): void {
+    const { shape, values } = this.placeOf(object);
+    shape.byValues.add(values, object);
+    shape.size++;
+    this.shapesByClass.add(object.className, shape);
+  }
+
+  delete(object: KnownCapacity): void {
+    const { shape, values } = this.placeOf(object);
+    shape.byValues.delete(values, object);
+    if (--shape.size === 0) this.shapesByClass.delete(object.className, shape);
+  }
+
+  private placeOf({ className, selector }: KnownCapacity): { shape: Shape; values: string } {
+    const exact = selector.filter(({ operator, values }) => operator === 'In' && values?.length === 1);
+    const keys = exact.map(({ key }) => key);
+    const known = [...this.shapesByClass.get(className)].find((shape) => shape.keys.join() === keys.join());
+    return {
+      shape: known ?? { keys, byValues: new MultiMap(), size: 0 },
+      values: exact.map(({ values }) => values?.[0]).join(),
+    };
+  }
+}

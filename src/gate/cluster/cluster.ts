@@ -1,0 +1,87 @@
+// Everything that the gate knows of the cluster. It all comes from watches, so a decision makes no request.
+import { MultiMap } from '../../basics/multimap.ts';
+import { classNameOf } from '../../capacity/view/volumes.ts';
+import type { Informers } from '../../kube/informer/informers.ts';
+import { Store } from '../../kube/informer/store.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { CapacityIndex } from './capacity-index.ts';
+import * as known from './objects.ts';
+
+export class KnownCluster {
+  readonly nodes = new Store<known.KnownNode>();
+  readonly classes = new Store<known.KnownClass>();
+  readonly trackingDrivers = new Store<true>();
+  readonly capacities = new Store<known.KnownCapacity>();
+  readonly claims = new Store<known.KnownClaim>();
+  readonly volumes = new Store<known.KnownVolume>();
+  readonly pods = new Store<known.WaitingPod>();
+  private readonly capacityIndex = new CapacityIndex();
+  private readonly podUidsByClaim = new MultiMap<string>();
+  private readonly availableVolumeNamesByClass = new MultiMap<string>();
+
+  constructor() {
+    this.capacities.changed.on(({ before, after }) => {
+      if (before) this.capacityIndex.delete(before);
+      if (after) this.capacityIndex.add(after);
+    });
+    this.pods.changed.on(({ key: uid, before, after }) => {
+      for (const claimKey of before?.claimKeys ?? []) this.podUidsByClaim.delete(claimKey, uid);
+      for (const claimKey of after?.claimKeys ?? []) this.podUidsByClaim.add(claimKey, uid);
+    });
+    this.volumes.changed.on(({ key: name, before, after }) => {
+      if (before?.available) this.availableVolumeNamesByClass.delete(classNameOf(before.available), name);
+      if (after?.available) this.availableVolumeNamesByClass.add(classNameOf(after.available), name);
+    });
+  }
+
+  watch(informers: Pick<Informers, 'start'>): void {
+    informers.start(known.NODES, this.nodes);
+    informers.start(known.CLASSES, this.classes);
+    informers.start(known.TRACKING_DRIVERS, this.trackingDrivers);
+    informers.start(known.CAPACITIES, this.capacities);
+    informers.start(known.CLAIMS, this.claims);
+    informers.start(known.VOLUMES, this.volumes);
+    informers.start(known.WAITING_PODS, this.pods);
+  }
+
+  /** Whether the scheduler looks at the capacity of this StorageClass. */
+  isTracked(className: string): boolean {
+    const storageClass = this.classes.get(className);
+    return storageClass !== undefined && this.trackingDrivers.get(storageClass.provisioner) === true;
+  }
+
+  isJudged(className: string): boolean {
+    return this.isTracked(className) && this.classes.get(className)?.wantsGate === true;
+  }
+
+  poolOf(className: string): string {
+    return this.classes.get(className)?.pool ?? className;
+  }
+
+  capacitiesFor(className: string, node: NodeInfo): known.KnownCapacity[] {
+    return this.capacityIndex.matching(className, node.labels);
+  }
+
+  /** The objects whose free space falls when a volume of this StorageClass is made on the node. */
+  capacitiesSharedWith(className: string, node: NodeInfo): known.KnownCapacity[] {
+    const pool = this.poolOf(className);
+    return [...this.classes.entries()].flatMap(([name, storageClass]) =>
+      storageClass.pool === pool ? this.capacitiesFor(name, node) : [],
+    );
+  }
+
+  podsUsing(claimKey: string): known.WaitingPod[] {
+    return [...this.podUidsByClaim.get(claimKey)].flatMap((uid) => this.pods.get(uid) ?? []);
+  }
+
+  claimsOf(pods: readonly known.WaitingPod[]): known.KnownClaim[] {
+    const keys = new Set(pods.flatMap(({ claimKeys }) => claimKeys));
+    return [...keys].flatMap((key) => this.claims.get(key) ?? []);
+  }
+
+  availableVolumesOf(className: string): known.KnownVolume[] {
+    return [...this.availableVolumeNamesByClass.get(className)].flatMap(
+      (name) => this.volumes.get(name) ?? [],
+    );
+  }
+}

@@ -1,0 +1,75 @@
+// The gate's decision. It is a pure function of the pods, their PVCs, the published objects and the holds.
+import type { NodeInfo } from '../scheduling/nodes.ts';
+import { type Shortfall, shortfallOf } from '../scheduling/room.ts';
+import type { KnownCluster } from './cluster/cluster.ts';
+import type { KnownClaim, WaitingPod } from './cluster/objects.ts';
+import { Demand, type HeldRoom, type PlannedVolume } from './fit.ts';
+
+/** The scheduler wants to have the volume of this PVC made on this node. */
+export interface Proposal {
+  claim: KnownClaim;
+  node: NodeInfo;
+  /** The pods without a node that use the PVC. The request does not say which of them is being placed. */
+  pods: readonly WaitingPod[];
+  /** How often these pods were sent to a node and came back on another. */
+  misses(node: string): number;
+}
+
+export interface Nominee {
+  node: NodeInfo;
+  claims: KnownClaim[];
+  misses: number;
+}
+
+export interface Refusal {
+  verdict: 'refuse';
+  pods: readonly WaitingPod[];
+  shortfall: Shortfall<PlannedVolume>;
+  nominee: Nominee | undefined;
+}
+
+export type Decision = { verdict: 'not-judged' } | { verdict: 'admit'; claims: KnownClaim[] } | Refusal;
+
+export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoom): Decision {
+  const decideFor = (pods: readonly WaitingPod[]): Decision =>
+    decideDemand(new Demand(pods, cluster, holds), proposal, cluster, holds);
+
+  // Pods that share a local volume must run on the same node, so a node with room for all of them is best.
+  const together = decideFor(proposal.pods);
+  if (together.verdict !== 'refuse' || proposal.pods.length === 1 || together.nominee?.misses === 0)
+    return together;
+  // Without such a node, it is better to let one of them run than none.
+  let refusal: Refusal | undefined;
+  for (const pod of proposal.pods) {
+    const alone = decideFor([pod]);
+    if (alone.verdict !== 'refuse') return alone;
+    if (!refusal?.nominee) refusal = alone;
+  }
+  return refusal ?? together;
+}
+
+function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster, holds: HeldRoom): Decision {
+  const { claim, node } = proposal;
+  const volumes = demand.newVolumesOn(node, claim);
+  if (volumes.length === 0) return { verdict: 'not-judged' };
+  const claims = volumes.map((volume) => volume.claim);
+  // Once the first PVC is admitted, refusing the next would leave the pod with only some of its volumes.
+  const shortfall = claims.every((each) => holds.isAdmitted(each, node)) ? undefined : shortfallOf(volumes);
+  if (!shortfall) return { verdict: 'admit', claims };
+  return { verdict: 'refuse', pods: demand.pods, shortfall, nominee: bestNode(demand, proposal, cluster) };
+}
+
+/** Of the nodes where everything fits, the one that has missed least often, and of those the one with the most room. */
+function bestNode(demand: Demand, proposal: Proposal, cluster: KnownCluster): Nominee | undefined {
+  let best: (Nominee & { room: bigint }) | undefined;
+  for (const [name, node] of cluster.nodes.entries()) {
+    const volumes = demand.newVolumesOn(node);
+    const room = volumes[0]?.free ?? 0n;
+    const misses = proposal.misses(name);
+    if (best && (misses === best.misses ? room <= best.room : misses > best.misses)) continue;
+    if (name === proposal.node.name || volumes.some(({ isPublished }) => !isPublished)) continue;
+    if (shortfallOf(volumes) || !demand.mayUse(node)) continue;
+    best = { node, claims: volumes.map(({ claim }) => claim), misses, room };
+  }
+  return best;
+}

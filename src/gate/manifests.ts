@@ -1,0 +1,129 @@
+// The objects that install the gate. `manifests/gate/gate.yaml` is this file's output, and a test keeps them equal.
+import { GATE_NAME } from '../scheduling/gate.ts';
+
+export interface Installation {
+  image: string;
+  namespace: string;
+  /** Flags for `csi-capacity gate`, beyond its addresses. */
+  flags: string[];
+}
+
+const [WEBHOOK_PORT, HTTP_PORT] = [9443, 9810];
+const LABELS = { 'app.kubernetes.io/name': GATE_NAME, 'csi-capacity': 'gate' };
+const RBAC = 'rbac.authorization.k8s.io';
+const READ = ['list', 'watch'];
+
+const CLUSTER_RULES = [
+  {
+    apiGroups: [''],
+    resources: ['nodes', 'persistentvolumeclaims', 'persistentvolumes', 'pods'],
+    verbs: READ,
+  },
+  {
+    apiGroups: ['storage.k8s.io'],
+    resources: ['csidrivers', 'csistoragecapacities', 'storageclasses'],
+    verbs: READ,
+  },
+  { apiGroups: [''], resources: ['pods/status'], verbs: ['patch'] },
+  {
+    apiGroups: ['admissionregistration.k8s.io'],
+    resources: ['validatingwebhookconfigurations'],
+    resourceNames: [GATE_NAME],
+    verbs: [...READ, 'patch'],
+  },
+];
+
+const LEASES = { apiGroups: ['coordination.k8s.io'], resources: ['leases'] };
+const NAMESPACE_RULES = [
+  // RBAC cannot limit a create to a name.
+  { ...LEASES, verbs: ['create'] },
+  { ...LEASES, resourceNames: [GATE_NAME], verbs: ['get', ...READ, 'update'] },
+];
+
+export function gateObjects(installation: Installation): object[] {
+  const { namespace } = installation;
+  const global = { name: GATE_NAME, labels: LABELS };
+  const metadata = { name: GATE_NAME, namespace, labels: LABELS };
+  const roleAndBinding = (kind: string, scope: object, rules: object[]): object[] => [
+    { apiVersion: `${RBAC}/v1`, kind, metadata: scope, rules },
+    {
+      apiVersion: `${RBAC}/v1`,
+      kind: `${kind}Binding`,
+      metadata: scope,
+      roleRef: { apiGroup: RBAC, kind, name: GATE_NAME },
+      subjects: [{ kind: 'ServiceAccount', name: GATE_NAME, namespace }],
+    },
+  ];
+  return [
+    { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
+    ...roleAndBinding('ClusterRole', global, CLUSTER_RULES),
+    ...roleAndBinding('Role', metadata, NAMESPACE_RULES),
+    { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(installation) },
+    {
+      apiVersion: 'v1',
+      kind: 'Service',
+      metadata,
+      spec: { selector: LABELS, ports: [{ name: 'webhook', port: 443, targetPort: 'webhook' }] },
+    },
+    {
+      apiVersion: 'admissionregistration.k8s.io/v1',
+      kind: 'ValidatingWebhookConfiguration',
+      metadata: global,
+      webhooks: [webhook(namespace)],
+    },
+  ];
+}
+
+function deploymentSpec({ image, flags }: Installation): object {
+  const probe = (path: string): object => ({ httpGet: { path, port: 'capacity-http' }, timeoutSeconds: 5 });
+  const container = {
+    name: 'gate',
+    image,
+    args: ['gate', `--listen=:${WEBHOOK_PORT}`, `--http-endpoint=:${HTTP_PORT}`, ...flags],
+    env: [{ name: 'POD_NAMESPACE', valueFrom: { fieldRef: { fieldPath: 'metadata.namespace' } } }],
+    ports: [
+      { name: 'webhook', containerPort: WEBHOOK_PORT },
+      { name: 'capacity-http', containerPort: HTTP_PORT },
+    ],
+    livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
+    // The Service sends requests only to a ready pod, so each second until then is a second without the gate.
+    readinessProbe: { ...probe('/readyz'), periodSeconds: 2 },
+    resources: { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '512Mi' } },
+    securityContext: {
+      runAsNonRoot: true,
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ['ALL'] },
+      seccompProfile: { type: 'RuntimeDefault' },
+    },
+  };
+  return {
+    replicas: 1,
+    // Only the holder of the Lease is ready, so a rolling update would wait for the new pod for ever.
+    strategy: { type: 'Recreate' },
+    selector: { matchLabels: LABELS },
+    template: {
+      metadata: { labels: LABELS },
+      spec: {
+        serviceAccountName: GATE_NAME,
+        nodeSelector: { 'kubernetes.io/os': 'linux' },
+        containers: [container],
+      },
+    },
+  };
+}
+
+function webhook(namespace: string): object {
+  return {
+    // The API server wants a name of at least three parts. It appears in the Events of refused pods.
+    name: 'placement.gate.csi-capacity',
+    admissionReviewVersions: ['v1'],
+    clientConfig: { service: { name: GATE_NAME, namespace, path: '/validate', port: 443 } },
+    rules: [
+      { apiGroups: [''], apiVersions: ['v1'], operations: ['UPDATE'], resources: ['persistentvolumeclaims'] },
+    ],
+    failurePolicy: 'Ignore',
+    sideEffects: 'NoneOnDryRun',
+    timeoutSeconds: 2,
+  };
+}

@@ -1,0 +1,74 @@
+// Reads an AdmissionReview, and writes the reply to it.
+import { isRecord } from '../../basics/text.ts';
+import { SELECTED_NODE } from '../../capacity/view/volumes.ts';
+import { claimKey } from '../../scheduling/claims.ts';
+
+/** An update that gives a PVC its node. */
+export interface NodeSelection {
+  claimKey: string;
+  claimUid: string;
+  node: string;
+  isDryRun: boolean;
+}
+
+export interface Review {
+  uid: string;
+  /** Undefined for any other request. */
+  selection: NodeSelection | undefined;
+}
+
+export const OUTCOMES = ['admitted', 'refused', 'would_refuse', 'not_judged', 'not_ready', 'error'] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+/** Every outcome but `refused` lets the update through. */
+export type Answer = { outcome: Exclude<Outcome, 'refused'> } | { outcome: 'refused'; message: string };
+
+/** Undefined if the text is no AdmissionReview. */
+export function parseReview(text: string): Review | undefined {
+  let request: unknown;
+  try {
+    request = fieldAt(JSON.parse(text), 'request');
+  } catch {
+    return undefined;
+  }
+  const uid = textAt(request, 'uid');
+  return uid === undefined ? undefined : { uid, selection: selectionOf(request) };
+}
+
+export function formatReply({ uid }: Review, answer: Answer): string {
+  const verdict =
+    answer.outcome === 'refused'
+      ? { allowed: false, status: { code: 403, reason: 'Forbidden', message: answer.message } }
+      : { allowed: true };
+  return JSON.stringify({
+    apiVersion: 'admission.k8s.io/v1',
+    kind: 'AdmissionReview',
+    response: { uid, ...verdict },
+  });
+}
+
+function selectionOf(request: unknown): NodeSelection | undefined {
+  const nodeOf = (object: string): string | undefined =>
+    textAt(request, object, 'metadata', 'annotations', SELECTED_NODE);
+  const [namespace, name, claimUid] = ['namespace', 'name', 'uid'].map((field) =>
+    textAt(request, 'object', 'metadata', field),
+  );
+  const node = nodeOf('object');
+  if (textAt(request, 'operation') !== 'UPDATE' || !claimUid || !node || node === nodeOf('oldObject'))
+    return undefined;
+  return {
+    claimKey: claimKey({ namespace, name }),
+    claimUid,
+    node,
+    isDryRun: fieldAt(request, 'dryRun') === true,
+  };
+}
+
+function fieldAt(value: unknown, ...path: string[]): unknown {
+  return path.reduce((part, key) => (isRecord(part) ? part[key] : undefined), value);
+}
+
+function textAt(value: unknown, ...path: string[]): string | undefined {
+  const field = fieldAt(value, ...path);
+  return typeof field === 'string' ? field : undefined;
+}

@@ -1,0 +1,199 @@
+import assert from 'node:assert/strict';
+import { GateRig } from './rig.js';
+
+const CLAIMS = 'persistentvolumeclaims';
+
+describe("the gate's holds", () => {
+  let rig;
+  const expectRoom = async (gibibytes, className) =>
+    assert.equal(await rig.roomOn('a', className), gibibytes);
+  const admit = async (pod, ...sizes) => {
+    rig.addPod(pod, sizes);
+    assert.equal(await rig.schedule(pod, 'a'), 'admitted');
+  };
+  const provision = async (pod, size) => {
+    await admit(pod, size);
+    rig.bind(`${pod}-0`);
+    rig.remove('pods', pod);
+  };
+  /** Asserts that the last hold ends after exactly so long. */
+  const expectEndAfter = async (ms) => {
+    await rig.clock.advance(ms - 1);
+    assert.notDeepEqual(rig.holds, []);
+    await rig.clock.advance(1);
+    assert.deepEqual(rig.holds, []);
+  };
+  beforeEach(async () => {
+    rig = new GateRig({ a: '20Gi' });
+    await rig.clock.advance(1000);
+  });
+
+  for (const order of [
+    'bind, fall',
+    'fall, bind',
+    'deduct, bind, fall',
+    'bind, deduct, fall',
+    'deduct, fall, bind',
+    'deduct, restart, fall, bind',
+  ]) {
+    it(`count a volume once at every step of: ${order}`, async () => {
+      const steps = {
+        bind: () => rig.bind('db-0'),
+        fall: () => rig.publish('a', '14Gi'),
+        deduct: () => rig.publish('a', '14Gi', { deducted: ['db-0'] }),
+        restart: () => rig.restart(),
+      };
+      await admit('db', '6Gi');
+      await expectRoom(14);
+      for (const step of order.split(', ')) {
+        steps[step]();
+        await expectRoom(14);
+      }
+      assert.deepEqual(rig.holds, []);
+    });
+  }
+
+  it('let each byte of a fall count for one volume only', async () => {
+    await provision('one', '6Gi');
+    await provision('two', '6Gi');
+    rig.publish('a', '14Gi');
+    await expectRoom(8);
+    rig.publish('a', '8Gi');
+    await expectRoom(8);
+    assert.deepEqual(rig.holds, []);
+  });
+
+  it('do not take a smaller fall, an earlier one or a deduction for another PVC as their own', async () => {
+    rig.publish('a', '30Gi');
+    await admit('slow', '6Gi');
+    rig.publish('a', '29Gi');
+    await expectRoom(23);
+    rig.publish('a', '23Gi');
+    await provision('quick', '2Gi');
+    await expectRoom(21);
+    await admit('named', '4Gi');
+    rig.publish('a', '19Gi', { deducted: ['named-0'] });
+    await expectRoom(17);
+  });
+
+  it('last until every StorageClass of the pool includes the volume', async () => {
+    for (const className of ['fast', 'twin'])
+      rig.addClass(className, { annotations: { 'csi-capacity/pool': 'vg' } });
+    rig.publish('a', '20Gi', { className: 'twin' });
+    await provision('db', '6Gi');
+    rig.publish('a', '14Gi');
+    await expectRoom(14);
+    await expectRoom(14, 'twin');
+    rig.publish('a', '14Gi', { className: 'twin' });
+    assert.deepEqual(rig.holds, []);
+  });
+
+  it('count a PVC that got its node without the gate', async () => {
+    rig.addClaim('unasked', '6Gi', 'fast', 'a');
+    await expectRoom(14);
+  });
+
+  it("count a volume populator's two PVCs as one volume, before it is made and while it is filled", async () => {
+    await admit('vm', '6Gi');
+    const prime = `prime-${rig.claim('vm-0').metadata.uid}`;
+    rig.addClaim(prime, '6Gi', 'fast', 'a');
+    await expectRoom(14);
+    rig.restart();
+    await expectRoom(14);
+    rig.bind(prime);
+    rig.publish('a', '14Gi');
+    await expectRoom(14);
+    await rig.clock.advance(60_000);
+    rig.restart();
+    await expectRoom(14);
+    assert.deepEqual(rig.holds, []);
+  });
+
+  it('end 5 s after an admitted update that is never stored, however often it is repeated', async () => {
+    rig.addPod('db', ['6Gi', '6Gi']);
+    await rig.ask('db-0', 'a');
+    await rig.clock.advance(3000);
+    await rig.ask('db-0', 'a');
+    await expectRoom(8);
+    await expectEndAfter(2000);
+  });
+
+  it("keep the room for a pod's second PVC, also over a restart, but not once the pod is deleted", async () => {
+    rig.addPod('db', ['6Gi', '6Gi']);
+    await rig.ask('db-0', 'a');
+    rig.select('db-0', 'a');
+    await rig.clock.advance(59_000);
+    await expectRoom(8);
+    rig.restart();
+    await expectRoom(8);
+    rig.remove('pods', 'db');
+    await expectRoom(14);
+  });
+
+  for (const [what, step] of Object.entries({
+    'the provisioner gives the PVC back': () => rig.select('db-0', undefined),
+    'the PVC is deleted': () => rig.remove(CLAIMS, 'db-0'),
+  })) {
+    it(`end when ${what}`, async () => {
+      await admit('db', '6Gi');
+      step();
+      assert.deepEqual(rig.holds, []);
+    });
+  }
+
+  it('give up the room of a PVC that has no volume after 5 minutes, until it gets one', async () => {
+    await admit('db', '6Gi');
+    await rig.clock.advance(299_999);
+    await expectRoom(14);
+    await rig.clock.advance(1);
+    await expectRoom(20);
+    rig.bind('db-0');
+    await expectRoom(14);
+  });
+
+  it('outlast a deleted PVC for as long as its PV exists', async () => {
+    await provision('db', '6Gi');
+    rig.remove(CLAIMS, 'db-0');
+    await expectRoom(14);
+    rig.remove('persistentvolumes', 'pv-db-0');
+    await expectRoom(20);
+  });
+
+  it('are found again after a restart for a volume that is too young to be in the number', async () => {
+    await provision('db', '6Gi');
+    await rig.clock.advance(5000);
+    rig.restart();
+    await expectRoom(14);
+    await expectEndAfter(6000);
+  });
+
+  describe('wait for a number that does not fall', () => {
+    it('for 10 s, and from then on for 1 s, as it is a thin pool', async () => {
+      await provision('one', '6Gi');
+      await expectEndAfter(10_000);
+      await provision('two', '6Gi');
+      await expectEndAfter(1000);
+    });
+
+    it('for 75 s if the numbers of the StorageClass have fallen for another volume', async () => {
+      await provision('one', '6Gi');
+      await provision('two', '6Gi');
+      rig.publish('a', '14Gi');
+      await expectEndAfter(75_000);
+    });
+
+    it('for 75 s after a fall that came too late', async () => {
+      await provision('one', '6Gi');
+      await rig.clock.advance(40_000);
+      rig.publish('a', '14Gi');
+      await provision('two', '6Gi');
+      await expectEndAfter(75_000);
+    });
+
+    it('for at least --driver-lag', async () => {
+      rig = new GateRig({ a: '20Gi' }, { driverLagMs: 300_000 });
+      await provision('one', '6Gi');
+      await expectEndAfter(300_000);
+    });
+  });
+});

@@ -1,0 +1,101 @@
+import assert from 'node:assert/strict';
+import { GateRig } from './rig.js';
+
+const TWO = ['6Gi', '6Gi'];
+
+describe("the gate's nomination of a node", () => {
+  const refusedOnSmall = async (rig, pod = 'db') => {
+    assert.match(await rig.schedule(pod, 'small'), /refused/);
+    return rig.nominationOf(pod);
+  };
+
+  it('is written only after the scheduler has recorded the refusal, and again if the scheduler clears it', async () => {
+    const rig = new GateRig({ small: '10Gi', large: '20Gi' });
+    rig.addPod('db', TWO);
+    const { message } = await rig.ask('db-0', 'small');
+    assert.equal(await rig.nominationOf('db'), undefined);
+    for (let times = 0; times < 2; times++) {
+      rig.recordRefusal('db', message);
+      assert.equal(await rig.nominationOf('db'), 'large');
+    }
+  });
+
+  it('holds the room there, also over a restart, until the pod has had time to come', async () => {
+    const rig = new GateRig({ small: '10Gi', large: '20Gi', medium: '15Gi' });
+    for (const pod of ['db', 'next']) rig.addPod(pod, TWO);
+    assert.equal(await refusedOnSmall(rig), 'large');
+    rig.restart();
+    assert.equal(await refusedOnSmall(rig, 'next'), 'medium');
+    await rig.clock.advance(15_000);
+    assert.deepEqual(rig.holds, []);
+  });
+
+  it('goes through all candidates in turn, and holds no room on one that has missed before', async () => {
+    const rig = new GateRig({ small: '10Gi', b: '20Gi', a: '30Gi' });
+    rig.addPod('db', TWO);
+    const rounds = [];
+    for (let round = 0; round < 4; round++) rounds.push([await refusedOnSmall(rig), rig.holds.length]);
+    assert.deepEqual(rounds, [
+      ['a', 2],
+      ['b', 2],
+      ['a', 0],
+      ['b', 0],
+    ]);
+  });
+
+  it("leaves the scheduler's own nomination by preemption alone", async () => {
+    const rig = new GateRig({ small: '10Gi', large: '20Gi', victim: '10Gi' });
+    rig.addPod('db', TWO);
+    const { message } = await rig.ask('db-0', 'small');
+    for (const condition of [{ reason: 'Unschedulable' }, { reason: 'SchedulerError', message }]) {
+      const conditions = [{ type: 'PodScheduled', status: 'False', ...condition }];
+      rig.put('pods', { ...rig.get('pods', 'db'), status: { conditions, nominatedNodeName: 'victim' } });
+      assert.equal(await rig.nominationOf('db'), 'victim');
+    }
+  });
+
+  const only = (node) => ({ matchExpressions: [{ key: 'node', operator: 'In', values: ['small', node] }] });
+  for (const [what, setUp] of Object.entries({
+    'is tainted': (rig) => rig.addNode('huge', { taints: [{ key: 'gpu', effect: 'NoSchedule' }] }),
+    'is cordoned': (rig) => rig.addNode('huge', { unschedulable: true }),
+    'has no object': (rig) => rig.remove('csistoragecapacities', 'fast-huge'),
+    'has less CPU than the pod requests': (rig) => {
+      rig.addNode('huge', { allocatable: { cpu: '1400m' } });
+      return { containers: ['1', '0.5'].map((cpu) => ({ resources: { requests: { cpu } } })) };
+    },
+    "is outside the pod's node selector": (rig) => {
+      rig.addNode('large', { labels: { disk: 'ssd' } });
+      return { nodeSelector: { disk: 'ssd' } };
+    },
+    "is outside the pod's node affinity": () => ({
+      affinity: {
+        nodeAffinity: {
+          requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms: [only('large')] },
+        },
+      },
+    }),
+    "is outside the StorageClass's allowedTopologies": (rig) =>
+      rig.addClass('fast', {
+        allowedTopologies: [{ matchLabelExpressions: only('large').matchExpressions }],
+      }),
+    "cannot use the pod's bound PV": (rig) => {
+      rig.addClaim('old', '1Gi', 'fast', ['small', 'large']);
+      rig.bind('old');
+      return { claims: ['old'] };
+    },
+  })) {
+    it(`passes over a roomier node that ${what}`, async () => {
+      const rig = new GateRig({ small: '10Gi', huge: '90Gi', large: '20Gi' });
+      rig.addPod('db', TWO, setUp(rig));
+      assert.equal(await refusedOnSmall(rig), 'large');
+    });
+  }
+
+  it('is not made for a dry run', async () => {
+    const rig = new GateRig({ small: '10Gi', large: '20Gi' });
+    rig.addPod('db', TWO);
+    rig.recordRefusal('db', (await rig.ask('db-0', 'small', { dryRun: true })).message);
+    assert.equal(await rig.nominationOf('db'), undefined);
+    assert.deepEqual(rig.holds, []);
+  });
+});
