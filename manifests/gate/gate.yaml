@@ -147,6 +147,7 @@ spec:
             - name: POD_NAMESPACE
               valueFrom:
                 fieldRef:
+                  apiVersion: v1
                   fieldPath: metadata.namespace
           ports:
             - name: webhook
@@ -224,6 +225,7 @@ webhooks:
           - UPDATE
         resources:
           - persistentvolumeclaims
+        scope: Namespaced
     failurePolicy: Ignore
     sideEffects: NoneOnDryRun
     timeoutSeconds: 2

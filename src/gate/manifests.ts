@@ -80,7 +80,12 @@ function deploymentSpec({ image, flags }: Installation): object {
     name: 'gate',
     image,
     args: ['gate', `--listen=:${WEBHOOK_PORT}`, `--http-endpoint=:${HTTP_PORT}`, ...flags],
-    env: [{ name: 'POD_NAMESPACE', valueFrom: { fieldRef: { fieldPath: 'metadata.namespace' } } }],
+    env: [
+      {
+        name: 'POD_NAMESPACE',
+        valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.namespace' } },
+      },
+    ],
     ports: [
       { name: 'webhook', containerPort: WEBHOOK_PORT },
       { name: 'capacity-http', containerPort: HTTP_PORT },
@@ -120,7 +125,13 @@ function webhook(namespace: string): object {
     admissionReviewVersions: ['v1'],
     clientConfig: { service: { name: GATE_NAME, namespace, path: '/validate', port: 443 } },
     rules: [
-      { apiGroups: [''], apiVersions: ['v1'], operations: ['UPDATE'], resources: ['persistentvolumeclaims'] },
+      {
+        apiGroups: [''],
+        apiVersions: ['v1'],
+        operations: ['UPDATE'],
+        resources: ['persistentvolumeclaims'],
+        scope: 'Namespaced',
+      },
     ],
     failurePolicy: 'Ignore',
     sideEffects: 'NoneOnDryRun',

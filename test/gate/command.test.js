@@ -27,7 +27,7 @@ describe('csi-capacity gate', () => {
   for (const [args, message] of [
     ['manifests', /--image/],
     ['manifests --image=i --namespace=Not_One', /--namespace.*name of a namespace/],
-    ['--report-only manifests --image=i', /after "manifests"/],
+    ['--driver-lag=1m manifests --image=i', /after "manifests"/],
     ['manifest', /unknown command 'manifest'/],
     ['--listen=9443', /--listen.*host:port/],
   ]) {

@@ -40,6 +40,11 @@ export function classNameOf({ metadata, spec }: ClaimObject | VolumeObject): str
   return metadata.annotations?.[LEGACY_CLASS] ?? spec?.storageClassName ?? '';
 }
 
+/** For a volume populator's own PVC, the UID of the PVC that will get its volume. */
+export function populatedClaimUid({ metadata }: ClaimObject): string | undefined {
+  return POPULATOR_CLAIM.exec(metadata.name)?.[1];
+}
+
 export function projectVolume(
   { spec }: VolumeObject,
   driverName: string,
@@ -84,7 +89,7 @@ export function projectClaim(claim: ClaimObject, filter: ClaimFilter): Claim | u
     bytes,
     selectedNode,
     isBound,
-    populates: POPULATOR_CLAIM.exec(claim.metadata.name)?.[1],
+    populates: populatedClaimUid(claim),
   };
 }
 

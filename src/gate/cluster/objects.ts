@@ -3,7 +3,7 @@ import { settingsOf } from '../../capacity/view/annotations.ts';
 import { waitsForConsumer } from '../../capacity/view/classes.ts';
 import { DEDUCTED, parseDeductions } from '../../capacity/view/deductions.ts';
 import { creationSeconds } from '../../capacity/view/metadata.ts';
-import { classNameOf, SELECTED_NODE } from '../../capacity/view/volumes.ts';
+import { classNameOf, populatedClaimUid, SELECTED_NODE } from '../../capacity/view/volumes.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import { bytesOf, parseMilliQuantity } from '../../kube/quantity.ts';
 import * as kube from '../../kube/resources.ts';
@@ -178,13 +178,9 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
 
 function computeOf(amounts: readonly (Record<string, string> | undefined)[]): Compute {
   const total = { milliCpu: 0n, memory: 0n };
-  for (const { cpu = '0', memory = '0' } of amounts.flatMap((each) => each ?? [])) {
+  for (const { cpu = '0', memory = '0' } of amounts.filter((each) => each !== undefined)) {
     total.milliCpu += parseMilliQuantity(cpu) ?? 0n;
     total.memory += bytesOf(memory) ?? 0n;
   }
   return total;
-}
-
-function populatedClaimUid({ metadata }: kube.ClaimObject): string | undefined {
-  return /^prime-([\da-f-]{36})$/.exec(metadata.name)?.[1];
 }

@@ -154,7 +154,10 @@ export class Holds {
     const createdAt = this.cluster.volumes.get(claim.volumeName ?? '')?.createdAtSeconds ?? -Infinity;
     // The creation time is rounded down to a second.
     const ageMs = Math.max(0, this.options.wallTime() - (createdAt + 1) * 1000);
-    if (ageMs >= this.patience.msFor(claim.className)) return this.table.delete(claim.volumeId);
+    if (ageMs >= this.patience.msFor(claim.className)) {
+      this.table.delete(claim.volumeId);
+      return;
+    }
     this.select(claim);
     this.bind(claim, ageMs);
   }
@@ -163,7 +166,10 @@ export class Holds {
     const hold = this.table.get(claim.volumeId);
     if (!hold || hold.boundAt !== undefined) return;
     // It got an existing PV instead.
-    if (isPromise(hold)) return this.table.delete(hold.volumeId);
+    if (isPromise(hold)) {
+      this.table.delete(hold.volumeId);
+      return;
+    }
     hold.stage = 'bound';
     hold.volumeName = claim.volumeName;
     hold.boundAt = this.options.clock.now() - ageMs;
@@ -174,7 +180,10 @@ export class Holds {
   // The gate may learn during the wait that this StorageClass deserves a longer one.
   private waitForNumber(hold: Hold, since: number): void {
     const leftMs = since + this.patience.msFor(hold.className) - this.options.clock.now();
-    if (leftMs > 0) return this.table.setTimer(hold, leftMs, () => this.waitForNumber(hold, since));
+    if (leftMs > 0) {
+      this.table.setTimer(hold, leftMs, () => this.waitForNumber(hold, since));
+      return;
+    }
     // For a volume from before the start, the number may have fallen unseen.
     if (since > this.startedAt) this.patience.waitedInVain(hold.className, hold.bytes);
     this.table.delete(hold.volumeId);

@@ -94,7 +94,10 @@ export class Registration {
   private async repair(leadership: Leadership): Promise<void> {
     const { api, log } = this.context;
     const configuration = this.store.get(GATE_NAME);
-    if (!configuration?.webhooks?.length) return log.warn(this.problem ?? '');
+    if (!configuration?.webhooks?.length) {
+      log.warn(this.problem ?? '');
+      return;
+    }
     if (this.isRight(configuration)) return;
     const webhooks = configuration.webhooks.map((webhook) => ({
       matchConditions: [ONLY_NODE_SELECTIONS],

@@ -1,6 +1,6 @@
 // The HTTPS server that the API server calls. Anyone in the cluster may reach it, so every request is bounded.
 import { once } from 'node:events';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { createServer, type Server } from 'node:https';
 import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
@@ -33,7 +33,13 @@ export async function serveWebhook(
     connectionsCheckingInterval: 1000,
     keepAliveTimeout: IDLE_MS,
   };
-  const server = createServer(limits, (request, response) => route(request, response, handlers));
+  const server = createServer(limits, (request, response) => {
+    void replyTo(request, handlers).then(({ status, body, isJson }) => {
+      response
+        .writeHead(status, { 'content-type': isJson ? 'application/json' : 'text/plain; charset=utf-8' })
+        .end(body);
+    });
+  });
   server.maxConnections = MOST_CONNECTIONS;
   await once(server.listen(port, host), 'listening').catch((error: unknown) => {
     throw new FatalError(`cannot serve --listen: ${messageOf(error)}; choose another address`);
@@ -45,31 +51,36 @@ export async function serveWebhook(
   return server;
 }
 
-function route(request: IncomingMessage, response: ServerResponse, handlers: WebhookHandlers): void {
-  const reply = (status: number, body: string, type = 'text/plain; charset=utf-8'): void =>
-    void response.writeHead(status, { 'content-type': type }).end(body);
+interface Reply {
+  status: number;
+  body: string;
+  isJson?: boolean;
+}
 
+async function replyTo(request: IncomingMessage, handlers: WebhookHandlers): Promise<Reply> {
   if (request.method !== 'POST') {
-    if (request.url !== GATE_PROBE_PATH) return reply(405, 'The gate takes a POST with an AdmissionReview.');
+    if (request.url !== GATE_PROBE_PATH)
+      return { status: 405, body: 'The gate takes a POST with an AdmissionReview.' };
     const problem = handlers.unreadiness();
-    return reply(problem ? 503 : 200, problem ?? 'ok');
+    return { status: problem ? 503 : 200, body: problem ?? 'ok' };
   }
+  const body = await readBody(request);
+  if (body === undefined) return { status: 413, body: 'The request is larger than 1 MiB.' };
+  const review = parseReview(body);
+  if (!review) return { status: 400, body: 'The request is not an AdmissionReview with a request.uid.' };
+  return { status: 200, body: formatReply(review, await handlers.answer(review)), isJson: true };
+}
 
-  // The rest of a body that is too large is read and dropped, so that the sender gets to see the answer.
-  let chunks: Buffer[] | undefined = [];
-  let bytes = 0;
-  request.on('data', (chunk: Buffer) => {
-    chunks?.push(chunk);
-    if (!chunks || (bytes += chunk.length) <= MOST_BODY_BYTES) return;
-    chunks = undefined;
-    reply(413, 'The request is larger than 1 MiB.');
-  });
-  request.on('end', () => {
-    if (!chunks) return;
-    const review = parseReview(Buffer.concat(chunks).toString());
-    if (!review) return reply(400, 'The request is not an AdmissionReview with a request.uid.');
-    void handlers
-      .answer(review)
-      .then((answer) => reply(200, formatReply(review, answer), 'application/json'));
+/** Undefined if it is too large. The rest is then read and dropped, so that the sender gets to see the answer. */
+function readBody(request: IncomingMessage): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    request.on('data', (chunk: Buffer) => {
+      bytes += chunk.length;
+      if (bytes <= MOST_BODY_BYTES) chunks.push(chunk);
+      else resolve(undefined);
+    });
+    request.on('end', () => resolve(Buffer.concat(chunks).toString()));
   });
 }
