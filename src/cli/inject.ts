@@ -101,6 +101,8 @@ export function addInject(program: Command, env: Environment, finish: (status: n
       for (const line of summary) say(line);
       for (const warning of warnings) say(`warning: ${warning}`);
       process.stdout.write(output);
+      // The program exits once its standard output is written, which would cut off messages that are still in a pipe.
+      await new Promise((resolve) => process.stderr.on('error', resolve).write('', resolve));
     } catch (error) {
       say(`error: ${messageOf(error)}`);
       finish(EXIT.couldNotRun);

@@ -1,7 +1,7 @@
 // Adds the sidecar and its roles to a driver's manifests.
 import { inheritedArgs } from './args.ts';
 import { addSidecar, updateSidecar } from './container.ts';
-import { applyWarnings, mismatchWarnings, unplacedObject } from './namespaces.ts';
+import { applyNotes, applyWarnings, mismatchWarnings, unplacedObject } from './namespaces.ts';
 import { summaryOf, warningsOf } from './notes.ts';
 import { type Choices, type Plan, planOf } from './plan.ts';
 import { portPicker } from './port.ts';
@@ -50,6 +50,8 @@ export async function inject(inputs: Input[], options: Options): Promise<Result>
     warnings.push(...warningsOf(target, plan, manifests));
     warnings.push(...mismatchWarnings(workload, namespace, options.namespace, manifests));
     if (unplaced) warnings.push(...applyWarnings(unplaced, namespace, roles, events));
+    else if (!options.isForHelm && options.namespace !== undefined)
+      summary.push(...applyNotes(namespace, events));
   }
   return { output: manifests.print(added), summary, warnings: [...new Set(warnings)] };
 }

@@ -17,8 +17,9 @@ const NAMESPACED_KINDS = [
   'Service',
 ];
 
-const byOwnNamespace: Index = (object) =>
-  NAMESPACED_KINDS.includes(kindOf(object)) ? [ownNamespaceOf(object) ?? ''] : [];
+const UNPLACED = 'unplaced';
+const onlyUnplaced: Index = (object) =>
+  NAMESPACED_KINDS.includes(kindOf(object)) && ownNamespaceOf(object) === undefined ? [UNPLACED] : [];
 
 /** An object that makes `kubectl apply -n` necessary, if there is one. */
 export function unplacedObject(
@@ -28,7 +29,7 @@ export function unplacedObject(
 ): Field | undefined {
   if (namespace === EVENT_NAMESPACE) return undefined;
   if (ownNamespaceOf(workload.object) === undefined) return workload.object;
-  const [first] = manifests.lookUp(byOwnNamespace, '');
+  const [first] = manifests.lookUp(onlyUnplaced, UNPLACED);
   return first;
 }
 
@@ -51,6 +52,14 @@ export function* applyWarnings(
     yield `${advice}; kubectl apply -n refuses the Role in ${[...others].join(' and ')}, so apply without -n, after: kubectl config set-context --current --namespace=${namespace}`;
 }
 
+/** For manifests that need no `kubectl apply -n`, but whose user gave inject a -n and may give kubectl one too. */
+export function applyNotes(namespace: string, events: EventsScope): string[] {
+  if (events !== 'default' || namespace === EVENT_NAMESPACE) return [];
+  return [
+    `  one Role is in ${EVENT_NAMESPACE}, so apply without -n; for kubectl apply -n, add: --events=cluster`,
+  ];
+}
+
 /** For a --namespace that is mistyped, or that the chart was not rendered for. */
 export function* mismatchWarnings(
   workload: Workload,
@@ -66,5 +75,5 @@ export function* mismatchWarnings(
     yield `-n ${given} has no effect on ${workload.title}, which names the namespace ${namespace}${didYouMean([namespace])}`;
   const bound = boundNamespaces(workload, manifests);
   if (bound.length > 0 && !bound.includes(namespace))
-    yield `the manifests bind ${workload.serviceAccount} in ${bound.join(' and ')}, not in ${namespace}${didYouMean(bound)}; render them for that namespace`;
+    yield `the manifests bind ${workload.serviceAccount} in ${bound.slice(0, 10).join(' and ')}, not in ${namespace}${didYouMean(bound)}; render them for that namespace`;
 }

@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { loadAll } from 'js-yaml';
 import { driverWorkload, sidecarOf, toStream } from '../support/driver-manifests.js';
 import { BUNDLE } from '../support/program.js';
 import { hasTerminal, inTerminal } from '../support/terminal.js';
+import { eventually } from '../support/wait.js';
 
 const INPUT = toStream(driverWorkload({ namespace: null }));
 
@@ -58,6 +60,20 @@ describe('the command inject', () => {
     });
     assert.deepEqual([status, stdout.startsWith(items)], [0, true]);
     assert.match(stdout.slice(items.length), /"name":"csi-capacity"[^]*^- apiVersion: rbac/m);
+  });
+
+  it('loses none of its messages in a full pipe', async () => {
+    const workloads = Array.from({ length: 100 }, (_, index) =>
+      driverWorkload({ name: `${index}${'n'.repeat(5000)}` }),
+    );
+    const { stdin, stdout, stderr } = spawn(process.execPath, [BUNDLE, 'inject', '--image=x'], { env: {} });
+    stdin.end(toStream(...workloads));
+    // The messages are read only after the last manifest has come out.
+    let output = '';
+    stdout.setEncoding('utf8').on('data', (chunk) => (output += chunk));
+    await eventually(() => output.match(/^kind: RoleBinding/gm)?.length === 200);
+    const messages = await text(stderr);
+    assert.equal(messages.match(/added the sidecar/g).length, 100);
   });
 
   const FAILURES = [

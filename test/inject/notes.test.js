@@ -90,6 +90,12 @@ describe('inject warns', () => {
     assert.match(warnings.at(-1), /refuses the Role in default, add: --events=cluster$/);
   });
 
+  it('not of that Role if kubectl needs no -n, but mentions it to a user who gave -n', async () => {
+    const { warnings, summary } = await injectDriver(atLevel(2), { namespace: 'storage' });
+    assert.deepEqual(warnings, []);
+    assert.match(summary.at(-1), /apply without -n.*--events=cluster$/);
+  });
+
   it('that the driver needs GET_CAPACITY, if its capacity was off', async () => {
     const options = { workload: 'controller' };
     const needs = ({ warnings }) => warnings.some((text) => /GET_CAPACITY.*no longer Ready/.test(text));

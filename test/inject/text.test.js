@@ -103,6 +103,12 @@ describe("inject's output", () => {
     assert.match((await injectInto(FORMS['a file of JSON and one of YAML'])).output, /^---\n\{/);
   });
 
+  it('keeps any number of comments after the workload', async () => {
+    const comments = '# note\n'.repeat(250_000);
+    const { output, sidecar } = await injectInto(STREAM + comments);
+    assert.deepEqual([output.includes(comments), sidecar.image], [true, 'sidecar:1']);
+  });
+
   it('keeps CRLF', async () => {
     assert.doesNotMatch((await injectInto(FORMS.CRLF)).output, /(?<!\r)\n/);
   });

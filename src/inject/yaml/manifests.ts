@@ -19,11 +19,12 @@ export class Manifests {
   constructor(files: TextFile[]) {
     this.sources = files.map((file) => new Source({ ...file, text: jsonAsList(file.text) }));
     const roots = this.sources.flatMap((source) =>
-      source.outline.documents.map((data) => new Field(source, data)),
+      source.outline.documents.filter(Boolean).map((data) => new Field(source, data)),
     );
     this.objects = roots.flatMap(objectsIn);
-    const [first, second] = roots;
-    this.onlyList = first && !second && kindOf(first) === 'List' ? first.get('items') : undefined;
+    const [first] = roots;
+    const isAlone = this.sources.length === 1 && first?.source.outline.documents.length === 1;
+    this.onlyList = isAlone && kindOf(first) === 'List' ? first.get('items') : undefined;
   }
 
   /** Each index is built once, so that many workloads do not each search all objects. */
@@ -57,8 +58,8 @@ export function kindOf(object: Field): string {
   return object.get('kind').text ?? '';
 }
 
-function objectsIn(root: Field): Field[] {
-  return kindOf(root).endsWith('List') ? root.get('items').items.flatMap(objectsIn) : [root];
+function objectsIn(root: Field): Field | Field[] {
+  return kindOf(root).endsWith('List') ? root.get('items').items.flatMap(objectsIn) : root;
 }
 
 function lineBreakAfter(text: string): string {

@@ -9,7 +9,7 @@ export interface Splice extends Range {
   text: string;
 }
 
-// A tree takes about 1 KiB for each node. The API server would not store an object that is nearly this large.
+// A tree takes about 1 KiB for each node or line. The API server would not store an object that is nearly this large.
 const MOST_NODES = 200_000;
 
 export class Source {
@@ -32,11 +32,12 @@ export class Source {
   syntaxAt(extent: Extent): Syntax {
     if (this.lastParsed?.extent === extent) return this.lastParsed.syntax;
     const start = this.skipSpace(extent.start);
-    if (extent.nodes > MOST_NODES)
-      throw new FatalError(
-        `${this.placeOf(start)}: this object is too large to change; it has over ${MOST_NODES} keys and values`,
-      );
-    const syntax = this.naming(() => syntaxOf(this.text, { start, end: extent.end }));
+    const end = this.beforeFinalComments(extent.end);
+    if (Math.max(extent.nodes, this.lineBreaksIn(start, end)) > MOST_NODES) {
+      const size = `over ${MOST_NODES} lines, or keys and values`;
+      throw new FatalError(`${this.placeOf(start)}: this object is too large to change; it has ${size}`);
+    }
+    const syntax = this.naming(() => syntaxOf(this.text, { start, end }));
     this.lastParsed = { extent, syntax };
     return syntax;
   }
@@ -49,10 +50,7 @@ export class Source {
   }
 
   placeOf(offset: number): string {
-    let line = 1;
-    for (let at = this.text.indexOf('\n'); at >= 0 && at < offset; at = this.text.indexOf('\n', at + 1))
-      line++;
-    return `${this.name}:${line}`;
+    return `${this.name}:${this.lineBreaksIn(0, offset) + 1}`;
   }
 
   /** New lines end as the file's first one does. */
@@ -68,6 +66,23 @@ export class Source {
       copied = Math.max(copied, end);
     }
     return result + this.text.slice(copied);
+  }
+
+  private lineBreaksIn(start: number, end: number): number {
+    let count = 0;
+    for (let at = this.text.indexOf('\n', start); at >= 0 && at < end; at = this.text.indexOf('\n', at + 1))
+      count++;
+    return count;
+  }
+
+  /** Leaves out the blank lines and comments at an object's end. A line with a quote might be the end of a string. */
+  private beforeFinalComments(end: number): number {
+    while (this.text[end - 1] === '\n') {
+      const start = this.text.lastIndexOf('\n', end - 2) + 1;
+      if (start === 0 || !/^(#[^"']*|\s*)$/.test(this.text.slice(start, end))) break;
+      end = start;
+    }
+    return end;
   }
 
   /** Adds the file and the line to a parser's error. */
