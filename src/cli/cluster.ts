@@ -3,7 +3,6 @@ import type { Clock } from '../basics/clock.ts';
 import { FatalError, messageOf } from '../basics/errors.ts';
 import { Api } from '../kube/client/api.ts';
 import { Credentials } from '../kube/client/credentials.ts';
-import { PatientApi } from '../kube/client/patient.ts';
 import { HttpTransport } from '../kube/client/transport.ts';
 import type { ConfigSources } from '../kube/config/config.ts';
 import { findClusterConfig } from '../kube/config/find.ts';
@@ -12,7 +11,7 @@ import { VERSION } from './version.ts';
 
 export interface Cluster {
   api: Api;
-  /** The context's, or the pod's. */
+  /** The namespace of the kubeconfig's context, or of the pod. */
   namespace: string | undefined;
 }
 
@@ -23,11 +22,10 @@ export async function connectToCluster(
 ): Promise<Cluster> {
   const config = await findClusterConfig(given, env);
   const credentials = new Credentials(config, clock);
-  // Later such a failure is retried, as a plugin may work again. At the start it is a mistake.
+  // Later on, such a failure is retried, because a plugin may work again. At the start it is a mistake in the set-up.
   await credentials.current().catch((error: unknown) => {
     throw new FatalError(messageOf(error));
   });
   const transport = new HttpTransport(config.route.server, credentials, `csi-capacity/${VERSION}`, clock);
-  const api = given.caller === 'subcommand' ? new PatientApi(transport, clock) : new Api(transport);
-  return { api, namespace: config.namespace };
+  return { api: new Api(transport), namespace: config.namespace };
 }

@@ -30,6 +30,11 @@ export class FlagSet {
     return this.add(new Option(`${name} [bool]`, help).preset('true'), boolean, false);
   }
 
+  /** A flag that may be given several times, and collects its values. */
+  list<Value>(spelling: string, parse: Parser<Value>, help: string): Flag<Value[]> {
+    return this.add<Value[]>(new Option(spelling, help), (text, earlier) => [...earlier, parse(text)], []);
+  }
+
   /** Without a value it means `true`. Each use is given the result of those before. */
   repeatable<Value>(
     spelling: string,
@@ -55,7 +60,10 @@ export class FlagSet {
 
 /** Go also takes `-v=5`, `-n=name`, and a long flag with one dash. */
 export function fromGoSpelling(args: readonly string[], command: Command): string[] {
-  const options = [command, ...command.commands].flatMap((each) => each.options);
+  const chosen = command.commands.filter((each) => each.name() === args[0]);
+  const options = [command, ...chosen, ...chosen.flatMap(({ commands }) => commands)].flatMap(
+    (each) => each.options,
+  );
   return args.flatMap((arg) => {
     const [, name, value] = /^(-[\w][\w-]*)(?:=(.*))?$/s.exec(arg) ?? [];
     if (name === undefined) return arg;

@@ -1,50 +1,100 @@
-// What status, explain and check do: read, judge, print, and resolve with the exit status.
+// Runs status, explain and check. Each reads the cluster, prints its result, and resolves with the exit status.
 import { systemClock as clock } from '../basics/clock.ts';
 import { createLog } from '../basics/log.ts';
+import { printable } from '../basics/text.ts';
+import { counted } from '../basics/units.ts';
 import { check } from '../inspect/check/check.ts';
 import { readCheckFacts } from '../inspect/check/facts.ts';
 import { showAudit } from '../inspect/check/text.ts';
-import type { BlockingCause } from '../inspect/explain/cause.ts';
-import { explain, explainPending } from '../inspect/explain/explain.ts';
-import { readPendingFacts, readSubjectFacts, type Subject } from '../inspect/explain/facts.ts';
-import { showExplanation, showPendingPods } from '../inspect/explain/text.ts';
+import { type Answer, explain } from '../inspect/explain/explain.ts';
+import {
+  type ExplainFacts,
+  readPendingFacts,
+  readSizeFacts,
+  readSubjectFacts,
+} from '../inspect/explain/facts.ts';
+import { showPendingPods, showSubjects } from '../inspect/explain/overview-text.ts';
+import { overviewOf } from '../inspect/explain/overview.ts';
+import { showExplanation } from '../inspect/explain/text.ts';
 import { ClusterReader } from '../inspect/reader.ts';
 import { readStatusFacts, watchStatusFacts } from '../inspect/status/facts.ts';
-import { status, type StatusFacts, type StatusFilter } from '../inspect/status/status.ts';
+import type { StatusOptions } from '../inspect/status/selection.ts';
+import { status, type StatusFacts } from '../inspect/status/status.ts';
 import { showStatus } from '../inspect/status/text.ts';
-import { isObjectName } from '../kube/names.ts';
+import { SubcommandApi } from '../kube/client/subcommand.ts';
 import { WatchGroup } from '../kube/informer/group.ts';
 import { Throttle } from '../queue/throttle.ts';
-import type { Cluster } from './cluster.ts';
+import { connectToCluster } from './cluster.ts';
 import { EXIT } from './exit.ts';
+import type { ConnectionSettings } from './kubectl-flags.ts';
 import { Output, type OutputFormat } from './output.ts';
-import { BadUsage, type Environment } from './settings.ts';
+import { BadUsage } from './settings.ts';
+import { parseSubjects } from './subjects.ts';
 
 export interface Invocation {
   args: string[];
-  /** From `-n`. */
+  /** The value of `-n`. */
   namespace: string | undefined;
   format: OutputFormat;
-  env: Environment;
-  connect: () => Promise<Cluster>;
+  connection: ConnectionSettings;
+}
+
+interface ExplainOptions {
+  className: string | undefined;
+  bytes: bigint | undefined;
+  /** The value of `-A`. */
+  everywhere: boolean;
+}
+
+// Nobody asks for a volume this small on purpose.
+const SMALLEST_LIKELY_SIZE = 1_000_000n;
+
+export function warn(sentence: string): void {
+  process.stderr.write(`warning: ${printable(sentence)}\n`);
+}
+
+/** The namespace is that of the kubeconfig's context. */
+export async function connect({
+  sources,
+  env,
+  timeoutMs = 0,
+  tracesRequests,
+}: ConnectionSettings): Promise<{ reader: ClusterReader; namespace: string }> {
+  const { api, namespace = 'default' } = await connectToCluster(sources, env, clock);
+  const trace = tracesRequests
+    ? (line: string) => void process.stderr.write(`${printable(line)}\n`)
+    : undefined;
+  return {
+    reader: new ClusterReader(new SubcommandApi(api.transport, clock, { timeoutMs, trace })),
+    namespace,
+  };
 }
 
 export async function runStatus(
-  { namespace, format, env, connect }: Invocation,
-  { all, watch, ...filter }: StatusFilter & { all: boolean; watch: boolean },
+  { args, namespace, format, connection }: Invocation,
+  {
+    all,
+    watch,
+    everywhere,
+    ...filter
+  }: StatusOptions & { all: boolean; watch: boolean; everywhere: boolean },
 ): Promise<number> {
-  const { api } = await connect();
-  const output = new Output(format, env);
+  refuseArguments('status', args, '--class, --driver or --node');
+  if (everywhere && namespace !== undefined)
+    warn(`-A has no effect beside -n, so only namespace ${namespace} is shown.`);
+  const { reader } = await connect(connection);
+  const options = { ...filter, namespace, showsBreakdown: format !== undefined };
+  const output = new Output(format, connection.env);
   const show = (facts: StatusFacts): void => {
-    const result = status(facts, filter);
+    const result = status(facts, options);
     output[watch ? 'refresh' : 'print'](result, (page) => showStatus(page, result, all));
   };
   if (!watch) {
-    show(await readStatusFacts(new ClusterReader(api), namespace));
+    show(await readStatusFacts(reader, options));
     return EXIT.fine;
   }
   const context = {
-    api,
+    api: reader.api,
     clock,
     log: createLog('text', 0, (line) => process.stderr.write(line)),
     throttle: new Throttle({ perSecond: 5, burst: 10 }, clock),
@@ -52,57 +102,82 @@ export async function runStatus(
     group: new WatchGroup(clock),
     restarted: () => undefined,
   };
-  return watchStatusFacts(context, namespace, show);
-}
-
-interface ExplainOptions {
-  className: string | undefined;
-  bytes: bigint | undefined;
-  /** From `-A`. */
-  everywhere: boolean;
+  return watchStatusFacts(reader, context, options, show);
 }
 
 export async function runExplain(invocation: Invocation, options: ExplainOptions): Promise<number> {
-  const subject = subjectOf(invocation.args, options);
-  const cluster = await invocation.connect();
-  const namespace = invocation.namespace ?? cluster.namespace ?? 'default';
-  const reader = new ClusterReader(cluster.api);
-  const output = new Output(invocation.format, invocation.env);
-  if (subject) {
-    const result = explain(await readSubjectFacts(reader, subject, namespace));
+  checkExplainUsage(invocation, options);
+  const { className, bytes, everywhere } = options;
+  const subjects = parseSubjects(invocation.args);
+  const { reader, namespace: ofContext } = await connect(invocation.connection);
+  const namespace = invocation.namespace ?? ofContext;
+  const output = new Output(invocation.format, invocation.connection.env);
+  const explainOne = (facts: ExplainFacts): number => {
+    const result = explain(facts);
     output.print(result, (page) => showExplanation(page, result));
     return statusOf([result]);
-  }
-  const scope = options.everywhere ? undefined : namespace;
-  const result = explainPending(await readPendingFacts(reader, scope));
-  output.print(result, (page) => showPendingPods(page, result, scope));
-  return statusOf(result.pods);
+  };
+
+  if (className !== undefined && bytes !== undefined)
+    return explainOne(await readSizeFacts(reader, className, bytes));
+  const scope = everywhere ? undefined : namespace;
+  const facts = await (subjects.length > 0
+    ? readSubjectFacts(reader, subjects, namespace)
+    : readPendingFacts(reader, scope));
+  if (subjects.length === 1 && facts.workloads.length === 0) return explainOne(facts);
+  const result = overviewOf(facts);
+  output.print(result, (page) =>
+    subjects.length > 0 ? showSubjects(page, result) : showPendingPods(page, result, scope),
+  );
+  return statusOf([...result.pods, ...result.claims, ...result.workloads]);
 }
 
 export async function runCheck(
-  { format, env, connect }: Invocation,
+  { args, namespace, format, connection }: Invocation,
   driver: string | undefined,
 ): Promise<number> {
-  const { api } = await connect();
-  const result = check(await readCheckFacts(new ClusterReader(api)), driver);
-  new Output(format, env).print(result, (page) => showAudit(page, result));
+  refuseArguments('check', args, '--driver');
+  if (namespace !== undefined)
+    warn('-n has no effect, because check reads all namespaces, as the scheduler does.');
+  const { reader } = await connect(connection);
+  const result = check(await readCheckFacts(reader), driver);
+  new Output(format, connection.env).print(result, (page) => showAudit(page, result));
   return result.ok ? EXIT.fine : EXIT.failed;
 }
 
-/** Undefined if there is none. */
-function subjectOf(args: string[], { className, bytes, everywhere }: ExplainOptions): Subject | undefined {
-  const hasSizeFlags = className !== undefined || bytes !== undefined;
-  if (args.length === 0 && !hasSizeFlags) return undefined;
-  if (everywhere) throw new BadUsage('-A lists the pending pods; for one subject, use -n');
-  if (args.length === 0 && className !== undefined && bytes !== undefined)
-    return { kind: 'size', className, bytes };
-  const [, pod, name = ''] =
-    /^(?:(po|pods?)|pvcs?|persistentvolumeclaims?)\/(.*)$/i.exec(args.join('/')) ?? [];
-  if (isObjectName(name) && !hasSizeFlags) return { kind: pod ? 'pod' : 'claim', name };
-  throw new BadUsage('say what to explain: pvc/NAME, pod/NAME, or --class NAME --size 50Gi');
+function refuseArguments(command: string, [stray]: readonly string[], flags: string): void {
+  if (stray !== undefined)
+    throw new BadUsage(
+      `${command} takes no arguments, but was given "${stray}". To choose what it covers, use ${flags}.`,
+    );
 }
 
-function statusOf(answers: readonly { cause: BlockingCause | null }[]): number {
+function checkExplainUsage(
+  { args: [subject], namespace }: Invocation,
+  { className, bytes, everywhere }: ExplainOptions,
+): void {
+  const sizeFlag = className !== undefined ? '--class' : bytes !== undefined ? '--size' : undefined;
+  if (subject !== undefined && sizeFlag)
+    throw new BadUsage(
+      `${sizeFlag} asks about a PVC that does not exist yet, so it cannot go with "${subject}".`,
+    );
+  if (sizeFlag && (className === undefined || bytes === undefined))
+    throw new BadUsage(
+      `${sizeFlag} is not enough to say what to explain. Use --class NAME together with --size 50Gi.`,
+    );
+  if (everywhere && (subject ?? sizeFlag))
+    throw new BadUsage(
+      `-A lists the pending pods, so it cannot go with "${subject ?? sizeFlag ?? ''}"; for one subject, use -n.`,
+    );
+  if (everywhere && namespace !== undefined)
+    warn('-n has no effect beside -A, so all namespaces are covered.');
+  if (bytes !== undefined && bytes < SMALLEST_LIKELY_SIZE)
+    warn(
+      `--size means only ${counted(Number(bytes), 'byte')} here. Did you mean a unit such as Mi or Gi? A small "m" means thousandths.`,
+    );
+}
+
+function statusOf(answers: readonly Answer[]): number {
   const codes = answers.flatMap(({ cause }) => cause?.code ?? []);
   if (codes.length === 0) return EXIT.fine;
   return codes.every((code) => code === 'cannot-tell') ? EXIT.couldNotRun : EXIT.failed;

@@ -1,120 +1,200 @@
 // The flags of the subcommands status, explain and check.
-import { join } from 'node:path';
-import type { Command } from 'commander';
-import { systemClock as clock } from '../basics/clock.ts';
+import type { Command, Option } from 'commander';
 import { messageOf } from '../basics/errors.ts';
 import { printable } from '../basics/text.ts';
-import { type Cluster, connectToCluster } from './cluster.ts';
+import { kindOf } from '../kube/spellings.ts';
+import { addCompletion } from './completion.ts';
 import { EXIT } from './exit.ts';
 import { FlagSet } from './flag-set.ts';
+import { withNearestChoice } from './inject-slips.ts';
 import type { Invocation } from './inspect-actions.ts';
+import { declareKubectlFlags } from './kubectl-flags.ts';
 import type { Environment } from './settings.ts';
 import * as parse from './values.ts';
 
 type Actions = typeof import('./inspect-actions.ts');
 
-/** Declares a subcommand's own flags, and returns what runs it. That resolves with the exit status. */
-type Subcommand = (flags: FlagSet) => (actions: Actions, invocation: Invocation) => Promise<number>;
+interface Subcommand {
+  usage: string;
+  summary: string;
+  examples: string[];
+  /** Declares the subcommand's own flags, and returns a function that runs it and resolves with the exit status. */
+  declare(flags: FlagSet): (actions: Actions, invocation: Invocation) => Promise<number>;
+}
 
-const statusCommand: Subcommand = (flags) => {
-  const driver = flags.optional('--driver <name>', parse.text, 'only this driver');
-  const className = flags.optional('--class <name>', parse.text, 'only this StorageClass');
-  const node = flags.optional('--node <name>', parse.text, 'only what this node can reach');
-  const all = flags.toggle('--all', 'every row, however many there are');
-  const watch = flags.toggle('-w, --watch', 'show it again on every change');
-  flags.toggle('-A, --all-namespaces', 'as is the case without -n');
-  return ({ runStatus }, invocation) =>
-    runStatus(invocation, {
-      driver: driver.value,
-      className: className.value,
-      node: node.value,
-      all: all.value,
-      watch: watch.value,
-    });
+/** Takes `fast`, and also `sc/fast` as `kubectl get -o name` prints it. */
+function nameOf(kind: string): parse.Parser<string> {
+  return (given) => {
+    const [, spelling, name = ''] = /^([^/]*)\/(.+)$/.exec(given) ?? [];
+    return spelling !== undefined && kindOf(spelling) === kind ? name : given;
+  };
+}
+
+// The name of a provisioner may itself have a slash in it.
+const driverName: parse.Parser<string> = (given) => given.replace(/^csidrivers?(\.[\w.]+)?\//i, '');
+
+const status: Subcommand = {
+  usage: 'status',
+  summary: 'show the published capacity of each StorageClass and segment',
+  examples: ['status --class fast -o wide', 'status --node worker-1 --watch'],
+  declare(flags) {
+    const driver = flags.optional('--driver <name>', driverName, 'show only this driver');
+    const className = flags.optional('--class <name>', nameOf('StorageClass'), 'show only this StorageClass');
+    const node = flags.optional('--node <name>', nameOf('Node'), 'show only what this node can reach');
+    const all = flags.toggle('--all', 'show every row, however many there are');
+    const watch = flags.toggle('-w, --watch', 'show the table again after every change');
+    const everywhere = flags.toggle(
+      '-A, --all-namespaces',
+      'show the objects of all namespaces, which is the default',
+    );
+    return ({ runStatus }, invocation) =>
+      runStatus(invocation, {
+        driver: driver.value,
+        className: className.value,
+        node: node.value,
+        all: all.value,
+        watch: watch.value,
+        everywhere: everywhere.value,
+      });
+  },
 };
 
-const explainCommand: Subcommand = (flags) => {
-  const className = flags.optional('--class <name>', parse.text, 'with --size, in place of a claim');
-  const size = flags.optional('--size <quantity>', parse.size, 'such as 50Gi');
-  const everywhere = flags.toggle('-A, --all-namespaces', 'with no subject, the pending pods of all');
-  return ({ runExplain }, invocation) =>
-    runExplain(invocation, { className: className.value, bytes: size.value, everywhere: everywhere.value });
-};
-
-const checkCommand: Subcommand = (flags) => {
-  const driver = flags.optional('--driver <name>', parse.text, 'only this driver');
-  return ({ runCheck }, invocation) => runCheck(invocation, driver.value);
-};
-
-const SUBCOMMANDS: [usage: string, summary: string, Subcommand][] = [
-  ['status', 'show the published capacity of each class and segment', statusCommand],
-  [
-    'explain [pvc/NAME|pod/NAME...]',
-    'say why a pod or a claim is stuck; with no subject, for each pending pod',
-    explainCommand,
+const explain: Subcommand = {
+  usage: 'explain [KIND/NAME...]',
+  summary: 'say why a pod, a PVC or the pods of a workload are stuck; without a subject, all pending pods',
+  examples: [
+    'explain pod/db-0',
+    'explain sts/db deploy/web pvc/data',
+    'explain -A',
+    'explain --class fast --size 50Gi',
   ],
-  ['check', 'audit capacity tracking, with a remedy for each finding', checkCommand],
-];
+  declare(flags) {
+    const className = flags.optional(
+      '--class <name>',
+      nameOf('StorageClass'),
+      'with --size, ask where a new PVC would fit',
+    );
+    const size = flags.optional('--size <quantity>', parse.size, 'the size of that PVC, such as 50Gi');
+    const everywhere = flags.toggle(
+      '-A, --all-namespaces',
+      'without a subject, explain the pending pods of all namespaces',
+    );
+    return ({ runExplain }, invocation) =>
+      runExplain(invocation, { className: className.value, bytes: size.value, everywhere: everywhere.value });
+  },
+};
+
+const check: Subcommand = {
+  usage: 'check',
+  summary: 'audit capacity tracking and the placement gate, with a remedy for each finding',
+  examples: ['check --driver csi.example.com'],
+  declare(flags) {
+    const driver = flags.optional('--driver <name>', driverName, 'audit only this driver');
+    flags.toggle('-A, --all-namespaces', 'read all namespaces, which check always does');
+    return ({ runCheck }, invocation) => runCheck(invocation, driver.value);
+  },
+};
+
+const SUBCOMMANDS = { status, explain, check };
+const REPEATABLE = ['--as-group', '--as-user-extra'];
 
 export function addSubcommands(program: Command, env: Environment, finish: (status: number) => void): void {
-  for (const [usage, summary, declare] of SUBCOMMANDS) {
-    const command = program.command(usage).description(summary);
+  for (const subcommand of Object.values(SUBCOMMANDS)) {
+    const examples = subcommand.examples.map((example) => `  ${program.name()} ${example}`).join('\n');
+    const command = program
+      .command(subcommand.usage)
+      .description(subcommand.summary)
+      // Commander would refuse a stray word without naming it.
+      .allowExcessArguments()
+      // Without this, `-Aw` would mean `-A=w`.
+      .combineFlagAndOptionalValue(false)
+      .configureOutput({
+        outputError: (text, write) => program.configureOutput().outputError?.(withNearestChoice(text), write),
+      })
+      .addHelpText(
+        'after',
+        `\nExamples:\n${examples}\n\nExit status: 0 for yes or fine, 1 for no or a problem, 2 if it could not run.`,
+      );
     const flags = new FlagSet(command);
-    const run = declare(flags);
-    const file = flags.optional(
-      '--kubeconfig <file>',
-      parse.text,
-      '(default: KUBECONFIG, else ~/.kube/config)',
-    );
-    const context = flags.optional('--context <name>', parse.text, "the kubeconfig's context");
+    const run = subcommand.declare(flags);
     const namespace = flags.optional(
       '-n, --namespace <name>',
       parse.namespace,
-      "the claim's or pod's; for status, the only one to show",
+      "for explain, the subject's namespace; for status, the only one to show",
     );
     const format = flags.optional(
       '-o, --output <format>',
       parse.oneOf('wide', 'json', 'yaml'),
       'wide, json or yaml',
     );
-    command.addHelpText(
-      'after',
-      '\nExit status: 0 for yes or fine, 1 for no or a problem, 2 if it could not run.',
-    );
+    const connection = declareKubectlFlags(flags, env);
+    const overridden = findOverriddenFlags(command);
 
     command.action(async () => {
-      const home = env.HOME ?? env.USERPROFILE;
-      const sources = {
-        file: file.value,
-        context: context.value === '' ? undefined : context.value,
-        homeFile: home && join(home, '.kube', 'config'),
-      };
-      const connect = (): Promise<Cluster> =>
-        connectToCluster({ ...sources, caller: 'subcommand' }, env, clock);
       try {
-        // Loaded only now, so that the sidecar does not hold it in memory.
+        // This is loaded only now, so that the sidecar does not hold it in memory.
         const actions = await import('./inspect-actions.ts');
-        const { args } = command;
-        finish(await run(actions, { args, namespace: namespace.value, format: format.value, env, connect }));
+        for (const flag of overridden)
+          actions.warn(`${flag} was given more than once, and only its last value counts.`);
+        finish(
+          await run(actions, {
+            args: command.args,
+            namespace: namespace.value,
+            format: format.value,
+            connection: connection(),
+          }),
+        );
       } catch (error) {
         process.stderr.write(`error: ${printable(messageOf(error))}\n`);
         finish(EXIT.couldNotRun);
       }
     });
   }
+  addCompletion(program);
 }
 
-/** kubectl's flags may come before the subcommand. Here they must follow it. */
+/** Returns a set that fills, while the command line is parsed, with the flags that get two different values. */
+function findOverriddenFlags(command: Command): ReadonlySet<string> {
+  const overridden = new Set<string>();
+  for (const option of command.options.filter(
+    ({ required, long = '' }) => required && !REPEATABLE.includes(long),
+  )) {
+    const values = new Set<unknown>();
+    command.on(`option:${option.name()}`, (value) => {
+      if (values.add(value).size > 1) overridden.add(`--${option.name()}`);
+    });
+  }
+  return overridden;
+}
+
+/** kubectl's flags may come before the subcommand, but commander needs them after it. */
 export function withSubcommandFirst(args: readonly string[], program: Command): string[] {
+  const commands = program.commands.filter((command) => command.name() in SUBCOMMANDS);
+  const options = commands.flatMap((command) => command.options);
   let index = 0;
   for (;;) {
-    const [flag, , value] =
-      /^(--kubeconfig|--context|--namespace|--output|-n|-o|-A|--all-namespaces)(.+)?$/.exec(
-        args[index] ?? '',
-      ) ?? [];
-    if (!flag) break;
-    index += (value ?? ['-A', '--all-namespaces'].includes(flag)) ? 1 : 2;
+    const word = args[index] ?? '';
+    const exact = optionNamed(word, options);
+    if (!exact && !optionNamed(word.startsWith('--') ? word.replace(/=.*/s, '') : word.slice(0, 2), options))
+      break;
+    index += exact?.required ? 2 : 1;
   }
   const subcommand = program.commands.find((command) => command.name() === args[index]);
-  return subcommand ? [subcommand.name(), ...args.toSpliced(index, 1)] : [...args];
+  if (!subcommand) return [...args];
+  const rest = args.toSpliced(index, 1);
+  return [subcommand.name(), ...(commands.includes(subcommand) ? withClosedToggles(rest, subcommand) : rest)];
+}
+
+/** Commander would take the word after a toggle for its value, as in `--insecure-skip-tls-verify pod/db`. */
+function withClosedToggles(args: readonly string[], { options }: Command): string[] {
+  return args.map((word, index) => {
+    const toggle = optionNamed(word, options);
+    const isValue = optionNamed(args[index - 1] ?? '', options)?.required === true;
+    const hasValue = /^([01tf]|true|false)$/i.test(args[index + 1] ?? '');
+    return toggle?.optional && !isValue && !hasValue ? `--${toggle.name()}=true` : word;
+  });
+}
+
+function optionNamed(word: string, options: readonly Option[]): Option | undefined {
+  return options.find(({ short, long }) => word === short || word === long);
 }

@@ -18,10 +18,10 @@ export class Output {
   ) {}
 
   print(result: object, show: (page: TextPage) => void): void {
-    process.stdout.write(this.render(result, show));
+    process.stdout.write(this.render(result, show, Date.now()));
   }
 
-  /** Prints it again if it has changed: over the last one on a terminal, else below it. */
+  /** Prints the result again if it has changed. On a terminal it replaces the last one, and otherwise it follows it. */
   refresh(result: object, show: (page: TextPage) => void): void {
     const text = this.render(result, show);
     if (text === this.last) return;
@@ -31,7 +31,7 @@ export class Output {
     this.last = text;
   }
 
-  private render(result: object, show: (page: TextPage) => void): string {
+  private render(result: object, show: (page: TextPage) => void, now?: number): string {
     if (this.format === 'json' || this.format === 'yaml') {
       const json = `${toJson(result, 2)}\n`;
       const text = this.format === 'json' ? json : dump(JSON.parse(json), { lineWidth: -1 });
@@ -43,6 +43,7 @@ export class Output {
       width: isTTY && columns > 0 ? columns : undefined,
       colour,
       wide: this.format === 'wide',
+      now,
     });
     show(page);
     return page.toString();

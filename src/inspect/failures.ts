@@ -1,4 +1,4 @@
-// The failures of a driver that still last, as its sidecars report them in Events.
+// Reads the GetCapacity failures that are still going on, from the Events in which the sidecars report them.
 import { EVENT_NAMESPACE, isOngoing, ONGOING_LABEL, REASONS } from '../capacity/view/events.ts';
 import { DRIVER_LABEL } from '../capacity/view/identity.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
@@ -25,7 +25,7 @@ export const FAILURE_EVENTS: WatchSpec<EventObject, EventObject> = {
 };
 
 export function readFailureEvents(reader: ClusterReader): Promise<EventObject[] | undefined> {
-  return reader.listIfPermitted(FAILURE_EVENTS, 'whether a driver is failing');
+  return reader.ifPermitted.list(FAILURE_EVENTS, 'whether a driver is failing');
 }
 
 /** Either list is undefined if the user may not read it. */
@@ -33,7 +33,7 @@ export function failuresOf(
   events: readonly EventObject[] | undefined,
   classes: readonly ClassInfo[] | undefined,
 ): DriverFailure[] {
-  // By UID, so that a class does not inherit the failure of an earlier one of its name.
+  // Matching by UID keeps a StorageClass from inheriting the failure of a deleted one with the same name.
   const byUid = new Map(classes?.map((storageClass) => [storageClass.uid, storageClass]));
   const now = Date.now();
   return (events ?? [])

@@ -1,4 +1,4 @@
-// Makes a value once for each key. Pods, volumes and objects come in crowds that ask the same.
+// Computes a value once for each key. Many pods, PVs and capacity objects raise exactly the same question.
 
 export class Memo<Value> {
   private readonly made = new Map<string, { value: Value }>();
@@ -7,5 +7,16 @@ export class Memo<Value> {
     const entry = this.made.get(key) ?? { value: make() };
     this.made.set(key, entry);
     return entry.value;
+  }
+}
+
+/** A `Memo` for each object, such as a set of nodes that many pods share. */
+export class MemoByObject<Value> {
+  private readonly memos = new WeakMap<object, Memo<Value>>();
+
+  get(object: object, key: string, make: () => Value): Value {
+    const memo = this.memos.get(object) ?? new Memo<Value>();
+    this.memos.set(object, memo);
+    return memo.get(key, make);
   }
 }

@@ -40,7 +40,7 @@ export class NodeIndex {
     );
   }
 
-  /** The nodes that a class's `allowedTopologies` admit. There, an empty term matches nothing. */
+  /** The nodes that a StorageClass's `allowedTopologies` admit. In that field, an empty term matches no node. */
   allowedBy(terms: readonly Term[]): ReadonlySet<NodeInfo> {
     const meaningful = terms.filter((term) => term.length > 0);
     return terms.length > 0 && meaningful.length === 0 ? new Set() : this.matchingAny(meaningful);

@@ -2,11 +2,13 @@
 import { printable } from '../basics/text.ts';
 
 export interface Layout {
-  /** Undefined if the output is no terminal: then nothing is cut. */
+  /** It is undefined if the output is not a terminal, and then no table is cut. */
   width: number | undefined;
   colour: boolean;
-  /** `-o wide`: full names and whole lists. */
+  /** With `-o wide`, names and lists are shown in full. */
   wide: boolean;
+  /** The current time, for saying how long ago something was. It is absent if the text may stay on the screen. */
+  now?: number;
 }
 
 const TONES = { strong: 1, bad: 31, good: 32, warning: 33 };
@@ -55,7 +57,7 @@ export class TextPage {
     this.wrap(text.split(' '), style);
   }
 
-  /** The first few, unless the layout is wide. No name is split. */
+  /** Shows the first few names, or all of them if the layout is wide. No name is split across lines. */
   names(names: readonly string[], indent: number): void {
     this.wrap(
       this.firstFew(names, NAMES_SHOWN).map((name, index, all) =>
@@ -65,12 +67,20 @@ export class TextPage {
     );
   }
 
-  /** The first few, unless the layout is wide. Each starts a line. */
+  /** Shows the first few sentences, or all of them if the layout is wide. Each starts on a new line. */
   sentences(sentences: readonly string[], indent: number): void {
     for (const sentence of this.firstFew(sentences, SENTENCES_SHOWN)) this.say(sentence, { indent, hang: 2 });
   }
 
-  /** On one line however long, so that it can be copied. */
+  /** Shows a warning with its details, or nothing if there are no details. */
+  warning(message: string, details: readonly string[]): void {
+    if (details.length === 0) return;
+    this.gap();
+    this.say(`Warning: ${message}`, { tone: 'warning' });
+    this.sentences(details, 2);
+  }
+
+  /** Keeps a command on one line, however long it is, so that it can be copied. */
   command(text: string, indent: number): void {
     this.wrap([text], { indent, tone: 'strong' });
   }
@@ -121,7 +131,7 @@ export class TextPage {
   }
 }
 
-// Names differ at their start or at their end, so the middle goes.
+// Names usually differ at their start or at their end, so a name that is too long loses its middle.
 function fit(cell: string, width: number, alignRight = false): string {
   if (cell.length <= width) return alignRight ? cell.padStart(width) : cell.padEnd(width);
   const head = Math.ceil((width - 1) / 2);

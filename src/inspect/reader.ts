@@ -1,33 +1,49 @@
-// Reads the cluster for one subcommand, and keeps count of what the user may not read.
-import type { Api } from '../kube/client/api.ts';
+// Reads the cluster for one subcommand, and records which reads did not succeed.
+//
+// This folder holds the read-only subcommands `status`, `explain` and `check`. Each has a `facts.ts` that reads the
+// cluster through a `ClusterReader`, a pure function that turns those facts into the JSON result, and a `text.ts` that
+// prints the result for a person. The files beside this one hold what more than one subcommand needs to know.
+import { messageOf } from '../basics/errors.ts';
+import { compareNames } from '../basics/units.ts';
 import { hasStatus, unlessNotFound } from '../kube/client/errors.ts';
+import type { SubcommandApi } from '../kube/client/subcommand.ts';
 import { list } from '../kube/informer/list.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { qualifiedName, type Stored, type Target } from '../kube/resources.ts';
-import { compareNames } from '../basics/units.ts';
 
-/** A read that was forbidden. This is part of the JSON output. */
-export interface ForbiddenRead {
+/** A read that did not succeed. This is part of the JSON output. */
+export interface FailedRead {
   verb: 'get' | 'list';
   resource: string;
-  /** Null for the whole cluster. */
+  /** It is null for a read of the whole cluster. */
   namespace: string | null;
-  /** What is unknown without it. */
+  /** The words that complete "It is unknown …". */
   unknown: string;
+  /** It is absent if the user was not permitted to read. */
+  error?: string;
 }
 
-export const FORBIDDEN = Symbol('forbidden');
+/** This is part of the JSON output. */
+export interface FailedReads {
+  missing: FailedRead[];
+  unchecked: FailedRead[];
+}
 
-// A person is waiting, and memory is no concern.
+export const UNREADABLE = Symbol('unreadable');
+
+// A person is waiting, so few large pages are better than many small ones.
 const PAGE_SIZE = 1000;
 
 export class ClusterReader {
-  private readonly refused = new Map<string, ForbiddenRead>();
+  /** For what the answer rests on. A read may be forbidden, but any other failure ends the command. */
+  readonly ifPermitted = new OptionalReader(this, (error) => hasStatus(error, 403));
+  /** For what only adds to the answer. No failure of such a read changes the exit status. */
+  readonly ifPossible = new OptionalReader(this, () => true);
 
-  constructor(private readonly api: Api) {}
+  constructor(readonly api: SubcommandApi) {}
 
-  get missing(): ForbiddenRead[] {
-    return [...this.refused].sort(([a], [b]) => compareNames(a, b)).map(([, missing]) => missing);
+  get failedReads(): FailedReads {
+    return { missing: this.ifPermitted.failed, unchecked: this.ifPossible.failed };
   }
 
   async list<T extends Stored, Item>(spec: WatchSpec<T, Item>): Promise<Item[]> {
@@ -40,33 +56,44 @@ export class ClusterReader {
     return items;
   }
 
-  /** Undefined if it does not exist. */
+  /** Resolves with undefined if the object does not exist. */
   get<T extends Stored>(target: Target<T>): Promise<T | undefined> {
     return unlessNotFound(this.api.get(target));
   }
+}
 
-  /** Undefined if it is forbidden. */
-  async listIfPermitted<T extends Stored, Item>(
-    spec: WatchSpec<T, Item>,
-    unknown: string,
-  ): Promise<Item[] | undefined> {
-    const items = await this.list(spec).catch(this.noteRefusal('list', spec, unknown));
-    return items === FORBIDDEN ? undefined : items;
+/** Makes reads that the command can do without. `unknown` says what the user does not learn if a read fails. */
+export class OptionalReader {
+  private readonly failures = new Map<string, FailedRead>();
+
+  constructor(
+    private readonly reader: ClusterReader,
+    private readonly isTolerated: (error: unknown) => boolean,
+  ) {}
+
+  get failed(): FailedRead[] {
+    return [...this.failures].sort(([a], [b]) => compareNames(a, b)).map(([, failure]) => failure);
   }
 
-  getIfPermitted<T extends Stored>(
-    target: Target<T>,
-    unknown: string,
-  ): Promise<T | undefined | typeof FORBIDDEN> {
-    return this.get(target).catch(this.noteRefusal('get', target, unknown));
+  /** Resolves with undefined if the list could not be read. */
+  async list<T extends Stored, Item>(spec: WatchSpec<T, Item>, unknown: string): Promise<Item[] | undefined> {
+    try {
+      return await this.reader.list(spec);
+    } catch (error) {
+      this.record(error, 'list', spec, unknown);
+      return undefined;
+    }
   }
 
-  private noteRefusal(verb: ForbiddenRead['verb'], target: Target, unknown: string) {
-    return (error: unknown): typeof FORBIDDEN => {
-      if (!hasStatus(error, 403)) throw error;
-      const [resource, namespace = null] = [qualifiedName(target.resource), target.namespace];
-      this.refused.set([resource, namespace, unknown].join(), { verb, resource, namespace, unknown });
-      return FORBIDDEN;
-    };
+  get<T extends Stored>(target: Target<T>, unknown: string): Promise<T | undefined | typeof UNREADABLE> {
+    return this.reader.get(target).catch((error: unknown) => this.record(error, 'get', target, unknown));
+  }
+
+  record(error: unknown, verb: FailedRead['verb'], target: Target, unknown: string): typeof UNREADABLE {
+    if (!this.isTolerated(error)) throw error;
+    const [resource, namespace = null] = [qualifiedName(target.resource), target.namespace];
+    const why = hasStatus(error, 403) ? {} : { error: messageOf(error) };
+    this.failures.set([resource, namespace, unknown].join(), { verb, resource, namespace, unknown, ...why });
+    return UNREADABLE;
   }
 }

@@ -1,14 +1,15 @@
-// What the subcommands read from the cluster, and what they keep of it.
+// The lists that the subcommands read from the cluster, and the fields that they keep of each item.
 import { type ClassSettings, settingsOf } from '../capacity/view/annotations.ts';
 import { waitsForConsumer } from '../capacity/view/classes.ts';
+import { DEDUCTED, type Deductions, parseDeductions } from '../capacity/view/deductions.ts';
 import { DRIVER_LABEL, MANAGER_LABEL } from '../capacity/view/identity.ts';
 import { FatalError } from '../basics/errors.ts';
 import { bytesOf } from '../kube/quantity.ts';
 import * as kube from '../kube/resources.ts';
-import { formatTerm, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
+import { formatTerm, type Labels, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
-import { limitOf } from '../scheduling/room.ts';
+import { limitOf, type PublishedAmounts } from '../scheduling/room.ts';
 import { registrationsOf } from '../topology/cluster.ts';
 
 export class NotFound extends FatalError {}
@@ -20,21 +21,28 @@ export interface ClassInfo {
   waitsForConsumer: boolean;
   allowedTopologies: Term[];
   settings: ClassSettings;
+  annotations: Labels;
+  labels: Labels;
+  /** Only the names are kept, because a value may be a secret. */
+  parameterNames: string[];
 }
 
+/** A CSIStorageCapacity object. */
 export interface ObjectInfo {
   namespace: string;
   name: string;
   className: string;
-  /** Undefined matches no node, and an empty one matches all. */
+  /** An object without a selector matches no node, and an empty selector matches all nodes. */
   selector: Term | undefined;
-  /** The selector as text: equal for equal selectors. */
+  /** The selector as text, which is the same for equal selectors. */
   segment: string | undefined;
   capacity: bigint | undefined;
   maximumVolumeSize: bigint | undefined;
   driverLabel: string | undefined;
   manager: string | undefined;
-  hasOwner: boolean;
+  owner: kube.OwnerReference | undefined;
+  /** What the sidecar subtracted. It writes this only if it makes reservations or the headroom is above zero. */
+  deductions: Deductions | undefined;
 }
 
 export interface CsiDriverInfo {
@@ -67,6 +75,9 @@ export const CLASSES: WatchSpec<kube.StorageClassObject, ClassInfo> = {
     waitsForConsumer: waitsForConsumer(object),
     allowedTopologies: termsOfTopologies(object.allowedTopologies),
     settings: settingsOf(object.metadata.annotations),
+    annotations: object.metadata.annotations ?? {},
+    labels: object.metadata.labels ?? {},
+    parameterNames: Object.keys(object.parameters ?? {}),
   }),
 };
 
@@ -75,6 +86,7 @@ export const OBJECTS: WatchSpec<kube.StorageCapacityObject, ObjectInfo> = {
   keyOf: ({ uid }) => uid,
   project({ metadata, storageClassName, nodeTopology, capacity, maximumVolumeSize }) {
     const selector = nodeTopology && termOfSelector(nodeTopology);
+    const deducted = metadata.annotations?.[DEDUCTED];
     return {
       namespace: metadata.namespace ?? '',
       name: metadata.name,
@@ -85,7 +97,8 @@ export const OBJECTS: WatchSpec<kube.StorageCapacityObject, ObjectInfo> = {
       maximumVolumeSize: bytesOf(maximumVolumeSize),
       driverLabel: metadata.labels?.[DRIVER_LABEL],
       manager: metadata.labels?.[MANAGER_LABEL],
-      hasOwner: Boolean(metadata.ownerReferences?.length),
+      owner: kube.controllerOf(metadata.ownerReferences) ?? metadata.ownerReferences?.[0],
+      deductions: deducted === undefined ? undefined : parseDeductions(deducted, bytesOf(capacity)),
     };
   },
 };
@@ -104,12 +117,12 @@ export function byName<Named extends { name: string }>(items: readonly Named[]):
   return new Map(items.map((item) => [item.name, item]));
 }
 
-/** A maximum says nothing of a pool that is empty. */
-export function isFull(object: ObjectInfo): boolean {
+/** An object without any capacity is full, whatever its `maximumVolumeSize` says. */
+export function isFull(object: PublishedAmounts): boolean {
   return (limitOf(object) ?? 0n) <= 0n || object.capacity === 0n;
 }
 
-/** The scheduler goes by the class. The label speaks for an object whose class is gone. */
+/** The scheduler goes by the StorageClass. The label is used only for an object whose StorageClass is gone. */
 export function driverOf(object: ObjectInfo, classes: ReadonlyMap<string, ClassInfo>): string | undefined {
   return classes.get(object.className)?.provisioner ?? object.driverLabel;
 }

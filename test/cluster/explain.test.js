@@ -17,7 +17,7 @@ async function explainPod({ client, namespace, id }, name) {
   const reader = readerOver((url, { plural }) =>
     client.request('GET', plural === 'nodes' ? `${url}&labelSelector=scenario=${id}` : url),
   );
-  return explain(await readSubjectFacts(reader, { kind: 'pod', name }, namespace));
+  return explain(await readSubjectFacts(reader, [{ kind: 'Pod', name }], namespace));
 }
 
 /** The node that the scheduler chose, or undefined if it found none. It throws while there is no decision. */

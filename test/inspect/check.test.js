@@ -47,7 +47,7 @@ const CASES = [
     [noObjects, (c) => c.addFailure('fast', 'The driver has been away')],
     false,
     { 'driver-failing': ['fast'], 'no-objects': [] },
-    /fast: The driver has been away .* Cure the driver's failure/,
+    /fast: The driver has been away .* Fix the driver's failure/,
   ],
   ['a missing pair', [without('a')], false, { 'missing-objects': ['fast in node=a'] }],
   ['an Immediate class without objects', [(c) => c.addClass('now', IMMEDIATE)], true, {}],
@@ -58,7 +58,7 @@ const CASES = [
     [registers(['c'], ['node', 'rack'])],
     false,
     { 'nodes-without-labels': ['c'] },
-    /segment\. c rack is missing on 1 node Remedy/,
+    /segment\. c rack is missing on 1 node\. Remedy/,
   ],
   [
     'one object for nodes of which none has keys',
@@ -126,7 +126,7 @@ const CASES = [
     [everyObject({ capacity: '0' })],
     true,
     { 'no-room': ['fast'] },
-    /Suspect the class's parameters/,
+    /Check the StorageClass's parameters/,
   ],
   [
     'no room with volumes',

@@ -1,12 +1,15 @@
 // A small cluster in memory, which the subcommands read as they read a real one.
 import { systemClock } from '../../src/basics/clock.ts';
 import { toJson } from '../../src/basics/text.ts';
+import { parseSubjects } from '../../src/cli/subjects.ts';
 import { check } from '../../src/inspect/check/check.ts';
 import { readCheckFacts } from '../../src/inspect/check/facts.ts';
 import { showAudit } from '../../src/inspect/check/text.ts';
-import { explain, explainPending } from '../../src/inspect/explain/explain.ts';
-import { readPendingFacts, readSubjectFacts } from '../../src/inspect/explain/facts.ts';
-import { showExplanation, showPendingPods } from '../../src/inspect/explain/text.ts';
+import { explain } from '../../src/inspect/explain/explain.ts';
+import { readPendingFacts, readSizeFacts, readSubjectFacts } from '../../src/inspect/explain/facts.ts';
+import { showPendingPods, showSubjects } from '../../src/inspect/explain/overview-text.ts';
+import { overviewOf } from '../../src/inspect/explain/overview.ts';
+import { showExplanation } from '../../src/inspect/explain/text.ts';
 import { TextPage } from '../../src/inspect/page.ts';
 import { ClusterReader } from '../../src/inspect/reader.ts';
 import { readStatusFacts } from '../../src/inspect/status/facts.ts';
@@ -29,6 +32,10 @@ export const onlyZone = (zone) => ({
 export class TestCluster {
   /** The resources that the user may not read. */
   forbidden = [];
+  /** The resources for which the server answers with an error. */
+  broken = [];
+  /** Answers a request through the service proxy. */
+  proxy = async () => 'ok';
   /** The URL of each request. */
   requests = [];
   #server = new SimulatedApi(systemClock);
@@ -110,38 +117,76 @@ export class TestCluster {
     return this.add('Pod', { ...pod, status: { phase: 'Pending', ...status } });
   }
 
+  annotate(kind, name, annotations) {
+    return this.patch(kind, name, { metadata: { annotations } });
+  }
+
+  /** An Event about an object as the server returned it. A higher `minute` is later. */
+  addEvent({ kind, metadata }, reason, message, { minute = 0, ...fields } = {}) {
+    return this.add('Event', {
+      metadata: { name: `event-${this.list('Event').length}` },
+      involvedObject: { kind, name: metadata.name, uid: metadata.uid },
+      type: /Fail/.test(reason) ? 'Warning' : 'Normal',
+      reason,
+      message,
+      lastTimestamp: `2026-01-01T00:0${minute}:00Z`,
+      ...fields,
+    });
+  }
+
+  /** A Lease of 15 s. */
+  addLease(name, { ageSeconds = 0, holderIdentity = 'holder', namespace = NAMESPACE } = {}) {
+    const renewTime = new Date(Date.now() - ageSeconds * 1000).toISOString();
+    return this.add('Lease', {
+      metadata: { name, namespace },
+      spec: { holderIdentity, leaseDurationSeconds: 15, renewTime },
+    });
+  }
+
   addFailure(className, message, options) {
     return this.add('Event', build.failureEvent(this.get('StorageClass', className), message, options));
   }
 
-  /** `subject` is `pod/NAME`, `claim/NAME` or `CLASS/SIZE`. */
+  /** `subject` is `pod/NAME`, `pvc/NAME` or `CLASS/SIZE`. */
   async explain(subject) {
     const [kind, name] = subject.split('/');
-    const asked = ['pod', 'claim'].includes(kind)
-      ? { kind, name }
-      : { kind: 'size', className: kind, bytes: parseQuantity(name) };
-    return printed(explain(await readSubjectFacts(this.#reader(), asked, NAMESPACE)), showExplanation);
+    const facts = ['pod', 'pvc'].includes(kind)
+      ? await readSubjectFacts(this.#reader(), parseSubjects([subject]), NAMESPACE)
+      : await readSizeFacts(this.#reader(), kind, parseQuantity(name));
+    return printed(explain(facts), showExplanation);
+  }
+
+  async explainSeveral(...args) {
+    return printed(
+      overviewOf(await readSubjectFacts(this.#reader(), parseSubjects(args), NAMESPACE)),
+      showSubjects,
+    );
   }
 
   async explainPending(namespace) {
-    const result = explainPending(await readPendingFacts(this.#reader(), namespace));
+    const result = overviewOf(await readPendingFacts(this.#reader(), namespace));
     return printed(result, showPendingPods, namespace);
   }
 
-  async check() {
-    return printed(check(await readCheckFacts(this.#reader()), undefined), showAudit);
+  async check(driver) {
+    return printed(check(await readCheckFacts(this.#reader()), driver), showAudit);
   }
 
-  async status(filter = {}) {
-    return printed(status(await readStatusFacts(this.#reader(), undefined), filter), showStatus, false);
+  async status({ wide = false, ...filter } = {}) {
+    const options = { ...filter, showsBreakdown: wide };
+    return printed(status(await readStatusFacts(this.#reader(), options), options), showStatus, false, wide);
   }
 
   #reader() {
-    return readerOver(async (url, resource) => this.#read(url, resource));
+    return readerOver(
+      async (url, resource) => this.#read(url, resource),
+      (path) => this.proxy(path),
+    );
   }
 
   #read(url, { plural, metadataOnly }) {
     if (this.forbidden.includes(plural)) throw new ApiError('forbidden', 403);
+    if (this.broken.includes(plural)) throw new ApiError('the server is broken', 500);
     this.requests.push(url);
     let [code, body] = [];
     this.#server.handle(
@@ -154,7 +199,7 @@ export class TestCluster {
 }
 
 /** `get(url, resource)` resolves with the body, or rejects with an error that has the `status`. */
-export function readerOver(get) {
+export function readerOver(get, getText) {
   const read = (target, query = {}) => {
     const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
     return get(`${pathOf(target)}?${search}`, target.resource).catch(({ message, status }) => {
@@ -163,6 +208,7 @@ export function readerOver(get) {
   };
   return new ClusterReader({
     get: read,
+    getText,
     async page(target, query) {
       const { items, metadata } = await read(target, query);
       return { items: items ?? [], version: metadata.resourceVersion, next: metadata.continue };
@@ -175,8 +221,8 @@ function idOf(kind, name) {
 }
 
 /** The JSON, with the `lines` of an 80-column terminal, and their `text` without the line breaks. */
-function printed(result, show, option) {
-  const page = new TextPage({ width: 80, colour: false, wide: false });
+function printed(result, show, option, wide = false) {
+  const page = new TextPage({ width: 80, colour: false, wide, now: Date.now() });
   show(page, result, option);
   const lines = String(page).trimEnd().split('\n');
   return { ...JSON.parse(toJson(result)), lines, text: lines.join(' ').replace(/ +/g, ' ') };

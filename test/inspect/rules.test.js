@@ -150,7 +150,7 @@ describe("the scheduler's rules for a claim", () => {
     it(`judge ${title}`, async () => {
       const cluster = usual();
       change(cluster);
-      const [found] = (await cluster.explain('claim/data')).claims;
+      const [found] = (await cluster.explain('pvc/data')).claims;
       assert.deepEqual([found.basis, Object.fromEntries(found.groups.map(namesOf))], [basis, groups]);
     });
   }

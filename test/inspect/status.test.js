@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { Breakdowns } from '../../src/inspect/breakdown.ts';
 import { TextPage } from '../../src/inspect/page.ts';
 import { showStatus } from '../../src/inspect/status/text.ts';
 import { status } from '../../src/inspect/status/status.ts';
@@ -28,6 +29,11 @@ function cluster(size, onRead = () => {}) {
     classes: [],
     failures: [],
     missing: [],
+    unchecked: [],
+    stoppedPublishers: [],
+    findings: [],
+    notFound: [],
+    breakdowns: new Breakdowns(new Map(), []),
     objects: names.map((node, index) => objectOf({ node }, `${size - 1 - index}Gi`)),
   };
 }

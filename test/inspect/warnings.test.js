@@ -10,19 +10,16 @@ describe('explain of an expansion', () => {
   };
 
   it("says how short it is on the volume's node", async () => {
-    const { fits, cause, claims, text } = await raised('5Gi').explain('claim/data');
+    const { fits, cause, claims, text } = await raised('5Gi').explain('pvc/data');
     assert.deepEqual(
       [fits, cause.code, claims[0].expansion.shortByBytes],
       [false, 'expansion-short', String(35 * 2 ** 30)],
     );
-    assert.match(text, /^No: the expansion of claim data is 35Gi short on a\./);
+    assert.match(text, /^No: the expansion of PVC data is 35Gi short on a\./);
   });
 
   it('needs room only for the growth', async () =>
-    assert.match(
-      (await raised('40Gi').explain('claim/data')).text,
-      /^Yes: .*The expansion by 40Gi fits on a/,
-    ));
+    assert.match((await raised('40Gi').explain('pvc/data')).text, /^Yes: .*The expansion by 40Gi fits on a/));
 
   it('only warns a pod, which the scheduler places all the same', async () => {
     const cluster = raised('5Gi');
@@ -57,12 +54,12 @@ describe('explain of a copy', () => {
         spec: { driver: DRIVER, source: { volumeHandle: 'handle-pv-source' } },
       });
       cluster.addClaim('copy', '10Gi', spec);
-      const { fits, warnings, text } = await cluster.explain('claim/copy');
+      const { fits, warnings, text } = await cluster.explain('pvc/copy');
       assert.deepEqual([fits, warnings], [true, [{ code: 'source-on-full-node', subjects: ['b'] }]]);
-      assert.match(text, /may make a clone or a restore only beside its source/);
+      assert.match(text, /may be able to create a clone or a restore only beside its source/);
 
       cluster.patch('CSIStorageCapacity', 'b', { capacity: '10Gi' });
-      assert.deepEqual((await cluster.explain('claim/copy')).warnings, []);
+      assert.deepEqual((await cluster.explain('pvc/copy')).warnings, []);
     });
   }
 });
@@ -118,7 +115,7 @@ describe('explain', () => {
     ]);
   });
 
-  it('warns that the volume of a placed pod cannot be made', async () => {
+  it('keeps the warning for a volume that cannot be created', async () => {
     const cluster = new TestCluster({ a: '1Ti' });
     const { uid } = cluster.addClaim('data', '1Gi', { selectedNode: 'a' }).metadata;
     cluster.add('Event', {
@@ -131,12 +128,12 @@ describe('explain', () => {
     cluster.addPod('db', ['data']);
     const { warnings, text } = await cluster.explain('pod/db');
     assert.deepEqual(warnings, [{ code: 'provisioning-fails', subjects: ['data'] }]);
-    assert.match(text, /Its last warning: ProvisioningFailed: no such pool/);
+    assert.match(text, /The last warning: ProvisioningFailed: no such pool/);
   });
 
   it('prints a need and room of the same size alike', async () =>
     assert.match(
       (await new TestCluster({ a: '10G' }).explain('fast/10G')).text,
-      /9\.4Gi of class fast .*enough room a \(9\.4Gi\)/,
+      /9\.4Gi of StorageClass fast .*enough room a \(9\.4Gi\)/,
     ));
 });

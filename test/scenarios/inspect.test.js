@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { existsSync, openSync, symlinkSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { load } from 'js-yaml';
 import { pathOf } from '../support/kinds.js';
+import { listen } from '../support/net.js';
 import * as build from '../support/objects.js';
 import { BUNDLE, run } from '../support/program.js';
 import { scenario } from '../support/scenario.js';
@@ -89,7 +91,7 @@ describe('explain', () => {
     assert.equal(pod.status, 1);
     assert.match(
       pod.stdout,
-      /^No: none of[^]*Claim large: 512Gi[^]*2 nodes: limited by maximumVolumeSize\s+\S+-a \(100Gi, 412Gi short\)/,
+      /^No: none of[^]*PVC large: 512Gi[^]*2 nodes: limited by maximumVolumeSize\s+\S+-a \(100Gi, 412Gi short\)/,
     );
   });
 
@@ -212,13 +214,17 @@ describe('a subcommand', () => {
   const CASES = [
     [['check'], /not permitted to list csinodes\.storage\.k8s\.io/],
     [['status', '--watch'], /not permitted to list nodes/, 'nodes'],
-    [['explain', 'pvc/typo'], /no claim named "typo" in namespace/],
+    [['explain', 'pvc/typo'], /no PVC named "typo" in namespace/],
     [['explain', '--class', 'typo', '--size', '1Gi'], /no StorageClass named "typo"/],
     [['explain', 'pod/db', '-A'], /for one subject, use -n/],
     [['explain', '--class', 'fast'], /say what to explain/],
     [['explain', '--class', 'fast', '--size', '50GB'], /--size.*such as 50Gi/],
     [['status', '--node', 'typo'], /no node named "typo"/],
     [['--context', 'typo', 'status'], /no context named "typo"/],
+    [['--context', 'tset', 'status'], /no context named "tset"; did you mean "test"/],
+    [['status', 'fast'], /takes no arguments, but was given "fast"/],
+    [['explain', '-A', 'pod/db'], /cannot go with "pod\/db"/],
+    [['check', '-o', 'jsno'], /Did you mean json/],
     [['stauts'], /unknown command 'stauts'/],
   ];
   for (const [args, message, refused = 'csinodes'] of CASES) {
@@ -229,6 +235,60 @@ describe('a subcommand', () => {
       assert.match(stderr, message);
     });
   }
+
+  scenario('says so when an argument has no effect or is probably misread', async (world) => {
+    await smallCluster(world);
+    const args = ['--class=typo', '--class', `sc/${world.name('fast')}`, '--size=50m'];
+    const { status, stderr } = await world.inspect(['explain', ...args]);
+    assert.equal(status, 0);
+    assert.match(stderr, /^warning: --class was given more than once.*\nwarning: --size means only 1 byte/);
+  });
+
+  scenario(
+    "takes kubectl's flags before and after its name, and gives up at --request-timeout",
+    async (world) => {
+      await smallCluster(world);
+      await world.addClaim('data', 'fast', '1Gi');
+      const flags = ['-s', world.front.url, `--token=${world.front.token}`, '-n', world.namespace, '-v=6'];
+      const explain = (...more) =>
+        world.inspect([...flags, 'explain', ...more, '--insecure-skip-tls-verify', 'pvc/data'], {
+          env: { KUBECONFIG: '' },
+        });
+      const { stdout, stderr } = await explain();
+      assert.match(stdout, /^Yes/);
+      assert.match(stderr, /^GET \S+persistentvolumeclaims\/data 200 in/);
+
+      const silent = createServer();
+      world.defer(() => silent.close());
+      const late = await explain(
+        `--server=https://127.0.0.1:${await listen(silent)}`,
+        '--request-timeout=100ms',
+      );
+      assert.equal(late.status, 2);
+      assert.match(late.stderr, /did not answer within the --request-timeout of 0\.1 s/);
+    },
+  );
+
+  scenario('completes flags, and names from the kubeconfig and the cluster', async (world) => {
+    await world.addClass('fast');
+    for (const name of ['db', 'web']) await world.addPod(name, { schedulerName: 'none' });
+    const completer = join(world.folder, 'kubectl_complete-csi_capacity');
+    symlinkSync(BUNDLE, completer);
+    const CASES = [
+      [['explain', 'pod/db', 'po/w'], 'po/web :4'],
+      [['status', `--class=${world.name('f')}`], `${world.name('fast')} :4`],
+      [['--context', ''], 'test :4'],
+      [['explain', 'st'], 'statefulset/ :6'],
+      [['--context=gone', 'explain', 'pod/'], ':4'],
+    ];
+    const complete = async ([words]) => {
+      const { stdout, stderr } = await run([process.execPath, completer, ...words], {
+        env: { KUBECONFIG: world.kubeconfig },
+      });
+      return [words, (stdout + stderr).trim().replaceAll('\n', ' ')];
+    };
+    assert.deepEqual(await Promise.all(CASES.map(complete)), CASES);
+  });
 
   scenario('takes a closed pipe quietly, but not a full disk', async (world) => {
     const help = world.launch(['status', '--help']);

@@ -1,4 +1,4 @@
-// What each class offers: its objects, and the nodes that it may be used on.
+// Joins each StorageClass with its capacity objects and with the nodes that its `allowedTopologies` admit.
 import { groupBy } from '../../basics/multimap.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { NodeIndex } from '../node-index.ts';
@@ -22,7 +22,7 @@ export function classesWithObjects(
   }));
 }
 
-/** Whether it has objects for the nodes that it allows, and room in none. */
+/** Whether the StorageClass has objects for the nodes that it allows, and all of those objects are full. */
 export function hasNoRoom({ objects, allowed }: ClassWithObjects, nodes: NodeIndex): boolean {
   const isUsable = ({ selector }: ObjectInfo): boolean =>
     nodes.matching(selector).some((node) => allowed.has(node));

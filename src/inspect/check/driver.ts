@@ -1,91 +1,132 @@
-// Audits whether a driver is set up so that each of its classes has an object on each of its nodes.
+// Checks that a driver is set up so that each of its StorageClasses has an object for each of its nodes.
 import { groupBy } from '../../basics/multimap.ts';
 import { counted } from '../../basics/units.ts';
 import { formatTerm, labelValue } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { type Segment, segmentOfNode } from '../../topology/segment.ts';
-import { describeFailure } from '../failures.ts';
+import { describeFailure, type DriverFailure } from '../failures.ts';
 import type { NodeIndex } from '../node-index.ts';
+import { listedNodes } from '../prose.ts';
+import { describeStoppedPublishers } from '../publishers.ts';
 import type { ClassInfo, ObjectInfo } from '../sources.ts';
-import type { CheckFacts } from './facts.ts';
+import type { AuditFacts } from './facts.ts';
 import { describePair, type Evidence, type AuditResults } from './findings.ts';
 import type { ClassWithObjects } from './class-objects.ts';
 
 interface DriverNode {
   node: NodeInfo;
   keys: string[];
-  /** Undefined if the node lacks the label of a key. */
+  /** It is undefined if the node lacks the label for one of the keys. */
   segment: Segment | undefined;
 }
 
+interface UncoveredNode extends DriverNode {
+  className: string;
+}
+
+/** `classes` may be only some of the driver's StorageClasses, but `objects` are all of the driver's objects. */
 export function auditDriver(
   name: string,
   classes: readonly ClassWithObjects[],
   objects: readonly ObjectInfo[],
-  { nodes, drivers, registrations, failures }: CheckFacts,
+  facts: AuditFacts,
 ): AuditResults {
+  const { nodes, drivers, registrations, failures, stoppedPublishers } = facts;
+  const stopped = stoppedPublishers.filter(({ driver }) => driver === name);
   const driver = drivers.find((each) => each.name === name);
   const failing = failures.filter((failure) => failure.driver === name);
-  const members = registrations.flatMap(({ driver, node: nodeName, keys }) => {
+  const driverNodes = registrations.flatMap(({ driver, node: nodeName, keys }) => {
     const node = driver === name ? nodes.named(nodeName) : undefined;
     return node ? { node, keys, segment: segmentOfNode(node.labels, keys) } : [];
   });
-  // Until some node has keys, all are in one segment.
-  const hasTopology = members.some(({ keys }) => keys.length > 0);
+  // As long as no node has topology keys, all nodes are in one segment.
+  const hasTopology = driverNodes.some(({ keys }) => keys.length > 0);
   const isKeyless = ({ keys }: DriverNode): boolean => hasTopology && keys.length === 0;
-  const placed = members.filter((member) => member.segment && !isKeyless(member));
+  const placed = driverNodes.filter((member) => member.segment && !isKeyless(member));
 
   const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);
   const stranded = waiting.filter(
-    ({ allowed }) => members.length > 0 && !members.some(({ node }) => allowed.has(node)),
+    ({ allowed }) => driverNodes.length > 0 && !driverNodes.some(({ node }) => allowed.has(node)),
   );
-  const missingPairs = pairsWithoutObject(waiting, placed, nodes);
+  const uncovered = nodesWithoutObject(waiting, placed, nodes);
+  const missingPairs = uncovered.map(({ className, segment }) => describePair(className, segment?.key));
+  const isFailing = ({ className }: UncoveredNode): boolean =>
+    failing.some(({ storageClass }) => storageClass === className);
+  const isEveryClassStranded =
+    stranded.length ===
+    facts.classes.filter((each) => each.provisioner === name && each.waitsForConsumer).length;
+  const hasStopped = stopped.some(({ node }) => node === null);
   // The sidecar is to blame only if it has something to publish.
   const publishesNothing = driver?.tracksCapacity && objects.length === 0 && missingPairs.length > 0;
 
   return {
     'driver-failing': {
       subjects: failing.map(({ storageClass }) => storageClass),
-      details: failing.map(describeFailure),
+      details: failing.flatMap((failure) => [
+        describeFailure(failure),
+        ...(objects.length > 0 ? describeUnanswered(failure, uncovered) : []),
+      ]),
+    },
+    [hasStopped ? 'not-publishing' : 'not-publishing-on-nodes']: stopped.length > 0 && {
+      subjects: hasStopped ? [name] : stopped.flatMap(({ node }) => node ?? []),
+      details: describeStoppedPublishers(stopped, Date.now()),
     },
     'no-csidriver': !driver,
     'tracking-off': driver?.tracksCapacity === false,
-    'no-registered-nodes': members.length === 0,
+    'no-registered-nodes': driverNodes.length === 0,
     'no-classes': classes.length === 0,
-    [stranded.length === waiting.length ? 'no-class-matches-a-node' : 'class-matches-no-node']: {
+    [isEveryClassStranded ? 'no-class-matches-a-node' : 'class-matches-no-node']: {
       subjects: stranded.map(({ name }) => name),
       details: stranded.map(describeTopologies),
     },
     [failing.length > 0 ? 'no-objects-while-failing' : 'no-objects']: publishesNothing,
-    'missing-objects': !publishesNothing && missingPairs,
-    'nodes-without-keys': members.filter(isKeyless).map(({ node }) => node.name),
-    'nodes-without-labels': missingLabels(members.filter(({ segment }) => !segment)),
+    [uncovered.every(isFailing) ? 'missing-objects-while-failing' : 'missing-objects']:
+      !publishesNothing && missingPairs,
+    'nodes-without-keys': driverNodes.filter(isKeyless).map(({ node }) => node.name),
+    'nodes-without-labels': missingLabels(driverNodes.filter(({ segment }) => !segment)),
     'only-immediate-classes': classes.length > 0 && waiting.length === 0,
   };
 }
 
-function pairsWithoutObject(
+function nodesWithoutObject(
   classes: readonly ClassWithObjects[],
-  members: readonly DriverNode[],
+  driverNodes: readonly DriverNode[],
   nodes: NodeIndex,
-): string[] {
+): UncoveredNode[] {
   return classes.flatMap(({ name, objects, allowed }) => {
     const covered = new Set(objects.flatMap(({ selector }) => nodes.matching(selector)));
-    return members
+    return driverNodes
       .filter(({ node }) => allowed.has(node) && !covered.has(node))
-      .map(({ segment }) => describePair(name, segment?.key));
+      .map((member) => ({ ...member, className: name }));
   });
 }
 
-function missingLabels(members: readonly DriverNode[]): Evidence {
-  const lacking = members.flatMap(({ node, keys }) =>
+/** A segment for which the driver has never answered has no object, so that is where to look for a wrong label. */
+function describeUnanswered(
+  { storageClass, node }: DriverFailure,
+  uncovered: readonly UncoveredNode[],
+): string[] {
+  const affected = uncovered.filter(
+    (each) => each.className === storageClass && each.node.name === (node ?? each.node.name),
+  );
+  return Array.from(
+    groupBy(affected, ({ segment }) => segment?.key ?? ''),
+    ([segment, group]) => {
+      const nodes = listedNodes(group.map((each) => each.node.name));
+      return `${describePair(storageClass, segment)} has no object, so the driver has not answered for that segment, which holds ${nodes}.`;
+    },
+  );
+}
+
+function missingLabels(driverNodes: readonly DriverNode[]): Evidence {
+  const lacking = driverNodes.flatMap(({ node, keys }) =>
     keys.filter((key) => labelValue(node.labels, key) === undefined),
   );
   return {
-    subjects: members.map(({ node }) => node.name),
+    subjects: driverNodes.map(({ node }) => node.name),
     details: Array.from(
       groupBy(lacking, (key) => key),
-      ([key, { length }]) => `${key} is missing on ${counted(length, 'node')}`,
+      ([key, { length }]) => `${key} is missing on ${counted(length, 'node')}.`,
     ),
   };
 }

@@ -1,11 +1,11 @@
-// Audits capacity objects: those that are left over, and those that contradict each other.
+// Finds the CSIStorageCapacity objects that are left over, and those that contradict each other.
 import { groupBy } from '../../basics/multimap.ts';
 import { managerName } from '../../capacity/view/identity.ts';
 import { byName, type ObjectInfo } from '../sources.ts';
-import type { CheckFacts } from './facts.ts';
+import type { AuditFacts } from './facts.ts';
 import { describePair, type AuditResults } from './findings.ts';
 
-export function auditObjects(objects: readonly ObjectInfo[], facts: CheckFacts): AuditResults {
+export function auditObjects(objects: readonly ObjectInfo[], facts: AuditFacts): AuditResults {
   const { nodes } = facts;
   const classes = byName(facts.classes);
   const namesWhere = (isFound: (object: ObjectInfo) => boolean): string[] =>
@@ -16,8 +16,8 @@ export function auditObjects(objects: readonly ObjectInfo[], facts: CheckFacts):
       ({ className, segment }) => describePair(className, segment),
     ),
   ];
-  const pairsWhere = (isFound: (twins: ObjectInfo[]) => boolean): string[] =>
-    byPair.filter(([, twins]) => twins.length > 1 && isFound(twins)).map(([pair]) => pair);
+  const pairsWhere = (isFound: (sameSegment: ObjectInfo[]) => boolean): string[] =>
+    byPair.filter(([, sameSegment]) => sameSegment.length > 1 && isFound(sameSegment)).map(([pair]) => pair);
 
   const coverings = byPair.flatMap(([pair, [{ className, selector }]]) =>
     nodes.matching(selector).map((node) => ({ pair, place: `${className}/${node.name}` })),
@@ -28,18 +28,18 @@ export function auditObjects(objects: readonly ObjectInfo[], facts: CheckFacts):
   const localManagers = new Set(nodes.all.map(({ name }) => managerName(name)));
   const isLocal = (manager: string): boolean =>
     localManagers.has(manager) || manager.startsWith(managerName(''));
-  const reportingNodes = (twins: ObjectInfo[]): number =>
-    new Set(twins.map(({ manager = '' }) => manager).filter(isLocal)).size;
+  const reportingNodes = (sameSegment: ObjectInfo[]): number =>
+    new Set(sameSegment.map(({ manager = '' }) => manager).filter(isLocal)).size;
 
   return {
-    'shared-segment': pairsWhere((twins) => reportingNodes(twins) > 1),
-    duplicates: pairsWhere((twins) => twins.length > reportingNodes(twins)),
+    'shared-segment': pairsWhere((sameSegment) => reportingNodes(sameSegment) > 1),
+    duplicates: pairsWhere((sameSegment) => sameSegment.length > reportingNodes(sameSegment)),
     'overlapping-segments': overlaps.flat().map(({ pair }) => pair),
     'class-gone': namesWhere(({ className }) => !classes.has(className)),
     'nodes-gone': namesWhere(
       ({ selector }) => selector !== undefined && nodes.matching(selector).length === 0,
     ),
-    'no-owner': namesWhere(({ hasOwner }) => !hasOwner),
+    'no-owner': namesWhere(({ owner }) => !owner),
     'no-topology': namesWhere(({ selector }) => !selector),
   };
 }

@@ -28,7 +28,7 @@ export class ClusterSnapshot {
   private readonly unclaimedByClass: ReadonlyMap<string, VolumeObject[]>;
   private readonly objectsByClass: ReadonlyMap<string, ObjectInfo[]>;
   private readonly best = new Memo<Map<NodeInfo, ObjectInfo>>();
-  private readonly most = new Memo<bigint>();
+  private readonly roomiest = new Memo<ObjectInfo | undefined>();
 
   constructor(readonly lists: ClusterLists) {
     const { nodes = [], classes = [], drivers = [], objects = [], volumes = [] } = lists;
@@ -47,12 +47,12 @@ export class ClusterSnapshot {
     );
   }
 
-  /** The one that the claim names. */
+  /** The PV that the PVC names. */
   volumeOf(claim: ClaimObject | undefined): VolumeObject | undefined {
     return this.volumes.get(claim?.spec?.volumeName ?? '');
   }
 
-  /** Those that name a claim, or an earlier one of its name. */
+  /** The PVs whose `claimRef` names this PVC, or a deleted PVC of the same name. */
   volumesNaming(key: string): readonly VolumeObject[] {
     return this.volumesByClaim.get(key) ?? [];
   }
@@ -65,13 +65,13 @@ export class ClusterSnapshot {
     return this.objectsByClass.get(className) ?? [];
   }
 
-  /** The largest claim that some node has room for. If the nodes are hidden, any object counts. */
-  mostRoom(className: string): bigint {
-    return this.most.get(className, () => {
+  /** The object that admits the largest PVC on some node. If the user may not read the nodes, any object counts. */
+  roomiestObject(className: string): ObjectInfo | undefined {
+    return this.roomiest.get(className, () => {
       const objects = this.lists.nodes
         ? [...this.bestObjects(className).values()]
         : this.objectsOf(className);
-      return objects.length === 0 ? 0n : (limitOf(objects.reduce(better)) ?? 0n);
+      return objects.reduce<ObjectInfo | undefined>(better, undefined);
     });
   }
 
@@ -79,8 +79,8 @@ export class ClusterSnapshot {
   bestObjects(className: string): ReadonlyMap<NodeInfo, ObjectInfo> {
     return this.best.get(className, () => {
       const best = new Map<NodeInfo, ObjectInfo>();
-      for (const twins of groupBy(this.objectsOf(className), ({ segment = '' }) => segment).values()) {
-        const object = twins.reduce(better);
+      for (const sameSegment of groupBy(this.objectsOf(className), ({ segment = '' }) => segment).values()) {
+        const object = sameSegment.reduce(better);
         for (const node of this.nodes.matching(object.selector))
           best.set(node, better(best.get(node), object));
       }

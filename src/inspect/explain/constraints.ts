@@ -14,28 +14,28 @@ import {
 import { Memo } from '../memo.ts';
 
 export interface Exclusion {
-  reason: 'node-selector' | 'node-affinity' | 'cordoned' | 'tainted' | 'volume-limit';
+  reason: 'node-selector' | 'node-affinity' | 'cordoned' | 'tainted' | 'refused-by-gate' | 'volume-limit';
   /** The selector, the taint or the limit. */
   detail: string;
 }
 
 export interface ExcludedNodes extends Exclusion {
-  /** Found on demand: each pod of a DaemonSet excludes all nodes but one. */
+  /** They are found on demand, because each pod of a DaemonSet excludes all nodes but one. */
   nodes(): Iterable<NodeInfo>;
 }
 
 export interface FilteredNodes {
   open: ReadonlySet<NodeInfo>;
-  /** From the farthest miss to the nearest. None is empty. */
+  /** In the order in which the constraints were applied, so the last group came closest. No group is empty. */
   excluded: readonly ExcludedNodes[];
 }
 
-/** Passes the nodes with room through one constraint after another. Pods that share a step share its result. */
+/** Applies a pod's constraints to a set of nodes, one after another. Pods that share a constraint share its result. */
 export class NodeFilter {
   private readonly steps = new Memo<FilteredNodes>();
 
   constructor(
-    readonly withRoom: ReadonlySet<NodeInfo>,
+    readonly nodes: ReadonlySet<NodeInfo>,
     private readonly index: NodeIndex,
   ) {}
 
@@ -44,7 +44,7 @@ export class NodeFilter {
     const selector = termOfSelector({ matchLabels: nodeSelector });
     const terms = requiredNodeTerms(pod);
     const selected = this.steps.get(toJson([selector]), () =>
-      narrowed({ open: this.withRoom, excluded: [] }, [this.index.matchingAny([selector])], {
+      narrowed({ open: this.nodes, excluded: [] }, [this.index.matchingAny([selector])], {
         reason: 'node-selector',
         detail: formatTerm(selector),
       }),
@@ -77,7 +77,7 @@ export function without(
     const exclusion = exclusionOf(node);
     if (exclusion) refused.push({ ...exclusion, node });
   }
-  if (refused.length === 0) return before;
+  if (refused.length === 0) return { open: before.open, excluded: before.excluded };
   const open = new Set(before.open);
   for (const { node } of refused) open.delete(node);
   const groups = Array.from(

@@ -1,4 +1,4 @@
-// Whether a bound claim that has been raised has room to grow where its volume is.
+// Whether a bound PVC whose request has been raised has room to grow where its volume is.
 import { readableBytes } from '../../basics/units.ts';
 import { isBound } from '../../scheduling/claims.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
@@ -13,11 +13,11 @@ export interface Expansion {
   /** Of the nodes that reach the volume, the one with the most room. */
   node: string;
   roomBytes: bigint;
-  /** Zero if it fits. */
+  /** It is zero if the expansion fits. */
   shortByBytes: bigint;
 }
 
-/** Undefined if the claim is not growing, or no object says how much room there is. */
+/** Returns undefined if the PVC is not growing, or if no object says how much room there is. */
 export function expansionOf(
   { claim, className, bytes }: ClaimRequest,
   cluster: ClusterSnapshot,
@@ -29,7 +29,7 @@ export function expansionOf(
   const objects = cluster.bestObjects(className);
   let roomiest: { node: NodeInfo; room: bigint } | undefined;
   for (const node of nodesReaching(volume, cluster.nodes)) {
-    // The maximum is about new volumes, so it counts only if there is nothing else.
+    // `maximumVolumeSize` is about new volumes, so it counts only if the object has no capacity.
     const room = objects.get(node)?.capacity ?? objects.get(node)?.maximumVolumeSize;
     if (room !== undefined && room > (roomiest?.room ?? -1n)) roomiest = { node, room };
   }

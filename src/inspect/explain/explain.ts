@@ -1,74 +1,105 @@
-// `explain`: whether a pod or a claim can be placed, on which nodes, and why not on the others.
+// `explain` says whether a pod or a PVC can be placed, on which nodes, and why not on the others.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, counted } from '../../basics/units.ts';
+import { gateRefusalOf, isGateOff } from '../../scheduling/gate.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { limitOf } from '../../scheduling/room.ts';
+import { type Breakdown, hasDeductions } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
-import { type BlockingCause, causeOf, chosenNode, hasSelectedNode } from './cause.ts';
-import type { ClusterSnapshot } from './cluster.ts';
+import type { AuditFinding } from '../check/findings.ts';
+import type { GateStatus } from '../gate.ts';
+import type { BlockingCause } from './causes/cause.ts';
 import type { Exclusion } from './constraints.ts';
 import { type Expansion, expansionOf } from './expansion.ts';
 import type { ExplainFacts } from './facts.ts';
-import { type RequestWithRule, type RequestOnNode, judgeTogether, type Placement } from './placement.ts';
+import { causeOf, chosenNode } from './find-cause.ts';
+import {
+  hasSelectedNode,
+  judgeTogether,
+  type Placement,
+  type RequestOnNode,
+  type RequestWithRule,
+} from './placement.ts';
 import { lastRefusalOf } from './refusal.ts';
 import { type Basis, passes, type Reason } from './verdict.ts';
+import { type WaitingFor, waitingFor } from './waiting.ts';
 import { type Warning, warningsOf } from './warnings.ts';
 
 export interface Answer {
   fits: boolean;
-  /** In one sentence. */
+  /** The answer in one sentence. */
   summary: string;
-  /** Null if it fits. */
+  /** It is null for a yes. */
   cause: BlockingCause | null;
 }
 
-/** This is the JSON output, in which a bigint becomes a string. */
-export interface Explanation extends Answer, Caveats {
-  /** Where it can go. */
+/** What holds for the whole run, however many pods and PVCs it explains. */
+export interface Background extends Caveats {
+  /** It is null if a gate would make no difference to any answer. */
+  gate: GateStatus | null;
+  /** What `check` finds about the StorageClasses of the PVCs. */
+  findings: AuditFinding[];
+}
+
+export interface Explanation extends Answer {
+  /** The nodes that it can go to. */
   nodes: string[];
-  /** Those that every claim admits. */
+  /** The nodes that every PVC admits. */
   nodesWithRoom: string[];
-  /** Those of them that the pod cannot go to. */
+  /** The nodes with room that the pod cannot go to. */
   excluded: (Exclusion & { nodes: string[] })[];
   totalNodes: number;
   claims: ClaimExplanation[];
   warnings: Warning[];
-  /** From when it last refused the pod. */
+  /** What the scheduler said when it last refused the pod. */
   schedulerMessage: string | null;
+  /** The part of that message which the placement gate wrote. */
+  gateMessage: string | null;
 }
 
-/** This is the JSON output without a subject. */
-export interface PendingPods extends Caveats {
-  pods: (Answer & { namespace: string; name: string })[];
-}
-
-export interface ClaimExplanation {
+export interface ClaimState {
   name: string | null;
   storageClass: string;
+  lastWarning: string | null;
+  /** It is null for a PVC that has its volume. */
+  waitingFor: WaitingFor | null;
+  /** Its StorageClass has opted out of the placement gate. */
+  isGateOff: boolean;
+}
+
+export interface ClaimExplanation extends ClaimState {
   sizeBytes: bigint;
   selectedNode: string | null;
   basis: Basis;
   groups: { reason: Reason; fits: boolean; nodes: NodeVerdict[] }[];
-  lastWarning: string | null;
   expansion: Expansion | null;
 }
 
 export interface NodeVerdict {
   name: string;
-  /** The largest claim that fits there. */
+  /** The largest PVC that fits there. */
   limitBytes?: bigint;
   shortByBytes?: bigint;
   volume?: string;
+  /** It is present if the sidecar has subtracted something from the driver's number. */
+  breakdown?: Breakdown;
 }
 
-export function explain(facts: ExplainFacts): Explanation {
-  const { cluster, placements, failures, missing } = facts;
-  const [placement] = placements;
+const DEFAULT_SCHEDULER = 'default-scheduler';
+
+/** This is the JSON output for one pod, PVC or size. A bigint becomes a string in it. */
+export function explain(facts: ExplainFacts): Explanation & Background {
+  const [placement] = facts.placements;
   if (!placement) throw new Error('there is nothing to explain');
+  return { ...explanationOf(placement, facts), ...backgroundOf(facts) };
+}
+
+export function explanationOf(placement: Placement, facts: ExplainFacts): Explanation {
+  const { cluster } = facts;
   const { pod, demands, withRoom, open, excluded } = placement;
   const answer = answerTo(placement, facts);
   const nodeName = pod?.spec?.nodeName ?? chosenNode(placement, cluster);
-  const judgements = cluster.nodes.all.flatMap(judgeTogether(demands));
+  const onNodes = cluster.nodes.all.flatMap(judgeTogether(demands));
   return {
     ...answer,
     nodes: !answer.fits ? [] : nodeName ? [nodeName] : namesOf(open),
@@ -79,76 +110,102 @@ export function explain(facts: ExplainFacts): Explanation {
       nodes: namesOf(group.nodes()),
     })),
     totalNodes: cluster.nodes.all.length,
-    claims: demands.map((demand) => describeClaim(demand, judgements, cluster)),
+    claims: demands.map((demand) => ({
+      ...stateOf(demand, placement, facts),
+      ...evidenceOf(demand, onNodes, facts),
+    })),
     warnings: warningsOf(placement, cluster),
     schedulerMessage: (pod && lastRefusalOf(pod)?.message) ?? null,
-    failures,
-    missing,
+    gateMessage: (pod && gateRefusalOf(pod)) ?? null,
   };
 }
 
-export function explainPending(facts: ExplainFacts): PendingPods {
-  const pods = facts.placements.map((placement) => ({
-    namespace: placement.pod?.metadata.namespace ?? '',
-    name: placement.pod?.metadata.name ?? '',
-    ...answerTo(placement, facts),
-  }));
-  pods.sort((a, b) => compareNames(a.namespace, b.namespace) || compareNames(a.name, b.name));
-  return { pods, failures: facts.failures, missing: facts.missing };
-}
-
-function answerTo(placement: Placement, { cluster, neighbours }: ExplainFacts): Answer {
-  const cause = causeOf(placement, cluster, neighbours);
-  if (!cause) return { fits: true, summary: `Yes: ${whyYes(placement, cluster)}.`, cause: null };
+export function backgroundOf(facts: ExplainFacts): Background {
+  const { placements, gate, related, lackingRoom, failures, stoppedPublishers, missing, unchecked } = facts;
+  const classNames = new Set(placements.flatMap(({ needs }) => needs.map(({ className }) => className)));
   return {
-    fits: false,
-    summary: `${cause.code === 'cannot-tell' ? 'Cannot tell' : 'No'}: ${cause.message}.`,
-    cause,
+    gate,
+    findings: related.toShow(classNames, lackingRoom),
+    failures,
+    stoppedPublishers,
+    missing,
+    unchecked,
   };
 }
 
-function whyYes({ pod, demands, open }: Placement, { nodes }: ClusterSnapshot): string {
+export function answerTo(placement: Placement, facts: ExplainFacts): Answer {
+  return answerOf(causeOf(placement, facts), () => whyYes(placement, facts));
+}
+
+export function answerOf(cause: BlockingCause | undefined, whyYes: () => string): Answer {
+  if (!cause) return { fits: true, summary: `Yes: ${whyYes()}.`, cause: null };
+  const summary = `${cause.code === 'cannot-tell' ? 'Cannot tell' : 'No'}: ${cause.message}.`;
+  return { fits: false, summary, cause: { ...cause, details: cause.details ?? [] } };
+}
+
+function whyYes({ pod, demands, open }: Placement, { cluster }: ExplainFacts): string {
   const { nodeName, schedulerName = DEFAULT_SCHEDULER } = pod?.spec ?? {};
   if (nodeName) return `the pod has its node, ${nodeName}`;
   const headed = demands.find(hasSelectedNode)?.need;
   if (headed)
-    return `claim ${headed.name ?? ''} waits for its volume to be made on ${headed.selectedNode ?? ''}`;
-  const what = ['the pod', 'this claim'][demands.length] ?? "all of the pod's claims";
+    return `PVC ${headed.name ?? ''} waits for its volume to be created on ${headed.selectedNode ?? ''}`;
+  const what = ['the pod', 'this PVC'][demands.length] ?? "all of the pod's PVCs";
   const proviso = schedulerName === DEFAULT_SCHEDULER ? '' : `, if its scheduler "${schedulerName}" runs`;
-  return `${open.size.toLocaleString('en')} of ${counted(nodes.all.length, 'node')} can take ${what}${proviso}`;
+  return `${open.size.toLocaleString('en')} of ${counted(cluster.nodes.all.length, 'node')} can take ${what}${proviso}`;
 }
-
-const DEFAULT_SCHEDULER = 'default-scheduler';
 
 function namesOf(nodes: Iterable<NodeInfo>): string[] {
   return Array.from(nodes, ({ name }) => name).sort(compareNames);
 }
 
-function describeClaim(
-  { need, rule }: RequestWithRule,
-  judgements: RequestOnNode[],
-  cluster: ClusterSnapshot,
-): ClaimExplanation {
-  const ofClaim = judgements.filter((judgement) => judgement.need === need);
-  const groups = Array.from(groupBy(ofClaim, ({ verdict }) => verdict.reason).values(), (group) => ({
-    reason: group[0].verdict.reason,
-    fits: passes(group[0].verdict),
-    nodes: group.map(nodeVerdictOf).sort((a, b) => compareBytes(b.limitBytes ?? 0n, a.limitBytes ?? 0n)),
-  }));
+export function stateOf(demand: RequestWithRule, placement: Placement, facts: ExplainFacts): ClaimState {
+  const { need } = demand;
+  const consumerUid = placement.consumers?.[0]?.metadata.uid;
+  const consumer =
+    consumerUid === undefined
+      ? undefined
+      : facts.consumers.find(({ pod }) => pod?.metadata.uid === consumerUid);
+  const cause = consumer && causeOf(consumer, facts);
+  const whyStuck = cause?.code === 'cannot-tell' ? undefined : cause?.message;
   return {
     name: need.name ?? null,
     storageClass: need.className,
+    lastWarning: need.lastWarning ?? null,
+    waitingFor: waitingFor(demand, placement, facts.cluster, whyStuck) ?? null,
+    isGateOff: isGateOff(facts.cluster.classes.get(need.className)?.annotations),
+  };
+}
+
+function evidenceOf(
+  { need, rule }: RequestWithRule,
+  onNodes: RequestOnNode[],
+  facts: ExplainFacts,
+): Omit<ClaimExplanation, keyof ClaimState> {
+  const ofClaim = onNodes.filter((onNode) => onNode.need === need);
+  const groups = Array.from(groupBy(ofClaim, ({ verdict }) => verdict.reason).values(), (group) => ({
+    reason: group[0].verdict.reason,
+    fits: passes(group[0].verdict),
+    nodes: group
+      .map((onNode) => nodeVerdictOf(onNode, facts))
+      .sort((a, b) => compareBytes(b.limitBytes ?? 0n, a.limitBytes ?? 0n)),
+  }));
+  return {
     sizeBytes: need.bytes,
     selectedNode: need.selectedNode ?? null,
     basis: rule.basis,
     groups: groups.sort((a, b) => Number(b.fits) - Number(a.fits) || b.nodes.length - a.nodes.length),
-    lastWarning: need.lastWarning ?? null,
-    expansion: expansionOf(need, cluster) ?? null,
+    expansion: expansionOf(need, facts.cluster) ?? null,
   };
 }
 
-function nodeVerdictOf({ need, node, verdict }: RequestOnNode): NodeVerdict {
+function nodeVerdictOf({ need, node, verdict }: RequestOnNode, { breakdowns }: ExplainFacts): NodeVerdict {
   if (!verdict.best) return { name: node.name, volume: verdict.volume };
   const limitBytes = limitOf(verdict.best) ?? 0n;
-  return { name: node.name, limitBytes, shortByBytes: passes(verdict) ? undefined : need.bytes - limitBytes };
+  const breakdown = breakdowns.of(verdict.best);
+  return {
+    name: node.name,
+    limitBytes,
+    shortByBytes: passes(verdict) ? undefined : need.bytes - limitBytes,
+    breakdown: hasDeductions(breakdown) ? breakdown : undefined,
+  };
 }

@@ -1,147 +1,233 @@
-// Reads what `explain` is asked about, and what the scheduler would look at.
-import { type ClaimObject, CLAIMS, type PodObject, PODS, VOLUMES } from '../../kube/resources.ts';
-import { claimKey, claimKeysOf, claimsUsedBy } from '../../scheduling/claims.ts';
-import type { Caveats } from '../caveats.ts';
+// Reads what the scheduler would look at for each question. What only explains a "no" is read only if there is one.
+import { type PodObject, VOLUMES } from '../../kube/resources.ts';
+import { classNameOf } from '../../capacity/view/volumes.ts';
+import { claimsUsedBy } from '../../scheduling/claims.ts';
+import { gateRefusalOf } from '../../scheduling/gate.ts';
+import { Breakdowns, namesReservations } from '../breakdown.ts';
+import { readRegistrations, RelatedFindings } from '../check/related.ts';
 import { type DriverFailure, failuresOf, readFailureEvents } from '../failures.ts';
-import { FORBIDDEN, type ClusterReader } from '../reader.ts';
+import { readGate } from '../gate.ts';
+import { describeMissingNamespace } from '../names.ts';
+import { noSuch } from '../prose.ts';
+import { readStoppedPublishers } from '../publishers.ts';
+import type { ClusterReader, OptionalReader } from '../reader.ts';
 import { CLASSES, DRIVERS, NODES_WITH_TAINTS, NotFound, OBJECTS } from '../sources.ts';
+import { UNBOUND_CLAIMS } from '../unbound-claims.ts';
 import { ClusterSnapshot } from './cluster.ts';
+import type { ExplainContext } from './context.ts';
+import { expansionOf, isShort } from './expansion.ts';
 import { withHistory } from './history.ts';
-import { type Neighbours, readNeighbours, withVolumeLimits } from './neighbours.ts';
+import { readNeighbours, withVolumeLimits } from './neighbours.ts';
 import { placeAll, type Placement } from './placement.ts';
-import { needOf, needOfPod, type Question } from './question.ts';
+import type { Question } from './question.ts';
+import { lastRefusalOf } from './refusal.ts';
+import {
+  type NamedSubject,
+  pendingPodsIn,
+  questionsOfPods,
+  readSubjects,
+  type WorkloadFacts,
+} from './subjects.ts';
+import { isGated, withGate } from './together.ts';
+import { nodeWarningsOf } from './warnings.ts';
 
-export type Subject =
-  { kind: 'pod' | 'claim'; name: string } | { kind: 'size'; className: string; bytes: bigint };
-
-export interface ExplainFacts extends Caveats {
-  cluster: ClusterSnapshot;
-  /** One for each question. */
+export interface ExplainFacts extends ExplainContext {
+  /** One for each pod, PVC or size that the user asked about. */
   placements: Placement[];
-  neighbours: Neighbours;
+  /** One for the first pod that waits for each of those PVCs. */
+  consumers: Placement[];
+  workloads: WorkloadFacts[];
+  /** The UIDs of the pods that the user named. */
+  namedPods: ReadonlySet<string>;
+  /** The StorageClasses of the PVCs that find no node. */
+  lackingRoom: ReadonlySet<string>;
+  /** One sentence for each name on the command line that does not exist. */
+  notFound: string[];
 }
 
-// Beyond this many, one list is cheaper than a request for each.
-const MOST_CLAIMS_BY_NAME = 100;
+interface ClusterFacts {
+  cluster: ClusterSnapshot;
+  failures: DriverFailure[];
+}
+
+export async function readSizeFacts(
+  reader: ClusterReader,
+  className: string,
+  bytes: bigint,
+): Promise<ExplainFacts> {
+  const clusterFacts = await readCluster(reader);
+  const { lists, classes } = clusterFacts.cluster;
+  if (lists.classes && !classes.has(className))
+    throw new NotFound(noSuch('StorageClass', className, classes.keys()));
+  return factsOf(
+    [{ needs: [{ name: undefined, className, bytes }] }],
+    reader,
+    reader.ifPermitted,
+    clusterFacts,
+  );
+}
 
 export async function readSubjectFacts(
   reader: ClusterReader,
-  subject: Subject,
+  subjects: readonly NamedSubject[],
   namespace: string,
 ): Promise<ExplainFacts> {
-  const questions = await readQuestions(reader, subject, namespace);
-  const { cluster, failures } = await readCluster(reader);
-  if (subject.kind === 'size' && cluster.lists.classes && !cluster.classes.has(subject.className)) {
-    throw new NotFound(
-      `there is no StorageClass named "${subject.className}"; see "kubectl get storageclasses"`,
-    );
-  }
-  for (const question of questions)
-    question.needs = await Promise.all(question.needs.map((need) => withHistory(need, reader, cluster)));
-  return factsOf(questions, reader, cluster, failures);
+  const { claims, pods, workloads } = await readSubjects(reader, subjects, namespace);
+  const allPods = uniquePods([...pods, ...workloads.flatMap(({ pendingPods }) => pendingPods)]);
+  const [ofPods, ofConsumers, clusterFacts] = await Promise.all([
+    questionsOfPods(allPods, reader.ifPermitted, namespace),
+    questionsOfPods(
+      uniquePods(claims.flatMap(({ consumers }) => consumers?.[0] ?? [])),
+      reader.ifPossible,
+      namespace,
+    ),
+    readCluster(reader),
+  ]);
+  const facts = await factsOf([...claims, ...ofPods], reader, reader.ifPermitted, clusterFacts, ofConsumers);
+  return { ...facts, workloads, namedPods: new Set(pods.map(({ metadata }) => metadata.uid)) };
 }
 
-/** Without a namespace, it is all of them. */
+/** Without a namespace, it reads the pending pods of all namespaces. */
 export async function readPendingFacts(
   reader: ClusterReader,
   namespace: string | undefined,
 ): Promise<ExplainFacts> {
-  const pods = reader.list({
-    resource: PODS,
-    namespace,
-    fields: { 'status.phase': 'Pending' },
-    project: (pod) => (claimsUsedBy(pod).length > 0 ? pod : undefined),
-  });
-  const [questions, { cluster, failures }] = await Promise.all([
-    pods.then((pending) => questionsOfPods(pending, reader, namespace)),
+  const pods = reader.list(pendingPodsIn(namespace, (pod) => claimsUsedBy(pod).length > 0));
+  const [questions, clusterFacts] = await Promise.all([
+    pods.then((pending) => questionsOfPods(pending, reader.ifPermitted, namespace)),
     readCluster(reader),
   ]);
-  return factsOf(questions, reader, cluster, failures);
-}
-
-async function factsOf(
-  questions: Question[],
-  reader: ClusterReader,
-  cluster: ClusterSnapshot,
-  failures: DriverFailure[],
-): Promise<ExplainFacts> {
-  const placements = placeAll(questions, cluster);
-  const neighbours = await readNeighbours(reader, placements, cluster);
-  const classNames = new Set(questions.flatMap(({ needs }) => needs.map(({ className }) => className)));
+  const sentence =
+    questions.length === 0 && namespace ? await describeMissingNamespace(reader, namespace) : undefined;
   return {
-    cluster,
-    placements: placements.map((placement) => withVolumeLimits(placement, cluster, neighbours)),
-    neighbours,
-    failures: failures.filter(({ storageClass }) => classNames.has(storageClass)),
-    missing: reader.missing,
+    ...(await factsOf(questions, reader, reader.ifPossible, clusterFacts)),
+    notFound: sentence ? [sentence] : [],
   };
 }
 
-async function readCluster(
-  reader: ClusterReader,
-): Promise<{ cluster: ClusterSnapshot; failures: DriverFailure[] }> {
+function uniquePods(pods: readonly PodObject[]): PodObject[] {
+  return [...new Map(pods.map((pod) => [pod.metadata.uid, pod])).values()];
+}
+
+async function readCluster(reader: ClusterReader): Promise<ClusterFacts> {
+  const { ifPermitted } = reader;
   const [nodes, classes, drivers, objects, volumes, events] = await Promise.all([
-    reader.listIfPermitted(NODES_WITH_TAINTS, 'which nodes there are'),
-    reader.listIfPermitted(CLASSES, 'when and where a class binds'),
-    reader.listIfPermitted(DRIVERS, 'whether the scheduler heeds capacity'),
-    reader.listIfPermitted(OBJECTS, 'how much room there is'),
-    reader.listIfPermitted(
+    ifPermitted.list(NODES_WITH_TAINTS, 'which nodes there are'),
+    ifPermitted.list(CLASSES, 'when and where a StorageClass binds'),
+    ifPermitted.list(DRIVERS, 'whether the scheduler heeds capacity'),
+    ifPermitted.list(OBJECTS, 'how much room there is'),
+    ifPermitted.list(
       { resource: VOLUMES, project: (volume) => volume },
-      'where bound volumes are, and whether a free one matches',
+      'where bound PVs are, and whether a free one matches',
     ),
     readFailureEvents(reader),
   ]);
-  const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects, volumes });
-  return { cluster, failures: failuresOf(events, classes) };
+  return {
+    cluster: new ClusterSnapshot({ nodes, classes, drivers, objects, volumes }),
+    failures: failuresOf(events, classes),
+  };
 }
 
-async function readQuestions(
+async function factsOf(
+  asked: Question[],
   reader: ClusterReader,
-  subject: Subject,
-  namespace: string,
-): Promise<Question[]> {
-  if (subject.kind === 'size')
-    return [{ needs: [{ name: undefined, className: subject.className, bytes: subject.bytes }] }];
-  const { kind, name } = subject;
-  const notFound = (): never => {
-    throw new NotFound(
-      `there is no ${kind} named "${name}" in namespace ${namespace}; check the name, or pass -n`,
-    );
+  claimReader: OptionalReader,
+  { cluster, failures }: ClusterFacts,
+  ofConsumers: Question[] = [],
+): Promise<ExplainFacts> {
+  const classNames = new Set(asked.flatMap(({ needs }) => needs.map(({ className }) => className)));
+  const [questions, consumerQuestions, stoppedPublishers] = await Promise.all([
+    withHistory(asked, reader, claimReader, cluster),
+    withHistory(ofConsumers, reader, reader.ifPossible, cluster),
+    readPublishersOf(classNames, reader, cluster),
+  ]);
+
+  const scheduled = placeAll([...questions, ...consumerQuestions], cluster);
+  const gate = scheduled.some((placement) => concernsGate(placement, cluster))
+    ? (await readGate(reader)).status
+    : null;
+  const gated = scheduled.map((placement) =>
+    isGated(placement, gate) ? withGate(placement, cluster) : placement,
+  );
+  const neighbours = await readNeighbours(
+    asked.some(({ pod }) => pod) ? reader.ifPermitted : reader.ifPossible,
+    gated,
+    cluster,
+  );
+  const placements = gated.map((placement) => withVolumeLimits(placement, cluster, neighbours));
+
+  const lackingRoom = new Set(placements.flatMap((placement) => classesLackingRoom(placement, cluster)));
+  const hasReservations = [...lackingRoom].some((name) => cluster.objectsOf(name).some(namesReservations));
+  const [registrations, claims] = await Promise.all([
+    lackingRoom.size > 0 && cluster.lists.nodes ? readRegistrations(reader) : undefined,
+    hasReservations
+      ? reader.ifPossible.list(UNBOUND_CLAIMS, 'how much room is reserved for other PVCs')
+      : undefined,
+  ]);
+  const breakdowns = new Breakdowns(cluster.classes, claims);
+  const { classes, drivers, objects, volumes } = cluster.lists;
+  const classesWithVolumes = volumes && new Set(volumes.map(classNameOf));
+  const shared = {
+    breakdowns,
+    stoppedPublishers,
+    failures: failures.filter(({ storageClass }) => classNames.has(storageClass)),
   };
-  if (kind === 'claim')
-    return [{ needs: [needOf((await reader.get({ resource: CLAIMS, namespace, name })) ?? notFound())] }];
-  const pod = (await reader.get({ resource: PODS, namespace, name })) ?? notFound();
-  return questionsOfPods([pod], reader, namespace);
+  return {
+    ...shared,
+    cluster,
+    neighbours,
+    gate,
+    related: new RelatedFindings(
+      classes &&
+        drivers &&
+        objects && {
+          ...shared,
+          nodes: cluster.nodes,
+          classes,
+          drivers,
+          objects,
+          registrations,
+          classesWithVolumes,
+          provisioningFailures: [],
+        },
+    ),
+    placements: placements.slice(0, asked.length),
+    consumers: placements.slice(asked.length),
+    workloads: [],
+    namedPods: new Set(),
+    lackingRoom,
+    notFound: [],
+    ...reader.failedReads,
+  };
 }
 
-async function questionsOfPods(
-  pods: PodObject[],
+function readPublishersOf(
+  classNames: ReadonlySet<string>,
   reader: ClusterReader,
-  scope: string | undefined,
-): Promise<Question[]> {
-  const unknown = "what a pod's claims ask for";
-  const wanted = new Set(pods.flatMap(claimKeysOf));
-  const isByName = pods.length === 1 || wanted.size <= MOST_CLAIMS_BY_NAME;
-  const ifWanted = (claim: ClaimObject): ClaimObject | undefined =>
-    wanted.has(claimKey(claim.metadata)) ? claim : undefined;
-  const listed = isByName
-    ? undefined
-    : await reader.listIfPermitted({ resource: CLAIMS, namespace: scope, project: ifWanted }, unknown);
-  const byKey = listed && new Map(listed.map((claim) => [claimKey(claim.metadata), claim]));
-  const read = async (
-    namespace: string | undefined,
-    name: string,
-  ): Promise<ClaimObject | undefined | typeof FORBIDDEN> => {
-    if (isByName) return reader.getIfPermitted({ resource: CLAIMS, namespace, name }, unknown);
-    return byKey ? byKey.get(claimKey({ namespace, name })) : FORBIDDEN;
-  };
+  cluster: ClusterSnapshot,
+): ReturnType<typeof readStoppedPublishers> {
+  const { nodes = [], classes = [], objects = [] } = cluster.lists;
+  const drivers = [...classNames].flatMap((name) => {
+    const provisioner = cluster.classes.get(name)?.provisioner;
+    const [object] = cluster.objectsOf(name);
+    return object || cluster.drivers.get(provisioner ?? '')?.tracksCapacity
+      ? (provisioner ?? object?.driverLabel ?? [])
+      : [];
+  });
+  return readStoppedPublishers(reader, drivers, { nodes, classes, objects });
+}
 
-  const questionOf = async (pod: PodObject): Promise<Question> => {
-    const needs = claimsUsedBy(pod).map(async (use) => {
-      const claim = await read(pod.metadata.namespace, use.name);
-      return needOfPod(pod, use, claim === FORBIDDEN ? 'unknown' : (claim ?? 'claim-missing'));
-    });
-    return { pod, needs: await Promise.all(needs) };
-  };
-  return Promise.all(pods.map(questionOf));
+function concernsGate(placement: Placement, cluster: ClusterSnapshot): boolean {
+  const { pod } = placement;
+  return (
+    Boolean(pod && gateRefusalOf(pod)) ||
+    nodeWarningsOf(placement, cluster).some(({ subjects }) => subjects.length > 0)
+  );
+}
+
+function classesLackingRoom({ pod, open, demands }: Placement, cluster: ClusterSnapshot): string[] {
+  const isStuck = open.size === 0 || Boolean(pod && lastRefusalOf(pod)?.unmodelled.length);
+  return demands
+    .filter(({ need, rule }) => (isStuck && rule.basis === 'capacity') || isShort(expansionOf(need, cluster)))
+    .map(({ need }) => need.className);
 }

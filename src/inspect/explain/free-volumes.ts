@@ -1,4 +1,4 @@
-// The existing volumes that the scheduler would bind to a claim before it thinks of capacity.
+// The existing PVs that the scheduler would bind to a PVC before it looks at capacity.
 import { groupBy, MultiMap } from '../../basics/multimap.ts';
 import { compareBytes } from '../../basics/units.ts';
 import type { VolumeObject } from '../../kube/resources.ts';
@@ -9,14 +9,14 @@ import type { ClusterSnapshot } from './cluster.ts';
 import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
-/** The suitable volumes that name the claim. If there is one, it is the only choice. */
+/** The suitable PVs that name the PVC. If there is one, it is the only choice. */
 export function volumesPromisedTo(need: ClaimRequest, cluster: ClusterSnapshot): VolumeObject[] {
   if (!need.claim) return [];
   const { metadata } = need.claim;
   return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, need));
 }
 
-/** Returns what picks the smallest volume that a node can reach, and that is not taken. */
+/** Returns a function that picks the smallest PV that a node can reach and that is not taken. */
 export function freeVolumesFor(
   need: ClaimRequest,
   cluster: ClusterSnapshot,
@@ -28,7 +28,7 @@ export function freeVolumesFor(
       : cluster.unclaimedVolumes(need.className).filter((volume) => isOnOffer(volume, need));
   if (choices.length === 0) return () => undefined;
 
-  // Thousands of volumes that every node can reach are one group.
+  // PVs with the same node affinity form one group, so thousands of them cost as much as one.
   const groupsByNode = new MultiMap<VolumeObject[]>();
   for (const group of groupBy(choices.sort(bySize), ({ spec }) =>
     JSON.stringify(spec?.nodeAffinity ?? null),

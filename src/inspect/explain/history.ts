@@ -1,79 +1,163 @@
-// Reads what is behind a claim: its last warning, and the volume that it is to be a copy of.
+// Reads what has happened to PVCs that lack their volume or part of it: their Events, and the source of their data.
 import * as kube from '../../kube/resources.ts';
 import { isBound } from '../../scheduling/claims.ts';
 import { sizeOf } from '../../scheduling/volumes.ts';
-import { FORBIDDEN, type ClusterReader } from '../reader.ts';
+import { describeEvent, PROVISIONING_FAILED, readEventsOf, timeOf } from '../events.ts';
+import { type ClusterReader, type OptionalReader, UNREADABLE } from '../reader.ts';
 import type { ClusterSnapshot } from './cluster.ts';
-import type { ClaimRequest } from './question.ts';
+import { volumesPromisedTo } from './free-volumes.ts';
+import type { ClaimRequest, Question } from './question.ts';
 
+// Each source costs up to three requests.
+const MOST_SOURCES = 50;
+
+/** `claimReader` reads the Events and the sources of the PVCs. */
 export async function withHistory(
-  need: ClaimRequest,
+  questions: readonly Question[],
   reader: ClusterReader,
+  claimReader: OptionalReader,
   cluster: ClusterSnapshot,
-): Promise<ClaimRequest> {
-  const { claim } = need;
-  if (!claim) return need;
-  const volume = isBound(claim) ? cluster.volumeOf(claim) : undefined;
-  // The warnings of a claim that has all it asked for are over.
-  if (volume && sizeOf(volume) >= need.bytes) return need;
-  const [lastWarning, source] = await Promise.all([
-    readLastWarning(claim, reader),
-    isBound(claim) ? undefined : readSource(claim, reader, cluster),
+): Promise<Question[]> {
+  const claims = questions.flatMap(({ needs }) =>
+    needs.flatMap((need) => (need.claim && !isComplete(need, cluster) ? need.claim : [])),
+  );
+  const copies = new Map(
+    claims.filter((claim) => !isBound(claim) && sourceOf(claim)).map((claim) => [claim.metadata.uid, claim]),
+  );
+  const podsWithoutClaim = questions.flatMap(({ pod, needs }) =>
+    pod && needs.some(isMissingEphemeral) ? pod.metadata : [],
+  );
+  const [claimEvents, podEvents, sources] = await Promise.all([
+    readEventsOf(
+      claimReader,
+      'PersistentVolumeClaim',
+      claims.map(({ metadata }) => metadata),
+      'what Events a PVC has',
+    ),
+    readEventsOf(
+      reader.ifPossible,
+      'Pod',
+      podsWithoutClaim,
+      "why an ephemeral volume's PVC has not been created",
+    ),
+    Promise.all(
+      [...copies]
+        .slice(0, MOST_SOURCES)
+        .map(async ([uid, claim]) => [uid, await readSource(claim, claimReader, cluster)] as const),
+    ).then((entries) => new Map(entries)),
   ]);
-  return { ...need, lastWarning, source };
+
+  const complete = (need: ClaimRequest, pod: kube.PodObject | undefined): ClaimRequest => {
+    if (pod && isMissingEphemeral(need)) {
+      const warning = ephemeralWarning(need, pod, podEvents.get(pod.metadata.uid) ?? []);
+      return { ...need, lastWarning: warning && describeEvent(warning) };
+    }
+    const uid = need.claim?.metadata.uid ?? '';
+    const events = claimEvents.get(uid) ?? [];
+    const warning = events.findLast(({ type }) => type === 'Warning');
+    const hasVolume = Boolean(need.claim?.spec?.volumeName) || volumesPromisedTo(need, cluster).length > 0;
+    return {
+      ...need,
+      ...sources.get(uid),
+      lastWarning: warning && describeEvent(warning),
+      isProvisioningFailing:
+        warning?.reason === PROVISIONING_FAILED && !hasVolume && !isOutdated(warning, events),
+    };
+  };
+  return questions.map((question) => ({
+    ...question,
+    needs: question.needs.map((need) => complete(need, question.pod)),
+  }));
 }
 
-async function readLastWarning(
-  { metadata }: kube.ClaimObject,
-  reader: ClusterReader,
-): Promise<string | undefined> {
-  const events = await reader.listIfPermitted(
-    {
-      resource: kube.EVENTS,
-      namespace: metadata.namespace,
-      fields: { 'involvedObject.uid': metadata.uid, type: 'Warning' },
-      project: (event) => event,
-    },
-    'what Events a claim has',
-  );
-  const last = events?.sort((a, b) => timeOf(a) - timeOf(b)).at(-1);
-  return last && [last.reason, last.message].filter(Boolean).join(': ');
+/** The warnings of a PVC that has all that it asked for no longer matter. */
+function isComplete({ claim, bytes }: ClaimRequest, cluster: ClusterSnapshot): boolean {
+  const volume = claim && isBound(claim) ? cluster.volumeOf(claim) : undefined;
+  return volume !== undefined && sizeOf(volume) >= bytes;
 }
 
-/** The old and the new Events API keep it in different fields. */
-function timeOf({ series, lastTimestamp, eventTime, metadata }: kube.EventObject): number {
-  return Date.parse(
-    series?.lastObservedTime ?? lastTimestamp ?? eventTime ?? metadata.creationTimestamp ?? '',
+function isMissingEphemeral({ isEphemeral, obstacle }: ClaimRequest): boolean {
+  return isEphemeral === true && obstacle === 'claim-missing';
+}
+
+/** The controller stops at the first volume that fails, so that failure holds back the pod's later volumes too. */
+function ephemeralWarning(
+  { name = '' }: ClaimRequest,
+  { metadata }: kube.PodObject,
+  events: readonly kube.EventObject[],
+): kube.EventObject | undefined {
+  const failures = events.filter(({ reason }) => reason === 'FailedBinding');
+  const volume = name.slice(metadata.name.length + 1);
+  return (
+    failures.findLast(({ message }) => message?.startsWith(`ephemeral volume ${volume}:`)) ?? failures.at(-1)
   );
+}
+
+/** Every retry begins with a Provisioning Event, so that ends only a failure which has happened just once. */
+function isOutdated(failure: kube.EventObject, events: readonly kube.EventObject[]): boolean {
+  const failures = events.filter(({ reason }) => reason === PROVISIONING_FAILED);
+  const isRepeated = failures.length > 1 || (failure.series?.count ?? failure.count ?? 1) > 1;
+  return events.some(
+    (event) =>
+      timeOf(event) > timeOf(failure) &&
+      (event.reason === 'ProvisioningSucceeded' || (event.reason === 'Provisioning' && !isRepeated)),
+  );
+}
+
+function sourceOf({
+  spec,
+}: kube.ClaimObject): { kind: string; name: string; namespace?: string } | undefined {
+  return spec?.dataSourceRef ?? spec?.dataSource;
 }
 
 async function readSource(
-  { metadata, spec }: kube.ClaimObject,
-  reader: ClusterReader,
+  claim: kube.ClaimObject,
+  reader: OptionalReader,
   cluster: ClusterSnapshot,
-): Promise<kube.VolumeObject | undefined> {
-  const { kind, name } = spec?.dataSourceRef ?? spec?.dataSource ?? {};
-  const namespace = spec?.dataSourceRef?.namespace ?? metadata.namespace;
+): Promise<Pick<ClaimRequest, 'source' | 'awaitedSource'>> {
+  const { kind = '', name = '', namespace = claim.metadata.namespace } = sourceOf(claim) ?? {};
+  const read = <T extends kube.Stored>(target: kube.Target<T>): Promise<T | undefined | typeof UNREADABLE> =>
+    reader.get(target, "where a PVC's source is");
   const get = async <T extends kube.Stored>(target: kube.Target<T>): Promise<T | undefined> => {
-    if (target.name === undefined) return undefined;
-    const object = await reader.getIfPermitted(target, "where a claim's source is");
-    return object === FORBIDDEN ? undefined : object;
+    const object = target.name === undefined ? undefined : await read(target);
+    return object === UNREADABLE ? undefined : object;
   };
-  const volumeOfClaim = async (name: string | undefined): Promise<kube.VolumeObject | undefined> =>
-    cluster.volumeOf(await get({ resource: kube.CLAIMS, namespace, name }));
 
-  if (kind === 'PersistentVolumeClaim') return volumeOfClaim(name);
-  if (kind !== 'VolumeSnapshot') return undefined;
-  const snapshot = await get({ resource: kube.SNAPSHOTS, namespace, name });
-  // The content knows the volume even if its claim has been replaced since.
+  if (kind === 'PersistentVolumeClaim') {
+    const original = await read({ resource: kube.CLAIMS, namespace, name });
+    if (original === UNREADABLE) return {};
+    if (original && isBound(original)) return { source: cluster.volumeOf(original) };
+    return {
+      awaitedSource: `its source, PVC ${name}, which ${original ? 'has no volume yet' : 'does not exist'}`,
+    };
+  }
+  if (kind !== 'VolumeSnapshot')
+    return { awaitedSource: `a volume populator to fill a volume from the ${kind} ${name}` };
+
+  const snapshot = await read({ resource: kube.SNAPSHOTS, namespace, name });
+  if (snapshot === UNREADABLE) return {};
+  if (!snapshot) return { awaitedSource: `its source, the VolumeSnapshot ${name}, which does not exist` };
+  // The VolumeSnapshotContent knows the volume even if its PVC has been replaced since.
   const content = await get({
     resource: kube.SNAPSHOT_CONTENTS,
-    name: snapshot?.status?.boundVolumeSnapshotContentName,
+    name: snapshot.status?.boundVolumeSnapshotContentName,
   });
-  const { driver, source } = content?.spec ?? {};
-  if (source?.volumeHandle === undefined)
-    return volumeOfClaim(snapshot?.spec?.source?.persistentVolumeClaimName);
-  return cluster.lists.volumes?.find(
-    (volume) => volume.spec?.csi?.driver === driver && volume.spec?.csi?.volumeHandle === source.volumeHandle,
-  );
+  const { driver, source: { volumeHandle } = {} } = content?.spec ?? {};
+  const source =
+    volumeHandle === undefined
+      ? cluster.volumeOf(
+          await get({
+            resource: kube.CLAIMS,
+            namespace,
+            name: snapshot.spec?.source?.persistentVolumeClaimName,
+          }),
+        )
+      : cluster.lists.volumes?.find(
+          ({ spec }) => spec?.csi?.driver === driver && spec?.csi?.volumeHandle === volumeHandle,
+        );
+  const isUnready = !snapshot.status?.boundVolumeSnapshotContentName || content?.status?.readyToUse === false;
+  return {
+    source,
+    awaitedSource: isUnready ? `its source, the VolumeSnapshot ${name}, which is not ready` : undefined,
+  };
 }

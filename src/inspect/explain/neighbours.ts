@@ -1,12 +1,12 @@
-// What other pods take away: a ReadWriteOncePod claim, and a node's allowance of volumes.
-// No selector finds the pods that use a claim, and there can be 50,000. So few nodes are tried first.
+// Reads what other pods take away from a pod: a ReadWriteOncePod PVC, or a node's limit of attached volumes.
+// No selector finds the pods that use a PVC, and there can be 50,000 pods, so a few likely nodes are tried first.
 import { groupBy } from '../../basics/multimap.ts';
 import { counted } from '../../basics/units.ts';
 import type { Collection } from '../../kube/informer/list.ts';
 import { CSI_NODES, type PodObject, PODS, type VolumeObject } from '../../kube/resources.ts';
 import { claimKey, claimKeysOf } from '../../scheduling/claims.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import type { ClusterReader } from '../reader.ts';
+import type { OptionalReader } from '../reader.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import { type Exclusion, without } from './constraints.ts';
 import type { Placement } from './placement.ts';
@@ -17,14 +17,14 @@ export interface Neighbour {
   name: string;
   node: string;
   isRunning: boolean;
-  /** By `claimKey`. */
+  /** The `claimKey` of each of its PVCs. */
   claims: string[];
 }
 
 export interface Neighbours {
-  /** Of the ReadWriteOncePod claims, by `claimKey`. */
+  /** The pods that use each ReadWriteOncePod PVC, by its `claimKey`. */
   users: ReadonlyMap<string, readonly Neighbour[]>;
-  /** By node, for those that were read. */
+  /** The limits of each node that was read. */
   volumeLimits: ReadonlyMap<string, readonly VolumeLimit[]>;
 }
 
@@ -38,11 +38,11 @@ interface VolumeLimit {
 const MOST_NODES = 20;
 
 export async function readNeighbours(
-  reader: ClusterReader,
+  reader: OptionalReader,
   placements: readonly Placement[],
   cluster: ClusterSnapshot,
 ): Promise<Neighbours> {
-  // A pod that no node is open to has its cause already.
+  // If no node is open to a pod, its cause is already known.
   const waiting = placements.filter(
     ({ pod, open }) => pod && pod.status?.phase !== 'Running' && (open.size > 0 || !cluster.lists.nodes),
   );
@@ -53,7 +53,7 @@ export async function readNeighbours(
   return { users, volumeLimits };
 }
 
-/** The other pod that has the claim to itself. */
+/** The other pod that has exclusive use of the PVC. */
 export function holderOf(
   { claim }: ClaimRequest,
   pod: PodObject,
@@ -93,7 +93,7 @@ function isWorthCounting({ pod, needs, open }: Placement): boolean {
 }
 
 async function readUsers(
-  reader: ClusterReader,
+  reader: OptionalReader,
   placements: readonly Placement[],
 ): Promise<Neighbours['users']> {
   const exclusive = placements.flatMap(({ demands }) =>
@@ -105,7 +105,7 @@ async function readUsers(
   );
   const keys = new Set(exclusive.map(({ key }) => key));
   const usersIn = async (scopes: Scope[]): Promise<Neighbours['users']> => {
-    const unknown = 'whether another pod holds a ReadWriteOncePod claim';
+    const unknown = 'whether another pod holds a ReadWriteOncePod PVC';
     const pods = await Promise.all(scopes.map((scope) => readPods(reader, scope, unknown)));
     const uses = pods
       .flat()
@@ -128,7 +128,7 @@ async function readUsers(
   return new Map([...nearby, ...(await usersIn(Array.from(namespaces, (namespace) => ({ namespace }))))]);
 }
 
-/** All of these nodes, or none if they are many or a group is not limited. */
+/** Returns all of these nodes, or none if there are many of them or if one group stands for every node. */
 function fewNodes(groups: readonly (Iterable<NodeInfo> | undefined)[]): NodeInfo[] {
   const nodes = new Set<NodeInfo>();
   for (const group of groups) {
@@ -139,7 +139,7 @@ function fewNodes(groups: readonly (Iterable<NodeInfo> | undefined)[]): NodeInfo
 }
 
 async function readVolumeLimits(
-  reader: ClusterReader,
+  reader: OptionalReader,
   placements: readonly Placement[],
   cluster: ClusterSnapshot,
 ): Promise<Neighbours['volumeLimits']> {
@@ -153,15 +153,13 @@ async function readVolumeLimits(
 
 async function volumeLimitsOn(
   node: string,
-  reader: ClusterReader,
+  reader: OptionalReader,
   cluster: ClusterSnapshot,
 ): Promise<VolumeLimit[]> {
   const unknown = 'whether a node has reached its limit of volumes';
   const [drivers] =
-    (await reader.listIfPermitted(
-      { resource: CSI_NODES, name: node, project: ({ spec }) => spec.drivers },
-      unknown,
-    )) ?? [];
+    (await reader.list({ resource: CSI_NODES, name: node, project: ({ spec }) => spec.drivers }, unknown)) ??
+    [];
   // The server sends null for no drivers.
   const limits = (drivers ?? []).flatMap(({ name, allocatable }) =>
     allocatable?.count === undefined ? [] : { driver: name, limit: allocatable.count },
@@ -182,8 +180,8 @@ function handlesOf(driver: string, volumes: readonly VolumeObject[]): Set<string
 
 type Scope = Pick<Collection, 'namespace' | 'fields'>;
 
-async function readPods(reader: ClusterReader, scope: Scope, unknown: string): Promise<Neighbour[]> {
-  return (await reader.listIfPermitted({ resource: PODS, ...scope, project: neighbourOf }, unknown)) ?? [];
+async function readPods(reader: OptionalReader, scope: Scope, unknown: string): Promise<Neighbour[]> {
+  return (await reader.list({ resource: PODS, ...scope, project: neighbourOf }, unknown)) ?? [];
 }
 
 function neighbourOf(pod: PodObject): Neighbour | undefined {

@@ -1,9 +1,10 @@
-// Applies the rules of all of a pod's claims, and then the pod's own, to the nodes.
+// Applies the rules for all of a pod's PVCs to the nodes, and then the pod's own constraints.
 import { toJson } from '../../basics/text.ts';
 import { compareBytes } from '../../basics/units.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { limitOf } from '../../scheduling/room.ts';
-import { Memo } from '../memo.ts';
+import { Memo, MemoByObject } from '../memo.ts';
+import type { NodeIndex } from '../node-index.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import { NodeFilter, type FilteredNodes } from './constraints.ts';
 import type { ClaimRequest, Question } from './question.ts';
@@ -21,9 +22,13 @@ export interface RequestOnNode extends RequestWithRule {
 
 export interface Placement extends Question, FilteredNodes {
   demands: RequestWithRule[];
-  /** The nodes that every claim admits. Each is open to the pod, or excluded. */
+  /** It is the same for questions whose PVCs get the same verdicts on every node. */
+  key: string;
+  /** The nodes that the pod's own constraints admit, whatever its PVCs need. */
+  admitted(): ReadonlySet<NodeInfo>;
+  /** The nodes that every PVC admits. Each of them is either open to the pod or excluded. */
   withRoom: ReadonlySet<NodeInfo>;
-  /** The first claim that no node admits even alone, on the node where it comes closest. */
+  /** The first PVC that no node admits even alone, on the node where it comes closest. */
   nearestMiss(): RequestOnNode | undefined;
 }
 
@@ -40,16 +45,20 @@ const MISSES: Reason[] = [
   'blocked',
 ];
 
+const reachable = new MemoByObject<string[]>();
+
 export function placeAll(questions: readonly Question[], cluster: ClusterSnapshot): Placement[] {
   const nodeFilters = new Memo<NodeFilter>();
   const nearest = new Memo<Pick<RequestOnNode, 'node' | 'verdict'> | undefined>();
+  const everyNode = new NodeFilter(cluster.nodes.matchingAny([]), cluster.nodes);
   return questions.map((question) => {
     const demands = question.needs.map((need) => ({ need, rule: ruleFor(need, cluster) }));
+    const key = toJson(demands.map(({ rule }) => rule.key));
     const nodeFilter = nodeFilters.get(
-      toJson(demands.map(({ rule }) => rule.key)),
+      key,
       () => new NodeFilter(nodesWithRoom(demands, cluster), cluster.nodes),
     );
-    const { withRoom } = nodeFilter;
+    const withRoom = nodeFilter.nodes;
     const spec = question.pod?.spec;
     return {
       ...question,
@@ -57,6 +66,8 @@ export function placeAll(questions: readonly Question[], cluster: ClusterSnapsho
       ...(spec && !spec.nodeName ? nodeFilter.filter(spec) : { open: withRoom, excluded: [] }),
       withRoom,
       demands,
+      key,
+      admitted: () => (spec ? everyNode.filter(spec).open : everyNode.nodes),
       nearestMiss: () =>
         demands.flatMap(({ need, rule }) => {
           const miss = nearest.get(rule.key, () => nearestMissOf(rule, cluster));
@@ -66,7 +77,19 @@ export function placeAll(questions: readonly Question[], cluster: ClusterSnapsho
   });
 }
 
-/** Returns what judges all claims on one node. The scheduler hands out free volumes to the smallest claim first. */
+/** Whether the scheduler has chosen a node on which its volume is to be created. A bound PVC keeps the annotation. */
+export function hasSelectedNode({ need, rule }: RequestWithRule): boolean {
+  return need.selectedNode !== undefined && rule.basis !== 'bound';
+}
+
+/** The names of the nodes that pass one PVC's rule. */
+export function reachableNodes(rule: Rule, nodes: NodeIndex): string[] {
+  return reachable.get(nodes, rule.key, () =>
+    [...(rule.within ?? nodes.all)].filter((node) => passes(rule.judge(node, []))).map(({ name }) => name),
+  );
+}
+
+/** Returns a function that judges all PVCs on one node. The scheduler gives free PVs to the smallest PVC first. */
 export function judgeTogether(demands: readonly RequestWithRule[]): (node: NodeInfo) => RequestOnNode[] {
   const bySize = demands.toSorted((a, b) => compareBytes(a.need.bytes, b.need.bytes));
   return (node) => {
@@ -88,7 +111,7 @@ function nodesWithRoom(
   return new Set([...candidates].filter((node) => judge(node).every(({ verdict }) => passes(verdict))));
 }
 
-/** Undefined if some node admits the claim. */
+/** Returns undefined if some node admits the PVC. */
 function nearestMissOf(
   rule: Rule,
   { nodes }: ClusterSnapshot,

@@ -1,4 +1,4 @@
-// What `explain` is asked about: one claim, a class and a size, or a pod with all of its claims.
+// What `explain` is asked about: one PVC, a StorageClass and a size, or a pod with all of its PVCs.
 import { classNameOf, SELECTED_NODE } from '../../capacity/view/volumes.ts';
 import { type ClaimObject, controllerOf, type PodObject, type VolumeObject } from '../../kube/resources.ts';
 import { type ClaimUse, requestedBytes } from '../../scheduling/claims.ts';
@@ -6,21 +6,29 @@ import { type ClaimUse, requestedBytes } from '../../scheduling/claims.ts';
 export interface Question {
   needs: ClaimRequest[];
   pod?: PodObject;
+  /** For a question about a PVC, the pending pods that use it. It is undefined if they were not read. */
+  consumers?: PodObject[];
 }
 
 export interface ClaimRequest {
-  /** Undefined for a question about a class and a size. */
+  /** It is undefined for a question about a StorageClass and a size. */
   name: string | undefined;
   className: string;
   bytes: bigint;
   claim?: ClaimObject;
   selectedNode?: string;
-  /** Why a pod cannot have the claim that it names, or that the user may not read it. */
+  /** The PVC belongs to a generic ephemeral volume of the pod. */
+  isEphemeral?: boolean;
+  /** Why a pod cannot have the PVC that it names. It is `unknown` if the user may not read the PVC. */
   obstacle?: 'claim-missing' | 'claim-not-owned' | 'unknown';
-  /** The claim's last Warning Event. */
+  /** The PVC's last Warning Event, or the pod's if its ephemeral PVC could not be created. */
   lastWarning?: string;
-  /** The volume that it is cloned from, or whose snapshot it restores. */
+  /** That warning is a failure to create the volume, and nothing has succeeded since. */
+  isProvisioningFailing?: boolean;
+  /** The PV that it is cloned from, or whose snapshot it restores. */
   source?: VolumeObject;
+  /** If its data is not available yet, the words that follow "It waits for". */
+  awaitedSource?: string;
 }
 
 export function needOf(claim: ClaimObject): ClaimRequest {
@@ -38,7 +46,7 @@ export function needOfPod(
   use: ClaimUse,
   claim: ClaimObject | 'claim-missing' | 'unknown',
 ): ClaimRequest {
-  if (typeof claim === 'string') return { name: use.name, className: '', bytes: 0n, obstacle: claim };
+  if (typeof claim === 'string') return { ...use, className: '', bytes: 0n, obstacle: claim };
   const isForeign = use.isEphemeral && controllerOf(claim.metadata.ownerReferences)?.uid !== pod.metadata.uid;
-  return { ...needOf(claim), obstacle: isForeign ? 'claim-not-owned' : undefined };
+  return { ...needOf(claim), ...use, obstacle: isForeign ? 'claim-not-owned' : undefined };
 }

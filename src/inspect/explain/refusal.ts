@@ -3,11 +3,13 @@ import type { PodObject } from '../../kube/resources.ts';
 
 export interface SchedulerRefusal {
   message: string;
-  /** Its reasons that `explain` does not weigh, or not for every node. */
+  /** The scheduler found no node. Otherwise it failed for another reason, such as a binding that timed out. */
+  isAboutNodes: boolean;
+  /** The reasons that `explain` does not check, or does not check for every node. */
   unmodelled: string[];
 }
 
-// If the scheduler gave only these and they no longer hold, the cluster has changed and it will try again.
+// If the scheduler gave only these reasons and they no longer hold, the cluster has changed and it will try again.
 const MODELLED = [
   /did not have enough free storage/,
   /didn't find available persistent volumes to bind/,
@@ -24,15 +26,16 @@ const MODELLED = [
 export function lastRefusalOf({ spec, status }: PodObject): SchedulerRefusal | undefined {
   const condition = status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (spec?.nodeName || condition?.status !== 'False') return undefined;
-  // It stays for a moment after the last gate has gone.
+  // This reason stays for a moment after the last scheduling gate has been removed.
   if (condition.reason === 'SchedulingGated') return undefined;
   const message = condition.message ?? condition.reason ?? 'no reason given';
-  const unmodelled = reasonsOf(message).filter((reason) => !MODELLED.some((known) => known.test(reason)));
-  return { message, unmodelled };
+  const reasons = reasonsOf(message);
+  const unmodelled = (reasons ?? [message]).filter((reason) => !MODELLED.some((known) => known.test(reason)));
+  return { message, isAboutNodes: reasons !== undefined, unmodelled };
 }
 
-/** Of `0/3 nodes are available: 1 Insufficient cpu, 2 node(s) were unschedulable. preemption: …` */
-function reasonsOf(message: string): string[] {
+/** Splits a message such as `0/3 nodes are available: 1 Insufficient cpu, 2 node(s) were unschedulable. preemption: …` */
+function reasonsOf(message: string): string[] | undefined {
   const [, tally] = /^0\/\d+ nodes are available: (.*?)(?:\. |\.?$)/.exec(message) ?? [];
-  return tally?.split(/, (?=\d+ )/).map((reason) => reason.replace(/^\d+ /, '')) ?? [message];
+  return tally?.split(/, (?=\d+ )/).map((reason) => reason.replace(/^\d+ /, ''));
 }

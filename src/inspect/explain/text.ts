@@ -1,79 +1,105 @@
-// `explain` in words: first the answer and what to do, then the evidence.
-import { showCaveats } from '../caveats.ts';
-import type { TextPage, Tone } from '../page.ts';
+// Prints the result of `explain` for a person: first the answer and what to do, then the evidence.
 import { counted, readableBytes, readableRoom } from '../../basics/units.ts';
-import { describeExclusion } from './causes.ts';
+import { GATE_SWITCH } from '../../scheduling/gate.ts';
+import type { Breakdown } from '../breakdown.ts';
+import { showCaveats } from '../caveats.ts';
+import { showRelatedFindings } from '../check/text.ts';
+import { GATE_INSTALL_COMMAND, type GateStatus } from '../gate.ts';
+import type { TextPage, Tone } from '../page.ts';
+import { describeExclusion } from './causes/nodes.ts';
 import { describeShortfall, isShort } from './expansion.ts';
-import type { Answer, ClaimExplanation, Explanation, NodeVerdict, PendingPods } from './explain.ts';
+import type {
+  Answer,
+  Background,
+  ClaimExplanation,
+  ClaimState,
+  Explanation,
+  NodeVerdict,
+} from './explain.ts';
 import type { Basis, Reason } from './verdict.ts';
 import type { Warning } from './warnings.ts';
 
 const BASES: Record<Basis, string | undefined> = {
   capacity: undefined,
-  bound: 'The claim is bound to a volume, so the scheduler does not look at capacity.',
-  'pre-bound': 'Capacity plays no part: the claim waits for the volume that it names.',
+  bound: 'The PVC is bound to a PV, so the scheduler does not look at capacity.',
+  'pre-bound': 'Capacity plays no part, because the PVC names its PV.',
   'immediate-binding':
-    'Capacity plays no part: the class has Immediate binding, so the volume is made before a node is chosen.',
-  'no-class': 'Capacity plays no part: the claim has no class, so it waits for an existing volume.',
+    'Capacity plays no part, because the StorageClass has Immediate binding: the volume is created before a node is chosen.',
+  'no-class': 'Capacity plays no part, because the PVC has no StorageClass.',
   'tracking-off':
-    'Capacity plays no part: tracking is off, as the driver has no CSIDriver with storageCapacity: true.',
-  'no-provisioner': 'Capacity plays no part: the class provisions nothing, so only a free volume will do.',
-  'class-missing': 'The class does not exist.',
-  'claim-missing': 'The claim does not exist.',
-  'claim-not-owned': 'The claim was not made for this pod.',
-  'volume-lost': 'The volume that the claim was bound to is gone.',
-  'claim-deleted': 'The claim is being deleted.',
+    'Capacity plays no part, because tracking is off: the driver has no CSIDriver with storageCapacity: true.',
+  'no-provisioner':
+    'Capacity plays no part, because the StorageClass provisions nothing. Only a free PV will do.',
+  'class-missing': 'The StorageClass does not exist.',
+  'claim-missing': 'The PVC does not exist.',
+  'claim-not-owned': 'The PVC was not made for this pod.',
+  'volume-lost': 'The PV that the PVC was bound to no longer exists.',
+  'claim-deleted': 'The PVC is being deleted.',
   unknown: 'Whether there is room could not be read.',
 };
 
 const REASONS: Record<Reason, string> = {
   'has-room': 'enough room',
-  'free-volume': 'a free volume matches, so capacity plays no part',
+  'free-volume': 'a free PV matches, so capacity plays no part',
   'not-checked': 'allowed',
   'other-node-selected': 'another node is already selected',
-  'outside-allowed-topologies': "outside the class's allowedTopologies",
-  'no-object': 'no capacity object (if the driver runs there, see "check")',
+  'outside-allowed-topologies': "outside the StorageClass's allowedTopologies",
+  'no-object': 'no capacity object',
   'too-small': 'too small',
   'limited-by-maximum-volume-size': 'limited by maximumVolumeSize',
-  'volume-out-of-reach': "outside the volume's node affinity",
-  'outside-volume-zone': "outside the volume's zone",
-  'no-free-volume': 'no free volume matches',
+  'volume-out-of-reach': "outside the PV's node affinity",
+  'outside-volume-zone': "outside the PV's zone",
+  'no-free-volume': 'no free PV matches',
   blocked: 'blocked',
 };
 
-/** Undefined where the answer has said it. */
-const WARNINGS: Record<Warning['code'], string | undefined> = {
+/** A warning has no text if the answer already says the same. Its subjects follow the text. */
+export const WARNINGS: Record<Warning['code'], string | undefined> = {
   'not-together':
-    'The claims fit one by one, but not together. The scheduler does not add them up, so provisioning may fail on:',
+    'The PVCs fit one by one, but not together. The scheduler does not add them up, so the pod may get stuck with only some of its volumes on:',
   'maximum-above-capacity':
-    'The scheduler goes by maximumVolumeSize, but the capacity is less than the claim, so provisioning may fail on:',
+    'The scheduler goes by maximumVolumeSize, but the capacity is less than the PVC needs, so provisioning may fail on:',
   'source-on-full-node':
-    'The driver may make a clone or a restore only beside its source, and there is no room for it on:',
+    'The driver may be able to create a clone or a restore only beside its source, and there is no room for it on:',
   'expansion-short': 'There is no room for the expansion of:',
-  'provisioning-fails': 'The pod starts only when its volumes are made, and that has failed for:',
-  'nodes-tainted': 'Every node that can take it is cordoned or tainted, so its pod must tolerate that:',
+  'provisioning-fails': 'A pod starts only when its volumes have been created, and that has failed for:',
+  'misplaced-annotation':
+    'The csi-capacity annotations work only on a StorageClass, so they have no effect on:',
+  'nodes-tainted': 'Every node that can take the PVC is cordoned or tainted, so its pod must tolerate that:',
   'pod-excludes-nodes': undefined,
   'waits-for-binding': undefined,
   'already-scheduled': undefined,
 };
 
-export function showExplanation(page: TextPage, explanation: Explanation): void {
-  const { fits, cause, nodes, claims, excluded, warnings, schedulerMessage } = explanation;
+export function showExplanation(page: TextPage, explanation: Explanation & Background): void {
+  showEvidence(page, explanation, explanation.gate);
+  showBackground(page, explanation);
+}
+
+export function showBackground(page: TextPage, background: Background): void {
+  showRelatedFindings(page, background.findings);
+  showCaveats(page, background);
+}
+
+export function showEvidence(page: TextPage, explanation: Explanation, gate: GateStatus | null): void {
+  const { fits, cause, nodes, claims, excluded, warnings, schedulerMessage, gateMessage } = explanation;
   showAnswer(page, explanation);
   if (fits && (claims.length > 1 || excluded.length > 0)) page.names(nodes, 2);
-  if (fits && schedulerMessage !== null)
+  if (gateMessage !== null && gateMessage !== cause?.quote)
+    page.say(`The last attempt ended like this: ${gateMessage}`, { indent: 2 });
+  else if (fits && schedulerMessage !== null)
     page.say(`The scheduler's last refusal no longer holds: ${schedulerMessage}`, { indent: 2 });
   if (fits && claims.some(({ selectedNode }) => selectedNode) && explanation.nodesWithRoom.length === 0)
     page.say(
       'The scheduler has made its choice, so what counts against that node now does not hold the pod back.',
       { indent: 2 },
     );
-  if (claims.length === 0) page.say('Capacity plays no part: the pod has no claims.', { indent: 2 });
+  if (claims.length === 0) page.say('Capacity plays no part, because the pod has no PVCs.', { indent: 2 });
 
   for (const claim of claims) showClaim(page, claim, cause?.quote);
   if (excluded.length > 0) {
     page.gap();
-    page.say(claims.length > 0 ? 'Nodes that the claims admit, but the pod cannot use' : 'Nodes', {
+    page.say(claims.length > 0 ? 'Nodes that suit each PVC, but that the pod cannot use' : 'Nodes', {
       tone: 'strong',
     });
     for (const group of excluded) showGroup(page, false, describeExclusion(group), group.nodes);
@@ -83,53 +109,62 @@ export function showExplanation(page: TextPage, explanation: Explanation): void 
     page.gap();
     page.say(`Warning: ${WARNINGS[code]}`, { tone: 'warning' });
     page.names(subjects, 2);
+    if (code === 'not-together') showGateAdvice(page, gate, claims);
   }
-  showCaveats(page, explanation);
 }
 
-/** `namespace` is undefined for all of them. */
-export function showPendingPods(page: TextPage, pending: PendingPods, namespace: string | undefined): void {
-  const isEverywhere = namespace === undefined;
-  if (pending.pods.length === 0) {
-    page.say(
-      `No pod with a claim is pending in ${isEverywhere ? 'any namespace' : `namespace ${namespace}`}.`,
+/** Says why the placement gate does not keep a pod from the nodes where its PVCs do not fit together. */
+export function showGateAdvice(page: TextPage, gate: GateStatus | null, claims: readonly ClaimState[]): void {
+  const say = (text: string): void => page.say(text, { indent: 2 });
+  const optedOut = claims.find(({ isGateOff }) => isGateOff);
+  if (gate?.state === 'not-answering') {
+    say(`The placement gate would prevent this, but it is not answering. ${gate.problems.join(' ')}`);
+  } else if (gate?.state === 'report-only') {
+    say('The placement gate would prevent this, but it runs with --report-only.');
+  } else if (gate?.state !== 'enforcing') {
+    say(
+      `The placement gate prevents this. ${gate?.state === 'absent' ? 'Install' : 'If the cluster has none, install'} it with:`,
     );
-  } else {
-    page.table(
-      [...(isEverywhere ? ['NAMESPACE'] : []), 'POD', 'CAN IT BE PLACED?'].map((title) => ({ title })),
-      pending.pods.map((pod) => ({
-        cells: [...(isEverywhere ? [pod.namespace] : []), pod.name, pod.summary],
-        tone: pod.fits ? undefined : toneOf(pod),
-      })),
-    );
+    page.command(GATE_INSTALL_COMMAND, 4);
+  } else if (!optedOut) {
+    say('The placement gate does not check a PVC again once it has a node.');
   }
-  showCaveats(page, pending);
+  if (optedOut)
+    say(
+      `The StorageClass ${optedOut.storageClass} has opted out of the placement gate with ${GATE_SWITCH}: "off".`,
+    );
 }
 
-function toneOf({ cause }: Answer): Tone {
+export function toneOf({ cause }: Answer): Tone {
   if (!cause) return 'good';
   return cause.code === 'cannot-tell' ? 'warning' : 'bad';
 }
 
-function showAnswer(page: TextPage, answer: Answer): void {
+export function showAnswer(page: TextPage, answer: Answer): void {
   page.say(answer.summary, { tone: toneOf(answer) });
-  if (!answer.cause) return;
-  const { code, quote, remedy, command } = answer.cause;
-  const source = code === 'refused-by-scheduler' ? 'The scheduler says' : 'Its last warning';
-  if (quote) page.say(`${source}: ${quote}`, { indent: 2 });
-  page.say(`Remedy: ${remedy}`, { indent: 2 });
-  if (command) page.command(command, 4);
+  for (const sentence of describeCause(answer)) page.say(sentence, { indent: 2 });
+  if (answer.cause?.command) page.command(answer.cause.command, 4);
+}
+
+export function describeCause({ cause }: Answer): string[] {
+  if (!cause) return [];
+  const { code, quote, details = [], remedy } = cause;
+  const isOfGate = code === 'refused-by-gate' || code === 'no-room-together';
+  const source =
+    code === 'refused-by-scheduler' ? 'The scheduler says: ' : isOfGate ? '' : 'The last warning: ';
+  return [...(quote ? [source + quote] : []), ...details, `Remedy: ${remedy}`];
 }
 
 function showClaim(page: TextPage, claim: ClaimExplanation, quoted: string | undefined): void {
   const { name, storageClass, sizeBytes, selectedNode, basis, groups, lastWarning, expansion } = claim;
-  const request = `${readableBytes(sizeBytes, 'up')} of class ${storageClass || '(none)'}`;
+  const request = `${readableBytes(sizeBytes, 'up')} of StorageClass ${storageClass || '(none)'}`;
   page.gap();
-  page.say(name === null ? request : `Claim ${name}${sizeBytes === 0n ? '' : `: ${request}`}`, {
+  page.say(name === null ? request : `PVC ${name}${sizeBytes === 0n ? '' : `: ${request}`}`, {
     tone: 'strong',
   });
   const note = BASES[basis];
   if (note) page.say(note, { indent: 2 });
+  if (claim.waitingFor) page.say(`It waits for ${claim.waitingFor.message}.`, { indent: 2 });
   if (lastWarning && lastWarning !== quoted) page.say(`Its last warning: ${lastWarning}`, { indent: 2 });
   if (expansion) {
     const { growthBytes, roomBytes, node } = expansion;
@@ -139,7 +174,7 @@ function showClaim(page: TextPage, claim: ClaimExplanation, quoted: string | und
       { indent: 2 },
     );
   }
-  // The note has said all there is if it treats all nodes alike.
+  // If all nodes are treated alike, the note above has said everything.
   if (groups.every(({ reason }) => reason === 'not-checked' || reason === 'blocked')) return;
 
   for (const { reason, fits, nodes } of groups) {
@@ -158,8 +193,20 @@ function showGroup(page: TextPage, fits: boolean, why: string, nodes: readonly s
   page.names(nodes, 6);
 }
 
-function describeNode({ name, limitBytes, shortByBytes, volume }: NodeVerdict, need: bigint): string {
+function describeNode(
+  { name, limitBytes, shortByBytes, volume, breakdown }: NodeVerdict,
+  need: bigint,
+): string {
   if (limitBytes === undefined) return volume ? `${name} (${volume})` : name;
   const shortfall = shortByBytes === undefined ? '' : `, ${readableBytes(shortByBytes, 'up')} short`;
-  return `${name} (${readableRoom(limitBytes, need)}${shortfall})`;
+  return `${name} (${readableRoom(limitBytes, need)}${shortfall}${breakdown ? describeTerms(breakdown) : ''})`;
+}
+
+function describeTerms({ reportedBytes, headroomBytes, reservedBytes, isUpperBound }: Breakdown): string {
+  const terms = [
+    reportedBytes !== null && `${isUpperBound ? 'at most ' : ''}${readableBytes(reportedBytes)} reported`,
+    headroomBytes > 0n && `${readableBytes(headroomBytes)} headroom`,
+    reservedBytes !== null && reservedBytes > 0n && `${readableBytes(reservedBytes)} reserved`,
+  ].filter(Boolean);
+  return terms.length > 0 ? `; ${terms.join(', ')}` : '';
 }

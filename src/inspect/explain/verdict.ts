@@ -1,4 +1,4 @@
-// The scheduler's rules for one claim on one node, in the scheduler's order.
+// The scheduler's rules for one PVC on one node, in the scheduler's order.
 import { toJson } from '../../basics/text.ts';
 import type { VolumeObject } from '../../kube/resources.ts';
 import { isBound } from '../../scheduling/claims.ts';
@@ -11,7 +11,7 @@ import { freeVolumesFor, volumesPromisedTo } from './free-volumes.ts';
 import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
-/** What decides where the claim can go. */
+/** What decides where the PVC can go. */
 export type Basis =
   | 'capacity'
   | 'bound'
@@ -50,15 +50,17 @@ export interface Verdict {
 
 export interface Rule {
   basis: Basis;
-  /** Equal for rules that judge every node alike. */
+  /** Two rules with the same key give the same verdict on every node. */
   key: string;
-  /** No other node can pass. */
+  /** If this is set, no node outside it can pass. */
   within?: Iterable<NodeInfo>;
-  /** It holds the pod back, whatever the node. */
+  /** The PVC is bound to a PV that has a node affinity or zone labels. */
+  isLocal?: boolean;
+  /** The PVC holds the pod back on every node. */
   blocks?: boolean;
-  /** It may pass a node only because something could not be read. */
+  /** Something could not be read, so a node may pass that should not. */
   isGuess?: boolean;
-  /** `taken` are the free volumes that the pod's other claims get on this node. */
+  /** `taken` are the free PVs that the pod's other PVCs get on this node. */
   judge(node: NodeInfo, taken: readonly string[]): Verdict;
 }
 
@@ -102,6 +104,7 @@ function boundRule(volume: VolumeObject, { nodes }: ClusterSnapshot): Rule {
     basis: 'bound',
     key: toJson([volume.spec?.nodeAffinity, zones]),
     within: reach,
+    isLocal: volume.spec?.nodeAffinity?.required !== undefined || zones.length > 0,
     judge(node) {
       if (!reach.has(node)) return { reason: 'volume-out-of-reach' };
       return { reason: isInZone(node, zones) ? 'not-checked' : 'outside-volume-zone' };
@@ -109,7 +112,7 @@ function boundRule(volume: VolumeObject, { nodes }: ClusterSnapshot): Rule {
   };
 }
 
-/** For a claim that waits for its first consumer. */
+/** The rule for a PVC that waits for its first consumer. */
 function waitingRule(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
   const provisioning = provisioningRule(need, cluster);
   if (need.selectedNode !== undefined) {
@@ -128,7 +131,7 @@ function waitingRule(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
     ...provisioning,
     key: toJson([provisioning.key, accessModes, volumeMode, volumeAttributesClassName, selector, promised]),
     judge(node, taken) {
-      // Of many rules with one key, only the first ever judges.
+      // This is done on demand, because only the first of many rules with one key is ever applied.
       freeVolume ??= freeVolumesFor(need, cluster);
       const volume = freeVolume(node, taken);
       return volume === undefined ? provisioning.judge(node, taken) : { reason: 'free-volume', volume };
@@ -136,7 +139,7 @@ function waitingRule(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
   };
 }
 
-/** Where a new volume could be made. */
+/** The rule for where a new volume could be created. */
 export function provisioningRule({ className, bytes }: ClaimRequest, cluster: ClusterSnapshot): Rule {
   const storageClass = cluster.classes.get(className);
   const key = toJson([className, bytes]);
@@ -162,14 +165,14 @@ export function provisioningRule({ className, bytes }: ClaimRequest, cluster: Cl
 
 function trackingOf(className: string, cluster: ClusterSnapshot): 'capacity' | 'tracking-off' | 'unknown' {
   const storageClass = cluster.classes.get(className);
-  // If the class or its driver is hidden, objects are the sign that somebody tracks it.
+  // If the user may not read the StorageClass or its CSIDriver, capacity objects are the sign that tracking is on.
   if (!storageClass || !cluster.lists.drivers)
     return cluster.objectsOf(className).length > 0 ? 'capacity' : 'unknown';
   if (!cluster.drivers.get(storageClass.provisioner)?.tracksCapacity) return 'tracking-off';
   return cluster.lists.objects ? 'capacity' : 'unknown';
 }
 
-export function compareWithRoom(best: ObjectInfo | undefined, bytes: bigint): Verdict {
+function compareWithRoom(best: ObjectInfo | undefined, bytes: bigint): Verdict {
   if (!best) return { reason: 'no-object' };
   if ((limitOf(best) ?? -1n) >= bytes) return { reason: 'has-room', best };
   const wouldFit = best.maximumVolumeSize !== undefined && (best.capacity ?? bytes) >= bytes;

@@ -1,13 +1,19 @@
 // What may go wrong although the scheduler sees nothing wrong, and what else is worth knowing.
-import { groupBy } from '../../basics/multimap.ts';
 import { type NodeInfo, repulsionOf } from '../../scheduling/nodes.ts';
-import { poolOf, shortfallOf } from '../../scheduling/room.ts';
-import { hasSelectedNode } from './cause.ts';
+import { MemoByObject } from '../memo.ts';
+import { describeMisplacedSettings } from '../settings.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import { expansionOf, isShort } from './expansion.ts';
-import { type RequestWithRule, type RequestOnNode, judgeTogether, type Placement } from './placement.ts';
+import {
+  hasSelectedNode,
+  judgeTogether,
+  type Placement,
+  type RequestOnNode,
+  type RequestWithRule,
+} from './placement.ts';
 import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
+import { shortageOn } from './together.ts';
 import { type Basis, passes, provisioningRule } from './verdict.ts';
 
 export interface Warning {
@@ -17,42 +23,40 @@ export interface Warning {
     | 'source-on-full-node'
     | 'expansion-short'
     | 'provisioning-fails'
+    | 'misplaced-annotation'
     | 'nodes-tainted'
     | 'waits-for-binding'
     | 'pod-excludes-nodes'
     | 'already-scheduled';
-  /** The nodes or claims that it is about. */
+  /** The nodes or PVCs that it is about. */
   subjects: string[];
 }
 
-/** With these, a claim gets its volume before its pod gets a node. */
+/** With these, a PVC gets its volume before its pod gets a node. */
 const BINDS_FIRST: Basis[] = ['pre-bound', 'immediate-binding', 'no-class'];
+
+// Pods with equal PVCs and constraints share their set of open nodes, and so they share these warnings.
+const byOpenNodes = new MemoByObject<Warning[]>();
 
 export function warningsOf(placement: Placement, cluster: ClusterSnapshot): Warning[] {
   const { pod, demands, withRoom, open, excluded } = placement;
   const nodeName = pod?.spec?.nodeName;
-  const judge = judgeTogether(demands);
-  const provisioned = [...open]
-    .filter(({ name }) => name === (nodeName ?? name))
-    .map((node) => ({ node, claims: judge(node).filter(({ verdict }) => verdict.reason === 'has-room') }));
-  const nodesWhere = (holds: (claims: RequestOnNode[]) => boolean): string[] =>
-    provisioned.filter(({ claims }) => holds(claims)).map(({ node }) => node.name);
   const claimsWhere = (holds: (demand: RequestWithRule) => boolean): string[] =>
     demands.filter(holds).flatMap(({ need }) => need.name ?? []);
   const withRoomIf = (holds: boolean): string[] => (holds ? Array.from(withRoom, ({ name }) => name) : []);
   const isSelectedAway = excluded.every(
     ({ reason }) => reason === 'node-selector' || reason === 'node-affinity',
   );
+  const hasFailed = (demand: RequestWithRule): boolean =>
+    demand.need.isProvisioningFailing === true ||
+    (hasSelectedNode(demand) && demand.need.lastWarning !== undefined);
 
   const warnings: Warning[] = [
-    { code: 'not-together', subjects: nodesWhere((claims) => overfill(claims, cluster)) },
-    { code: 'maximum-above-capacity', subjects: nodesWhere((claims) => claims.some(exceedsCapacity)) },
+    ...nodeWarningsOf(placement, cluster),
     { code: 'source-on-full-node', subjects: demands.flatMap(({ need }) => fullSourceNodes(need, cluster)) },
     { code: 'expansion-short', subjects: claimsWhere(({ need }) => isShort(expansionOf(need, cluster))) },
-    {
-      code: 'provisioning-fails',
-      subjects: claimsWhere((demand) => hasSelectedNode(demand) && demand.need.lastWarning !== undefined),
-    },
+    { code: 'provisioning-fails', subjects: claimsWhere(hasFailed) },
+    { code: 'misplaced-annotation', subjects: objectsWithSettings(placement) },
     {
       code: 'nodes-tainted',
       subjects: withRoomIf(!pod && [...withRoom].every((node) => repulsionOf(node, []))),
@@ -64,31 +68,48 @@ export function warningsOf(placement: Placement, cluster: ClusterSnapshot): Warn
   return warnings.filter(({ subjects }) => subjects.length > 0);
 }
 
-// The scheduler checks each claim alone.
-function overfill(claims: readonly RequestOnNode[], { classes }: ClusterSnapshot): boolean {
-  const volumes = claims.map(({ need: { className, bytes }, verdict }) => {
-    const storageClass = classes.get(className);
-    return {
-      pool: storageClass ? poolOf(storageClass) : className,
-      className,
-      bytes,
-      free: verdict.best?.capacity,
-    };
+/** Names the open nodes on which the scheduler sees enough room although there is too little. */
+export function nodeWarningsOf({ pod, demands, open }: Placement, cluster: ClusterSnapshot): Warning[] {
+  const nodeName = pod?.spec?.nodeName;
+  return byOpenNodes.get(open, nodeName ?? '', () => {
+    const judge = judgeTogether(demands);
+    const [notTogether, aboveCapacity]: [string[], string[]] = [[], []];
+    const pinned = cluster.nodes.named(nodeName ?? '');
+    for (const node of nodeName ? [pinned] : open) {
+      if (!node || !open.has(node)) continue;
+      const claims = judge(node).filter(({ verdict }) => verdict.reason === 'has-room');
+      if (claims.length > 1 && (shortageOn(claims, cluster)?.requests.length ?? 0) > 1)
+        notTogether.push(node.name);
+      if (claims.some(exceedsCapacity)) aboveCapacity.push(node.name);
+    }
+    return [
+      { code: 'not-together', subjects: notTogether },
+      { code: 'maximum-above-capacity', subjects: aboveCapacity },
+    ];
   });
-  return [...groupBy(volumes, ({ pool }) => pool).values()].some(
-    (ofPool) => ofPool.length > 1 && shortfallOf(ofPool),
-  );
 }
 
 function exceedsCapacity({ need, verdict }: RequestOnNode): boolean {
   return (verdict.best?.capacity ?? need.bytes) < need.bytes;
 }
 
-/** The nodes that reach the claim's source, if none of them has room for the claim. */
+/** The nodes that reach the PVC's source, if none of them has room for the PVC. */
 function fullSourceNodes(need: ClaimRequest, cluster: ClusterSnapshot): string[] {
   if (!need.source) return [];
   const nodes = [...nodesReaching(need.source, cluster.nodes)];
   const rule = provisioningRule(need, cluster);
   const hasRoom = (node: NodeInfo): boolean => passes(rule.judge(node, []));
   return nodes.some(hasRoom) ? [] : nodes.map(({ name }) => name);
+}
+
+function objectsWithSettings({ pod, needs }: Placement): string[] {
+  const objects = [
+    { kind: 'pod', object: pod },
+    ...needs.map(({ claim }) => ({ kind: 'pvc', object: claim })),
+  ];
+  return objects.flatMap(({ kind, object }) =>
+    object && describeMisplacedSettings(kind, object.metadata).length > 0
+      ? `${kind}/${object.metadata.name}`
+      : [],
+  );
 }

@@ -1,63 +1,80 @@
-// Where `status` gets its facts: once, or again after every change.
+// Reads what `status` shows: once, or again after every change.
 import { sleep } from '../../basics/clock.ts';
 import { coalesce } from '../../basics/coalesce.ts';
 import { Emitter } from '../../basics/emitter.ts';
-import type { Stored } from '../../kube/resources.ts';
 import { Store } from '../../kube/informer/store.ts';
 import { type WatchContext, Watcher, type WatchSpec } from '../../kube/informer/watcher.ts';
+import type { Stored } from '../../kube/resources.ts';
 import { FAILURE_EVENTS, failuresOf, readFailureEvents } from '../failures.ts';
 import { ClusterReader } from '../reader.ts';
 import { CLASSES, NODES, OBJECTS } from '../sources.ts';
+import { readDiagnosis } from './diagnosis.ts';
+import type { PublishedState, StatusOptions } from './selection.ts';
 import type { StatusFacts } from './status.ts';
 
 const REDRAW_MS = 200;
-// A failure whose sidecar is gone ends by its age, which no watch reports.
-const EXPIRY_CHECK_MS = 60_000;
+// No watch reports that a Lease or an Event has become too old, so the diagnosis is repeated.
+const DIAGNOSIS_MS = 5000;
+// On a large cluster the diagnosis is slow, and then it pauses for this many times as long as it took.
+const PAUSE_FACTOR = 20;
 
-export async function readStatusFacts(
-  reader: ClusterReader,
-  namespace: string | undefined,
-): Promise<StatusFacts> {
+export async function readStatusFacts(reader: ClusterReader, options: StatusOptions): Promise<StatusFacts> {
   const [nodes, classes, objects, events] = await Promise.all([
     reader.list(NODES),
     reader.list(CLASSES),
-    reader.list({ ...OBJECTS, namespace }),
+    reader.list({ ...OBJECTS, namespace: options.namespace }),
     readFailureEvents(reader),
   ]);
-  return { nodes, classes, objects, failures: failuresOf(events, classes), missing: reader.missing };
+  const state = { nodes, classes, objects, failures: failuresOf(events, classes) };
+  return { ...state, ...(await readDiagnosis(reader, state, options)), missing: reader.failedReads.missing };
 }
 
-/** Never resolves. It rejects if a first list fails or `show` throws; later failures are retried. */
+/** Never resolves. It rejects if a first list fails or if `show` throws. Later failures are retried. */
 export async function watchStatusFacts(
+  reader: ClusterReader,
   context: WatchContext,
-  namespace: string | undefined,
+  options: StatusOptions,
   show: (facts: StatusFacts) => void,
 ): Promise<never> {
-  const reader = new ClusterReader(context.api);
+  const { clock } = context;
   const mayListEvents = (await readFailureEvents(reader)) !== undefined;
   const changed = new Emitter();
   const [nodes, classes, objects, events] = await Promise.all([
     follow(NODES, context, changed),
     follow(CLASSES, context, changed),
-    follow({ ...OBJECTS, namespace }, context, changed),
+    follow({ ...OBJECTS, namespace: options.namespace }, context, changed),
     mayListEvents ? follow(FAILURE_EVENTS, context, changed) : undefined,
   ]);
-  const redraw = coalesce(async () => {
-    const failures = failuresOf(events?.(), classes());
-    show({ nodes: nodes(), classes: classes(), objects: objects(), failures, missing: reader.missing });
-    await sleep(context.clock, REDRAW_MS);
+  const state = (): PublishedState => ({
+    nodes: nodes(),
+    classes: classes(),
+    objects: objects(),
+    failures: failuresOf(events?.(), classes()),
   });
+  // Each diagnosis has its own reader, so that a read which failed once is not reported for ever.
+  const diagnose = (): ReturnType<typeof readDiagnosis> =>
+    readDiagnosis(new ClusterReader(reader.api), state(), options);
+  let diagnosis = await diagnose();
+  const redraw = coalesce(async () => {
+    show({ ...state(), ...diagnosis, missing: reader.failedReads.missing });
+    await sleep(clock, REDRAW_MS);
+  });
+  const keepDiagnosing = async (): Promise<never> => {
+    for (let tookMs = 0; ;) {
+      changed.emit();
+      await sleep(clock, Math.max(DIAGNOSIS_MS, PAUSE_FACTOR * tookMs));
+      const start = clock.now();
+      diagnosis = await diagnose();
+      tookMs = clock.now() - start;
+    }
+  };
   return new Promise((_, reject) => {
     changed.on(() => void redraw().catch(reject));
-    const tick = (): void => {
-      changed.emit();
-      context.clock.after(EXPIRY_CHECK_MS, tick);
-    };
-    tick();
+    keepDiagnosing().catch(reject);
   });
 }
 
-/** Resolves after the first list, with what returns the items as they are by then. */
+/** Resolves after the first list, with a function that returns the current items. */
 function follow<T extends Stored, Item>(
   spec: WatchSpec<T, Item>,
   context: WatchContext,

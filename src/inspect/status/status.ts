@@ -1,27 +1,21 @@
-// `status`: the capacity objects as rows, with a summary for each class.
+// `status` shows the CSIStorageCapacity objects as rows, with a summary for each StorageClass.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames } from '../../basics/units.ts';
-import { matches } from '../../kube/selectors.ts';
-import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { limitOf } from '../../scheduling/room.ts';
+import type { Breakdown } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import { NodeIndex } from '../node-index.ts';
-import { byName, type ClassInfo, driverOf, NotFound, type ObjectInfo } from '../sources.ts';
+import type { FailedRead } from '../reader.ts';
+import { byName, driverOf, isFull } from '../sources.ts';
+import type { Diagnosis } from './diagnosis.ts';
+import { type PublishedState, select, type StatusOptions } from './selection.ts';
 
-export interface StatusFacts extends Caveats {
-  nodes: NodeInfo[];
-  classes: ClassInfo[];
-  objects: ObjectInfo[];
-}
-
-export interface StatusFilter {
-  driver?: string;
-  className?: string;
-  node?: string;
+export interface StatusFacts extends PublishedState, Diagnosis {
+  missing: FailedRead[];
 }
 
 /** This is the JSON output, in which a bigint becomes a string. */
-export interface Status extends Caveats {
+export interface Status extends Caveats, Pick<Diagnosis, 'findings' | 'notFound'> {
   classes: ClassSummary[];
   items: StatusRow[];
 }
@@ -32,13 +26,15 @@ export interface StatusRow {
   driver: string | null;
   managedBy: string | null;
   storageClass: string;
-  /** A label selector. Empty matches every node, and null none. */
+  /** A label selector. An empty one matches every node, and null matches none. */
   segment: string | null;
   nodes: number;
   capacityBytes: bigint | null;
   maximumVolumeSizeBytes: bigint | null;
-  /** The largest claim that the scheduler would place here. */
+  /** The largest PVC that the scheduler would place here. */
   largestVolumeBytes: bigint;
+  /** It is null for an object without `capacity`. */
+  breakdown: Breakdown | null;
 }
 
 export interface ClassSummary {
@@ -50,26 +46,21 @@ export interface ClassSummary {
   largestBytes: bigint;
 }
 
-/** Some producers set only `maximumVolumeSize`. */
+/** Some publishers set only `maximumVolumeSize`. */
 export function roomOf(row: StatusRow): bigint {
   return row.capacityBytes ?? row.largestVolumeBytes;
 }
 
-export function isFull(row: StatusRow): boolean {
-  return row.largestVolumeBytes <= 0n || row.capacityBytes === 0n;
+export function isRowFull(row: StatusRow): boolean {
+  return isFull({ capacity: row.capacityBytes ?? undefined, maximumVolumeSize: row.largestVolumeBytes });
 }
 
-export function status(facts: StatusFacts, filter: StatusFilter): Status {
+export function status(facts: StatusFacts, options: StatusOptions): Status {
+  const { breakdowns, stoppedPublishers, findings, notFound, missing, unchecked } = facts;
   const classes = byName(facts.classes);
   const index = new NodeIndex(facts.nodes);
-  const node = facts.nodes.find(({ name }) => name === filter.node);
-  if (filter.node !== undefined && !node)
-    throw new NotFound(`there is no node named "${filter.node}"; see "kubectl get nodes"`);
-
-  const items = facts.objects
-    .filter((object) => filter.driver === undefined || driverOf(object, classes) === filter.driver)
-    .filter((object) => filter.className === undefined || object.className === filter.className)
-    .filter(({ selector }) => !node || (selector && matches(node.labels, selector)))
+  const { objects, failures } = select(facts, options);
+  const items = objects
     .map((object) => ({
       namespace: object.namespace,
       name: object.name,
@@ -81,24 +72,17 @@ export function status(facts: StatusFacts, filter: StatusFilter): Status {
       capacityBytes: object.capacity ?? null,
       maximumVolumeSizeBytes: object.maximumVolumeSize ?? null,
       largestVolumeBytes: limitOf(object) ?? 0n,
+      breakdown: breakdowns.of(object) ?? null,
     }))
     .sort(
       (a, b) =>
         compareNames(a.storageClass, b.storageClass) || compareNames(a.segment ?? '', b.segment ?? ''),
     );
-  const failures = facts.failures
-    .filter(({ driver }) => driver === (filter.driver ?? driver))
-    .filter(({ storageClass }) => storageClass === (filter.className ?? storageClass))
-    .filter((failure) => !node || failure.node === null || failure.node === node.name);
-  return {
-    classes: Array.from(
-      groupBy(items, (row) => row.storageClass),
-      summarise,
-    ),
-    items,
-    failures,
-    missing: facts.missing,
-  };
+  const summaries = Array.from(
+    groupBy(items, (row) => row.storageClass),
+    summarise,
+  );
+  return { classes: summaries, items, notFound, findings, failures, stoppedPublishers, missing, unchecked };
 }
 
 function summarise([storageClass, rows]: [string, StatusRow[]]): ClassSummary {
@@ -108,7 +92,7 @@ function summarise([storageClass, rows]: [string, StatusRow[]]): ClassSummary {
   return {
     storageClass,
     segments: rows.length,
-    fullSegments: rows.filter(isFull).length,
+    fullSegments: rows.filter(isRowFull).length,
     smallestBytes: rooms[0] ?? 0n,
     medianBytes: rooms[(rooms.length - 1) >> 1] ?? 0n,
     largestBytes: rooms.at(-1) ?? 0n,

@@ -1,7 +1,10 @@
-// `status` as tables.
+// Prints the result of `status` as tables.
+import type { Breakdown } from '../breakdown.ts';
 import { showCaveats } from '../caveats.ts';
+import { showRelatedFindings } from '../check/text.ts';
+import { describeSegment } from '../prose.ts';
 import type { Column, TextPage, Row } from '../page.ts';
-import { type ClassSummary, isFull, roomOf, type Status, type StatusRow } from './status.ts';
+import { type ClassSummary, isRowFull, roomOf, type Status, type StatusRow } from './status.ts';
 import { compareBytes, counted, readableBytes } from '../../basics/units.ts';
 
 const MOST_ROWS = 100;
@@ -12,8 +15,12 @@ const right = (title: string): Column => ({ title, alignRight: true });
 const CLASS: Column = { title: 'CLASS', shrinks: true };
 
 export function showStatus(page: TextPage, status: Status, showAll: boolean): void {
-  if (status.items.length === 0) page.say('No capacity objects found. "check" says why.');
-  else showObjects(page, status, showAll);
+  const { items, notFound, findings } = status;
+  for (const sentence of notFound) page.say(sentence, { tone: 'bad' });
+  if (items.length > 0) showObjects(page, status, showAll);
+  else if (notFound.length === 0)
+    page.say(`No capacity objects found.${findings.length > 0 ? '' : ' "check" says why.'}`);
+  showRelatedFindings(page, findings);
   showCaveats(page, status);
 }
 
@@ -23,7 +30,7 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
     showSummary(page, classes);
     page.gap();
     if (!showAll) {
-      const usable = (row: StatusRow): bigint => (isFull(row) ? 0n : roomOf(row));
+      const usable = (row: StatusRow): bigint => (isRowFull(row) ? 0n : roomOf(row));
       rows = items.toSorted((a, b) => compareBytes(usable(a), usable(b))).slice(0, EMPTIEST_SHOWN);
       page.say(
         `The ${rows.length} of ${counted(items.length, 'object')} with the least room (--all shows the rest):`,
@@ -41,7 +48,12 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
     right('MAX VOLUME'),
     { title: 'ROOM' },
   ];
-  const more = wide ? ['DRIVER', 'MANAGED BY', 'NAMESPACE', 'NAME'].map((title) => ({ title })) : [];
+  const more = wide
+    ? [
+        ...['REPORTED', 'HEADROOM', 'RESERVED'].map(right),
+        ...['DRIVER', 'MANAGED BY', 'NAMESPACE', 'NAME'].map((title) => ({ title })),
+      ]
+    : [];
   page.table(
     [...columns, ...more],
     rows.map((row) => rowOf(row, largest.get(row.storageClass) ?? 0n, wide)),
@@ -63,7 +75,7 @@ function showSummary(page: TextPage, classes: ClassSummary[]): void {
 }
 
 function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
-  // An object says what is free, not how large the pool is. So the bar compares it with the roomiest of its class.
+  // An object says what is free but not how large the pool is, so the bar compares it with the largest of its StorageClass.
   const share = largestOfClass > 0n ? Number(roomOf(row)) / Number(largestOfClass) : 0;
   const filled = Math.min(BAR_CELLS, Math.max(1, Math.round(share * BAR_CELLS)));
   const cells = [
@@ -72,14 +84,23 @@ function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
     String(row.nodes),
     row.capacityBytes === null ? '-' : readableBytes(row.capacityBytes),
     readableBytes(row.largestVolumeBytes),
-    isFull(row) ? 'FULL' : '█'.repeat(filled).padEnd(BAR_CELLS, '░'),
+    isRowFull(row) ? 'FULL' : '█'.repeat(filled).padEnd(BAR_CELLS, '░'),
   ];
-  if (wide) cells.push(row.driver ?? '-', row.managedBy ?? '-', row.namespace, row.name);
-  return { cells, tone: isFull(row) ? 'bad' : share < 0.1 ? 'warning' : undefined };
+  if (wide)
+    cells.push(
+      ...breakdownCells(row.breakdown),
+      row.driver ?? '-',
+      row.managedBy ?? '-',
+      row.namespace,
+      row.name,
+    );
+  return { cells, tone: isRowFull(row) ? 'bad' : share < 0.1 ? 'warning' : undefined };
 }
 
-export function describeSegment(segment: string | null | undefined, wide: boolean): string {
-  if (!segment) return segment === '' ? '(all nodes)' : '(no topology)';
-  // The prefix of a key is nearly always the driver's name.
-  return wide ? segment : segment.replace(/[a-z0-9.-]+\//g, '');
+function breakdownCells(breakdown: Breakdown | null): string[] {
+  if (!breakdown) return ['-', '-', '-'];
+  const { reportedBytes, headroomBytes, reservedBytes, isUpperBound } = breakdown;
+  const cell = (bytes: bigint | null, prefix = ''): string =>
+    bytes === null ? '?' : prefix + readableBytes(bytes);
+  return [cell(reportedBytes, isUpperBound ? '≤' : ''), cell(headroomBytes), cell(reservedBytes)];
 }

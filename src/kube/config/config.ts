@@ -16,6 +16,18 @@ export interface ConfigSources {
   homeFile?: string;
   context?: string;
   server?: string;
+  overrides?: ConfigOverrides;
+}
+
+/** The values of kubectl's flags, each under the name of the kubeconfig field that it replaces. */
+export interface ConfigOverrides {
+  context?: Record<string, unknown>;
+  cluster?: Record<string, unknown>;
+  user?: Record<string, unknown>;
+}
+
+export function serverFlagOf({ caller }: ConfigSources): string {
+  return caller === 'sidecar' ? '--master' : '--server';
 }
 
 export interface Route {

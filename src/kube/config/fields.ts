@@ -19,6 +19,7 @@ export class ConfigFields {
     private readonly values: Record<string, unknown>,
     private readonly origin: string,
     private readonly path: string,
+    private readonly keysFromFlags: readonly string[] = [],
   ) {}
 
   /** Of a repeated key, the last counts. `origin` is what messages call the text. */
@@ -40,6 +41,12 @@ export class ConfigFields {
 
   get keys(): string[] {
     return Object.keys(this.values);
+  }
+
+  /** Lays the values of flags over these fields. Undefined leaves a field as it is, and null removes it. */
+  withFlags(flags: Record<string, unknown>): ConfigFields {
+    const given = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined));
+    return new ConfigFields({ ...this.values, ...given }, this.origin, this.path, Object.keys(given));
   }
 
   has(key: string): boolean {
@@ -78,6 +85,8 @@ export class ConfigFields {
   }
 
   nameOf(key: string): string {
+    if (this.keysFromFlags.includes(key) || this.origin === '')
+      return `--${key.replace('as-groups', 'as-group')}`;
     return `${this.path}${key} in ${this.origin}`;
   }
 

@@ -7,9 +7,11 @@ import { ConfigFields } from './fields.ts';
 
 export interface KubeconfigEntry {
   fields: ConfigFields;
-  /** Of its file. Relative paths start here. */
+  /** The folder of its file, where relative paths start. */
   folder: string;
 }
+
+export type EntryKind = 'context' | 'cluster' | 'user';
 
 export const NO_ENTRY: KubeconfigEntry = { fields: ConfigFields.NONE, folder: '' };
 
@@ -27,7 +29,11 @@ export class KubeconfigFiles {
     return this.files.map(({ fields }) => fields.text('current-context')).find(Boolean) ?? '';
   }
 
-  find(kind: 'context' | 'cluster' | 'user', name: string): KubeconfigEntry | undefined {
+  namesOf(kind: EntryKind): string[] {
+    return this.files.flatMap(({ fields }) => fields.sections(`${kind}s`).map((each) => each.text('name')));
+  }
+
+  find(kind: EntryKind, name: string): KubeconfigEntry | undefined {
     for (const { fields, folder } of this.files) {
       const item = fields.sections(`${kind}s`).find((each) => each.text('name') === name);
       if (item) return { fields: item.section(kind), folder };

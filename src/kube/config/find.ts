@@ -18,18 +18,18 @@ export async function findClusterConfig(sources: ConfigSources, env: Variables):
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = env;
   const inPod = host && port ? () => fromServiceAccount(host, port, sources.server, env) : undefined;
   const paths = findKubeconfigs(sources, env, inPod !== undefined);
-  if (paths.length === 0 && inPod) return inPod();
-  if (paths.length === 0 && !sources.server) {
+  if (paths.length === 0 && inPod && sources.caller === 'sidecar') return inPod();
+  if (paths.length === 0 && !inPod && !sources.server) {
     throw new BadClusterConfig(
       'no cluster configuration: pass --kubeconfig, set KUBECONFIG, or run in a pod with a service account',
     );
   }
-  // Only now, so that a pod's sidecar does not pay for the parser and the plugins.
+  // This is loaded only now, so that a sidecar in a pod does not hold the YAML parser and the plugins in memory.
   const { fromKubeconfigs } = await import('./kubeconfig.ts');
   return fromKubeconfigs(paths, sources, env, inPod);
 }
 
-function findKubeconfigs(
+export function findKubeconfigs(
   { file, homeFile, caller }: ConfigSources,
   env: Variables,
   isInPod: boolean,

@@ -1,5 +1,6 @@
 // Follows a kubeconfig's context to its cluster and its user, by client-go's rules.
 import { unescape } from 'node:querystring';
+import { nearest } from '../../basics/nearest.ts';
 import { systemRoots } from '../auth/roots.ts';
 import { basicLogin } from '../auth/token.ts';
 import {
@@ -9,37 +10,51 @@ import {
   hostOf,
   parseServer,
   type Route,
+  serverFlagOf,
   type Variables,
 } from './config.ts';
 import type { ConfigFields } from './fields.ts';
-import { type KubeconfigEntry, KubeconfigFiles, NO_ENTRY, pemAt } from './files.ts';
+import { type EntryKind, type KubeconfigEntry, KubeconfigFiles, NO_ENTRY, pemAt } from './files.ts';
+import { clusterWithFlags, userWithFlags } from './overrides.ts';
 import { parseProxy, proxyFromEnvironment } from './proxy.ts';
 import { clientCertificateOf, hasCredentials, impersonationOf, loginOf } from './user.ts';
 
-/** `inPod` gives the service account, which stands in if the files choose no cluster. */
+/** `inPod` gives the configuration of the pod's service account, which is used if the files choose no cluster. */
 export function fromKubeconfigs(
   paths: string[],
   sources: ConfigSources,
   env: Variables,
   inPod: (() => ClusterConfig) | undefined,
 ): ClusterConfig {
-  const origin = paths.length > 0 ? `kubeconfig ${paths.join(', ')}` : '--master';
-  const missing = (kind: string, name: string): BadClusterConfig =>
-    new BadClusterConfig(`${origin} has no ${kind} named "${name}"; add it, or choose another context`);
-
+  const { overrides = {}, caller } = sources;
+  const origin =
+    paths.length > 0
+      ? `kubeconfig ${paths.join(', ')}`
+      : caller === 'sidecar'
+        ? '--master'
+        : 'the command line';
   const files = new KubeconfigFiles(paths);
-  const contextName = sources.context ?? files.currentContext;
-  const context = files.find('context', contextName) ?? NO_ENTRY;
-  if (contextName && context === NO_ENTRY) throw missing('context', contextName);
-  const clusterName = context.fields.text('cluster');
-  const userName = context.fields.text('user');
-  const namespace = context.fields.text('namespace') || undefined;
+  const missing = (kind: EntryKind, name: string): BadClusterConfig => {
+    const meant = nearest(name, files.namesOf(kind));
+    const remedy = meant === undefined ? 'add it, or choose another context' : `did you mean "${meant}"?`;
+    return new BadClusterConfig(
+      `${paths.length > 0 ? origin : 'no kubeconfig was found, so the configuration'} has no ${kind} named "${name}"; ${remedy}`,
+    );
+  };
 
-  const cluster = files.find('cluster', clusterName) ?? NO_ENTRY;
-  if (cluster === NO_ENTRY && !sources.server) {
-    if (clusterName) throw missing('cluster', clusterName);
-    const pod = inPod?.();
-    if (pod) return { ...pod, namespace: namespace ?? pod.namespace };
+  const contextName = sources.context ?? files.currentContext;
+  const contextEntry = files.find('context', contextName);
+  if (contextName && !contextEntry) throw missing('context', contextName);
+  const context = (contextEntry ?? NO_ENTRY).fields.withFlags(overrides.context ?? {});
+  const clusterName = context.text('cluster');
+  const userName = context.text('user');
+  const namespace = context.text('namespace') || undefined;
+
+  const clusterEntry = files.find('cluster', clusterName);
+  if (!clusterEntry && clusterName && (!sources.server || overrides.context?.cluster))
+    throw missing('cluster', clusterName);
+  const pod = clusterEntry || sources.server ? undefined : inPod?.();
+  if (!clusterEntry && !sources.server && !pod) {
     throw new BadClusterConfig(
       contextName
         ? `the context "${contextName}" of ${origin} names no cluster; set one with "kubectl config set-context"`
@@ -47,32 +62,46 @@ export function fromKubeconfigs(
     );
   }
 
-  const user = files.find('user', userName) ?? NO_ENTRY;
-  const server = serverOf(cluster, user, sources.server);
-  if (userName && user === NO_ENTRY && server.protocol === 'https:') throw missing('user', userName);
+  // The service account replaces the context's user too, unless the user is named with --user.
+  const usesContextUser = !pod || overrides.context?.user !== undefined;
+  const userEntry = usesContextUser ? files.find('user', userName) : undefined;
+  const cluster = clusterWithFlags(clusterEntry ?? NO_ENTRY, overrides.cluster);
+  const user = userWithFlags(userEntry ?? NO_ENTRY, overrides.user);
+  const server = pod?.route.server ?? serverOf(cluster, user, sources);
+  const needsUser =
+    overrides.context?.user !== undefined || (usesContextUser && server.protocol === 'https:');
+  if (userName && !userEntry && needsUser) throw missing('user', userName);
+
   const readUserAgain = (): KubeconfigEntry => new KubeconfigFiles(paths).find('user', userName) ?? NO_ENTRY;
   const loginInUrl = server.username
     ? basicLogin(unescape(server.username), unescape(server.password))
     : undefined;
-  return {
+  const config = {
     origin,
-    route: routeTo(server, cluster.fields, Boolean(sources.server), env),
-    authority: pemAt(cluster, 'certificate-authority'),
+    // A proxy in a pod's environment is meant for the outside world.
+    route: routeTo(
+      server,
+      cluster.fields,
+      Boolean(sources.server),
+      pod ? { DISABLE_HTTP2: env.DISABLE_HTTP2 } : env,
+    ),
+    authority: pemAt(cluster, 'certificate-authority') ?? pod?.authority,
     clientCertificate: clientCertificateOf(user),
-    login: loginOf(user, { cluster, server, readUserAgain, caller: sources.caller, env }) ?? loginInUrl,
+    login: loginOf(user, { cluster, server, readUserAgain, caller, env }) ?? loginInUrl,
     impersonation: impersonationOf(user.fields),
-    namespace,
+    namespace: namespace ?? pod?.namespace,
   };
+  return pod && !hasCredentials(user) ? { ...config, origin: pod.origin, login: pod.login } : config;
 }
 
-function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, master: string | undefined): URL {
+function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, sources: ConfigSources): URL {
   // An address without a scheme means http to client-go. That cannot be meant if anything here needs TLS.
   const needsTls =
     hasCredentials(user) ||
     pemAt(cluster, 'certificate-authority') !== undefined ||
     cluster.fields.flag('insecure-skip-tls-verify');
   const scheme = needsTls ? 'https' : 'http';
-  if (master) return parseServer(master, '--master', scheme);
+  if (sources.server) return parseServer(sources.server, serverFlagOf(sources), scheme);
   const address = cluster.fields.text('server');
   if (!address) throw cluster.fields.wrong('server', 'is missing; add it, or choose another context');
   return parseServer(address, cluster.fields.nameOf('server'), scheme);
@@ -81,7 +110,7 @@ function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, master: strin
 function routeTo(server: URL, cluster: ConfigFields, isOverridden: boolean, env: Variables): Route {
   const proxyUrl = cluster.text('proxy-url');
   const names: Route['names'] = [cluster.text('tls-server-name') || hostOf(server)];
-  // The name was written down for the address that --master has replaced.
+  // The kubeconfig's name was meant for the address that --master or --server has replaced.
   if (isOverridden) names.push(hostOf(server));
   return {
     server,

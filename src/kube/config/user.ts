@@ -113,7 +113,8 @@ export function impersonationOf(user: ConfigFields): ClusterConfig['impersonatio
   const headers: ClusterConfig['impersonation'] = {};
   const add = (header: string, key: string, values: string[]): void => {
     if (values.length === 0) return;
-    if (!user.text('as')) throw user.wrong(key, 'needs a user to act as; add "as"');
+    if (!user.text('as'))
+      throw user.wrong(key, 'needs a user to act as; add "as" to the kubeconfig, or pass --as');
     (headers[header] ??= []).push(...values.map((value) => headerValue(value, user.nameOf(key))));
   };
   add('impersonate-user', 'as', [user.text('as')].filter(Boolean));

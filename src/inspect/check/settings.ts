@@ -1,0 +1,103 @@
+// Finds the settings on a StorageClass that have no effect.
+import { HEADROOM, POOL } from '../../capacity/view/annotations.ts';
+import { GATE_SWITCH, isGateOff } from '../../scheduling/gate.ts';
+import { poolOf } from '../../scheduling/room.ts';
+import { didYouMean, listed } from '../prose.ts';
+import { hasOurPrefix, settingMeantBy, SETTINGS } from '../settings.ts';
+import type { ObjectInfo } from '../sources.ts';
+import type { ClassWithObjects } from './class-objects.ts';
+import type { AuditFacts } from './facts.ts';
+import type { AuditResults, Evidence } from './findings.ts';
+
+export function auditSettings(classes: readonly ClassWithObjects[], facts: AuditFacts): AuditResults {
+  const evidenceOf = (describe: (storageClass: ClassWithObjects) => string[]): Evidence => {
+    const found = classes.flatMap((each) =>
+      describe(each).map((sentence) => ({ name: each.name, sentence })),
+    );
+    return {
+      subjects: found.map(({ name }) => name),
+      details: found.map(({ name, sentence }) => `${name}: ${sentence}`),
+    };
+  };
+  return {
+    'invalid-annotation': evidenceOf(describeInvalid),
+    'ineffective-setting': evidenceOf((each) => [
+      ...describeNonAnnotations(each),
+      ...describeIdle(each, facts),
+    ]),
+  };
+}
+
+function describeInvalid({ annotations, settings }: ClassWithObjects): string[] {
+  const unknown = Object.keys(annotations).flatMap((key) => {
+    if (SETTINGS.includes(key)) return [];
+    const meant = settingMeantBy(key) ?? (key === 'headroom' ? HEADROOM : undefined);
+    if (meant) return `${key} is not a known annotation. Did you mean "${meant}"?`;
+    return hasOurPrefix(key)
+      ? `${key} is not a known annotation. The known ones are ${listed(SETTINGS)}.`
+      : [];
+  });
+  const gate = annotations[GATE_SWITCH];
+  const isBadSwitch = gate !== undefined && !isGateOff(annotations);
+  return [
+    ...settings.problems,
+    ...unknown,
+    ...(isBadSwitch
+      ? [`${GATE_SWITCH} is ${JSON.stringify(gate.slice(0, 100))}, but only "off" has an effect.`]
+      : []),
+  ];
+}
+
+function describeNonAnnotations({ labels, parameterNames }: ClassWithObjects): string[] {
+  const describe = (place: string, keys: string[]): string[] =>
+    keys.filter(settingMeantBy).map((key) => `${key} is a ${place}, but it works only as an annotation.`);
+  return [...describe('label', Object.keys(labels)), ...describe('parameter', parameterNames)];
+}
+
+/** Describes the valid annotations that nothing acts on. */
+function describeIdle(storageClass: ClassWithObjects, { classes, drivers }: AuditFacts): string[] {
+  const { provisioner, annotations, settings, objects, waitsForConsumer } = storageClass;
+  const isTracked = drivers.some(({ name, tracksCapacity }) => name === provisioner && tracksCapacity);
+  const whyUnused = waitsForConsumer
+    ? !isTracked && `${provisioner} has no CSIDriver with storageCapacity: true`
+    : 'the StorageClass has Immediate binding';
+  const sentences: string[] = [];
+  if (whyUnused && isGateOff(annotations))
+    sentences.push(
+      `${GATE_SWITCH} is not needed, because ${whyUnused}, so the placement gate never judges its PVCs.`,
+    );
+
+  if (whyUnused && objects.length === 0) {
+    const present = [
+      ...(settings.headroom === undefined ? [] : [HEADROOM]),
+      ...(settings.pool === undefined ? [] : [POOL]),
+    ];
+    return [
+      ...sentences,
+      ...present.map(
+        (key) => `${key} changes nothing, because ${whyUnused} and no capacity is published for it.`,
+      ),
+    ];
+  }
+  if (isHeadroomIgnored(settings.headroom, objects))
+    sentences.push(
+      `${HEADROOM} has not been applied to any of its objects. Only a running csi-capacity sidecar applies it; csi-provisioner does not.`,
+    );
+
+  const others = classes.filter(({ name }) => name !== storageClass.name);
+  if (settings.pool !== undefined && !others.some((other) => poolOf(other) === poolOf(storageClass))) {
+    const pools = others.flatMap((other) => (other.provisioner === provisioner && other.settings.pool) || []);
+    sentences.push(
+      `${POOL} is "${settings.pool}", but no other StorageClass of this driver is in that pool.${didYouMean(settings.pool, pools)}`,
+    );
+  }
+  return sentences;
+}
+
+/** The sidecar records every headroom above zero that it subtracts, and any headroom caps `maximumVolumeSize`. */
+function isHeadroomIgnored(headroom: bigint | undefined, objects: readonly ObjectInfo[]): boolean {
+  const withRoom = objects.filter(({ capacity = 0n }) => capacity > 0n);
+  if (headroom === undefined || withRoom.length === 0) return false;
+  if (headroom > 0n) return withRoom.every(({ deductions }) => !deductions?.headroom);
+  return withRoom.every(({ capacity = 0n, maximumVolumeSize = 0n }) => maximumVolumeSize > capacity);
+}

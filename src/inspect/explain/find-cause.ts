@@ -1,0 +1,200 @@
+// Picks the one cause that matters, out of everything that may hold a pod or a PVC back.
+import type { PodObject } from '../../kube/resources.ts';
+import { isBound } from '../../scheduling/claims.ts';
+import { gateRefusalOf } from '../../scheduling/gate.ts';
+import { limitOf } from '../../scheduling/room.ts';
+import { describeDeductions } from './causes/advice.ts';
+import type { BlockingCause } from './causes/cause.ts';
+import * as ofClaim from './causes/claims.ts';
+import * as ofGate from './causes/gate.ts';
+import * as ofNodes from './causes/nodes.ts';
+import * as ofPod from './causes/pod.ts';
+import * as ofRoom from './causes/room.ts';
+import type { ClusterSnapshot } from './cluster.ts';
+import type { ExplainContext } from './context.ts';
+import { expansionOf, isShort } from './expansion.ts';
+import { volumesPromisedTo } from './free-volumes.ts';
+import { holderOf } from './neighbours.ts';
+import { hasSelectedNode, type Placement, type RequestWithRule } from './placement.ts';
+import { lastRefusalOf } from './refusal.ts';
+import { isGated } from './together.ts';
+
+type Found = BlockingCause | undefined;
+
+/** Returns undefined for a yes. A cause that would remain when all the others are fixed comes first. */
+export function causeOf(placement: Placement, context: ExplainContext): Found {
+  const { pod, demands } = placement;
+  const { cluster } = context;
+  const blocker = demands.find(({ rule }) => rule.blocks);
+  if (blocker) return ofClaim.claimBlocks(blocker, pod, cluster);
+  if (!pod) {
+    return (
+      noRoom(placement, context) ??
+      allExcluded(placement, context) ??
+      cannotGrow(placement, context) ??
+      provisioningFails(placement) ??
+      doubt(placement, cluster)
+    );
+  }
+
+  const nodeName = pod.spec?.nodeName;
+  if (nodeName)
+    return (
+      cannotStartOn(nodeName, placement, cluster) ??
+      claimHeld(pod, placement, context) ??
+      provisioningFails(placement)
+    );
+  return (
+    heldBack(pod) ??
+    (chosenNode(placement, cluster) ? undefined : noRoom(placement, context)) ??
+    allExcluded(placement, context) ??
+    claimHeld(pod, placement, context) ??
+    refused(pod, placement, context) ??
+    provisioningFails(placement) ??
+    doubt(placement, cluster)
+  );
+}
+
+function heldBack({ metadata, spec }: PodObject): Found {
+  if (metadata.deletionTimestamp) return ofPod.POD_DELETED;
+  const gates = spec?.schedulingGates?.map(({ name }) => name) ?? [];
+  return gates.length > 0 ? ofPod.schedulingGated(gates) : undefined;
+}
+
+function claimHeld(pod: PodObject, { needs }: Placement, { neighbours }: ExplainContext): Found {
+  return needs.flatMap((need) => {
+    const holder = holderOf(need, pod, neighbours);
+    return holder ? ofClaim.claimInUse(need, holder) : [];
+  })[0];
+}
+
+/** For a pod that has its node. Capacity and zone labels no longer count, because only the scheduler reads them. */
+function cannotStartOn(nodeName: string, { demands }: Placement, cluster: ClusterSnapshot): Found {
+  const node = cluster.nodes.named(nodeName);
+  if (!node && cluster.lists.nodes) return ofPod.nodeGone(nodeName);
+  for (const { need, rule } of demands) {
+    if (!need.claim) continue;
+    if (isBound(need.claim)) {
+      if (node && rule.judge(node, []).reason === 'volume-out-of-reach')
+        return ofPod.pinnedAwayFromVolume(need, nodeName);
+    } else if (need.selectedNode !== nodeName && volumesPromisedTo(need, cluster).length === 0) {
+      return cluster.classes.has(need.className)
+        ? ofPod.bypassesScheduler(need, nodeName)
+        : ofPod.CANNOT_TELL;
+    }
+  }
+  return undefined;
+}
+
+function noRoom(placement: Placement, context: ExplainContext): Found {
+  const { pod, demands, withRoom } = placement;
+  const { cluster } = context;
+  if (!cluster.lists.nodes) return demands.flatMap((demand) => noRoomInAnyObject(demand, context) ?? [])[0];
+  if (withRoom.size > 0) return undefined;
+  const orphan = demands.find(
+    (demand) => hasSelectedNode(demand) && !cluster.nodes.named(demand.need.selectedNode ?? ''),
+  );
+  if (orphan) return ofRoom.selectedNodeGone(orphan.need);
+  if (cluster.nodes.all.length === 0) {
+    const needsNode =
+      pod ?? demands.some(({ rule }) => rule.basis !== 'bound' && rule.basis !== 'immediate-binding');
+    return needsNode ? ofRoom.NO_NODES : undefined;
+  }
+
+  const miss = placement.nearestMiss();
+  if (!miss) return ofRoom.claimsApart(placement, context);
+  if (hasSelectedNode(miss)) return ofRoom.selectedNodeRefuses(miss, context);
+  if (miss.rule.basis === 'bound') return ofRoom.volumeOutOfReach(miss, cluster);
+  // The allowed nodes have no room, so any node that does have room is outside them.
+  const hasRoomOutside = miss.rule.basis === 'capacity' && mostRoom(miss, cluster) >= miss.need.bytes;
+  return hasRoomOutside
+    ? ofRoom.roomOnlyOutside(miss.need, placement, context)
+    : ofRoom.noNodeHasRoom(miss, placement, context);
+}
+
+/** This is all that can be said to a user who may not read the nodes. */
+function noRoomInAnyObject(demand: RequestWithRule, context: ExplainContext): Found {
+  const { need, rule } = demand;
+  const { cluster } = context;
+  if (rule.basis !== 'capacity' || cluster.unclaimedVolumes(need.className).length > 0) return undefined;
+  if (mostRoom(demand, cluster) >= need.bytes) return undefined;
+  return ofRoom.noSegmentHasRoom(need, cluster.roomiestObject(need.className), context);
+}
+
+function mostRoom({ need }: RequestWithRule, cluster: ClusterSnapshot): bigint {
+  const object = cluster.roomiestObject(need.className);
+  return (object && limitOf(object)) ?? 0n;
+}
+
+function allExcluded(placement: Placement, context: ExplainContext): Found {
+  const nearest = placement.excluded.at(-1);
+  if (placement.open.size > 0 || !nearest) return undefined;
+  return nearest.reason === 'refused-by-gate'
+    ? ofGate.noRoomTogether(nearest, placement, context)
+    : ofNodes.excluded(nearest, placement, context);
+}
+
+function refused(pod: PodObject, placement: Placement, context: ExplainContext): Found {
+  const refusal = lastRefusalOf(pod);
+  if (!refusal || isBeingPlaced(pod, placement)) return undefined;
+  const ofTheGate = gateRefusalOf(pod);
+  if (ofTheGate !== undefined) {
+    // The refusal is over if the gate has stopped enforcing, or has sent the pod to a node where everything fits.
+    const isSentOn = Boolean(pod.status?.nominatedNodeName) || placement.demands.some(hasSelectedNode);
+    return isGated(placement, context.gate) && !isSentOn ? ofGate.refusedByGate(ofTheGate) : undefined;
+  }
+  // After a volume has failed, the scheduler only says that the binding failed. The PVC's Event says why.
+  const failure = refusal.isAboutNodes ? undefined : provisioningFails(placement);
+  if (failure) return failure;
+  // If something is hidden from the user, the scheduler knows more than `explain` does, even about volumes.
+  if (doubt(placement, context.cluster)) return ofNodes.refusedByScheduler(refusal);
+  return refusal.unmodelled.length > 0
+    ? ofNodes.refusedForAnotherReason(refusal, placement, context)
+    : undefined;
+}
+
+/** A driver that is out of space has the selected node removed, so a PVC that a pod waits for counts without one too. */
+function provisioningFails({ pod, demands, consumers }: Placement): Found {
+  const isWanted = pod !== undefined || Boolean(consumers?.length);
+  const failing = demands.find(
+    (demand) => demand.need.isProvisioningFailing && (isWanted || hasSelectedNode(demand)),
+  );
+  return failing && ofClaim.provisioningFails(failing.need);
+}
+
+/** The scheduler has chosen a node since its refusal, which it leaves on the pod until the volumes exist. */
+function isBeingPlaced({ status }: PodObject, { demands }: Placement): boolean {
+  return demands.some(
+    (demand) => hasSelectedNode(demand) && demand.need.selectedNode === status?.nominatedNodeName,
+  );
+}
+
+/** The node that the scheduler is binding the pod to. It does not look at room or zones again while it waits. */
+export function chosenNode(placement: Placement, { nodes }: ClusterSnapshot): string | undefined {
+  const { pod } = placement;
+  // A refusal has no time that tells whether it came before the choice or after it. The gate's always came before.
+  if (!pod || (lastRefusalOf(pod) && gateRefusalOf(pod) === undefined)) return undefined;
+  // The PVCs are bound a moment before the pod is.
+  const isLastStep = placement.demands.every(({ rule }) => rule.basis === 'bound');
+  if (!isLastStep && !isBeingPlaced(pod, placement)) return undefined;
+  return nodes.named(pod.status?.nominatedNodeName ?? '')?.name;
+}
+
+function cannotGrow({ needs }: Placement, context: ExplainContext): Found {
+  const { cluster } = context;
+  return needs.flatMap((need) => {
+    const expansion = expansionOf(need, cluster);
+    if (!isShort(expansion)) return [];
+    const node = cluster.nodes.named(expansion.node);
+    const object = node && cluster.bestObjects(need.className).get(node);
+    return ofClaim.expansionShort(
+      need,
+      expansion,
+      describeDeductions(object, `On ${expansion.node}`, context),
+    );
+  })[0];
+}
+
+function doubt({ demands }: Placement, { lists }: ClusterSnapshot): Found {
+  return !lists.nodes || demands.some(({ rule }) => rule.isGuess) ? ofPod.CANNOT_TELL : undefined;
+}

@@ -1,0 +1,59 @@
+// The PVCs of the whole cluster that have no volume yet, and those among them whose volume the driver fails to create.
+import { classNameOf, SELECTED_NODE } from '../capacity/view/volumes.ts';
+import type { WatchSpec } from '../kube/informer/watcher.ts';
+import { type ClaimObject, CLAIMS, type EventObject, EVENTS } from '../kube/resources.ts';
+import { claimKey, requestedBytes } from '../scheduling/claims.ts';
+import { byObject, describeEvent, PROVISIONING_FAILED } from './events.ts';
+import type { ClusterReader } from './reader.ts';
+
+export interface UnboundClaim {
+  uid: string;
+  /** Its namespace and its name. */
+  key: string;
+  className: string;
+  bytes: bigint;
+  selectedNode: string | undefined;
+}
+
+/** This is part of the JSON output. */
+export interface ProvisioningFailure {
+  /** The PVC's namespace and name. */
+  claim: string;
+  storageClass: string;
+  message: string;
+}
+
+export const UNBOUND_CLAIMS: WatchSpec<ClaimObject, UnboundClaim> = {
+  resource: CLAIMS,
+  project: (claim) =>
+    claim.spec?.volumeName
+      ? undefined
+      : {
+          uid: claim.metadata.uid,
+          key: claimKey(claim.metadata),
+          className: classNameOf(claim),
+          bytes: requestedBytes(claim),
+          selectedNode: claim.metadata.annotations?.[SELECTED_NODE],
+        },
+};
+
+export async function readProvisioningEvents(reader: ClusterReader): Promise<EventObject[]> {
+  const spec = {
+    resource: EVENTS,
+    fields: { reason: PROVISIONING_FAILED },
+    project: (event: EventObject) => event,
+  };
+  return (await reader.ifPossible.list(spec, 'whether a driver fails to create volumes')) ?? [];
+}
+
+/** The Events of a PVC that has been bound or deleted since no longer matter. */
+export function provisioningFailuresOf(
+  events: readonly EventObject[],
+  claims: readonly UnboundClaim[] = [],
+): ProvisioningFailure[] {
+  const eventsByClaim = byObject(events);
+  return claims.flatMap(({ uid, key, className }) => {
+    const last = eventsByClaim.get(uid)?.at(-1);
+    return last ? { claim: key, storageClass: className, message: describeEvent(last) } : [];
+  });
+}
