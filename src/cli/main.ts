@@ -4,6 +4,7 @@ import { isatty } from 'node:tty';
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../basics/errors.ts';
 import { printable } from '../basics/text.ts';
+import { completeIfAsked } from './completion.ts';
 import { EXIT } from './exit.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, SIDECAR_HELP } from './flags.ts';
@@ -18,7 +19,7 @@ let status: number = EXIT.fine;
 
 async function main(): Promise<void> {
   const [, path = '', ...args] = process.argv;
-  const isPlugin = basename(path).startsWith('kubectl-');
+  const isPlugin = /^kubectl[-_]/.test(basename(path));
   const program = new Command(isPlugin ? 'kubectl csi-capacity' : 'csi-capacity')
     .version(`csi-capacity ${VERSION}`, '--version')
     .enablePositionalOptions()
@@ -51,6 +52,7 @@ async function main(): Promise<void> {
       });
   }
 
+  if (await completeIfAsked(path, args, program, process.env)) return;
   try {
     await program.parseAsync(fromGoSpelling(withSubcommandFirst(args, program), program), { from: 'user' });
   } catch (error) {
