@@ -7,10 +7,12 @@ import { busy } from './measures/busy.ts';
 import { compare } from './measures/compare.ts';
 import { fleet } from './measures/fleet.ts';
 import { freshness } from './measures/freshness.ts';
+import { gate } from './measures/gate.ts';
 import { idle } from './measures/idle.ts';
 import { inject } from './measures/inject.ts';
 import { inspect } from './measures/inspect.ts';
 import { inLocalArena } from './measures/steps/local.ts';
+import { placement } from './measures/placement.ts';
 import { recovery } from './measures/recovery.ts';
 import { restart } from './measures/restart.ts';
 import { scale } from './measures/scale.ts';
@@ -47,6 +49,10 @@ async function measureSize(size: Size, options: Options, store: ResultStore): Pr
     progress('measuring scale');
     store.addToSize({ ...size, scale: await scale(size, options) });
   }
+  if (options.measure.includes('gate')) {
+    progress('measuring gate');
+    store.addToSize({ ...size, gate: await gate(size, options) });
+  }
 }
 
 async function measureAll(options: Options, store: ResultStore): Promise<void> {
@@ -66,6 +72,10 @@ async function measureAll(options: Options, store: ResultStore): Promise<void> {
     progress('measuring recovery');
     store.add({ recovery: await recovery(options) });
   }
+  if (options.measure.includes('placement')) {
+    progress('measuring placement');
+    store.add({ placement: await placement(options) });
+  }
   if (options.measure.includes('inject')) {
     progress('measuring inject');
     store.add({ inject: await inject(options) });
@@ -77,8 +87,10 @@ function prepare(): [Options, ResultStore] {
     const options = readOptions([
       ...Object.keys(CENTRAL),
       'scale',
+      'gate',
       ...Object.keys(LOCAL),
       'recovery',
+      'placement',
       'inject',
     ]);
     return [options, new ResultStore(options)];

@@ -15,6 +15,8 @@ export const FULL = {
   copies: 100,
   faults: Infinity,
   manifestMiB: 64,
+  placedPods: 500,
+  decisions: 2000,
 };
 
 export type Pace = typeof FULL;
@@ -35,4 +37,6 @@ export const SMOKE: Pace = {
   copies: 3,
   faults: 2,
   manifestMiB: 1,
+  placedPods: 10,
+  decisions: 20,
 };

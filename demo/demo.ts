@@ -1,5 +1,5 @@
 // Runs the real sidecar against a demo driver, and shows the objects as the cluster changes.
-// With --cluster it uses a real control plane, and stays up for kubectl.
+// With --cluster it uses a real control plane, shows what the placement gate is for, and stays up for kubectl.
 import { once } from 'node:events';
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,6 +12,7 @@ import { GI } from '../test/support/driver.js';
 import { BUNDLE } from '../test/support/program.js';
 import { startSimulatedServer } from '../test/support/simulated/server.js';
 import { World } from '../test/support/world.js';
+import { showGate } from './gate.ts';
 
 const { values: options } = parseArgs({ options: { cluster: { type: 'boolean' } } });
 const server = options.cluster ? await startControlPlane() : await startSimulatedServer();
@@ -78,7 +79,10 @@ try {
 
   await world.remove('StorageClass', 'slow');
   await show('The slow class is deleted.', 'fast/a fast/b fast/c');
-  if (options.cluster) await stayUp();
+  if (options.cluster) {
+    await showGate(server.access);
+    await stayUp();
+  }
 } finally {
   await world.destroy();
   await server.stop();

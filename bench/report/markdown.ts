@@ -16,6 +16,9 @@ import { type Standing, standingsOf } from './targets.ts';
 const TITLES = {
   nodes: 'Nodes',
   copies: 'Copies',
+  pods: 'Pods',
+  placeSeconds: 'Until all pods have a node (s)',
+  refusedVolumes: 'Volumes that the driver refused',
   volumes: 'Volumes, and as many claims',
   inputMiB: 'Input (MiB)',
   seconds: 'Length (s)',
@@ -67,6 +70,7 @@ function quotientsOf(names: string[]): [string, string][] {
     ['product', 'peer'],
     ['product', 'floor'],
     ['tenfold', 'base'],
+    ['product', 'withoutGate'],
     ...variants.map((name): [string, string] => [name, 'product']),
   ];
   return all.filter((both) => both.every((name) => names.includes(name)));
@@ -129,12 +133,13 @@ function standingRow({ title, value, atMost, unit }: Standing): string[] {
 }
 
 export function markdownOf(results: Results): string {
-  const { machine, sizes, idle, fleet, recovery, inject } = results;
+  const { machine, sizes, idle, fleet, recovery, placement, inject } = results;
   return [
     `${machine.cores} cores, Node.js ${[machine.node, ...(machine.nodeOptions ?? [])].join(' ')}`,
     ...sizes.flatMap(sizeText),
     ...(idle || fleet ? ['## Local mode', ...contestText('idle', idle), ...contestText('fleet', fleet)] : []),
     ...(recovery ? ['## Recovery', ...figuresText('The worst run', recovery)] : []),
+    ...(placement ? ['## Placement', ...contestText('placement', placement)] : []),
     ...(inject ? ['## Manifests', ...contestText('inject', inject)] : []),
     '## Targets',
     table(['Measure', 'Result', 'At most', ''], standingsOf(results).map(standingRow)),

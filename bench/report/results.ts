@@ -10,7 +10,7 @@ export type Contest = Record<string, Record<string, number[]>>;
 export type Figures = Record<string, number | number[]>;
 
 export const CONTESTS = ['start', 'compare', 'steady', 'scale'] as const;
-export const LOADS = ['restart', 'slowDriver', 'freshness', 'soak', 'inspect', 'busy'] as const;
+export const LOADS = ['restart', 'slowDriver', 'freshness', 'soak', 'inspect', 'busy', 'gate'] as const;
 
 export type SizeResults = Size & { nodeBytes?: number } & Partial<
     Record<(typeof CONTESTS)[number], Contest> & Record<(typeof LOADS)[number], Figures>
@@ -31,6 +31,7 @@ export interface Results {
   idle?: Contest;
   fleet?: Contest;
   recovery?: Figures;
+  placement?: Contest;
   /** Each shape of input counts as a contestant. */
   inject?: Contest;
 }

@@ -29,7 +29,7 @@ export function standingsOf(results: Results): Standing[] {
     unit: `× ${base}`,
   });
 
-  const { compare, scale, inspect } = sizeOf(5000) ?? {};
+  const { compare, scale, inspect, gate } = sizeOf(5000) ?? {};
   const steadyAt = (nodes: number): Contest | undefined =>
     ifFull(sizeOf(nodes)?.steady, 'seconds', FULL.steady);
   const fleet = ifFull(results.fleet, 'copies', FULL.copies);
@@ -47,6 +47,12 @@ export function standingsOf(results: Results): Standing[] {
     const value = values.length > 0 ? Math.max(...values) : undefined;
     return { title: `\`inject\` on 64 MiB of the worst shape: ${title}`, value, atMost, unit };
   };
+  const ofGate = (title: string, figure: string, atMost: number, unit: string): Standing => ({
+    title: `The gate with 50,000 bound PVCs: ${title}`,
+    value: [gate?.decisions === FULL.decisions ? gate[figure] : undefined].flat()[0],
+    atMost,
+    unit,
+  });
   return [
     against('floor', '5,000 × 2: start until all objects exist', compare, 'startSeconds', 1.3),
     against('peer', 'CPU for that', compare, 'startCpuSeconds', 0.3),
@@ -72,6 +78,15 @@ export function standingsOf(results: Results): Standing[] {
       atMost: 3,
       unit: 's',
     })),
+    against(
+      'withoutGate',
+      '500 pods that all fit, with the gate',
+      ifFull(results.placement, 'pods', FULL.placedPods),
+      'placeSeconds',
+      1.1,
+    ),
+    ofGate('a decision, 99th percentile', 'p99Ms', 10, 'ms'),
+    ofGate('peak resident memory', 'peakMiB', 150, 'MiB'),
     worstInject('time', 'seconds', 10, 's'),
     worstInject('peak resident memory', 'peakMiB', 1024, 'MiB'),
   ];

@@ -152,18 +152,18 @@ spec:
           ports:
             - name: webhook
               containerPort: 9443
-            - name: capacity-http
+            - name: gate-http
               containerPort: 9810
           livenessProbe:
             httpGet:
               path: /healthz
-              port: capacity-http
+              port: gate-http
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
             httpGet:
               path: /readyz
-              port: capacity-http
+              port: gate-http
             timeoutSeconds: 5
             periodSeconds: 2
           resources:

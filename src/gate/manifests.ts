@@ -75,7 +75,7 @@ export function gateObjects(installation: Installation): object[] {
 }
 
 function deploymentSpec({ image, flags }: Installation): object {
-  const probe = (path: string): object => ({ httpGet: { path, port: 'capacity-http' }, timeoutSeconds: 5 });
+  const probe = (path: string): object => ({ httpGet: { path, port: 'gate-http' }, timeoutSeconds: 5 });
   const container = {
     name: 'gate',
     image,
@@ -88,7 +88,7 @@ function deploymentSpec({ image, flags }: Installation): object {
     ],
     ports: [
       { name: 'webhook', containerPort: WEBHOOK_PORT },
-      { name: 'capacity-http', containerPort: HTTP_PORT },
+      { name: 'gate-http', containerPort: HTTP_PORT },
     ],
     livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
     // The Service sends requests only to a ready pod, so each second until then is a second without the gate.

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { load } from 'js-yaml';
 import { injectDriver } from '../inject/run.js';
 import { GI } from '../support/driver.js';
+import { gateManifests } from '../support/gate.js';
 import { kustomize } from '../support/kubectl.js';
 import { freePort } from '../support/net.js';
 import { Program, ROOT } from '../support/program.js';
@@ -46,6 +47,16 @@ function seriesOf(workload, pod, changes) {
     .map(([name, given]) => ({ series: `${name}{${target}${ownLabel(name)}}`, values: given }));
 }
 
+function gateSeriesOf(pod, { up = '1x30', ready = '1x30', refused = '0x30' }) {
+  const target = `job="storage/csi-capacity-gate",namespace="kube-system",pod="${pod}"`;
+  return [
+    { series: `up{${target}}`, values: up },
+    { series: `csi_capacity_gate_ready{${target}}`, values: ready },
+    { series: `csi_capacity_gate_decisions_total{${target},outcome="refused"}`, values: refused },
+  ];
+}
+
+const gate = (changes = {}) => ({ gate: changes });
 const STANDBY = { csi_capacity_leader: '0x30' };
 const DEAD = { up: '0x30' };
 const UNLISTED = {
@@ -81,6 +92,11 @@ const CASES = [
   ['one copy that never reached its driver', [{}, UNCONNECTED], 'DriverAway'],
   ['a driver that is away', [{}, { ...STANDBY, csi_capacity_driver_connected: '0x30' }], 'DriverAway'],
   ['no scrape of any driver', [], 'Absent'],
+  ['a gate with a standby', [{}, gate(), gate({ ready: '0x30' })]],
+  ['a gate that is not ready', [{}, gate({ ready: '0x30' })], 'GateNotDeciding'],
+  ['a gate that is dead', [{}, gate({ up: '0x30', ready: '_x30' })], 'GateNotDeciding'],
+  ['a burst of refusals', [{}, gate({ refused: '0x5 200x24' })]],
+  ['a pod that is refused every 10 s', [{}, gate({ refused: '0+6x30' })], 'GateKeepsRefusing'],
 ];
 
 /** The scrape configuration that the Prometheus Operator makes of a PodMonitor, for the fields that ours uses. */
@@ -146,7 +162,11 @@ describe('monitoring', () => {
       name,
       interval: '1m',
       input_series: [
-        ...sidecars.flatMap((changes, index) => seriesOf('ours', `pod-${index}`, changes)),
+        ...sidecars.flatMap((changes, index) =>
+          changes.gate
+            ? gateSeriesOf(`pod-${index}`, changes.gate)
+            : seriesOf('ours', `pod-${index}`, changes),
+        ),
         ...(sidecars.length > 0 ? seriesOf('other', 'other-0') : []),
       ],
       promql_expr_test: [
@@ -172,7 +192,8 @@ describe('monitoring', () => {
       const { objects } = await kustomize(world, {
         resources: ['manifests/overlays/monitoring', 'manifests/overlays/deployment'],
       });
-      const [monitor, kustomized, dashboard] = ['PodMonitor', 'Deployment', 'ConfigMap'].map((kind) =>
+      const monitors = objects.filter(({ kind }) => kind === 'PodMonitor');
+      const [kustomized, dashboard] = ['Deployment', 'ConfigMap'].map((kind) =>
         objects.find((object) => object.kind === kind),
       );
       const { workload: injected } = await injectDriver({ driver: { ports: [{ name: 'metrics' }] } });
@@ -199,10 +220,17 @@ describe('monitoring', () => {
         ...(await discover(world, 'waiting', kustomized, 'ReplicaSet/second-driver-5d9c7b8f4', waiting)),
       );
 
+      // A gate that has no webhook configuration, and so is not ready.
+      const addresses = ['--listen=127.0.0.1:0', '--http-endpoint=127.0.0.1:0'];
+      const unready = world.launch(['gate', `--kubeconfig=${world.kubeconfig}`, ...addresses]);
+      promtool(['check', 'metrics'], await (await unready.fetch('/metrics')).text());
+      const gateDeployment = (await gateManifests(world, 1)).find(({ kind }) => kind === 'Deployment');
+      targets.push(...(await discover(world, 'gate', gateDeployment, 'ReplicaSet/gate-5d9c7b8f4', unready)));
+
       const config = {
         global: { scrape_interval: '250ms', evaluation_interval: '250ms' },
         rule_files: [world.writeFile('rules.json', JSON.stringify(RULES))],
-        scrape_configs: [scrapeConfigOf(monitor, targets)],
+        scrape_configs: monitors.map((monitor) => scrapeConfigOf(monitor, targets)),
       };
       const address = `127.0.0.1:${await freePort()}`;
       const flags = [
@@ -219,7 +247,8 @@ describe('monitoring', () => {
       const expectSeries = (query, describeOne, expected) =>
         eventually(async () => assert.deepEqual((await ask(query)).map(describeOne).sort(), expected));
 
-      await expectSeries('up == 1', ({ workload, pod }) => `${workload}/${pod}`, [
+      await expectSeries('up == 1', ({ workload = '', pod }) => `${workload}/${pod}`, [
+        '/gate',
         'node-plugin/copy-a',
         'node-plugin/copy-b',
         'second-driver/waiting',
@@ -228,7 +257,7 @@ describe('monitoring', () => {
       // An alert's metrics must exist too, or it would be quiet for ever.
       const alertMetrics = JSON.stringify(RULES).match(/\b(csi_capacity|csistoragecapacities)_\w+/g);
       for (const expr of [
-        ...panels.flatMap(({ targets }) => targets.map(({ expr }) => expr)),
+        ...panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr)),
         ...alertMetrics,
       ]) {
         const query = expr.replaceAll('$namespace', world.namespace).replaceAll('$__rate_interval', '1m');
@@ -239,9 +268,11 @@ describe('monitoring', () => {
       await copies.b.stop('SIGKILL');
       await expectSeries(
         'ALERTS',
-        ({ alertname, pod, workload, storage_class }) => `${alertname} ${pod ?? workload ?? storage_class}`,
+        ({ alertname, pod, workload, storage_class }) =>
+          `${alertname} ${pod ?? workload ?? storage_class ?? 'cluster'}`,
         [
           'CSICapacityDriverAway waiting',
+          'CSICapacityGateNotDeciding cluster',
           `CSICapacityNearlyExhausted ${world.name('fast')}`,
           'CSICapacityNotPublishing second-driver',
           'CSICapacitySidecarDown copy-b',

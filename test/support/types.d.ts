@@ -61,6 +61,18 @@ declare module '*/support/driver.js' {
   export const GI: bigint;
 }
 
+declare module '*/support/gate.js' {
+  import type { Client, Stored } from '*/support/client.js';
+  import type { Sidecar } from '*/support/program.js';
+  import type { Launch, World } from '*/support/world.js';
+
+  export function installGate(
+    world: World,
+  ): Promise<{ port: number; start: (options?: Launch) => Promise<Sidecar> }>;
+  export function webhookClient(world: World, port: number): Promise<Client>;
+  export function reviewOf(claim: Stored, node: string): object;
+}
+
 declare module '*/support/kinds.js' {
   export function pathOf(kind: string, place?: { namespace?: string; name?: string }): string;
 }
@@ -92,6 +104,22 @@ declare module '*/support/objects.js' {
   export function pod(name: string, fields?: { owner?: Stored; claims?: string[] }): Draft;
   export function workload(name: string): Draft;
   export function referenceTo(owner: Stored): object;
+}
+
+declare module '*/support/placement.js' {
+  import type { Stored } from '*/support/client.js';
+  import type { World } from '*/support/world.js';
+
+  export interface Disks {
+    refused: string[];
+    volumes: Map<string, { claim: string; node: string }>;
+  }
+  export function nodesOf(prefix: string, count: number, size: string): Record<string, string>;
+  export function setUpStorage(world: World, sizes: Record<string, string>): Promise<Disks>;
+  export function addPodWithClaims(world: World, name: string, sizes: string[]): Promise<Stored>;
+  export function placedPods(world: World): Promise<Record<string, string>>;
+  export function allPlaced(world: World, count: number): Promise<Record<string, string>>;
+  export function conditionOf(world: World, pod: string, pattern: RegExp): Promise<string>;
 }
 
 declare module '*/support/program.js' {
@@ -139,12 +167,13 @@ declare module '*/support/wait.js' {
 
 declare module '*/support/world.js' {
   import type { SpawnOptions } from 'node:child_process';
-  import type { Access, Stored } from '*/support/client.js';
+  import type { Access, Client, Stored } from '*/support/client.js';
   import type { Sidecar } from '*/support/program.js';
 
   export type Launch = SpawnOptions & { command?: string[] };
   export class World {
     static create(access: Access, id?: string): Promise<World>;
+    readonly client: Client;
     readonly folder: string;
     readonly namespace: string;
     readonly programs: Sidecar[];

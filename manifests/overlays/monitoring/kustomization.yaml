@@ -4,6 +4,7 @@ kind: Kustomization
 namespace: csi-driver
 resources:
   - pod-monitor.yaml
+  - gate-pod-monitor.yaml
   - alerts.yaml
 configMapGenerator:
   - name: csi-capacity-dashboard

@@ -1,0 +1,105 @@
+// The gate's time for a decision, and its memory, with ten bound PVCs on each node. The requests go straight to the
+// gate, because the scheduler itself needs seconds for each pod in a large cluster.
+import assert from 'node:assert/strict';
+import { text } from 'node:stream/consumers';
+import type { Client, Stored } from '../../test/support/client.js';
+import { installGate, reviewOf, webhookClient } from '../../test/support/gate.js';
+import * as build from '../../test/support/objects.js';
+import { inWorld } from '../../test/support/scenario.js';
+import { Arena, type Size } from '../arena/arena.ts';
+import { className, nodeName, TOPOLOGY_KEY } from '../arena/names.ts';
+import { addBoundVolumes } from '../arena/workloads.ts';
+import type { Options } from '../options.ts';
+import type { Figures } from '../report/results.ts';
+import { inParallel } from '../tools/loops.ts';
+import { memoryMiB } from '../tools/proc.ts';
+import { median, percentile } from '../tools/statistics.ts';
+import { timeMs } from '../tools/time.ts';
+
+// Even nodes have 10Gi, and odd nodes between 100Gi and 200Gi. The kinds of request take turns.
+const KINDS = [
+  { name: 'admitted', size: '6Gi', parity: 1, answer: /"allowed":true/ },
+  { name: 'steered', size: '6Gi', parity: 0, answer: /has room, so/ },
+  { name: 'admitted', size: '6Gi', parity: 1, answer: /"allowed":true/ },
+  { name: 'fitsNowhere', size: '150Gi', parity: 1, answer: /No other node/ },
+];
+
+interface Request {
+  kind: (typeof KINDS)[number];
+  claim: Stored;
+  node: string;
+}
+
+export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
+  return Arena.with(size, 'real', async (arena) => {
+    await addCapacityObjects(arena);
+    await addBoundVolumes(arena, 10 * arena.nodes, () => true);
+    const requests = await addWaitingPods(arena, pace.decisions);
+
+    return inWorld(arena.server.access, async (world) => {
+      const { start, port } = await installGate(world);
+      const startedAt = performance.now();
+      const { child } = await start(product);
+      const figures: Figures = {
+        decisions: requests.length,
+        startSeconds: (performance.now() - startedAt) / 1000,
+      };
+      const times = await timeRequests(await webhookClient(world, port), requests);
+      const p99Of = (name?: string): number =>
+        percentile(
+          times.filter((_, index) => !name || requests[index]?.kind.name === name),
+          0.99,
+        );
+      for (const { name } of KINDS) figures[`${name}P99Ms`] = p99Of(name);
+      return { ...figures, medianMs: median(times), p99Ms: p99Of(), peakMiB: memoryMiB(child, 'peak') };
+    });
+  });
+}
+
+function addCapacityObjects(arena: Arena): Promise<void> {
+  return inParallel(arena.pairs, (pair) => {
+    const node = pair % arena.nodes;
+    return arena.add('CSIStorageCapacity', {
+      metadata: { name: `pair-${pair}` },
+      storageClassName: className(Math.floor(pair / arena.nodes)),
+      nodeTopology: { matchLabels: { [TOPOLOGY_KEY]: nodeName(node) } },
+      capacity: `${node % 2 === 0 ? 10 : 100 + (node % 100)}Gi`,
+    });
+  });
+}
+
+/** Each pod has two PVCs. */
+async function addWaitingPods(arena: Arena, count: number): Promise<Request[]> {
+  const requests: Request[] = [];
+  await inParallel(count, async (index) => {
+    const kind = KINDS[index % KINDS.length];
+    assert.ok(kind);
+    const [data, log] = [`data-${index}`, `log-${index}`];
+    const claim = await arena.client.create(
+      'PersistentVolumeClaim',
+      build.claim(data, className(0), kind.size),
+    );
+    await arena.add('PersistentVolumeClaim', build.claim(log, className(0), kind.size));
+    await arena.add('Pod', build.pod(`db-${index}`, { claims: [data, log] }));
+    requests[index] = {
+      kind,
+      claim,
+      node: nodeName(2 * (index % Math.floor(arena.nodes / 2)) + kind.parity),
+    };
+  });
+  return requests;
+}
+
+/** One after another, each from its send until its whole answer has come. */
+async function timeRequests(client: Client, requests: readonly Request[]): Promise<number[]> {
+  const times = [];
+  for (const { kind, claim, node } of requests) {
+    const body = JSON.stringify(reviewOf(claim, node));
+    times.push(
+      await timeMs(async () =>
+        assert.match(await text(await client.open('POST', '/validate', {}, body)), kind.answer),
+      ),
+    );
+  }
+  return times;
+}
