@@ -228,4 +228,4 @@ webhooks:
         scope: Namespaced
     failurePolicy: Ignore
     sideEffects: NoneOnDryRun
-    timeoutSeconds: 2
+    timeoutSeconds: 5

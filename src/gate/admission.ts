@@ -21,14 +21,15 @@ export interface AdmissionContext {
   isDeciding(): boolean;
 }
 
-// The scheduler's watches can be a moment ahead of the gate's.
-const CATCH_UP_MS = 500;
+// The scheduler's watches can be a moment ahead of the gate's. The wait is counted in steps and not by the clock, so
+// that a process that was starved of CPU still gets to read what has arrived meanwhile.
+const CATCH_UP_STEPS = 70;
 const CATCH_UP_STEP_MS = 10;
 
 export async function answerSelection(selection: NodeSelection, context: AdmissionContext): Promise<Answer> {
   const { cluster, clock } = context;
-  const deadline = clock.now() + CATCH_UP_MS;
-  while (isAheadOfWatches(selection, cluster) && clock.now() < deadline) await sleep(clock, CATCH_UP_STEP_MS);
+  for (let step = 0; step < CATCH_UP_STEPS && isAheadOfWatches(selection, cluster); step++)
+    await sleep(clock, CATCH_UP_STEP_MS);
   // From here on nothing is awaited, so that no two decisions can hand out the same room.
   return context.isDeciding() ? judge(selection, context) : { outcome: 'not_ready' };
 }
@@ -43,16 +44,22 @@ function isAheadOfWatches({ claimKey, claimUid, node }: NodeSelection, cluster: 
 }
 
 function judge(selection: NodeSelection, context: AdmissionContext): Answer {
-  const { cluster, holds, nominations, mode, log } = context;
+  const { cluster, holds, nominations, mode, clock, log } = context;
   const claim = cluster.claims.get(selection.claimKey);
   const node = cluster.nodes.get(selection.node);
   const pods = cluster.podsUsing(selection.claimKey);
   const isOpen = claim?.uid === selection.claimUid && claim.unbound && claim.selectedNode === undefined;
+  if (!isOpen || !node) return { outcome: 'not_judged' };
   // Without a waiting pod, the update is not the scheduler's, and nobody would try again after a refusal.
-  if (!isOpen || !node || pods.length === 0) return { outcome: 'not_judged' };
+  if (pods.length === 0) {
+    if (cluster.isJudged(claim.className))
+      log.info('admitted a PVC that no waiting pod is known to use', { pvc: selection.claimKey });
+    return { outcome: 'not_judged' };
+  }
 
   if (!selection.isDryRun) nominations.arrived(pods, node.name);
-  const decision = decide({ claim, node, pods, misses: nominations.missesOf(pods) }, cluster, holds);
+  const proposal = { claim, node, pods, misses: nominations.missesOf(pods), random: clock.random() };
+  const decision = decide(proposal, cluster, holds);
   if (decision.verdict === 'not-judged') return { outcome: 'not_judged' };
   if (decision.verdict === 'admit') {
     if (!selection.isDryRun) holds.promise(decision.claims, node, 'admitted');

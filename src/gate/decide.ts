@@ -13,6 +13,8 @@ export interface Proposal {
   pods: readonly WaitingPod[];
   /** How often these pods were sent to a node and came back on another. */
   misses(node: string): number;
+  /** From 0 to 1. It spreads the nominations over a large cluster. */
+  random: number;
 }
 
 export interface Nominee {
@@ -30,9 +32,12 @@ export interface Refusal {
 
 export type Decision = { verdict: 'not-judged' } | { verdict: 'admit'; claims: KnownClaim[] } | Refusal;
 
+// Like the scheduler, the gate stops looking in a large cluster once it has a good choice.
+const ENOUGH_CANDIDATES = 16;
+
 export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoom): Decision {
   const decideFor = (pods: readonly WaitingPod[]): Decision =>
-    decideDemand(new Demand(pods, cluster, holds), proposal, cluster, holds);
+    decideDemand(new Demand(pods, cluster, holds), proposal, holds);
 
   // Pods that share a local volume must run on the same node, so a node with room for all of them is best.
   const together = decideFor(proposal.pods);
@@ -48,7 +53,7 @@ export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoo
   return refusal ?? together;
 }
 
-function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster, holds: HeldRoom): Decision {
+function decideDemand(demand: Demand, proposal: Proposal, holds: HeldRoom): Decision {
   const { claim, node } = proposal;
   const volumes = demand.newVolumesOn(node, claim);
   if (volumes.length === 0) return { verdict: 'not-judged' };
@@ -56,20 +61,21 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster,
   // Once the first PVC is admitted, refusing the next would leave the pod with only some of its volumes.
   const shortfall = claims.every((each) => holds.isAdmitted(each, node)) ? undefined : shortfallOf(volumes);
   if (!shortfall) return { verdict: 'admit', claims };
-  return { verdict: 'refuse', pods: demand.pods, shortfall, nominee: bestNode(demand, proposal, cluster) };
+  return { verdict: 'refuse', pods: demand.pods, shortfall, nominee: bestNode(demand, proposal) };
 }
 
 /** Of the nodes where everything fits, the one that has missed least often, and of those the one with the most room. */
-function bestNode(demand: Demand, proposal: Proposal, cluster: KnownCluster): Nominee | undefined {
+function bestNode(demand: Demand, proposal: Proposal): Nominee | undefined {
   let best: (Nominee & { room: bigint }) | undefined;
-  for (const [name, node] of cluster.nodes.entries()) {
+  let untried = 0;
+  for (const node of demand.candidates(proposal.random)) {
+    if (node.name === proposal.node.name || !demand.mayUse(node)) continue;
     const volumes = demand.newVolumesOn(node);
-    const room = volumes[0]?.free ?? 0n;
-    const misses = proposal.misses(name);
-    if (best && (misses === best.misses ? room <= best.room : misses > best.misses)) continue;
-    if (name === proposal.node.name || volumes.some(({ isPublished }) => !isPublished)) continue;
-    if (shortfallOf(volumes) || !demand.mayUse(node)) continue;
-    best = { node, claims: volumes.map(({ claim }) => claim), misses, room };
+    if (volumes.some(({ isPublished }) => !isPublished) || shortfallOf(volumes)) continue;
+    const [room, misses] = [volumes[0]?.free ?? 0n, proposal.misses(node.name)];
+    if (!best || (misses === best.misses ? room > best.room : misses < best.misses))
+      best = { node, claims: volumes.map(({ claim }) => claim), misses, room };
+    if (misses === 0 && ++untried === ENOUGH_CANDIDATES) break;
   }
   return best;
 }

@@ -1,5 +1,7 @@
 // Whether the volumes of some pods fit on one node, given the published numbers and the holds.
+import { groupBy } from '../basics/multimap.ts';
 import { compareBytes } from '../basics/units.ts';
+import { sum } from '../capacity/value/value.ts';
 import type { VolumeObject } from '../kube/resources.ts';
 import { matches, type Term } from '../kube/selectors.ts';
 import { admitsPod, type NodeInfo } from '../scheduling/nodes.ts';
@@ -21,6 +23,8 @@ export interface PlannedVolume extends NewVolume {
 
 type NodeTest = (node: NodeInfo) => boolean;
 
+const EVERY_NODE: { selector: Term } = { selector: [] };
+
 /** The PVCs of pods that are to be placed together. It is made once for a decision, and then tried on many nodes. */
 export class Demand {
   /** The PVCs that have neither a PV nor a node, and that the gate judges. The smallest is first. */
@@ -41,6 +45,27 @@ export class Demand {
       .sort((a, b) => compareBytes(a.bytes, b.bytes));
     for (const claim of this.claims) this.existingVolumes.set(claim, suitableVolumes(claim, cluster));
     this.limits = all.map((claim) => nodeLimitOf(claim, cluster));
+  }
+
+  /**
+   * The nodes that are worth a closer look, because a published number is large enough before any hold is subtracted.
+   * `start`, from 0 to 1, says where among them to begin.
+   */
+  *candidates(start: number): Iterable<KnownNode> {
+    const certain = this.claims.filter((claim) => this.existingVolumes.get(claim)?.length === 0);
+    const roomyByClass = Array.from(
+      groupBy(certain, ({ className }) => className),
+      ([className, claims]) => {
+        const needed = sum(claims);
+        return [...this.cluster.capacitiesOf(className)].filter(
+          ({ capacity = needed }) => capacity >= needed,
+        );
+      },
+    );
+    const [fewest = [EVERY_NODE]] = roomyByClass.sort((a, b) => a.length - b.length);
+    const first = Math.floor(start * fewest.length);
+    for (const { selector } of [...fewest.slice(first), ...fewest.slice(0, first)])
+      yield* this.cluster.nodesMatching(selector);
   }
 
   /** Whether the scheduler could choose the node. The gate does not know what other pods use of its CPU and memory. */

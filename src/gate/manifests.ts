@@ -135,6 +135,7 @@ function webhook(namespace: string): object {
     ],
     failurePolicy: 'Ignore',
     sideEffects: 'NoneOnDryRun',
-    timeoutSeconds: 2,
+    // A request that times out is admitted, which can leave its pod stuck. So a busy gate gets some time.
+    timeoutSeconds: 5,
   };
 }

@@ -1,6 +1,6 @@
 // The gate with the real scheduler and PV controller. A gate serves a whole cluster, so this file has its own.
 import assert from 'node:assert/strict';
-import { cpSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadAll } from 'js-yaml';
 import { startControlPlane } from '../support/control-plane/start.js';
@@ -21,6 +21,18 @@ import { eventually } from '../support/wait.js';
 const TWO_VOLUMES = ['6Gi', '6Gi'];
 const SMALL_AND_LARGE = { ...nodesOf('small', 20, '10Gi'), ...nodesOf('large', 10, '25Gi') };
 
+/** One update that passes unjudged is enough to get a pod stuck, so a failure shows whether there was one. */
+async function unjudgedUpdates(gate, { access }) {
+  const serverLog = readFileSync(join(access.auditLog, '../kube-apiserver.log'), 'utf8').split('\n');
+  const metrics = gate.isRunning ? Object.entries(await gate.metrics()) : [];
+  return [
+    '',
+    ...serverLog.filter((line) => /failing open/.test(line) && !/connection refused/.test(line)).slice(-5),
+    ...gate.lines(/WARN|ERROR|no waiting pod/),
+    ...metrics.filter(([name]) => name.includes('decisions_total')),
+  ].join('\n');
+}
+
 describe('the placement gate, with the real scheduler', () => {
   let controlPlane;
   before(async () => (controlPlane = await startControlPlane()));
@@ -34,7 +46,11 @@ describe('the placement gate, with the real scheduler', () => {
           setUpStorage(world, sizes, options),
           installGate(world, gateFlags),
         ]);
-        await body(world, disks, await installed.start(), installed);
+        const gate = await installed.start();
+        await body(world, disks, gate, installed).catch(async (error) => {
+          error.stack += await unjudgedUpdates(gate, controlPlane);
+          throw error;
+        });
       }),
     );
   const holdsNothing = (gate) => eventually(async () => (await gate.metrics()).csi_capacity_gate_holds === 0);

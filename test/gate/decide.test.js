@@ -156,7 +156,7 @@ describe("the gate's decision", () => {
 
   describe('for a request that the watches do not bear out', () => {
     const answerAfterWaiting = async (rig, asked) =>
-      (await Promise.all([asked, rig.clock.advance(500)]))[0].outcome;
+      (await Promise.all([asked, rig.clock.advance(700)]))[0].outcome;
 
     it('waits a moment for a pod that the scheduler saw first', async () => {
       const rig = new GateRig({ a: '10Gi' }, { watchDelaysMs: { pods: 300, persistentvolumeclaims: 100 } });

@@ -3,8 +3,10 @@ import { MultiMap } from '../../basics/multimap.ts';
 import { classNameOf } from '../../capacity/view/volumes.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
+import type { Term } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { CapacityIndex } from './capacity-index.ts';
+import { LabelIndex } from './label-index.ts';
 import * as known from './objects.ts';
 
 export class KnownCluster {
@@ -16,6 +18,8 @@ export class KnownCluster {
   readonly volumes = new Store<known.KnownVolume>();
   readonly pods = new Store<known.WaitingPod>();
   private readonly capacityIndex = new CapacityIndex();
+  private readonly capacitiesByClass = new MultiMap<known.KnownCapacity>();
+  private readonly nodesByLabel = new LabelIndex<known.KnownNode>((node) => node.labels);
   private readonly podUidsByClaim = new MultiMap<string>();
   private readonly availableVolumeNamesByClass = new MultiMap<string>();
 
@@ -23,6 +27,12 @@ export class KnownCluster {
     this.capacities.changed.on(({ before, after }) => {
       if (before) this.capacityIndex.delete(before);
       if (after) this.capacityIndex.add(after);
+      if (before) this.capacitiesByClass.delete(before.className, before);
+      if (after) this.capacitiesByClass.add(after.className, after);
+    });
+    this.nodes.changed.on(({ before, after }) => {
+      if (before) this.nodesByLabel.delete(before);
+      if (after) this.nodesByLabel.add(after);
     });
     this.pods.changed.on(({ key: uid, before, after }) => {
       for (const claimKey of before?.claimKeys ?? []) this.podUidsByClaim.delete(claimKey, uid);
@@ -56,6 +66,14 @@ export class KnownCluster {
 
   poolOf(className: string): string {
     return this.classes.get(className)?.pool ?? className;
+  }
+
+  nodesMatching(selector: Term): known.KnownNode[] {
+    return this.nodesByLabel.matching(selector);
+  }
+
+  capacitiesOf(className: string): ReadonlySet<known.KnownCapacity> {
+    return this.capacitiesByClass.get(className);
   }
 
   capacitiesFor(className: string, node: NodeInfo): known.KnownCapacity[] {

@@ -1,12 +1,12 @@
 // The holds, indexed by their nodes' labels so that an object finds its own quickly. Each hold has one timer.
 import type { Cancel, Clock } from '../../basics/clock.ts';
-import { MultiMap } from '../../basics/multimap.ts';
-import { labelChoices, matches, type Term } from '../../kube/selectors.ts';
+import type { Term } from '../../kube/selectors.ts';
+import { LabelIndex } from '../cluster/label-index.ts';
 import type { Hold } from './hold.ts';
 
 export class HoldTable {
   private readonly byVolumeId = new Map<string, Hold>();
-  private readonly byLabel = new MultiMap<Hold>();
+  private readonly byNodeLabel = new LabelIndex<Hold>(({ node }) => node.labels);
   private readonly timers = new Map<Hold, Cancel>();
 
   constructor(private readonly clock: Clock) {}
@@ -20,15 +20,14 @@ export class HoldTable {
   }
 
   onNodesMatching(selector: Term): Hold[] {
-    const candidates = this.byLabel.narrowest(labelChoices(selector)) ?? this.all();
-    return candidates.filter(({ node }) => matches(node.labels, selector));
+    return this.byNodeLabel.matching(selector);
   }
 
   /** It replaces an earlier hold for the same volume. */
   add(hold: Hold): void {
     this.delete(hold.volumeId);
     this.byVolumeId.set(hold.volumeId, hold);
-    for (const label of labelsOf(hold)) this.byLabel.add(label, hold);
+    this.byNodeLabel.add(hold);
   }
 
   delete(volumeId: string): void {
@@ -37,7 +36,7 @@ export class HoldTable {
     this.timers.get(hold)?.();
     this.timers.delete(hold);
     this.byVolumeId.delete(volumeId);
-    for (const label of labelsOf(hold)) this.byLabel.delete(label, hold);
+    this.byNodeLabel.delete(hold);
   }
 
   /** It replaces the hold's earlier timer. By default the hold ends. */
@@ -45,8 +44,4 @@ export class HoldTable {
     this.timers.get(hold)?.();
     this.timers.set(hold, this.clock.after(ms, action));
   }
-}
-
-function labelsOf({ node }: Hold): string[] {
-  return Object.entries(node.labels).map(([key, value]) => `${key}=${value}`);
 }

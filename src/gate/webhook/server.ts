@@ -17,7 +17,7 @@ export interface WebhookHandlers {
 // A review holds the PVC twice, and a PVC has at most 256 KiB of annotations.
 const MOST_BODY_BYTES = 1024 * 1024;
 const MOST_CONNECTIONS = 500;
-const REQUEST_MS = 3000;
+const REQUEST_MS = 5000;
 // Longer than the API server keeps an idle connection, so that it never sends on one that is being closed.
 const IDLE_MS = 120_000;
 
