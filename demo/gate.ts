@@ -12,11 +12,11 @@ import { inWorld } from '../test/support/scenario.js';
 import { eventually } from '../test/support/wait.js';
 import type { World } from '../test/support/world.js';
 
-const NODES = { ...nodesOf('small', 6, '10Gi'), ...nodesOf('large', 2, '25Gi') };
+const NODES = { ...nodesOf('small', 18, '10Gi'), ...nodesOf('large', 2, '25Gi') };
 const PODS = ['db-a', 'db-b', 'db-c', 'db-d'];
 
 export async function showGate(access: Access): Promise<void> {
-  console.log('\nFour pods each need two volumes of 6Gi. Six nodes have 10Gi, and two have 25Gi.');
+  console.log('\nFour pods each need two volumes of 6Gi. Of 20 nodes, 18 have 10Gi and two have 25Gi.');
   for (const hasGate of [false, true]) {
     await inWorld(access, async (world) => {
       const disks = await setUpStorage(world, NODES);
