@@ -1,10 +1,11 @@
-// Runs the chosen measures, and reports. docs/performance.md has the method.
+// Runs the chosen measures, and reports. bench/README.md has the method.
 import { writeFileSync } from 'node:fs';
 import { messageOf } from '../src/basics/errors.ts';
 import { Arena, type Size } from './arena/arena.ts';
 import { nodeName } from './arena/names.ts';
 import { busy } from './measures/busy.ts';
 import { compare } from './measures/compare.ts';
+import { defaults } from './measures/defaults.ts';
 import { fleet } from './measures/fleet.ts';
 import { freshness } from './measures/freshness.ts';
 import { gate } from './measures/gate.ts';
@@ -16,6 +17,7 @@ import { placement } from './measures/placement.ts';
 import { recovery } from './measures/recovery.ts';
 import { restart } from './measures/restart.ts';
 import { scale } from './measures/scale.ts';
+import { scheduler } from './measures/scheduler.ts';
 import { slowDriver } from './measures/slow-driver.ts';
 import { soak } from './measures/soak.ts';
 import { start } from './measures/start.ts';
@@ -27,7 +29,8 @@ import { ResultStore } from './report/store.ts';
 import { progress } from './tools/time.ts';
 
 // They share a cluster, in this order: from `freshness` on, each leaves volumes or pods behind.
-const CENTRAL = { start, compare, steady, restart, slowDriver, freshness, soak, inspect, busy };
+const CENTRAL = { start, compare, defaults, steady, restart, slowDriver, freshness, soak, inspect, busy };
+const OWN_CLUSTER = { scale, gate, scheduler };
 const LOCAL = { idle, fleet };
 
 function chosen<Measure>(table: Record<string, Measure>, options: Options): [string, Measure][] {
@@ -45,13 +48,9 @@ async function measureSize(size: Size, options: Options, store: ResultStore): Pr
       }
     });
   }
-  if (options.measure.includes('scale')) {
-    progress('measuring scale');
-    store.addToSize({ ...size, scale: await scale(size, options) });
-  }
-  if (options.measure.includes('gate')) {
-    progress('measuring gate');
-    store.addToSize({ ...size, gate: await gate(size, options) });
+  for (const [name, measure] of chosen<(typeof OWN_CLUSTER)[keyof typeof OWN_CLUSTER]>(OWN_CLUSTER, options)) {
+    progress(`measuring ${name}`);
+    store.addToSize({ ...size, [name]: await measure(size, options) });
   }
 }
 
@@ -86,8 +85,7 @@ function prepare(): [Options, ResultStore] {
   try {
     const options = readOptions([
       ...Object.keys(CENTRAL),
-      'scale',
-      'gate',
+      ...Object.keys(OWN_CLUSTER),
       ...Object.keys(LOCAL),
       'recovery',
       'placement',

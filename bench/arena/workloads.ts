@@ -42,6 +42,19 @@ export async function addBoundVolumes(
   });
 }
 
+/** One for each StorageClass and node, as a publisher would have left them. */
+export function addCapacityObjects(arena: Arena, gibibytesOn: (node: number) => number): Promise<void> {
+  return inParallel(arena.pairs, (pair) => {
+    const node = pair % arena.nodes;
+    return arena.add('CSIStorageCapacity', {
+      metadata: { name: `pair-${pair}` },
+      storageClassName: className(Math.floor(pair / arena.nodes)),
+      nodeTopology: { matchLabels: { [TOPOLOGY_KEY]: nodeName(node) } },
+      capacity: `${gibibytesOn(node)}Gi`,
+    });
+  });
+}
+
 const CONTAINER = {
   name: 'main',
   image: 'example.invalid/app:1',

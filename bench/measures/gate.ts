@@ -7,8 +7,8 @@ import { installGate, reviewOf, webhookClient } from '../../test/support/gate.js
 import * as build from '../../test/support/objects.js';
 import { inWorld } from '../../test/support/scenario.js';
 import { Arena, type Size } from '../arena/arena.ts';
-import { className, nodeName, TOPOLOGY_KEY } from '../arena/names.ts';
-import { addBoundVolumes } from '../arena/workloads.ts';
+import { className, nodeName } from '../arena/names.ts';
+import { addBoundVolumes, addCapacityObjects } from '../arena/workloads.ts';
 import type { Options } from '../options.ts';
 import type { Figures } from '../report/results.ts';
 import { inParallel } from '../tools/loops.ts';
@@ -32,7 +32,7 @@ interface Request {
 
 export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
   return Arena.with(size, 'real', async (arena) => {
-    await addCapacityObjects(arena);
+    await addCapacityObjects(arena, (node) => (node % 2 === 0 ? 10 : 100 + (node % 100)));
     await addBoundVolumes(arena, 10 * arena.nodes, () => true);
     const requests = await addWaitingPods(arena, pace.decisions);
 
@@ -52,18 +52,6 @@ export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
         );
       for (const { name } of KINDS) figures[`${name}P99Ms`] = p99Of(name);
       return { ...figures, medianMs: median(times), p99Ms: p99Of(), peakMiB: memoryMiB(child, 'peak') };
-    });
-  });
-}
-
-function addCapacityObjects(arena: Arena): Promise<void> {
-  return inParallel(arena.pairs, (pair) => {
-    const node = pair % arena.nodes;
-    return arena.add('CSIStorageCapacity', {
-      metadata: { name: `pair-${pair}` },
-      storageClassName: className(Math.floor(pair / arena.nodes)),
-      nodeTopology: { matchLabels: { [TOPOLOGY_KEY]: nodeName(node) } },
-      capacity: `${node % 2 === 0 ? 10 : 100 + (node % 100)}Gi`,
     });
   });
 }
