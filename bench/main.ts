@@ -48,7 +48,10 @@ async function measureSize(size: Size, options: Options, store: ResultStore): Pr
       }
     });
   }
-  for (const [name, measure] of chosen<(typeof OWN_CLUSTER)[keyof typeof OWN_CLUSTER]>(OWN_CLUSTER, options)) {
+  for (const [name, measure] of chosen<(typeof OWN_CLUSTER)[keyof typeof OWN_CLUSTER]>(
+    OWN_CLUSTER,
+    options,
+  )) {
     progress(`measuring ${name}`);
     store.addToSize({ ...size, [name]: await measure(size, options) });
   }

@@ -1,13 +1,8 @@
 // Shows pods with two volumes each getting stuck without the placement gate, and all being placed with it.
 import type { Access } from '../test/support/client.js';
+import type { Disks } from '../test/support/disks.js';
 import { installGate } from '../test/support/gate.js';
-import {
-  addPodWithClaims,
-  type Disks,
-  nodesOf,
-  placedPods,
-  setUpStorage,
-} from '../test/support/placement.js';
+import { addPodWithClaims, nodesOf, placedPods, setUpStorage } from '../test/support/placement.js';
 import { inWorld } from '../test/support/scenario.js';
 import { eventually } from '../test/support/wait.js';
 import type { World } from '../test/support/world.js';

@@ -12,7 +12,9 @@ const PATIENCE_SECONDS = 240;
 export async function defaults(arena: Arena, { product, peers }: Options): Promise<Contest> {
   const contest: Contest = {};
   await Promise.all(
-    [product, ...peers].map(async (contestant) => record(contest, contestant.name, await run(arena, contestant))),
+    [product, ...peers].map(async (contestant) =>
+      record(contest, contestant.name, await run(arena, contestant)),
+    ),
   );
   return contest;
 }

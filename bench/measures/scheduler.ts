@@ -27,7 +27,8 @@ export function scheduler(size: Size): Promise<Figures> {
       await arena.client.patch('CSIDriver', DRIVER_NAME, { spec: { storageCapacity } });
       const running = startScheduler(arena, percentageOfNodesToScore);
       const times = [];
-      for (let pod = 0; pod <= PODS; pod++) times.push(await chooseNodeMs(arena, `${figure.toLowerCase()}-${pod}`));
+      for (let pod = 0; pod <= PODS; pod++)
+        times.push(await chooseNodeMs(arena, `${figure.toLowerCase()}-${pod}`));
       await running.stop('SIGKILL');
       // The first pod has also waited for the scheduler to start.
       figures[figure] = median(times.slice(1));
@@ -52,7 +53,8 @@ function startScheduler({ kubeconfig }: Arena, percentageOfNodesToScore: number)
 async function chooseNodeMs(arena: Arena, name: string): Promise<number> {
   await arena.add('PersistentVolumeClaim', build.claim(name, className(0), '1Gi'));
   const hasNode = async (): Promise<boolean> =>
-    (await arena.client.get('PersistentVolumeClaim', name)).metadata.annotations?.[build.SELECTED_NODE] !== undefined;
+    (await arena.client.get('PersistentVolumeClaim', name)).metadata.annotations?.[build.SELECTED_NODE] !==
+    undefined;
   // The pod must not reach the scheduler before its PVC does.
   await hasNode();
   const ms = await timeMs(async () => {

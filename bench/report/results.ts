@@ -10,7 +10,16 @@ export type Contest = Record<string, Record<string, number[]>>;
 export type Figures = Record<string, number | number[]>;
 
 export const CONTESTS = ['start', 'compare', 'defaults', 'steady', 'scale'] as const;
-export const LOADS = ['restart', 'slowDriver', 'freshness', 'soak', 'inspect', 'busy', 'gate', 'scheduler'] as const;
+export const LOADS = [
+  'restart',
+  'slowDriver',
+  'freshness',
+  'soak',
+  'inspect',
+  'busy',
+  'gate',
+  'scheduler',
+] as const;
 
 export type SizeResults = Size & { nodeBytes?: number } & Partial<
     Record<(typeof CONTESTS)[number], Contest> & Record<(typeof LOADS)[number], Figures>

@@ -4,8 +4,15 @@ import https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { KINDS, pathOf } from './kinds.js';
 
+/** @typedef {{ server: string, ca?: string, token?: string }} Access A real server needs all three. */
+/** @typedef {{ name: string, namespace?: string, uid: string, annotations?: Record<string, string> }} Metadata */
+/** @typedef {{ apiVersion: string, kind: string, metadata: Metadata }} Stored */
+
 export class Client {
-  /** `access` has server, and for a real one ca and token. `namespace` is the default for namespaced kinds. */
+  /**
+   * @param {Access} access
+   * @param {string} [namespace] The default for namespaced kinds.
+   */
   constructor(access, namespace) {
     this.access = access;
     this.namespace = namespace;
@@ -13,7 +20,10 @@ export class Client {
     this.agent = new this.protocol.Agent({ keepAlive: true, ca: access.ca });
   }
 
-  /** Resolves with the response, unread. */
+  /**
+   * Resolves with the response, unread.
+   * @returns {Promise<import('node:http').IncomingMessage>}
+   */
   open(method, path, headers, body) {
     const authorization = this.access.token && { authorization: `Bearer ${this.access.token}` };
     const length = body && { 'content-length': Buffer.byteLength(body) };
@@ -36,11 +46,13 @@ export class Client {
     throw Object.assign(new Error(`${method} ${path}: ${answer}`), { status: response.statusCode });
   }
 
+  /** @returns {Promise<Stored>} */
   create(kind, object) {
     const path = pathOf(kind, { namespace: object.metadata.namespace ?? this.namespace });
     return this.request('POST', path, { apiVersion: KINDS[kind].apiVersion, kind, ...object });
   }
 
+  /** @returns {Promise<Stored>} */
   get(kind, name) {
     return this.request('GET', this.#path(kind, name));
   }
@@ -85,7 +97,10 @@ export function kubeconfigOf(cluster, user, namespace) {
   };
 }
 
-/** A kubeconfig that goes straight to the server. */
+/**
+ * A kubeconfig that goes straight to the server.
+ * @param {Access} access
+ */
 export function directKubeconfig({ server, ca, token }, namespace) {
   return kubeconfigOf({ server, 'certificate-authority-data': ca && btoa(ca) }, { token }, namespace);
 }

@@ -6,9 +6,15 @@ import { pathOf } from './kinds.js';
 import * as build from './objects.js';
 
 export class Disks {
-  /** The names of the PVCs whose volumes were refused, once for each refusal. */
+  /**
+   * The names of the PVCs whose volumes were refused, once for each refusal.
+   * @type {string[]}
+   */
   refused = [];
-  /** From a PVC's UID to its volume. */
+  /**
+   * From a PVC's UID to its volume.
+   * @type {Map<string, { claim: string, node: string }>}
+   */
   volumes = new Map();
   #free = new Map();
 

@@ -6,6 +6,12 @@ import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 
 export const { status: GRPC } = grpc;
+
+/** @typedef {{ parameters?: Record<string, string>, accessibleTopology?: { segments?: Record<string, string> } }} CapacityRequest */
+/** @typedef {{ service: Record<string, grpc.MethodDefinition<CapacityRequest, object>> }} Service */
+/** @typedef {(request: CapacityRequest, options: grpc.CallOptions, done: (error: Error | null) => void) => void} Call */
+/** @typedef {new (address: string, credentials: grpc.ChannelCredentials) => grpc.Client & { GetCapacity: Call }} Controller */
+/** @type {{ Identity: Service, Node: Service, Controller: Service & Controller }} */
 export const CSI = grpc.loadPackageDefinition(
   loadSync(join(import.meta.dirname, '../../src/csi/csi.proto'), { longs: String, enums: String }),
 ).csi.v1;
@@ -24,7 +30,10 @@ export class TestDriver {
   nodeTopology = undefined;
   /** The GetCapacity calls. Each has parameters and segments. */
   calls = [];
-  /** Takes a call, and returns bytes or { capacity, max }, or throws. It may be async. */
+  /**
+   * It returns bytes or { capacity, max }, or throws. It may be async.
+   * @type {(call: { pair: string, parameters: object, segments?: object }) => unknown}
+   */
   answer = () => 10n * GI;
   probe = () => ({ ready: this.ready === undefined ? undefined : { value: this.ready } });
 

@@ -24,7 +24,10 @@ export async function gateManifests(world, port, flags = []) {
   return objects;
 }
 
-/** For a real control plane. The gate gets the container's arguments, and only the permissions of its own roles. */
+/**
+ * For a real control plane. The gate gets the container's arguments, and only the permissions of its own roles.
+ * @returns {Promise<{ file: string, port: number, start: (options?: object) => Promise<import('./program.js').Sidecar> }>}
+ */
 export async function installGate(world, flags) {
   const port = await freePort();
   const objects = await gateManifests(world, port, flags);

@@ -27,7 +27,10 @@ export const KINDS = {
 
 export const CUSTOM_KINDS = ['VolumeSnapshotContent', 'StorageCluster'];
 
-/** Without a namespace, the path of a namespaced kind covers all of them. */
+/**
+ * Without a namespace, the path of a namespaced kind covers all of them.
+ * @param {{ namespace?: string, name?: string }} [place]
+ */
 export function pathOf(kindName, { namespace, name } = {}) {
   const { apiVersion, plural, namespaced } = KINDS[kindName];
   const scope = namespaced && namespace ? `/namespaces/${namespace}` : '';

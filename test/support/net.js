@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { generate } from 'selfsigned';
 
+/** @returns {Promise<number>} */
 export async function listen(server, port = 0) {
   await once(server.listen(port, '127.0.0.1'), 'listening');
   return server.address().port;
@@ -14,7 +15,10 @@ export function closeServer(server) {
   return closed;
 }
 
-/** For programs that cannot take port 0. It lies below the range from which the kernel hands out ports unasked. */
+/**
+ * For programs that cannot take port 0. It lies below the range from which the kernel hands out ports unasked.
+ * @returns {Promise<number>}
+ */
 export async function freePort() {
   for (;;) {
     const server = createServer();

@@ -15,6 +15,7 @@ export function registration(driverName, nodeName, topologyKeys) {
   return { drivers: [{ name: driverName, nodeID: nodeName, topologyKeys }] };
 }
 
+/** @returns {object} */
 export function storageClass(name, provisioner, fields) {
   return { metadata: { name }, provisioner, volumeBindingMode: 'WaitForFirstConsumer', ...fields };
 }
@@ -45,6 +46,10 @@ export function claim(name, storageClassName, size, selectedNode) {
   };
 }
 
+/**
+ * @param {string} name
+ * @param {{ owner?: import('./client.js').Stored, claims?: string[], [field: string]: unknown }} [options]
+ */
 export function pod(name, { owner, claims = [], ...spec } = {}) {
   const volumes = claims.map((claimName) => ({ name: claimName, persistentVolumeClaim: { claimName } }));
   return {

@@ -32,7 +32,10 @@ export function addPods(world, count, sizes) {
   );
 }
 
-/** From each pod that has a node to that node's short name. */
+/**
+ * From each pod that has a node to that node's short name.
+ * @returns {Promise<Record<string, string>>}
+ */
 export async function placedPods(world) {
   const pods = (await world.client.list('Pod')).filter(({ spec }) => spec.nodeName);
   return Object.fromEntries(

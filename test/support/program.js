@@ -10,12 +10,19 @@ export const BUNDLE = join(ROOT, 'dist/csi-capacity.cjs');
 const running = new Set();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
 
+/** @typedef {import('node:child_process').SpawnOptions} SpawnOptions */
+
 export class Program {
   stdout = '';
   stderr = '';
 
-  /** Nothing of the environment but PATH is passed on, so that no real kubeconfig is ever found. */
+  /**
+   * Nothing of the environment but PATH is passed on, so that no real kubeconfig is ever found.
+   * @param {string[]} words
+   * @param {SpawnOptions} [options]
+   */
   constructor([command, ...args], { env, ...options } = {}) {
+    /** @type {import('node:child_process').ChildProcess} */
     this.child = spawn(command, args, {
       stdio: ['ignore', 'pipe', 'pipe'],
       env: { PATH: process.env.PATH, HOME: '/nonexistent', ...env },
@@ -25,7 +32,10 @@ export class Program {
     for (const stream of ['stdout', 'stderr'])
       this.child[stream]?.setEncoding('utf8').on('data', (text) => (this[stream] += text));
     this.child.on('error', (error) => (this.stderr += error.message));
-    /** The exit status, or the name of the signal. */
+    /**
+     * The exit status, or the name of the signal.
+     * @type {Promise<number | NodeJS.Signals>}
+     */
     this.exited = new Promise((resolve) => {
       this.child.on('close', (status, signal) => {
         running.delete(this.child);
@@ -42,7 +52,10 @@ export class Program {
     return this.stderr.split('\n').filter((line) => pattern.test(line));
   }
 
-  /** Resolves with the match, once the log has it so many times. */
+  /**
+   * Resolves with the match, once the log has it so many times.
+   * @returns {Promise<RegExpExecArray>}
+   */
   logged(pattern, times = 1) {
     return eventually(() => {
       const lines = this.lines(pattern);
@@ -70,7 +83,10 @@ export class Sidecar extends Program {
     return fetch(`http://127.0.0.1:${port}${path}`);
   }
 
-  /** From each series, spelled as in the scrape, to its value. */
+  /**
+   * From each series, spelled as in the scrape, to its value.
+   * @returns {Promise<Record<string, number>>}
+   */
   async metrics() {
     const lines = (await (await this.fetch('/metrics')).text())
       .split('\n')

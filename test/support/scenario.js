@@ -5,7 +5,12 @@ import { World } from './world.js';
 
 export const ACCESS_VARIABLE = 'CSI_CAPACITY_TEST_CLUSTER';
 
-/** Runs `body` in a new world on the given server. A failure carries the programs' logs. */
+/**
+ * Runs `body` in a new world on the given server. A failure carries the programs' logs.
+ * @template Result
+ * @param {(world: World) => Promise<Result>} body
+ * @returns {Promise<Result>}
+ */
 export async function inWorld(access, body) {
   const world = await World.create(access);
   try {

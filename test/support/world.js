@@ -12,7 +12,15 @@ import * as build from './objects.js';
 import { BUNDLE, run, Sidecar } from './program.js';
 import { eventually } from './wait.js';
 
+/** @typedef {import('./program.js').SpawnOptions & { command?: string[] }} Launch */
+
 export class World {
+  /** @type {string} */ namespace;
+  /** @type {string} */ folder;
+  /** @type {Client} */ client;
+  /** @type {TestDriver} */ driver;
+  /** @type {Front} */ front;
+  /** @type {Sidecar[]} */
   programs = [];
   #cleanUps = [];
 
@@ -196,7 +204,10 @@ export class World {
     });
   }
 
-  /** Runs a subcommand to its end. */
+  /**
+   * Runs a subcommand to its end.
+   * @param {import('./program.js').SpawnOptions} [options]
+   */
   inspect(args, { env, ...options } = {}) {
     return run([process.execPath, BUNDLE, ...args], {
       env: { KUBECONFIG: this.kubeconfig, ...env },

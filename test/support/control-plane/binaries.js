@@ -6,6 +6,7 @@ import { goTool, pinnedVersion } from '../go-tool.js';
 
 const VERSION = pinnedVersion(import.meta.dirname, 'k8s.io/kubernetes');
 
+/** @returns {string} */
 export function binary(name) {
   const assets = process.env.KUBEBUILDER_ASSETS;
   if (assets && existsSync(join(assets, name))) return join(assets, name);

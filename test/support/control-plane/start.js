@@ -20,6 +20,7 @@ const AUDIT_POLICY = {
 /**
  * `access` has server, ca, token, kubeconfig, and auditLog with the requests of service accounts.
  * `controllers` may also be 'all', which a real node needs.
+ * @param {{ controllers?: boolean | 'all', apiServerFlags?: object, securePort?: number, certificate?: object }} options
  */
 export async function startControlPlane({
   controllers = true,
@@ -35,6 +36,7 @@ export async function startControlPlane({
   const binaries = Object.fromEntries(names.map((name) => [name, binary(name)]));
   const folder = mkdtempSync(join(tmpdir(), 'csi-capacity-cluster-'));
   const write = (name, content) => (writeFileSync(join(folder, name), content), join(folder, name));
+  /** @type {Record<'etcd' | 'kube-apiserver', Program>} */
   const programs = {};
   const launch = (name, flags) => {
     const log = openSync(join(folder, `${name}.log`), 'a');
