@@ -119,7 +119,8 @@ describe('refresh watches', () => {
       world.front.refuse({ resource }, resource.includes('snapshot') ? 404 : 403),
     );
     const sidecar = await startBusy(world);
-    await eventually(() => WATCHES.every((resource) => world.front.seen({ resource }).length >= 3));
+    // The third refusal is logged. The requests after it show that no later one is.
+    await eventually(() => WATCHES.every((resource) => world.front.seen({ resource }).length >= 5));
     assert.equal(sidecar.lines(/WARN/).length, 3);
     await sidecar.logged(/optional watch is unavailable.*not permitted to list persistentvolumes/);
 
