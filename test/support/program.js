@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from './wait.js';
 
 export const ROOT = join(import.meta.dirname, '../..');
@@ -67,6 +68,13 @@ export class Program {
   stop(signal = 'SIGTERM') {
     this.child.kill(signal);
     return this.exited;
+  }
+
+  /** Ends it at once. Under `npm run coverage` it first gets a moment to exit, since only then does it write its counts. */
+  async discard() {
+    if (process.env.NODE_V8_COVERAGE)
+      await Promise.race([this.stop(), sleep(5000, undefined, { ref: false })]);
+    await this.stop('SIGKILL');
   }
 }
 

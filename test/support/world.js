@@ -277,7 +277,7 @@ export class World {
   }
 
   async destroy() {
-    await Promise.all(this.programs.map((program) => program.stop('SIGKILL')));
+    await Promise.all(this.programs.map((program) => program.discard()));
     this.driver.stop();
     for (const cleanUp of this.#cleanUps) await cleanUp();
     this.client.close();
