@@ -25,6 +25,132 @@ const AUDIT_POLICY = {
   rules: [{ level: 'Metadata', resources: [{ group: 'storage.k8s.io', resources: ['storageclasses'] }] }],
 };
 
+const WRONG_TOKEN = { token: 'wrong' };
+const NO_CA = { 'certificate-authority-data': undefined };
+const adding = (list, entry) => (config) => ({ ...config, [list]: [entry, ...config[list]] });
+
+// The rows have the same form as those of AGREED.
+const FLAGS = [
+  ['--token', 'admin', (f) => ({ user: WRONG_TOKEN, args: ['--token', f.token] })],
+  ['a wrong --token', /401/, () => ({ args: ['--token=wrong'] })],
+  [
+    '--token in place of an exec plugin',
+    'admin',
+    (f) => ({
+      user: {
+        exec: { apiVersion: 'client.authentication.k8s.io/v1', interactiveMode: 'Never', command: 'false' },
+      },
+      args: ['--token', f.token],
+    }),
+  ],
+  [
+    'empty flags',
+    'admin',
+    () => ({ args: ['--token=', '--as=', '--user=', '--server=', '--request-timeout=0'] }),
+  ],
+  ['-s', 'admin', (f) => ({ cluster: { server: 'https://127.0.0.1:1' }, args: ['-s', f.server] })],
+  [
+    'flags alone',
+    'admin',
+    (f) => ({
+      edit: () => '',
+      args: [`--server=${f.server}`, `--token=${f.token}`, `--certificate-authority=${f.write('ca', f.ca)}`],
+    }),
+  ],
+  [
+    "--certificate-authority over the kubeconfig's",
+    'admin',
+    (f) => ({
+      args: ['--certificate-authority', f.write('ca', f.chain.root.cert), '--tls-server-name=chain.test'],
+    }),
+  ],
+  [
+    '--certificate-authority, which turns the verification back on',
+    /certificate/,
+    (f) => ({
+      cluster: { ...NO_CA, 'insecure-skip-tls-verify': true },
+      args: ['--certificate-authority', f.write('ca', f.alice.cert)],
+    }),
+  ],
+  [
+    '--insecure-skip-tls-verify',
+    'admin',
+    (f) => ({
+      cluster: { 'certificate-authority-data': btoa(f.alice.cert) },
+      args: ['--insecure-skip-tls-verify'],
+    }),
+  ],
+  [
+    '--insecure-skip-tls-verify beside --certificate-authority',
+    /contradict/,
+    (f) => ({ args: ['--insecure-skip-tls-verify', '--certificate-authority', f.write('ca', f.ca)] }),
+  ],
+  [
+    '--client-certificate and --client-key',
+    'alice',
+    (f) => ({
+      user: { 'client-certificate-data': btoa(f.expired.cert), 'client-key-data': btoa(f.expired.key) },
+      args: [
+        '--client-certificate',
+        f.write('crt', f.alice.cert),
+        '--client-key',
+        f.write('key', f.alice.key),
+      ],
+    }),
+  ],
+  [
+    '--user',
+    'admin',
+    (f) => ({
+      user: WRONG_TOKEN,
+      edit: adding('users', { name: 'other', user: { token: f.token } }),
+      args: ['--user=other'],
+    }),
+  ],
+  [
+    'a --user that does not exist',
+    /no user named "tset"; did you mean "test"/,
+    () => ({ args: ['--user=tset'] }),
+  ],
+  [
+    '--cluster',
+    'admin',
+    (f) => ({
+      cluster: { server: 'https://127.0.0.1:1' },
+      edit: adding('clusters', {
+        name: 'other',
+        cluster: { server: f.server, 'certificate-authority-data': btoa(f.ca) },
+      }),
+      args: ['--cluster=other'],
+    }),
+  ],
+  ['a --cluster that does not exist', /no cluster named "gone"/, () => ({ args: ['--cluster=gone'] })],
+  [
+    '--as with its groups, UID and extras',
+    {
+      user: 'admin',
+      acting: {
+        username: 'bob',
+        uid: '7',
+        groups: ['a', 'b', 'system:authenticated'],
+        extra: { scope: ['x', 'y'] },
+      },
+    },
+    () => ({
+      args: '--as bob --as-uid=7 --as-group a --as-group=b --as-user-extra scope=x --as-user-extra scope=y'.split(
+        ' ',
+      ),
+    }),
+  ],
+  ['--as-group without --as', /--as-group needs a user/, () => ({ args: ['--as-group=a'] })],
+  ['--request-timeout in seconds', 'admin', () => ({ args: ['--request-timeout', '60'] })],
+  [
+    'a --request-timeout that is no duration',
+    /--request-timeout/,
+    () => ({ args: ['--request-timeout=soon'] }),
+  ],
+];
+
 describe('kubectl and the plugin', () => {
   let root, controlPlane, plainServer, shared, programs;
   /** What a row makes its input from. */
@@ -149,7 +275,7 @@ describe('kubectl and the plugin', () => {
     assert.ok(!outcome.refusal.includes(shared.token), 'the token is shown');
   }
 
-  for (const [topic, rows] of Object.entries(AGREED)) {
+  for (const [topic, rows] of Object.entries({ ...AGREED, flags: FLAGS })) {
     describe(`agree on ${topic}:`, () => {
       for (const [title, expected, make] of rows) {
         it(`${expected instanceof RegExp ? 'both refuse' : 'both take'} ${title}`, async () => {
