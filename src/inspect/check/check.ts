@@ -63,11 +63,20 @@ export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit 
   return { ok, drivers, findings, gate, notFound, missing, unchecked };
 }
 
-/** What `check` would find about one StorageClass and its driver. */
-export function auditClass(storageClass: ClassInfo, facts: AuditFacts): AuditResults {
-  const objects = groupByDriver(facts).get(storageClass.provisioner) ?? [];
-  const own = objects.filter(({ className }) => className === storageClass.name);
-  return audit(storageClass.provisioner, [storageClass], objects, facts, own);
+/** Returns a function that gives what `check` would find about one StorageClass and its driver. */
+export function classAuditor(facts: AuditFacts): (storageClass: ClassInfo) => AuditResults {
+  const objectsByDriver = groupByDriver(facts);
+  const objectsByClass = groupBy([...objectsByDriver.values()].flat(), ({ className }) => className);
+  return (storageClass) => {
+    const { name, provisioner } = storageClass;
+    return audit(
+      provisioner,
+      [storageClass],
+      objectsByClass.get(name) ?? [],
+      facts,
+      objectsByDriver.has(provisioner),
+    );
+  };
 }
 
 function audit(
@@ -75,14 +84,14 @@ function audit(
   storageClasses: readonly ClassInfo[],
   objects: readonly ObjectInfo[],
   facts: AuditFacts,
-  objectsToAudit = objects,
+  driverHasObjects = objects.length > 0,
 ): AuditResults {
   const classes = classesWithObjects(storageClasses, objects, facts.nodes);
   return {
-    ...auditDriver(driver, classes, objects, facts),
+    ...auditDriver(driver, classes, driverHasObjects, facts),
     ...auditClasses(classes, facts),
     ...auditSettings(classes, facts),
-    ...auditObjects(objectsToAudit, facts),
+    ...auditObjects(objects, facts),
   };
 }
 

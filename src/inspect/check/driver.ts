@@ -8,7 +8,7 @@ import { describeFailure, type DriverFailure } from '../failures.ts';
 import type { NodeIndex } from '../node-index.ts';
 import { listedNodes } from '../prose.ts';
 import { describeStoppedPublishers } from '../publishers.ts';
-import type { ClassInfo, ObjectInfo } from '../sources.ts';
+import type { ClassInfo } from '../sources.ts';
 import type { AuditFacts } from './facts.ts';
 import { describePair, type Evidence, type AuditResults } from './findings.ts';
 import type { ClassWithObjects } from './class-objects.ts';
@@ -24,11 +24,11 @@ interface UncoveredNode extends DriverNode {
   className: string;
 }
 
-/** `classes` may be only some of the driver's StorageClasses, but `objects` are all of the driver's objects. */
+/** `classes` may be only some of the driver's StorageClasses, but `hasObjects` speaks of all of them. */
 export function auditDriver(
   name: string,
   classes: readonly ClassWithObjects[],
-  objects: readonly ObjectInfo[],
+  hasObjects: boolean,
   facts: AuditFacts,
 ): AuditResults {
   const { nodes, drivers, registrations, failures, stoppedPublishers } = facts;
@@ -57,14 +57,14 @@ export function auditDriver(
     facts.classes.filter((each) => each.provisioner === name && each.waitsForConsumer).length;
   const hasStopped = stopped.some(({ node }) => node === null);
   // The sidecar is to blame only if it has something to publish.
-  const publishesNothing = driver?.tracksCapacity && objects.length === 0 && missingPairs.length > 0;
+  const publishesNothing = driver?.tracksCapacity && !hasObjects && missingPairs.length > 0;
 
   return {
     'driver-failing': {
       subjects: failing.map(({ storageClass }) => storageClass),
       details: failing.flatMap((failure) => [
         describeFailure(failure),
-        ...(objects.length > 0 ? describeUnanswered(failure, uncovered) : []),
+        ...(hasObjects ? describeUnanswered(failure, uncovered) : []),
       ]),
     },
     [hasStopped ? 'not-publishing' : 'not-publishing-on-nodes']: stopped.length > 0 && {

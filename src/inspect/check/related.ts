@@ -2,8 +2,8 @@
 import { toJson } from '../../basics/text.ts';
 import { Memo } from '../memo.ts';
 import type { ClusterReader } from '../reader.ts';
-import { byName, type Registration, REGISTRATIONS } from '../sources.ts';
-import { auditClass } from './check.ts';
+import { type Registration, REGISTRATIONS } from '../sources.ts';
+import { classAuditor } from './check.ts';
 import type { AuditFacts } from './facts.ts';
 import { type AuditFinding, type AuditResults, type FindingKey, findingsOf } from './findings.ts';
 
@@ -40,6 +40,7 @@ export async function readRegistrations(reader: ClusterReader): Promise<Registra
 
 export class RelatedFindings {
   private readonly results = new Memo<AuditResults>();
+  private auditor: ReturnType<typeof classAuditor> | undefined;
   private readonly driversOnNodes: ReadonlySet<string> | undefined;
 
   /** `facts` is undefined if the user may not read enough for an audit. */
@@ -57,11 +58,10 @@ export class RelatedFindings {
   /** The findings of these kinds about one StorageClass. */
   find(className: string, keys: readonly FindingKey[]): AuditFinding[] {
     const { facts } = this;
-    const storageClass = facts && byName(facts.classes).get(className);
+    const storageClass = facts?.classes.find(({ name }) => name === className);
     if (!facts || !storageClass) return [];
-    const results = this.results.get(className, () =>
-      auditClass(storageClass, { ...facts, registrations: facts.registrations ?? [] }),
-    );
+    const audit = (this.auditor ??= classAuditor({ ...facts, registrations: facts.registrations ?? [] }));
+    const results = this.results.get(className, () => audit(storageClass));
     const knowable = keys.filter(
       (key) => facts.registrations !== undefined || !ABOUT_MISSING_OBJECTS.includes(key),
     );

@@ -26,19 +26,28 @@ export function smallestGap(placement: Placement, context: ExplainContext): Room
   const admitted = placement.admitted();
   const hasGate = isGated(placement, context.gate);
   const node = bestNodes.get(admitted, `${String(hasGate)} ${key}`, () => {
-    let best: RoomGap | undefined;
+    let best: { gap: RoomGap; claims: RequestOnNode[] } | undefined;
     for (const candidate of demands.find(({ rule }) => rule.within)?.rule.within ?? admitted) {
       if (!admitted.has(candidate) || open.has(candidate)) continue;
       const claims = judge(candidate);
-      const gap =
-        hasGate || claims.some(({ verdict }) => !passes(verdict))
-          ? gapOn(candidate, claims, context)
-          : undefined;
-      if (gap && (!best || compareGaps(gap, best) < 0)) best = gap;
+      if (!hasGate && claims.every(({ verdict }) => passes(verdict))) continue;
+      if (best && isNoBetter(claims, best.claims)) continue;
+      const gap = gapOn(candidate, claims, context);
+      if (gap && (!best || compareGaps(gap, best.gap) < 0)) best = { gap, claims };
     }
-    return best?.node;
+    return best?.gap.node;
   });
   return node && gapOn(node, judge(node), context);
+}
+
+/** A quick test that spares most nodes the sums: none of the PVCs finds more room there than on the best node so far. */
+function isNoBetter(claims: readonly RequestOnNode[], best: readonly RequestOnNode[]): boolean {
+  return claims.every(({ verdict }, index) => {
+    const [here, there] = [verdict.best, best[index]?.verdict.best];
+    if (!here || !there) return passes(verdict) && verdict.reason === best[index]?.verdict.reason;
+    const isPlainShortage = passes(verdict) || reasonOf(verdict) === 'too-small';
+    return isPlainShortage && here.capacity !== undefined && here.capacity <= (there.capacity ?? -1n);
+  });
 }
 
 function gapOn(
