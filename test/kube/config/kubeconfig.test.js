@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { dump } from 'js-yaml';
 import { findClusterConfig } from '../../../src/kube/config/find.ts';
+import { fromKubeconfigs } from '../../../src/kube/config/kubeconfig.ts';
 import { kubeconfigOf } from '../../support/client.js';
 
 const CONFIG = kubeconfigOf(
@@ -46,6 +47,41 @@ describe('a kubeconfig', () => {
       { KUBECONFIG: [save('empty', ''), first, save('second', YAML)].join(':') },
     );
     assert.deepEqual([login.prove().authorization, namespace], ['Bearer first', 'team']);
+  });
+
+  it("gives way to --token and --username, whatever the user's own token is", async () => {
+    const file = save(
+      'config',
+      dump(kubeconfigOf({ server: 'https://host' }, { token: 'a', tokenFile: save('token', 'b') })),
+    );
+    const proofOf = async (user) => (await find({ file, overrides: { user } })).login.prove().authorization;
+    assert.equal(await proofOf({ token: 'flag' }), 'Bearer flag');
+    assert.equal(await proofOf({ username: 'me', password: 'x' }), `Basic ${btoa('me:x')}`);
+    await assert.rejects(proofOf({ password: 'x' }), /--password needs --username/);
+  });
+
+  it("is not needed in a pod, where kubectl's flags apply to the service account", () => {
+    const pod = {
+      route: { server: new URL('https://pod') },
+      authority: { file: 'ca.crt' },
+      login: { prove: () => 'of the pod' },
+      namespace: 'home',
+    };
+    const env = { HTTPS_PROXY: 'http://proxy' };
+    const inPod = (sources) => fromKubeconfigs([], { caller: 'subcommand', ...sources }, env, () => pod);
+    const { route, authority, login, impersonation, namespace } = inPod({
+      overrides: { user: { as: 'bob' } },
+    });
+    assert.deepEqual(
+      [route.server.host, route.proxy, route.isVerified, authority, login, impersonation, namespace],
+      ['pod', undefined, true, pod.authority, pod.login, { 'impersonate-user': ['bob'] }, 'home'],
+    );
+    assert.equal(
+      inPod({ overrides: { user: { token: 'flag' } } }).login.prove().authorization,
+      'Bearer flag',
+    );
+    // The pod's token is never sent to a server that a flag names.
+    assert.equal(inPod({ server: 'https://other' }).login, undefined);
   });
 
   const REFUSALS = [
