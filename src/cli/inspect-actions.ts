@@ -6,7 +6,7 @@ import { counted } from '../basics/units.ts';
 import { check } from '../inspect/check/check.ts';
 import { readCheckFacts } from '../inspect/check/facts.ts';
 import { showAudit } from '../inspect/check/text.ts';
-import { type Answer, explain } from '../inspect/explain/explain.ts';
+import { type PlacementAnswer, explain } from '../inspect/explain/explain.ts';
 import {
   type ExplainFacts,
   readPendingFacts,
@@ -177,7 +177,7 @@ function checkExplainUsage(
     );
 }
 
-function statusOf(answers: readonly Answer[]): number {
+function statusOf(answers: readonly PlacementAnswer[]): number {
   const codes = answers.flatMap(({ cause }) => cause?.code ?? []);
   if (codes.length === 0) return EXIT.fine;
   return codes.every((code) => code === 'cannot-tell') ? EXIT.couldNotRun : EXIT.failed;

@@ -1,7 +1,7 @@
 // Lays out text for a terminal. Everything passes through here, so no control character from the cluster gets out.
 import { printable } from '../basics/text.ts';
 
-export interface Layout {
+export interface TextLayout {
   /** It is undefined if the output is not a terminal, and then no table is cut. */
   width: number | undefined;
   colour: boolean;
@@ -43,7 +43,7 @@ const SENTENCES_SHOWN = 4;
 export class TextPage {
   private readonly lines: string[] = [];
 
-  constructor(readonly layout: Layout) {}
+  constructor(readonly layout: TextLayout) {}
 
   toString(): string {
     return this.lines.map((line) => `${line}\n`).join('');

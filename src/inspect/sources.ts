@@ -50,7 +50,7 @@ export interface CsiDriverInfo {
   tracksCapacity: boolean;
 }
 
-export interface Registration {
+export interface DriverRegistration {
   node: string;
   driver: string;
   keys: string[];
@@ -108,7 +108,7 @@ export const DRIVERS: WatchSpec<kube.CsiDriverObject, CsiDriverInfo> = {
   project: ({ metadata, spec }) => ({ name: metadata.name, tracksCapacity: spec.storageCapacity ?? false }),
 };
 
-export const REGISTRATIONS: WatchSpec<kube.CsiNodeObject, Registration[]> = {
+export const REGISTRATIONS: WatchSpec<kube.CsiNodeObject, DriverRegistration[]> = {
   resource: kube.CSI_NODES,
   project: (csiNode) => registrationsOf(csiNode).map((entry) => ({ node: csiNode.metadata.name, ...entry })),
 };

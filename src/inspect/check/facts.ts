@@ -26,7 +26,7 @@ export interface AuditFacts extends Omit<Caveats, keyof FailedReads> {
   classes: readonly sources.ClassInfo[];
   drivers: readonly sources.CsiDriverInfo[];
   objects: readonly sources.ObjectInfo[];
-  registrations: readonly sources.Registration[];
+  registrations: readonly sources.DriverRegistration[];
   /** It is undefined if the PVs were not read. */
   classesWithVolumes: ReadonlySet<string> | undefined;
   breakdowns: Breakdowns;

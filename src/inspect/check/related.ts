@@ -2,7 +2,7 @@
 import { toJson } from '../../basics/text.ts';
 import { Memo } from '../memo.ts';
 import type { ClusterReader } from '../reader.ts';
-import { type Registration, REGISTRATIONS } from '../sources.ts';
+import { type DriverRegistration, REGISTRATIONS } from '../sources.ts';
 import { classAuditor } from './check.ts';
 import type { AuditFacts } from './facts.ts';
 import { type AuditFinding, type AuditResults, type FindingKey, findingsOf } from './findings.ts';
@@ -31,10 +31,10 @@ export const ABOUT_MISSING_OBJECTS: FindingKey[] = [
 
 export type PartialAuditFacts = Omit<AuditFacts, 'registrations'> & {
   /** It is undefined if the CSINodes were not read. */
-  registrations: readonly Registration[] | undefined;
+  registrations: readonly DriverRegistration[] | undefined;
 };
 
-export async function readRegistrations(reader: ClusterReader): Promise<Registration[] | undefined> {
+export async function readRegistrations(reader: ClusterReader): Promise<DriverRegistration[] | undefined> {
   return (await reader.ifPossible.list(REGISTRATIONS, 'on which nodes the driver runs'))?.flat();
 }
 

@@ -25,7 +25,7 @@ import { type Basis, passes, type Reason } from './verdict.ts';
 import { type WaitingFor, waitingFor } from './waiting.ts';
 import { type Warning, warningsOf } from './warnings.ts';
 
-export interface Answer {
+export interface PlacementAnswer {
   fits: boolean;
   /** The answer in one sentence. */
   summary: string;
@@ -41,7 +41,7 @@ export interface Background extends Caveats {
   findings: AuditFinding[];
 }
 
-export interface Explanation extends Answer {
+export interface Explanation extends PlacementAnswer {
   /** The nodes that it can go to. */
   nodes: string[];
   /** The nodes that every PVC admits. */
@@ -96,10 +96,10 @@ export function explain(facts: ExplainFacts): Explanation & Background {
 
 export function explanationOf(placement: Placement, facts: ExplainFacts): Explanation {
   const { cluster } = facts;
-  const { pod, demands, withRoom, open, excluded } = placement;
+  const { pod, requestsWithRules, withRoom, open, excluded } = placement;
   const answer = answerTo(placement, facts);
   const nodeName = pod?.spec?.nodeName ?? chosenNode(placement, cluster);
-  const onNodes = cluster.nodes.all.flatMap(judgeTogether(demands));
+  const onNodes = cluster.nodes.all.flatMap(judgeTogether(requestsWithRules));
   return {
     ...answer,
     nodes: !answer.fits ? [] : nodeName ? [nodeName] : namesOf(open),
@@ -110,9 +110,9 @@ export function explanationOf(placement: Placement, facts: ExplainFacts): Explan
       nodes: namesOf(group.nodes()),
     })),
     totalNodes: cluster.nodes.all.length,
-    claims: demands.map((demand) => ({
-      ...stateOf(demand, placement, facts),
-      ...evidenceOf(demand, onNodes, facts),
+    claims: requestsWithRules.map((requestWithRule) => ({
+      ...stateOf(requestWithRule, placement, facts),
+      ...evidenceOf(requestWithRule, onNodes, facts),
     })),
     warnings: warningsOf(placement, cluster),
     schedulerMessage: (pod && lastRefusalOf(pod)?.message) ?? null,
@@ -122,7 +122,9 @@ export function explanationOf(placement: Placement, facts: ExplainFacts): Explan
 
 export function backgroundOf(facts: ExplainFacts): Background {
   const { placements, gate, related, lackingRoom, failures, stoppedPublishers, missing, unchecked } = facts;
-  const classNames = new Set(placements.flatMap(({ needs }) => needs.map(({ className }) => className)));
+  const classNames = new Set(
+    placements.flatMap(({ requests }) => requests.map(({ className }) => className)),
+  );
   return {
     gate,
     findings: related.toShow(classNames, lackingRoom),
@@ -133,23 +135,23 @@ export function backgroundOf(facts: ExplainFacts): Background {
   };
 }
 
-export function answerTo(placement: Placement, facts: ExplainFacts): Answer {
+export function answerTo(placement: Placement, facts: ExplainFacts): PlacementAnswer {
   return answerOf(causeOf(placement, facts), () => whyYes(placement, facts));
 }
 
-export function answerOf(cause: BlockingCause | undefined, whyYes: () => string): Answer {
+export function answerOf(cause: BlockingCause | undefined, whyYes: () => string): PlacementAnswer {
   if (!cause) return { fits: true, summary: `Yes: ${whyYes()}.`, cause: null };
   const summary = `${cause.code === 'cannot-tell' ? 'Cannot tell' : 'No'}: ${cause.message}.`;
   return { fits: false, summary, cause: { ...cause, details: cause.details ?? [] } };
 }
 
-function whyYes({ pod, demands, open }: Placement, { cluster }: ExplainFacts): string {
+function whyYes({ pod, requestsWithRules, open }: Placement, { cluster }: ExplainFacts): string {
   const { nodeName, schedulerName = DEFAULT_SCHEDULER } = pod?.spec ?? {};
   if (nodeName) return `the pod has its node, ${nodeName}`;
-  const headed = demands.find(hasSelectedNode)?.need;
+  const headed = requestsWithRules.find(hasSelectedNode)?.request;
   if (headed)
     return `PVC ${headed.name ?? ''} waits for its volume to be created on ${headed.selectedNode ?? ''}`;
-  const what = ['the pod', 'this PVC'][demands.length] ?? "all of the pod's PVCs";
+  const what = ['the pod', 'this PVC'][requestsWithRules.length] ?? "all of the pod's PVCs";
   const proviso = schedulerName === DEFAULT_SCHEDULER ? '' : `, if its scheduler "${schedulerName}" runs`;
   return `${open.size.toLocaleString('en')} of ${counted(cluster.nodes.all.length, 'node')} can take ${what}${proviso}`;
 }
@@ -158,8 +160,12 @@ function namesOf(nodes: Iterable<NodeInfo>): string[] {
   return Array.from(nodes, ({ name }) => name).sort(compareNames);
 }
 
-export function stateOf(demand: RequestWithRule, placement: Placement, facts: ExplainFacts): ClaimState {
-  const { need } = demand;
+export function stateOf(
+  requestWithRule: RequestWithRule,
+  placement: Placement,
+  facts: ExplainFacts,
+): ClaimState {
+  const { request } = requestWithRule;
   const consumerUid = placement.consumers?.[0]?.metadata.uid;
   const consumer =
     consumerUid === undefined
@@ -168,20 +174,20 @@ export function stateOf(demand: RequestWithRule, placement: Placement, facts: Ex
   const cause = consumer && causeOf(consumer, facts);
   const whyStuck = cause?.code === 'cannot-tell' ? undefined : cause?.message;
   return {
-    name: need.name ?? null,
-    storageClass: need.className,
-    lastWarning: need.lastWarning ?? null,
-    waitingFor: waitingFor(demand, placement, facts.cluster, whyStuck) ?? null,
-    isGateOff: isGateOff(facts.cluster.classes.get(need.className)?.annotations),
+    name: request.name ?? null,
+    storageClass: request.className,
+    lastWarning: request.lastWarning ?? null,
+    waitingFor: waitingFor(requestWithRule, placement, facts.cluster, whyStuck) ?? null,
+    isGateOff: isGateOff(facts.cluster.classes.get(request.className)?.annotations),
   };
 }
 
 function evidenceOf(
-  { need, rule }: RequestWithRule,
+  { request, rule }: RequestWithRule,
   onNodes: RequestOnNode[],
   facts: ExplainFacts,
 ): Omit<ClaimExplanation, keyof ClaimState> {
-  const ofClaim = onNodes.filter((onNode) => onNode.need === need);
+  const ofClaim = onNodes.filter((onNode) => onNode.request === request);
   const groups = Array.from(groupBy(ofClaim, ({ verdict }) => verdict.reason).values(), (group) => ({
     reason: group[0].verdict.reason,
     fits: passes(group[0].verdict),
@@ -190,22 +196,22 @@ function evidenceOf(
       .sort((a, b) => compareBytes(b.limitBytes ?? 0n, a.limitBytes ?? 0n)),
   }));
   return {
-    sizeBytes: need.bytes,
-    selectedNode: need.selectedNode ?? null,
+    sizeBytes: request.bytes,
+    selectedNode: request.selectedNode ?? null,
     basis: rule.basis,
     groups: groups.sort((a, b) => Number(b.fits) - Number(a.fits) || b.nodes.length - a.nodes.length),
-    expansion: expansionOf(need, facts.cluster) ?? null,
+    expansion: expansionOf(request, facts.cluster) ?? null,
   };
 }
 
-function nodeVerdictOf({ need, node, verdict }: RequestOnNode, { breakdowns }: ExplainFacts): NodeVerdict {
+function nodeVerdictOf({ request, node, verdict }: RequestOnNode, { breakdowns }: ExplainFacts): NodeVerdict {
   if (!verdict.best) return { name: node.name, volume: verdict.volume };
   const limitBytes = limitOf(verdict.best) ?? 0n;
   const breakdown = breakdowns.of(verdict.best);
   return {
     name: node.name,
     limitBytes,
-    shortByBytes: passes(verdict) ? undefined : need.bytes - limitBytes,
+    shortByBytes: passes(verdict) ? undefined : request.bytes - limitBytes,
     breakdown: hasDeductions(breakdown) ? breakdown : undefined,
   };
 }

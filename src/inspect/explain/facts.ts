@@ -60,7 +60,7 @@ export async function readSizeFacts(
   if (lists.classes && !classes.has(className))
     throw new NotFound(noSuch('StorageClass', className, classes.keys()));
   return factsOf(
-    [{ needs: [{ name: undefined, className, bytes }] }],
+    [{ requests: [{ name: undefined, className, bytes }] }],
     reader,
     reader.ifPermitted,
     clusterFacts,
@@ -135,7 +135,7 @@ async function factsOf(
   { cluster, failures }: ClusterFacts,
   ofConsumers: Question[] = [],
 ): Promise<ExplainFacts> {
-  const classNames = new Set(asked.flatMap(({ needs }) => needs.map(({ className }) => className)));
+  const classNames = new Set(asked.flatMap(({ requests }) => requests.map(({ className }) => className)));
   const [questions, consumerQuestions, stoppedPublishers] = await Promise.all([
     withHistory(asked, reader, claimReader, cluster),
     withHistory(ofConsumers, reader, reader.ifPossible, cluster),
@@ -225,9 +225,11 @@ function concernsGate(placement: Placement, cluster: ClusterSnapshot): boolean {
   );
 }
 
-function classesLackingRoom({ pod, open, demands }: Placement, cluster: ClusterSnapshot): string[] {
+function classesLackingRoom({ pod, open, requestsWithRules }: Placement, cluster: ClusterSnapshot): string[] {
   const isStuck = open.size === 0 || Boolean(pod && lastRefusalOf(pod)?.unmodelled.length);
-  return demands
-    .filter(({ need, rule }) => (isStuck && rule.basis === 'capacity') || isShort(expansionOf(need, cluster)))
-    .map(({ need }) => need.className);
+  return requestsWithRules
+    .filter(
+      ({ request, rule }) => (isStuck && rule.basis === 'capacity') || isShort(expansionOf(request, cluster)),
+    )
+    .map(({ request }) => request.className);
 }

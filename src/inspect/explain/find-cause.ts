@@ -23,9 +23,9 @@ type Found = BlockingCause | undefined;
 
 /** Returns undefined for a yes. A cause that would remain when all the others are fixed comes first. */
 export function causeOf(placement: Placement, context: ExplainContext): Found {
-  const { pod, demands } = placement;
+  const { pod, requestsWithRules } = placement;
   const { cluster } = context;
-  const blocker = demands.find(({ rule }) => rule.blocks);
+  const blocker = requestsWithRules.find(({ rule }) => rule.blocks);
   if (blocker) return ofClaim.claimBlocks(blocker, pod, cluster);
   if (!pod) {
     return (
@@ -61,25 +61,25 @@ function heldBack({ metadata, spec }: PodObject): Found {
   return gates.length > 0 ? ofPod.schedulingGated(gates) : undefined;
 }
 
-function claimHeld(pod: PodObject, { needs }: Placement, { neighbours }: ExplainContext): Found {
-  return needs.flatMap((need) => {
-    const holder = holderOf(need, pod, neighbours);
-    return holder ? ofClaim.claimInUse(need, holder) : [];
+function claimHeld(pod: PodObject, { requests }: Placement, { neighbours }: ExplainContext): Found {
+  return requests.flatMap((request) => {
+    const holder = holderOf(request, pod, neighbours);
+    return holder ? ofClaim.claimInUse(request, holder) : [];
   })[0];
 }
 
 /** For a pod that has its node. Capacity and zone labels no longer count, because only the scheduler reads them. */
-function cannotStartOn(nodeName: string, { demands }: Placement, cluster: ClusterSnapshot): Found {
+function cannotStartOn(nodeName: string, { requestsWithRules }: Placement, cluster: ClusterSnapshot): Found {
   const node = cluster.nodes.named(nodeName);
   if (!node && cluster.lists.nodes) return ofPod.nodeGone(nodeName);
-  for (const { need, rule } of demands) {
-    if (!need.claim) continue;
-    if (isBound(need.claim)) {
+  for (const { request, rule } of requestsWithRules) {
+    if (!request.claim) continue;
+    if (isBound(request.claim)) {
       if (node && rule.judge(node, []).reason === 'volume-out-of-reach')
-        return ofPod.pinnedAwayFromVolume(need, nodeName);
-    } else if (need.selectedNode !== nodeName && volumesPromisedTo(need, cluster).length === 0) {
-      return cluster.classes.has(need.className)
-        ? ofPod.bypassesScheduler(need, nodeName)
+        return ofPod.pinnedAwayFromVolume(request, nodeName);
+    } else if (request.selectedNode !== nodeName && volumesPromisedTo(request, cluster).length === 0) {
+      return cluster.classes.has(request.className)
+        ? ofPod.bypassesScheduler(request, nodeName)
         : ofPod.CANNOT_TELL;
     }
   }
@@ -87,17 +87,22 @@ function cannotStartOn(nodeName: string, { demands }: Placement, cluster: Cluste
 }
 
 function noRoom(placement: Placement, context: ExplainContext): Found {
-  const { pod, demands, withRoom } = placement;
+  const { pod, requestsWithRules, withRoom } = placement;
   const { cluster } = context;
-  if (!cluster.lists.nodes) return demands.flatMap((demand) => noRoomInAnyObject(demand, context) ?? [])[0];
+  if (!cluster.lists.nodes)
+    return requestsWithRules.flatMap(
+      (requestWithRule) => noRoomInAnyObject(requestWithRule, context) ?? [],
+    )[0];
   if (withRoom.size > 0) return undefined;
-  const orphan = demands.find(
-    (demand) => hasSelectedNode(demand) && !cluster.nodes.named(demand.need.selectedNode ?? ''),
+  const orphan = requestsWithRules.find(
+    (requestWithRule) =>
+      hasSelectedNode(requestWithRule) && !cluster.nodes.named(requestWithRule.request.selectedNode ?? ''),
   );
-  if (orphan) return ofRoom.selectedNodeGone(orphan.need);
+  if (orphan) return ofRoom.selectedNodeGone(orphan.request);
   if (cluster.nodes.all.length === 0) {
     const needsNode =
-      pod ?? demands.some(({ rule }) => rule.basis !== 'bound' && rule.basis !== 'immediate-binding');
+      pod ??
+      requestsWithRules.some(({ rule }) => rule.basis !== 'bound' && rule.basis !== 'immediate-binding');
     return needsNode ? ofRoom.NO_NODES : undefined;
   }
 
@@ -106,23 +111,23 @@ function noRoom(placement: Placement, context: ExplainContext): Found {
   if (hasSelectedNode(miss)) return ofRoom.selectedNodeRefuses(miss, context);
   if (miss.rule.basis === 'bound') return ofRoom.volumeOutOfReach(miss, cluster);
   // The allowed nodes have no room, so any node that does have room is outside them.
-  const hasRoomOutside = miss.rule.basis === 'capacity' && mostRoom(miss, cluster) >= miss.need.bytes;
+  const hasRoomOutside = miss.rule.basis === 'capacity' && mostRoom(miss, cluster) >= miss.request.bytes;
   return hasRoomOutside
-    ? ofRoom.roomOnlyOutside(miss.need, placement, context)
+    ? ofRoom.roomOnlyOutside(miss.request, placement, context)
     : ofRoom.noNodeHasRoom(miss, placement, context);
 }
 
 /** This is all that can be said to a user who may not read the nodes. */
-function noRoomInAnyObject(demand: RequestWithRule, context: ExplainContext): Found {
-  const { need, rule } = demand;
+function noRoomInAnyObject(requestWithRule: RequestWithRule, context: ExplainContext): Found {
+  const { request, rule } = requestWithRule;
   const { cluster } = context;
-  if (rule.basis !== 'capacity' || cluster.unclaimedVolumes(need.className).length > 0) return undefined;
-  if (mostRoom(demand, cluster) >= need.bytes) return undefined;
-  return ofRoom.noSegmentHasRoom(need, cluster.roomiestObject(need.className), context);
+  if (rule.basis !== 'capacity' || cluster.unclaimedVolumes(request.className).length > 0) return undefined;
+  if (mostRoom(requestWithRule, cluster) >= request.bytes) return undefined;
+  return ofRoom.noSegmentHasRoom(request, cluster.roomiestObject(request.className), context);
 }
 
-function mostRoom({ need }: RequestWithRule, cluster: ClusterSnapshot): bigint {
-  const object = cluster.roomiestObject(need.className);
+function mostRoom({ request }: RequestWithRule, cluster: ClusterSnapshot): bigint {
+  const object = cluster.roomiestObject(request.className);
   return (object && limitOf(object)) ?? 0n;
 }
 
@@ -140,7 +145,8 @@ function refused(pod: PodObject, placement: Placement, context: ExplainContext):
   const ofTheGate = gateRefusalOf(pod);
   if (ofTheGate !== undefined) {
     // The refusal is over if the gate has stopped enforcing, or has sent the pod to a node where everything fits.
-    const isSentOn = Boolean(pod.status?.nominatedNodeName) || placement.demands.some(hasSelectedNode);
+    const isSentOn =
+      Boolean(pod.status?.nominatedNodeName) || placement.requestsWithRules.some(hasSelectedNode);
     return isGated(placement, context.gate) && !isSentOn ? ofGate.refusedByGate(ofTheGate) : undefined;
   }
   // After a volume has failed, the scheduler only says that the binding failed. The PVC's Event says why.
@@ -154,18 +160,20 @@ function refused(pod: PodObject, placement: Placement, context: ExplainContext):
 }
 
 /** A driver that is out of space has the selected node removed, so a PVC that a pod waits for counts without one too. */
-function provisioningFails({ pod, demands, consumers }: Placement): Found {
+function provisioningFails({ pod, requestsWithRules, consumers }: Placement): Found {
   const isWanted = pod !== undefined || Boolean(consumers?.length);
-  const failing = demands.find(
-    (demand) => demand.need.isProvisioningFailing && (isWanted || hasSelectedNode(demand)),
+  const failing = requestsWithRules.find(
+    (requestWithRule) =>
+      requestWithRule.request.isProvisioningFailing && (isWanted || hasSelectedNode(requestWithRule)),
   );
-  return failing && ofClaim.provisioningFails(failing.need);
+  return failing && ofClaim.provisioningFails(failing.request);
 }
 
 /** The scheduler has chosen a node since its refusal, which it leaves on the pod until the volumes exist. */
-function isBeingPlaced({ status }: PodObject, { demands }: Placement): boolean {
-  return demands.some(
-    (demand) => hasSelectedNode(demand) && demand.need.selectedNode === status?.nominatedNodeName,
+function isBeingPlaced({ status }: PodObject, { requestsWithRules }: Placement): boolean {
+  return requestsWithRules.some(
+    (requestWithRule) =>
+      hasSelectedNode(requestWithRule) && requestWithRule.request.selectedNode === status?.nominatedNodeName,
   );
 }
 
@@ -175,26 +183,26 @@ export function chosenNode(placement: Placement, { nodes }: ClusterSnapshot): st
   // A refusal has no time that tells whether it came before the choice or after it. The gate's always came before.
   if (!pod || (lastRefusalOf(pod) && gateRefusalOf(pod) === undefined)) return undefined;
   // The PVCs are bound a moment before the pod is.
-  const isLastStep = placement.demands.every(({ rule }) => rule.basis === 'bound');
+  const isLastStep = placement.requestsWithRules.every(({ rule }) => rule.basis === 'bound');
   if (!isLastStep && !isBeingPlaced(pod, placement)) return undefined;
   return nodes.named(pod.status?.nominatedNodeName ?? '')?.name;
 }
 
-function cannotGrow({ needs }: Placement, context: ExplainContext): Found {
+function cannotGrow({ requests }: Placement, context: ExplainContext): Found {
   const { cluster } = context;
-  return needs.flatMap((need) => {
-    const expansion = expansionOf(need, cluster);
+  return requests.flatMap((request) => {
+    const expansion = expansionOf(request, cluster);
     if (!isShort(expansion)) return [];
     const node = cluster.nodes.named(expansion.node);
-    const object = node && cluster.bestObjects(need.className).get(node);
+    const object = node && cluster.bestObjects(request.className).get(node);
     return ofClaim.expansionShort(
-      need,
+      request,
       expansion,
       describeDeductions(object, `On ${expansion.node}`, context),
     );
   })[0];
 }
 
-function doubt({ demands }: Placement, { lists }: ClusterSnapshot): Found {
-  return !lists.nodes || demands.some(({ rule }) => rule.isGuess) ? ofPod.CANNOT_TELL : undefined;
+function doubt({ requestsWithRules }: Placement, { lists }: ClusterSnapshot): Found {
+  return !lists.nodes || requestsWithRules.some(({ rule }) => rule.isGuess) ? ofPod.CANNOT_TELL : undefined;
 }

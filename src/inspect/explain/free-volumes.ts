@@ -10,22 +10,22 @@ import type { ClaimRequest } from './question.ts';
 import { nodesReaching } from './reach.ts';
 
 /** The suitable PVs that name the PVC. If there is one, it is the only choice. */
-export function volumesPromisedTo(need: ClaimRequest, cluster: ClusterSnapshot): VolumeObject[] {
-  if (!need.claim) return [];
-  const { metadata } = need.claim;
-  return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, need));
+export function volumesPromisedTo(request: ClaimRequest, cluster: ClusterSnapshot): VolumeObject[] {
+  if (!request.claim) return [];
+  const { metadata } = request.claim;
+  return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, request));
 }
 
 /** Returns a function that picks the smallest PV that a node can reach and that is not taken. */
 export function freeVolumesFor(
-  need: ClaimRequest,
+  request: ClaimRequest,
   cluster: ClusterSnapshot,
 ): (node: NodeInfo, taken: readonly string[]) => string | undefined {
-  const promised = volumesPromisedTo(need, cluster);
+  const promised = volumesPromisedTo(request, cluster);
   const choices =
     promised.length > 0
       ? promised
-      : cluster.unclaimedVolumes(need.className).filter((volume) => isOnOffer(volume, need));
+      : cluster.unclaimedVolumes(request.className).filter((volume) => isOnOffer(volume, request));
   if (choices.length === 0) return () => undefined;
 
   // PVs with the same node affinity form one group, so thousands of them cost as much as one.

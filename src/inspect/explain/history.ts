@@ -18,14 +18,14 @@ export async function withHistory(
   claimReader: OptionalReader,
   cluster: ClusterSnapshot,
 ): Promise<Question[]> {
-  const claims = questions.flatMap(({ needs }) =>
-    needs.flatMap((need) => (need.claim && !isComplete(need, cluster) ? need.claim : [])),
+  const claims = questions.flatMap(({ requests }) =>
+    requests.flatMap((request) => (request.claim && !isComplete(request, cluster) ? request.claim : [])),
   );
   const copies = new Map(
     claims.filter((claim) => !isBound(claim) && sourceOf(claim)).map((claim) => [claim.metadata.uid, claim]),
   );
-  const podsWithoutClaim = questions.flatMap(({ pod, needs }) =>
-    pod && needs.some(isMissingEphemeral) ? pod.metadata : [],
+  const podsWithoutClaim = questions.flatMap(({ pod, requests }) =>
+    pod && requests.some(isMissingEphemeral) ? pod.metadata : [],
   );
   const [claimEvents, podEvents, sources] = await Promise.all([
     readEventsOf(
@@ -47,17 +47,18 @@ export async function withHistory(
     ).then((entries) => new Map(entries)),
   ]);
 
-  const complete = (need: ClaimRequest, pod: kube.PodObject | undefined): ClaimRequest => {
-    if (pod && isMissingEphemeral(need)) {
-      const warning = ephemeralWarning(need, pod, podEvents.get(pod.metadata.uid) ?? []);
-      return { ...need, lastWarning: warning && describeEvent(warning) };
+  const complete = (request: ClaimRequest, pod: kube.PodObject | undefined): ClaimRequest => {
+    if (pod && isMissingEphemeral(request)) {
+      const warning = ephemeralWarning(request, pod, podEvents.get(pod.metadata.uid) ?? []);
+      return { ...request, lastWarning: warning && describeEvent(warning) };
     }
-    const uid = need.claim?.metadata.uid ?? '';
+    const uid = request.claim?.metadata.uid ?? '';
     const events = claimEvents.get(uid) ?? [];
     const warning = events.findLast(({ type }) => type === 'Warning');
-    const hasVolume = Boolean(need.claim?.spec?.volumeName) || volumesPromisedTo(need, cluster).length > 0;
+    const hasVolume =
+      Boolean(request.claim?.spec?.volumeName) || volumesPromisedTo(request, cluster).length > 0;
     return {
-      ...need,
+      ...request,
       ...sources.get(uid),
       lastWarning: warning && describeEvent(warning),
       isProvisioningFailing:
@@ -66,7 +67,7 @@ export async function withHistory(
   };
   return questions.map((question) => ({
     ...question,
-    needs: question.needs.map((need) => complete(need, question.pod)),
+    requests: question.requests.map((request) => complete(request, question.pod)),
   }));
 }
 

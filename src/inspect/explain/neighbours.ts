@@ -71,10 +71,10 @@ export function withVolumeLimits(
   { volumeLimits }: Neighbours,
 ): Placement {
   if (!isWorthCounting(placement)) return placement;
-  const wanted = placement.needs.map((need) => {
-    const csi = cluster.volumeOf(need.claim)?.spec?.csi;
+  const wanted = placement.requests.map((request) => {
+    const csi = cluster.volumeOf(request.claim)?.spec?.csi;
     return {
-      driver: csi?.driver ?? cluster.classes.get(need.className)?.provisioner,
+      driver: csi?.driver ?? cluster.classes.get(request.className)?.provisioner,
       handle: csi?.volumeHandle,
     };
   });
@@ -88,16 +88,16 @@ export function withVolumeLimits(
   return { ...placement, ...without(placement, ({ name }) => volumeLimits.get(name)?.flatMap(exceeded)[0]) };
 }
 
-function isWorthCounting({ pod, needs, open }: Placement): boolean {
-  return pod !== undefined && !pod.spec?.nodeName && needs.length > 0 && open.size <= MOST_NODES;
+function isWorthCounting({ pod, requests, open }: Placement): boolean {
+  return pod !== undefined && !pod.spec?.nodeName && requests.length > 0 && open.size <= MOST_NODES;
 }
 
 async function readUsers(
   reader: OptionalReader,
   placements: readonly Placement[],
 ): Promise<Neighbours['users']> {
-  const exclusive = placements.flatMap(({ demands }) =>
-    demands.flatMap(({ need: { claim }, rule }) =>
+  const exclusive = placements.flatMap(({ requestsWithRules }) =>
+    requestsWithRules.flatMap(({ request: { claim }, rule }) =>
       claim?.spec?.accessModes?.includes('ReadWriteOncePod')
         ? { key: claimKey(claim.metadata), namespace: claim.metadata.namespace ?? '', within: rule.within }
         : [],

@@ -2,7 +2,7 @@
 import { compareNames, counted } from '../../basics/units.ts';
 import { podsNotCreated } from './causes/pod.ts';
 import {
-  type Answer,
+  type PlacementAnswer,
   answerOf,
   answerTo,
   type Background,
@@ -27,7 +27,7 @@ export interface Overview extends Background {
   notFound: string[];
 }
 
-export interface OverviewItem extends Answer {
+export interface OverviewItem extends PlacementAnswer {
   namespace: string;
   name: string;
   claims: ClaimState[];
@@ -38,7 +38,7 @@ export interface OverviewItem extends Answer {
 }
 
 /** Its answer is only about whether it can create its pods. The pending ones have answers of their own. */
-export interface WorkloadItem extends Answer {
+export interface WorkloadItem extends PlacementAnswer {
   kind: string;
   name: string;
   pendingPods: string[];
@@ -49,8 +49,8 @@ const MOST_SUBJECTS = 6;
 export function overviewOf(facts: ExplainFacts): Overview {
   const explainedCodes = new Set<string | undefined>();
   const itemOf = (placement: Placement): OverviewItem => {
-    const { pod, needs, demands } = placement;
-    const { namespace = '', name = '', uid = '' } = (pod ?? needs[0]?.claim)?.metadata ?? {};
+    const { pod, requests, requestsWithRules } = placement;
+    const { namespace = '', name = '', uid = '' } = (pod ?? requests[0]?.claim)?.metadata ?? {};
     const answer = answerTo(placement, facts);
     const isNamed = !pod || facts.namedPods.has(uid);
     const isExample = !isNamed && facts.workloads.length > 0 && !explainedCodes.has(answer.cause?.code);
@@ -59,7 +59,7 @@ export function overviewOf(facts: ExplainFacts): Overview {
       namespace,
       name,
       ...answer,
-      claims: demands.map((demand) => stateOf(demand, placement, facts)),
+      claims: requestsWithRules.map((requestWithRule) => stateOf(requestWithRule, placement, facts)),
       warnings: warningsOf(placement, facts.cluster).map(({ code, subjects }) => ({
         code,
         subjects: subjects.slice(0, MOST_SUBJECTS),

@@ -11,7 +11,7 @@ import type { ClaimRequest, Question } from './question.ts';
 import { passes, type Reason, type Rule, ruleFor, type Verdict } from './verdict.ts';
 
 export interface RequestWithRule {
-  need: ClaimRequest;
+  request: ClaimRequest;
   rule: Rule;
 }
 
@@ -21,7 +21,7 @@ export interface RequestOnNode extends RequestWithRule {
 }
 
 export interface Placement extends Question, FilteredNodes {
-  demands: RequestWithRule[];
+  requestsWithRules: RequestWithRule[];
   /** It is the same for questions whose PVCs get the same verdicts on every node. */
   key: string;
   /** The nodes that the pod's own constraints admit, whatever its PVCs need. */
@@ -52,11 +52,14 @@ export function placeAll(questions: readonly Question[], cluster: ClusterSnapsho
   const nearest = new Memo<Pick<RequestOnNode, 'node' | 'verdict'> | undefined>();
   const everyNode = new NodeFilter(cluster.nodes.matchingAny([]), cluster.nodes);
   return questions.map((question) => {
-    const demands = question.needs.map((need) => ({ need, rule: ruleFor(need, cluster) }));
-    const key = toJson(demands.map(({ rule }) => rule.key));
+    const requestsWithRules = question.requests.map((request) => ({
+      request,
+      rule: ruleFor(request, cluster),
+    }));
+    const key = toJson(requestsWithRules.map(({ rule }) => rule.key));
     const nodeFilter = nodeFilters.get(
       key,
-      () => new NodeFilter(nodesWithRoom(demands, cluster), cluster.nodes),
+      () => new NodeFilter(nodesWithRoom(requestsWithRules, cluster), cluster.nodes),
     );
     const withRoom = nodeFilter.nodes;
     const spec = question.pod?.spec;
@@ -65,21 +68,21 @@ export function placeAll(questions: readonly Question[], cluster: ClusterSnapsho
       // The scheduler has no more say over a pod that has a node.
       ...(spec && !spec.nodeName ? nodeFilter.filter(spec) : { open: withRoom, excluded: [] }),
       withRoom,
-      demands,
+      requestsWithRules,
       key,
       admitted: () => (spec ? everyNode.filter(spec).open : everyNode.nodes),
       nearestMiss: () =>
-        demands.flatMap(({ need, rule }) => {
+        requestsWithRules.flatMap(({ request, rule }) => {
           const miss = nearest.get(rule.key, () => nearestMissOf(rule, cluster));
-          return miss ? { need, rule, ...miss } : [];
+          return miss ? { request, rule, ...miss } : [];
         })[0],
     };
   });
 }
 
 /** Whether the scheduler has chosen a node on which its volume is to be created. A bound PVC keeps the annotation. */
-export function hasSelectedNode({ need, rule }: RequestWithRule): boolean {
-  return need.selectedNode !== undefined && rule.basis !== 'bound';
+export function hasSelectedNode({ request, rule }: RequestWithRule): boolean {
+  return request.selectedNode !== undefined && rule.basis !== 'bound';
 }
 
 /** The names of the nodes that pass one PVC's rule. */
@@ -90,24 +93,26 @@ export function reachableNodes(rule: Rule, nodes: NodeIndex): string[] {
 }
 
 /** Returns a function that judges all PVCs on one node. The scheduler gives free PVs to the smallest PVC first. */
-export function judgeTogether(demands: readonly RequestWithRule[]): (node: NodeInfo) => RequestOnNode[] {
-  const bySize = demands.toSorted((a, b) => compareBytes(a.need.bytes, b.need.bytes));
+export function judgeTogether(
+  requestsWithRules: readonly RequestWithRule[],
+): (node: NodeInfo) => RequestOnNode[] {
+  const bySize = requestsWithRules.toSorted((a, b) => compareBytes(a.request.bytes, b.request.bytes));
   return (node) => {
     const taken: string[] = [];
-    return bySize.map(({ need, rule }) => {
+    return bySize.map(({ request, rule }) => {
       const verdict = rule.judge(node, taken);
       if (verdict.volume) taken.push(verdict.volume);
-      return { need, rule, node, verdict };
+      return { request, rule, node, verdict };
     });
   };
 }
 
 function nodesWithRoom(
-  demands: readonly RequestWithRule[],
+  requestsWithRules: readonly RequestWithRule[],
   { nodes }: ClusterSnapshot,
 ): ReadonlySet<NodeInfo> {
-  const judge = judgeTogether(demands);
-  const candidates = demands.find(({ rule }) => rule.within)?.rule.within ?? nodes.all;
+  const judge = judgeTogether(requestsWithRules);
+  const candidates = requestsWithRules.find(({ rule }) => rule.within)?.rule.within ?? nodes.all;
   return new Set([...candidates].filter((node) => judge(node).every(({ verdict }) => passes(verdict))));
 }
 

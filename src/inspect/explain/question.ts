@@ -4,7 +4,7 @@ import { type ClaimObject, controllerOf, type PodObject, type VolumeObject } fro
 import { type ClaimUse, requestedBytes } from '../../scheduling/claims.ts';
 
 export interface Question {
-  needs: ClaimRequest[];
+  requests: ClaimRequest[];
   pod?: PodObject;
   /** For a question about a PVC, the pending pods that use it. It is undefined if they were not read. */
   consumers?: PodObject[];
@@ -31,7 +31,7 @@ export interface ClaimRequest {
   awaitedSource?: string;
 }
 
-export function needOf(claim: ClaimObject): ClaimRequest {
+export function requestOf(claim: ClaimObject): ClaimRequest {
   return {
     name: claim.metadata.name,
     className: classNameOf(claim),
@@ -41,12 +41,12 @@ export function needOf(claim: ClaimObject): ClaimRequest {
   };
 }
 
-export function needOfPod(
+export function requestOfPod(
   pod: PodObject,
   use: ClaimUse,
   claim: ClaimObject | 'claim-missing' | 'unknown',
 ): ClaimRequest {
   if (typeof claim === 'string') return { ...use, className: '', bytes: 0n, obstacle: claim };
   const isForeign = use.isEphemeral && controllerOf(claim.metadata.ownerReferences)?.uid !== pod.metadata.uid;
-  return { ...needOf(claim), ...use, obstacle: isForeign ? 'claim-not-owned' : undefined };
+  return { ...requestOf(claim), ...use, obstacle: isForeign ? 'claim-not-owned' : undefined };
 }

@@ -21,13 +21,13 @@ export interface RoomGap extends Shortage {
 const bestNodes = new MemoByObject<NodeInfo | undefined>();
 
 export function smallestGap(placement: Placement, context: ExplainContext): RoomGap | undefined {
-  const { demands, key, open } = placement;
-  const judge = judgeTogether(demands);
+  const { requestsWithRules, key, open } = placement;
+  const judge = judgeTogether(requestsWithRules);
   const admitted = placement.admitted();
   const hasGate = isGated(placement, context.gate);
   const node = bestNodes.get(admitted, `${String(hasGate)} ${key}`, () => {
     let best: { gap: RoomGap; claims: RequestOnNode[] } | undefined;
-    for (const candidate of demands.find(({ rule }) => rule.within)?.rule.within ?? admitted) {
+    for (const candidate of requestsWithRules.find(({ rule }) => rule.within)?.rule.within ?? admitted) {
       if (!admitted.has(candidate) || open.has(candidate)) continue;
       const claims = judge(candidate);
       if (!hasGate && claims.every(({ verdict }) => passes(verdict))) continue;
@@ -65,13 +65,13 @@ function gapOn(
     const shortage = shortageOn(claims, cluster);
     return shortage && { ...shortage, node, reason: 'too-small', isDriverAbsent: false };
   }
-  const { need, verdict, reason } = hardest;
-  const { className, bytes } = need;
+  const { request, verdict, reason } = hardest;
+  const { className, bytes } = request;
   const driver = cluster.classes.get(className)?.provisioner ?? '';
   return {
     node,
     reason,
-    requests: [need],
+    requests: [request],
     needed: bytes,
     shortBy: bytes - (verdict.best?.maximumVolumeSize ?? 0n),
     className,

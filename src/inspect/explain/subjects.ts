@@ -17,7 +17,7 @@ import { noSuch } from '../prose.ts';
 import { type ClusterReader, type OptionalReader, UNREADABLE } from '../reader.ts';
 import { NotFound } from '../sources.ts';
 import { resourceOf, type WorkloadKind, type WorkloadObject } from '../workloads.ts';
-import { needOf, needOfPod, type Question } from './question.ts';
+import { requestOf, requestOfPod, type Question } from './question.ts';
 
 export interface NamedSubject {
   kind: 'Pod' | 'PersistentVolumeClaim' | WorkloadKind;
@@ -94,7 +94,7 @@ async function questionOfClaim(claim: ClaimObject, reader: ClusterReader): Promi
         pendingPodsIn(claim.metadata.namespace, usesIt),
         'which pod the PVC is waiting for',
       );
-  return { needs: [needOf(claim)], consumers };
+  return { requests: [requestOf(claim)], consumers };
 }
 
 async function readWorkload(
@@ -173,11 +173,11 @@ export async function questionsOfPods(
   };
 
   const questionOf = async (pod: PodObject): Promise<Question> => {
-    const needs = claimsUsedBy(pod).map(async (use) => {
+    const requests = claimsUsedBy(pod).map(async (use) => {
       const claim = await read(pod.metadata.namespace, use.name);
-      return needOfPod(pod, use, claim === UNREADABLE ? 'unknown' : (claim ?? 'claim-missing'));
+      return requestOfPod(pod, use, claim === UNREADABLE ? 'unknown' : (claim ?? 'claim-missing'));
     });
-    return { pod, needs: await Promise.all(needs) };
+    return { pod, requests: await Promise.all(requests) };
   };
   return Promise.all(pods.map(questionOf));
 }

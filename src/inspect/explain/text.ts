@@ -9,7 +9,7 @@ import type { TextPage, Tone } from '../page.ts';
 import { describeExclusion } from './causes/nodes.ts';
 import { describeShortfall, isShort } from './expansion.ts';
 import type {
-  Answer,
+  PlacementAnswer,
   Background,
   ClaimExplanation,
   ClaimState,
@@ -135,18 +135,18 @@ export function showGateAdvice(page: TextPage, gate: GateStatus | null, claims: 
     );
 }
 
-export function toneOf({ cause }: Answer): Tone {
+export function toneOf({ cause }: PlacementAnswer): Tone {
   if (!cause) return 'good';
   return cause.code === 'cannot-tell' ? 'warning' : 'bad';
 }
 
-export function showAnswer(page: TextPage, answer: Answer): void {
+export function showAnswer(page: TextPage, answer: PlacementAnswer): void {
   page.say(answer.summary, { tone: toneOf(answer) });
   for (const sentence of describeCause(answer)) page.say(sentence, { indent: 2 });
   if (answer.cause?.command) page.command(answer.cause.command, 4);
 }
 
-export function describeCause({ cause }: Answer): string[] {
+export function describeCause({ cause }: PlacementAnswer): string[] {
   if (!cause) return [];
   const { code, quote, details = [], remedy } = cause;
   const isOfGate = code === 'refused-by-gate' || code === 'no-room-together';
@@ -195,11 +195,11 @@ function showGroup(page: TextPage, fits: boolean, why: string, nodes: readonly s
 
 function describeNode(
   { name, limitBytes, shortByBytes, volume, breakdown }: NodeVerdict,
-  need: bigint,
+  requestedBytes: bigint,
 ): string {
   if (limitBytes === undefined) return volume ? `${name} (${volume})` : name;
   const shortfall = shortByBytes === undefined ? '' : `, ${readableBytes(shortByBytes, 'up')} short`;
-  return `${name} (${readableRoom(limitBytes, need)}${shortfall}${breakdown ? describeTerms(breakdown) : ''})`;
+  return `${name} (${readableRoom(limitBytes, requestedBytes)}${shortfall}${breakdown ? describeTerms(breakdown) : ''})`;
 }
 
 function describeTerms({ reportedBytes, headroomBytes, reservedBytes, isUpperBound }: Breakdown): string {

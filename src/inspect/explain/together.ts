@@ -31,8 +31,8 @@ export function shortageOn(
   claims: readonly RequestOnNode[],
   { classes }: ClusterSnapshot,
 ): Shortage | undefined {
-  const volumes = claims.flatMap(({ need, verdict }) => {
-    const { className, bytes } = need;
+  const volumes = claims.flatMap(({ request, verdict }) => {
+    const { className, bytes } = request;
     const storageClass = classes.get(className);
     const free = verdict.best?.capacity ?? (passes(verdict) ? undefined : 0n);
     return verdict.best
@@ -41,7 +41,7 @@ export function shortageOn(
           className,
           bytes,
           free,
-          need,
+          request,
           object: verdict.best,
         }
       : [];
@@ -51,7 +51,7 @@ export function shortageOn(
   const { needed, roomiest } = shortfall;
   const { className, object, free = 0n } = roomiest;
   return {
-    requests: shortfall.volumes.map(({ need }) => need),
+    requests: shortfall.volumes.map(({ request }) => request),
     needed,
     shortBy: needed - free,
     className,
@@ -66,8 +66,8 @@ export function gateShortageOn(
 ): Shortage | undefined {
   return shortageOn(
     claims.filter(
-      ({ need }) =>
-        need.selectedNode === undefined && !isGateOff(cluster.classes.get(need.className)?.annotations),
+      ({ request }) =>
+        request.selectedNode === undefined && !isGateOff(cluster.classes.get(request.className)?.annotations),
     ),
     cluster,
   );
@@ -81,7 +81,7 @@ export function isGated({ pod }: Question, gate: GateStatus | null): boolean {
 
 /** Takes away the nodes that an enforcing gate would refuse. */
 export function withGate(placement: Placement, cluster: ClusterSnapshot): Placement {
-  const judge = judgeTogether(placement.demands);
+  const judge = judgeTogether(placement.requestsWithRules);
   const { open, excluded } = filtered.get(placement.open, '', () =>
     without(
       placement,
@@ -93,11 +93,11 @@ export function withGate(placement: Placement, cluster: ClusterSnapshot): Placem
 
 export function nodeWithLeastShortage(
   refused: ExcludedNodes,
-  { demands }: Placement,
+  { requestsWithRules }: Placement,
   cluster: ClusterSnapshot,
 ): NodeInfo | undefined {
   return leastShort.get(refused, '', () => {
-    const judge = judgeTogether(demands);
+    const judge = judgeTogether(requestsWithRules);
     const all = Array.from(refused.nodes(), (node) => ({
       node,
       shortBy: gateShortageOn(judge(node), cluster)?.shortBy ?? 0n,

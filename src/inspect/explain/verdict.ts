@@ -68,8 +68,8 @@ export function passes({ reason }: { reason: Reason }): boolean {
   return reason === 'has-room' || reason === 'free-volume' || reason === 'not-checked';
 }
 
-export function ruleFor(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
-  const { claim, className, obstacle } = need;
+export function ruleFor(request: ClaimRequest, cluster: ClusterSnapshot): Rule {
+  const { claim, className, obstacle } = request;
   if (obstacle) return obstacle === 'unknown' ? UNKNOWN : blocked(obstacle);
   if (claim?.metadata.deletionTimestamp) return blocked('claim-deleted');
   if (claim?.status?.phase === 'Lost') return blocked('volume-lost');
@@ -84,7 +84,7 @@ export function ruleFor(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
   if (!storageClass && cluster.lists.classes) return blocked('class-missing');
   if (storageClass?.waitsForConsumer === false)
     return claim ? blocked('immediate-binding') : unchecked('immediate-binding');
-  return waitingRule(need, cluster);
+  return waitingRule(request, cluster);
 }
 
 function unchecked(basis: Basis): Rule {
@@ -113,26 +113,26 @@ function boundRule(volume: VolumeObject, { nodes }: ClusterSnapshot): Rule {
 }
 
 /** The rule for a PVC that waits for its first consumer. */
-function waitingRule(need: ClaimRequest, cluster: ClusterSnapshot): Rule {
-  const provisioning = provisioningRule(need, cluster);
-  if (need.selectedNode !== undefined) {
-    const selected = cluster.nodes.named(need.selectedNode);
+function waitingRule(request: ClaimRequest, cluster: ClusterSnapshot): Rule {
+  const provisioning = provisioningRule(request, cluster);
+  if (request.selectedNode !== undefined) {
+    const selected = cluster.nodes.named(request.selectedNode);
     return {
       ...provisioning,
-      key: toJson([provisioning.key, need.selectedNode]),
+      key: toJson([provisioning.key, request.selectedNode]),
       within: selected ? [selected] : [],
       judge: (node) => (node === selected ? provisioning.judge(node, []) : { reason: 'other-node-selected' }),
     };
   }
-  const promised = volumesPromisedTo(need, cluster).map(({ metadata }) => metadata.name);
-  const { accessModes, volumeMode, volumeAttributesClassName, selector } = need.claim?.spec ?? {};
+  const promised = volumesPromisedTo(request, cluster).map(({ metadata }) => metadata.name);
+  const { accessModes, volumeMode, volumeAttributesClassName, selector } = request.claim?.spec ?? {};
   let freeVolume: ReturnType<typeof freeVolumesFor> | undefined;
   return {
     ...provisioning,
     key: toJson([provisioning.key, accessModes, volumeMode, volumeAttributesClassName, selector, promised]),
     judge(node, taken) {
       // This is done on demand, because only the first of many rules with one key is ever applied.
-      freeVolume ??= freeVolumesFor(need, cluster);
+      freeVolume ??= freeVolumesFor(request, cluster);
       const volume = freeVolume(node, taken);
       return volume === undefined ? provisioning.judge(node, taken) : { reason: 'free-volume', volume };
     },

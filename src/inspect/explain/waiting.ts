@@ -22,13 +22,13 @@ export interface WaitingFor {
 
 /** `whyStuck` says what holds back the pod that uses the PVC, if the question is about the PVC. */
 export function waitingFor(
-  { need, rule }: RequestWithRule,
+  { request, rule }: RequestWithRule,
   { pod, consumers }: Placement,
   cluster: ClusterSnapshot,
   whyStuck?: string,
 ): WaitingFor | undefined {
-  const { claim, className, selectedNode, awaitedSource } = need;
-  if (rule.basis === 'claim-missing' && need.isEphemeral)
+  const { claim, className, selectedNode, awaitedSource } = request;
+  if (rule.basis === 'claim-missing' && request.isEphemeral)
     return { code: 'creation', message: 'kube-controller-manager to create it' };
   if (!claim || isBound(claim)) return undefined;
   if (rule.basis === 'claim-deleted') return { code: 'deletion', message: 'its finalizers to be removed' };
@@ -40,7 +40,7 @@ export function waitingFor(
 
   const provisioner = cluster.classes.get(className)?.provisioner;
   if (selectedNode !== undefined || rule.basis === 'immediate-binding') {
-    const [volume] = volumesPromisedTo(need, cluster);
+    const [volume] = volumesPromisedTo(request, cluster);
     if (volume)
       return {
         code: 'binding',

@@ -39,22 +39,28 @@ const BINDS_FIRST: Basis[] = ['pre-bound', 'immediate-binding', 'no-class'];
 const byOpenNodes = new MemoByObject<Warning[]>();
 
 export function warningsOf(placement: Placement, cluster: ClusterSnapshot): Warning[] {
-  const { pod, demands, withRoom, open, excluded } = placement;
+  const { pod, requestsWithRules, withRoom, open, excluded } = placement;
   const nodeName = pod?.spec?.nodeName;
-  const claimsWhere = (holds: (demand: RequestWithRule) => boolean): string[] =>
-    demands.filter(holds).flatMap(({ need }) => need.name ?? []);
+  const claimsWhere = (holds: (requestWithRule: RequestWithRule) => boolean): string[] =>
+    requestsWithRules.filter(holds).flatMap(({ request }) => request.name ?? []);
   const withRoomIf = (holds: boolean): string[] => (holds ? Array.from(withRoom, ({ name }) => name) : []);
   const isSelectedAway = excluded.every(
     ({ reason }) => reason === 'node-selector' || reason === 'node-affinity',
   );
-  const hasFailed = (demand: RequestWithRule): boolean =>
-    demand.need.isProvisioningFailing === true ||
-    (hasSelectedNode(demand) && demand.need.lastWarning !== undefined);
+  const hasFailed = (requestWithRule: RequestWithRule): boolean =>
+    requestWithRule.request.isProvisioningFailing === true ||
+    (hasSelectedNode(requestWithRule) && requestWithRule.request.lastWarning !== undefined);
 
   const warnings: Warning[] = [
     ...nodeWarningsOf(placement, cluster),
-    { code: 'source-on-full-node', subjects: demands.flatMap(({ need }) => fullSourceNodes(need, cluster)) },
-    { code: 'expansion-short', subjects: claimsWhere(({ need }) => isShort(expansionOf(need, cluster))) },
+    {
+      code: 'source-on-full-node',
+      subjects: requestsWithRules.flatMap(({ request }) => fullSourceNodes(request, cluster)),
+    },
+    {
+      code: 'expansion-short',
+      subjects: claimsWhere(({ request }) => isShort(expansionOf(request, cluster))),
+    },
     { code: 'provisioning-fails', subjects: claimsWhere(hasFailed) },
     { code: 'misplaced-annotation', subjects: objectsWithSettings(placement) },
     {
@@ -69,10 +75,13 @@ export function warningsOf(placement: Placement, cluster: ClusterSnapshot): Warn
 }
 
 /** Names the open nodes on which the scheduler sees enough room although there is too little. */
-export function nodeWarningsOf({ pod, demands, open }: Placement, cluster: ClusterSnapshot): Warning[] {
+export function nodeWarningsOf(
+  { pod, requestsWithRules, open }: Placement,
+  cluster: ClusterSnapshot,
+): Warning[] {
   const nodeName = pod?.spec?.nodeName;
   return byOpenNodes.get(open, nodeName ?? '', () => {
-    const judge = judgeTogether(demands);
+    const judge = judgeTogether(requestsWithRules);
     const [notTogether, aboveCapacity]: [string[], string[]] = [[], []];
     const pinned = cluster.nodes.named(nodeName ?? '');
     for (const node of nodeName ? [pinned] : open) {
@@ -89,23 +98,23 @@ export function nodeWarningsOf({ pod, demands, open }: Placement, cluster: Clust
   });
 }
 
-function exceedsCapacity({ need, verdict }: RequestOnNode): boolean {
-  return (verdict.best?.capacity ?? need.bytes) < need.bytes;
+function exceedsCapacity({ request, verdict }: RequestOnNode): boolean {
+  return (verdict.best?.capacity ?? request.bytes) < request.bytes;
 }
 
 /** The nodes that reach the PVC's source, if none of them has room for the PVC. */
-function fullSourceNodes(need: ClaimRequest, cluster: ClusterSnapshot): string[] {
-  if (!need.source) return [];
-  const nodes = [...nodesReaching(need.source, cluster.nodes)];
-  const rule = provisioningRule(need, cluster);
+function fullSourceNodes(request: ClaimRequest, cluster: ClusterSnapshot): string[] {
+  if (!request.source) return [];
+  const nodes = [...nodesReaching(request.source, cluster.nodes)];
+  const rule = provisioningRule(request, cluster);
   const hasRoom = (node: NodeInfo): boolean => passes(rule.judge(node, []));
   return nodes.some(hasRoom) ? [] : nodes.map(({ name }) => name);
 }
 
-function objectsWithSettings({ pod, needs }: Placement): string[] {
+function objectsWithSettings({ pod, requests }: Placement): string[] {
   const objects = [
     { kind: 'pod', object: pod },
-    ...needs.map(({ claim }) => ({ kind: 'pvc', object: claim })),
+    ...requests.map(({ claim }) => ({ kind: 'pvc', object: claim })),
   ];
   return objects.flatMap(({ kind, object }) =>
     object && describeMisplacedSettings(kind, object.metadata).length > 0

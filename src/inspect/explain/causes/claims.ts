@@ -9,21 +9,21 @@ import type { ClaimRequest } from '../question.ts';
 import { type BlockingCause, nameOf } from './cause.ts';
 
 export function claimBlocks(
-  { need, rule }: RequestWithRule,
+  { request, rule }: RequestWithRule,
   pod: PodObject | undefined,
   cluster: ClusterSnapshot,
 ): BlockingCause {
-  const { claim, className, lastWarning } = need;
+  const { claim, className, lastWarning } = request;
   const volume = claim?.spec?.volumeName ?? '';
   const cause = (problem: string, remedy: string): BlockingCause => ({
     code: rule.basis,
-    message: `${nameOf(need)} ${problem}`,
+    message: `${nameOf(request)} ${problem}`,
     quote: lastWarning,
     remedy,
   });
   switch (rule.basis) {
     case 'claim-missing':
-      return cause(...describeMissing(need, pod));
+      return cause(...describeMissing(request, pod));
     case 'claim-not-owned':
       return cause(
         'was not made for this pod, whose ephemeral volume needs that name',
@@ -32,7 +32,7 @@ export function claimBlocks(
     case 'claim-deleted':
       return cause(
         'is being deleted',
-        pod && (need.isEphemeral || isFromStatefulSet(need, pod))
+        pod && (request.isEphemeral || isFromStatefulSet(request, pod))
           ? 'Delete the pod and have it created again. The old PVC then goes away, and Kubernetes creates a new one.'
           : 'Delete the pods that use it, so that it can go away, and then create it again.',
       );
@@ -75,9 +75,12 @@ export function claimBlocks(
   }
 }
 
-function describeMissing(need: ClaimRequest, pod: PodObject | undefined): [problem: string, remedy: string] {
-  if (need.isEphemeral) {
-    const next = need.lastWarning
+function describeMissing(
+  request: ClaimRequest,
+  pod: PodObject | undefined,
+): [problem: string, remedy: string] {
+  if (request.isEphemeral) {
+    const next = request.lastWarning
       ? 'Fix what the warning names, such as a ResourceQuota, and Kubernetes creates the PVC by itself.'
       : "kube-controller-manager creates the PVC. If it does not appear, read the pod's Events and the log of that controller.";
     return [
@@ -85,7 +88,7 @@ function describeMissing(need: ClaimRequest, pod: PodObject | undefined): [probl
       `${next} A PVC that you made by hand would not belong to the pod, and would block it.`,
     ];
   }
-  if (pod && isFromStatefulSet(need, pod))
+  if (pod && isFromStatefulSet(request, pod))
     return [
       'does not exist',
       'Delete the pod. Its StatefulSet then creates the pod again, and the PVC from its volumeClaimTemplates.',
@@ -101,31 +104,35 @@ function isFromStatefulSet({ name }: ClaimRequest, { metadata }: PodObject): boo
   );
 }
 
-export function claimInUse(need: ClaimRequest, { name, node }: Neighbour): BlockingCause {
+export function claimInUse(request: ClaimRequest, { name, node }: Neighbour): BlockingCause {
   return {
     code: 'claim-in-use',
-    message: `${nameOf(need)} is ReadWriteOncePod, and pod ${name} uses it on ${node}`,
+    message: `${nameOf(request)} is ReadWriteOncePod, and pod ${name} uses it on ${node}`,
     remedy:
       'Delete that pod, or give this one a PVC of its own. A Deployment with such a PVC needs the strategy Recreate.',
   };
 }
 
-export function provisioningFails(need: ClaimRequest): BlockingCause {
-  const where = need.selectedNode === undefined ? '' : ` on ${need.selectedNode}`;
+export function provisioningFails(request: ClaimRequest): BlockingCause {
+  const where = request.selectedNode === undefined ? '' : ` on ${request.selectedNode}`;
   return {
     code: 'provisioning-fails',
-    message: `the volume of ${nameOf(need)} could not be created${where}`,
-    quote: need.lastWarning,
+    message: `the volume of ${nameOf(request)} could not be created${where}`,
+    quote: request.lastWarning,
     remedy:
       'Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, it reports more room than it has: add room, or keep the difference free with a headroom.',
   };
 }
 
-export function expansionShort(need: ClaimRequest, expansion: Expansion, details: string[]): BlockingCause {
+export function expansionShort(
+  request: ClaimRequest,
+  expansion: Expansion,
+  details: string[],
+): BlockingCause {
   return {
     code: 'expansion-short',
-    message: `the expansion of ${nameOf(need)} is ${describeShortfall(expansion)}`,
-    quote: need.lastWarning,
+    message: `the expansion of ${nameOf(request)} is ${describeShortfall(expansion)}`,
+    quote: request.lastWarning,
     details,
     remedy: `A volume can grow only where it is, so add room on ${expansion.node}. From Kubernetes 1.32 on you can also lower the request, to a size above the volume's current one.`,
   };

@@ -14,20 +14,20 @@ export function noRoomTogether(
   placement: Placement,
   context: ExplainContext,
 ): BlockingCause | undefined {
-  const { pod, demands } = placement;
-  const judge = judgeTogether(demands);
+  const { pod, requestsWithRules } = placement;
+  const judge = judgeTogether(requestsWithRules);
   const node = nodeWithLeastShortage(refused, placement, context.cluster);
   const shortage = node && gateShortageOn(judge(node), context.cluster);
   if (!shortage) return undefined;
 
   const { requests, needed, shortBy, object } = shortage;
   const sum = readableBytes(needed, 'up');
-  const need = `${namesOf(requests)} ${requests.length > 1 ? `need ${sum} together` : `needs ${sum}`}`;
+  const whatIsNeeded = `${namesOf(requests)} ${requests.length > 1 ? `need ${sum} together` : `needs ${sum}`}`;
   const most = `${readableBytes(needed - shortBy)}, on ${node.name}${afterDeductions(object, context)}`;
   const { details = [], remedy } = roomRemedy(placement, context);
   return {
     code: 'no-room-together',
-    message: `the placement gate refuses every node that is otherwise open: ${need}, and the most room is ${most}`,
+    message: `the placement gate refuses every node that is otherwise open: ${whatIsNeeded}, and the most room is ${most}`,
     quote: pod && gateRefusalOf(pod),
     details: [...details, ...describeClosedNodeWithRoom(refused, placement, context)],
     remedy,
@@ -39,7 +39,7 @@ function describeClosedNodeWithRoom(
   placement: Placement,
   { cluster }: ExplainContext,
 ): string[] {
-  const judge = judgeTogether(placement.demands);
+  const judge = judgeTogether(placement.requestsWithRules);
   // A cordon or a taint is likely to end, whereas a selector or an affinity is meant to stay.
   for (const group of placement.excluded.filter(
     (each) => each !== refused && !each.reason.startsWith('node-'),

@@ -49,11 +49,11 @@ export function excluded(
   placement: Placement,
   context: ExplainContext,
 ): BlockingCause {
-  const { demands, withRoom } = placement;
+  const { requestsWithRules, withRoom } = placement;
   const [example] = nearest.nodes();
   const [code, name, why] = [nearest.reason, example?.name ?? '', describeExclusion(nearest)];
   const remedy = EXCLUSION_WORDS[code].remedy(name);
-  const headed = demands.find(hasSelectedNode)?.need;
+  const headed = requestsWithRules.find(hasSelectedNode)?.request;
   if (headed)
     return {
       code,
@@ -68,12 +68,13 @@ export function excluded(
         ? `each is ${why}`
         : `none is open to the pod: ${name} is ${why}`;
   const tie = describeTie(placement, context.cluster);
-  const isAboutRoom = demands.length > 0 && demands.every(({ rule }) => rule.basis === 'capacity');
+  const isAboutRoom =
+    requestsWithRules.length > 0 && requestsWithRules.every(({ rule }) => rule.basis === 'capacity');
   const [has, have] = isAboutRoom
     ? ['has room', 'have room']
     : ["suits the pod's volumes", "suit the pod's volumes"];
   const suitable = withRoom.size === 1 ? `only ${name} ${has}` : `${counted(withRoom.size, 'node')} ${have}`;
-  const isOnlyTied = tie !== undefined && demands.every(({ rule }) => rule.basis === 'bound');
+  const isOnlyTied = tie !== undefined && requestsWithRules.every(({ rule }) => rule.basis === 'bound');
   return {
     code,
     message: `${isOnlyTied ? tie : suitable}, but ${which}`,
@@ -98,7 +99,7 @@ export function refusedForAnotherReason(
     };
   }
   const reasons = unmodelled.join(', ');
-  if (placement.needs.length === 0)
+  if (placement.requests.length === 0)
     return {
       ...cause,
       message: `the nodes are refused for another reason: ${reasons}`,

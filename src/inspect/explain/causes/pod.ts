@@ -22,18 +22,18 @@ export function schedulingGated(gates: string[]): BlockingCause {
   };
 }
 
-export function bypassesScheduler(need: ClaimRequest, nodeName: string): BlockingCause {
+export function bypassesScheduler(request: ClaimRequest, nodeName: string): BlockingCause {
   return {
     code: 'node-name',
-    message: `the pod's nodeName bypasses the scheduler, so ${nameOf(need)} will never bind for it`,
+    message: `the pod's nodeName bypasses the scheduler, so ${nameOf(request)} will never bind for it`,
     remedy: `Re-create the pod with a nodeSelector or a node affinity for ${nodeName} in place of nodeName.`,
   };
 }
 
-export function pinnedAwayFromVolume(need: ClaimRequest, nodeName: string): BlockingCause {
+export function pinnedAwayFromVolume(request: ClaimRequest, nodeName: string): BlockingCause {
   return {
     code: 'volume-out-of-reach',
-    message: `the pod is on ${nodeName}, which is outside the node affinity of the PV of ${nameOf(need)}`,
+    message: `the pod is on ${nodeName}, which is outside the node affinity of the PV of ${nameOf(request)}`,
     remedy: 'Re-create the pod without nodeName.',
   };
 }

@@ -20,41 +20,44 @@ export const NO_NODES: BlockingCause = {
   remedy: 'Add a node.',
 };
 
-export function selectedNodeGone(need: ClaimRequest): BlockingCause {
+export function selectedNodeGone(request: ClaimRequest): BlockingCause {
   return {
     code: 'selected-node-gone',
-    message: `${nameOf(need)} is headed for the node ${need.selectedNode ?? ''}, which has been deleted`,
-    ...chooseAgain(need, 'Remove'),
+    message: `${nameOf(request)} is headed for the node ${request.selectedNode ?? ''}, which has been deleted`,
+    ...chooseAgain(request, 'Remove'),
   };
 }
 
 export function selectedNodeRefuses(
-  { need, node, verdict }: RequestOnNode,
+  { request, node, verdict }: RequestOnNode,
   context: ExplainContext,
 ): BlockingCause {
   const limit = verdict.best && (limitOf(verdict.best) ?? 0n);
   const why =
     limit === undefined
       ? 'where its StorageClass offers nothing'
-      : `which is ${readableBytes(need.bytes - limit, 'up')} short`;
-  const isOwnReservation = verdict.best?.deductions?.claims?.includes(need.claim?.metadata.uid ?? '');
+      : `which is ${readableBytes(request.bytes - limit, 'up')} short`;
+  const isOwnReservation = verdict.best?.deductions?.claims?.includes(request.claim?.metadata.uid ?? '');
   const suspicion = isOwnReservation
     ? 'Its own reservation has taken that room'
     : 'Its own volume may have taken that room';
   return {
     code: 'selected-node-refuses',
-    message: `${nameOf(need)} is headed for ${node.name}, ${why}`,
-    quote: need.lastWarning,
+    message: `${nameOf(request)} is headed for ${node.name}, ${why}`,
+    quote: request.lastWarning,
     details: describeDeductions(verdict.best, `On ${node.name}`, context),
     ...chooseAgain(
-      need,
+      request,
       `${suspicion}, so the pod starts once the volume exists. If the PVC stays unbound, remove`,
     ),
   };
 }
 
-export function volumeOutOfReach({ need, verdict }: RequestOnNode, cluster: ClusterSnapshot): BlockingCause {
-  const volume = cluster.volumeOf(need.claim);
+export function volumeOutOfReach(
+  { request, verdict }: RequestOnNode,
+  cluster: ClusterSnapshot,
+): BlockingCause {
+  const volume = cluster.volumeOf(request.claim);
   const zones = volume ? zoneLabelsOf(volume).map((zone) => ({ ...zone, operator: 'In' })) : [];
   const terms = termsOfAffinity(volume?.spec?.nodeAffinity).map(
     (term) => formatTerm(term) || 'an empty term',
@@ -65,14 +68,14 @@ export function volumeOutOfReach({ need, verdict }: RequestOnNode, cluster: Clus
       : `node affinity (${terms.join(' or ')})`;
   return {
     code: verdict.reason,
-    message: `${nameOf(need)} is bound to a PV, and no node matches its ${requirement}`,
+    message: `${nameOf(request)} is bound to a PV, and no node matches its ${requirement}`,
     remedy:
       'Bring back such a node, or correct its labels. If the data was lost with the node, delete the PVC and the pod, and create them again.',
   };
 }
 
 export function roomOnlyOutside(
-  need: ClaimRequest,
+  request: ClaimRequest,
   placement: Placement,
   context: ExplainContext,
 ): BlockingCause {
@@ -81,7 +84,7 @@ export function roomOnlyOutside(
   const other = 'the PVC with a StorageClass that allows the nodes with room.';
   return {
     code: 'outside-allowed-topologies',
-    message: `only nodes outside the allowedTopologies of ${need.className} have room for ${nameOf(need)}`,
+    message: `only nodes outside the allowedTopologies of ${request.className} have room for ${nameOf(request)}`,
     details: advice?.details,
     remedy: advice ? `${advice.remedy} Another way is to re-create ${other}` : `Re-create ${other}`,
   };
@@ -92,12 +95,12 @@ export function noNodeHasRoom(
   placement: Placement,
   context: ExplainContext,
 ): BlockingCause {
-  const { need, node, verdict } = miss;
-  const needs = `it needs ${readableBytes(need.bytes, 'up')}`;
+  const { request, node, verdict } = miss;
+  const needs = `it needs ${readableBytes(request.bytes, 'up')}`;
   const most = `${readableBytes((verdict.best && limitOf(verdict.best)) ?? 0n)}, on ${node.name}`;
   const cause = (why: string, remedy = roomRemedy(placement, context)): BlockingCause => ({
     code: verdict.reason,
-    message: `none of ${counted(context.cluster.nodes.all.length, 'node')} can take ${nameOf(need)}: ${why}`,
+    message: `none of ${counted(context.cluster.nodes.all.length, 'node')} can take ${nameOf(request)}: ${why}`,
     ...remedy,
   });
   switch (verdict.reason) {
@@ -106,11 +109,11 @@ export function noNodeHasRoom(
     case 'limited-by-maximum-volume-size':
       return cause(`${needs}, and the largest maximumVolumeSize is ${most}`);
     case 'no-object':
-      return cause(`the StorageClass ${need.className} has no capacity object for them`);
+      return cause(`the StorageClass ${request.className} has no capacity object for them`);
     case 'no-free-volume':
-      return cause(`the StorageClass ${need.className} provisions nothing, and no free PV matches`);
+      return cause(`the StorageClass ${request.className} provisions nothing, and no free PV matches`);
     default:
-      return cause(`all are outside the allowedTopologies of ${need.className}`, {
+      return cause(`all are outside the allowedTopologies of ${request.className}`, {
         remedy:
           "Compare the allowedTopologies with the nodes' labels. Correct the labels, or re-create the StorageClass.",
       });
@@ -119,7 +122,7 @@ export function noNodeHasRoom(
 
 /** For a user who may not read the nodes. */
 export function noSegmentHasRoom(
-  need: ClaimRequest,
+  request: ClaimRequest,
   best: ObjectInfo | undefined,
   context: ExplainContext,
 ): BlockingCause {
@@ -127,14 +130,14 @@ export function noSegmentHasRoom(
   const hasHeadroom = Boolean(best && context.breakdowns.of(best)?.headroomBytes);
   return {
     code: 'too-small',
-    message: `no segment can take ${nameOf(need)}: it needs ${readableBytes(need.bytes, 'up')}, and the most room is ${most}`,
+    message: `no segment can take ${nameOf(request)}: it needs ${readableBytes(request.bytes, 'up')}, and the most room is ${most}`,
     details: describeDeductions(best, 'In the segment with the most room', context),
     remedy: `${hasHeadroom ? 'Lower the headroom, add' : 'Add'} room, or re-create the PVC with a smaller request.`,
   };
 }
 
 export function claimsApart(placement: Placement, context: ExplainContext): BlockingCause {
-  const headed = placement.demands.find(hasSelectedNode)?.need;
+  const headed = placement.requestsWithRules.find(hasSelectedNode)?.request;
   const tie = describeTie(placement, context.cluster);
   const gap = smallestGap(placement, context);
   const advice: Remedy = gap

@@ -8,12 +8,15 @@ export const UNTIE =
   'To run the pod on another node, it needs a new PVC there, and the data does not move by itself.';
 
 /** Returns a clause such as "the volume of PVC data ties the pod to node a", or undefined if nothing ties the pod. */
-export function describeTie({ demands }: Placement, { nodes }: ClusterSnapshot): string | undefined {
-  const [tightest] = demands
-    .flatMap(({ need, rule }) =>
-      rule.basis === 'bound' && rule.isLocal ? { need, nodes: reachableNodes(rule, nodes) } : [],
+export function describeTie(
+  { requestsWithRules }: Placement,
+  { nodes }: ClusterSnapshot,
+): string | undefined {
+  const [tightest] = requestsWithRules
+    .flatMap(({ request, rule }) =>
+      rule.basis === 'bound' && rule.isLocal ? { request, nodes: reachableNodes(rule, nodes) } : [],
     )
     .sort((a, b) => a.nodes.length - b.nodes.length);
   if (!tightest || tightest.nodes.length === 0) return undefined;
-  return `the volume of ${nameOf(tightest.need)} ties the pod to ${listedNodes(tightest.nodes)}`;
+  return `the volume of ${nameOf(tightest.request)} ties the pod to ${listedNodes(tightest.nodes)}`;
 }
