@@ -1,8 +1,9 @@
 // Answers one admission request: looks it up in the cluster, decides, and then holds room and steers the pod.
 // The request is trusted only for which PVC and which node it is about. Sizes and pods come from the watches.
-import { type Clock, sleep } from '../basics/clock.ts';
+import type { Clock } from '../basics/clock.ts';
 import type { Log } from '../basics/log.ts';
 import type { GateMode } from '../scheduling/gate.ts';
+import { waitForWatches } from './catch-up.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import { decide, type Refusal } from './decide.ts';
 import type { Holds } from './holds/holds.ts';
@@ -21,26 +22,10 @@ export interface AdmissionContext {
   isDeciding(): boolean;
 }
 
-// The scheduler's watches can be a moment ahead of the gate's. The wait is counted in steps and not by the clock, so
-// that a process that was starved of CPU still gets to read what has arrived meanwhile.
-const CATCH_UP_STEPS = 70;
-const CATCH_UP_STEP_MS = 10;
-
 export async function answerSelection(selection: NodeSelection, context: AdmissionContext): Promise<Answer> {
-  const { cluster, clock } = context;
-  for (let step = 0; step < CATCH_UP_STEPS && isAheadOfWatches(selection, cluster); step++)
-    await sleep(clock, CATCH_UP_STEP_MS);
+  await waitForWatches(selection, context.cluster, context.clock);
   // From here on nothing is awaited, so that no two decisions can hand out the same room.
   return context.isDeciding() ? judge(selection, context) : { outcome: 'not_ready' };
-}
-
-function isAheadOfWatches({ claimKey, claimUid, node }: NodeSelection, cluster: KnownCluster): boolean {
-  const claim = cluster.claims.get(claimKey);
-  if (claim?.uid !== claimUid || (claim.unbound && claim.selectedNode !== undefined)) return true;
-  if (!claim.unbound || !cluster.isJudged(claim.className)) return false;
-  const pods = cluster.podsUsing(claimKey);
-  const isWhole = pods.some(({ claimKeys }) => claimKeys.every((key) => cluster.claims.get(key)));
-  return !isWhole || !cluster.nodes.get(node);
 }
 
 function judge(selection: NodeSelection, context: AdmissionContext): Answer {

@@ -36,16 +36,20 @@ export type Decision = { verdict: 'not-judged' } | { verdict: 'admit'; claims: K
 const ENOUGH_CANDIDATES = 16;
 
 export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoom): Decision {
-  const decideFor = (pods: readonly WaitingPod[]): Decision =>
-    decideDemand(new Demand(pods, cluster, holds), proposal, holds);
+  // Once a pod's first PVC is admitted, refusing the next would leave the pod with only some of its volumes.
+  const { claim, node, pods } = proposal;
+  const admitted = cluster.claimsOf(pods).filter((each) => holds.isAdmitted(each, node));
+  if (admitted.includes(claim)) return { verdict: 'admit', claims: admitted };
+
+  const decideFor = (group: readonly WaitingPod[]): Decision =>
+    decideDemand(new Demand(group, cluster, holds), proposal);
 
   // Pods that share a local volume must run on the same node, so a node with room for all of them is best.
-  const together = decideFor(proposal.pods);
-  if (together.verdict !== 'refuse' || proposal.pods.length === 1 || together.nominee?.misses === 0)
-    return together;
+  const together = decideFor(pods);
+  if (together.verdict !== 'refuse' || pods.length === 1 || together.nominee?.misses === 0) return together;
   // Without such a node, it is better to let one of them run than none.
   let refusal: Refusal | undefined;
-  for (const pod of proposal.pods) {
+  for (const pod of pods) {
     const alone = decideFor([pod]);
     if (alone.verdict !== 'refuse') return alone;
     if (!refusal?.nominee) refusal = alone;
@@ -53,13 +57,12 @@ export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoo
   return refusal ?? together;
 }
 
-function decideDemand(demand: Demand, proposal: Proposal, holds: HeldRoom): Decision {
+function decideDemand(demand: Demand, proposal: Proposal): Decision {
   const { claim, node } = proposal;
   const volumes = demand.newVolumesOn(node, claim);
   if (volumes.length === 0) return { verdict: 'not-judged' };
   const claims = volumes.map((volume) => volume.claim);
-  // Once the first PVC is admitted, refusing the next would leave the pod with only some of its volumes.
-  const shortfall = claims.every((each) => holds.isAdmitted(each, node)) ? undefined : shortfallOf(volumes);
+  const shortfall = shortfallOf(volumes);
   if (!shortfall) return { verdict: 'admit', claims };
   return { verdict: 'refuse', pods: demand.pods, shortfall, nominee: bestNode(demand, proposal) };
 }

@@ -27,10 +27,12 @@ const EVERY_NODE: { selector: Term } = { selector: [] };
 
 /** The PVCs of pods that are to be placed together. It is made once for a decision, and then tried on many nodes. */
 export class Demand {
-  /** The PVCs that have neither a PV nor a node, and that the gate judges. The smallest is first. */
+  /** The PVCs that await a decision. The smallest is first. */
   readonly claims: KnownClaim[];
   private readonly existingVolumes = new Map<KnownClaim, { volume: VolumeObject; reaches: NodeTest }[]>();
   private readonly limits: NodeTest[];
+  /** A zone's object serves thousands of nodes, so its holds are added up only once. */
+  private readonly heldByObject = new Map<KnownCapacity, bigint>();
 
   constructor(
     readonly pods: readonly WaitingPod[],
@@ -39,9 +41,7 @@ export class Demand {
   ) {
     const all = cluster.claimsOf(pods);
     this.claims = all
-      .filter(
-        ({ unbound, selectedNode, className }) => unbound && !selectedNode && cluster.isJudged(className),
-      )
+      .filter((claim) => cluster.awaitsDecision(claim))
       .sort((a, b) => compareBytes(a.bytes, b.bytes));
     for (const claim of this.claims) this.existingVolumes.set(claim, suitableVolumes(claim, cluster));
     this.limits = all.map((claim) => nodeLimitOf(claim, cluster));
@@ -78,14 +78,18 @@ export class Demand {
 
   /**
    * The volumes that would have to be made on the node. Like the scheduler, it first gives each PVC the smallest
-   * existing PV that suits it. `provisioned` is a PVC that is known to have got none.
+   * existing PV that suits it. `provisioned` is given for the node that the scheduler has chosen. By then it has
+   * written `claimRef` on each PV that it picked, and it picked none for that PVC.
    */
   newVolumesOn(node: NodeInfo, provisioned?: KnownClaim): PlannedVolume[] {
     const taken: VolumeObject[] = [];
     const planned: PlannedVolume[] = [];
     for (const claim of this.claims) {
       const choices = claim === provisioned ? undefined : this.existingVolumes.get(claim);
-      const existing = choices?.find(({ volume, reaches }) => reaches(node) && !taken.includes(volume));
+      const existing = choices?.find(
+        ({ volume, reaches }) =>
+          (!provisioned || volume.spec?.claimRef) && reaches(node) && !taken.includes(volume),
+      );
       if (existing) taken.push(existing.volume);
       else planned.push(this.plan(claim, node));
     }
@@ -98,7 +102,8 @@ export class Demand {
     const pool = this.cluster.poolOf(className);
     let best: PlannedVolume | undefined;
     for (const object of this.cluster.capacitiesFor(className, node)) {
-      const held = this.holds.heldIn(object, this.claims);
+      const held = this.heldByObject.get(object) ?? this.holds.heldIn(object, this.claims);
+      this.heldByObject.set(object, held);
       const free = freeFor(bytes, object, held);
       if (!best || (best.free !== undefined && (free === undefined || free > best.free)))
         best = { claim, className, bytes, pool, isPublished: true, held, free };

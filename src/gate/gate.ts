@@ -20,6 +20,7 @@ import type { Routes } from '../telemetry/server.ts';
 import { type AdmissionContext, answerSelection } from './admission.ts';
 import { KnownCluster } from './cluster/cluster.ts';
 import { Holds } from './holds/holds.ts';
+import { recoverPromises } from './holds/recover.ts';
 import { GateMetrics } from './metrics.ts';
 import { Nominations } from './nominations.ts';
 import { Registration } from './webhook/registration.ts';
@@ -87,20 +88,22 @@ export class Gate {
       { answer: (review) => this.answer(review), unreadiness: () => this.unreadiness() },
       log,
     );
+    // Decisions do not depend on this watch, so it has informers of its own.
+    const configurationWatch = new Informers(this.watching);
     const registration = (this.registration = new Registration(
       { namespace, mode, wallTime: Date.now, useCertificate: (pair) => server.setSecureContext(pair) },
-      this.informers,
+      configurationWatch,
       this.watching,
     ));
     this.cluster.watch(this.informers);
-    await this.informers.synced();
+    await Promise.all([this.informers.synced(), configurationWatch.synced()]);
     const holds = (this.holds = new Holds(this.cluster, { clock, wallTime: Date.now, driverLagMs }));
     log.info('the cluster is listed', { mode, holds: holds.all().length });
 
     await this.election.run((leadership) => {
       setMaxListeners(0, leadership.signal);
       const { cluster, metrics } = this;
-      holds.recoverPromises();
+      recoverPromises(holds, cluster, Date.now());
       const nominations = new Nominations(cluster.pods, {
         ...this.watching,
         leadership,

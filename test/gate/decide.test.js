@@ -103,10 +103,17 @@ describe("the gate's decision", () => {
     assert.match((await rig.ask('db-0', 'a')).message, /PVCs db-1 and db-2 need 12Gi/);
   });
 
-  it('admits where it has no object, which the scheduler must have seen', async () => {
-    const rig = new GateRig();
-    rig.addNode('a');
+  it("admits a pod's second PVC after a restart, and after a retry that came just in time", async () => {
+    const rig = new GateRig({ a: '12Gi' });
     rig.addPod('db', TWO);
+    await rig.ask('db-0', 'a');
+    await rig.clock.advance(4900);
+    await rig.ask('db-0', 'a');
+    await rig.clock.advance(200);
+    assert.equal(await rig.roomOn('a'), 0);
+    rig.select('db-0', 'a');
+    rig.publish('a', '6Gi');
+    rig.restart();
     assert.equal(await rig.schedule('db', 'a'), 'admitted');
   });
 
@@ -124,6 +131,8 @@ describe("the gate's decision", () => {
     const rig = new GateRig({ a: '10Gi', b: '10Gi' });
     rig.addPod('db', TWO);
     rig.addVolume('spare', '7Gi', 'b', {}, 'Available');
+    // The scheduler would have written claimRef by now, so it has given this PV to another pod.
+    assert.equal((await rig.ask('db-1', 'b', { dryRun: true })).outcome, 'refused');
     assert.match(await rig.schedule('db', 'a'), /Node b has room/);
     const claimRef = { namespace: 'app', name: 'db-0' };
     rig.addVolume('spare', '7Gi', 'b', { claimRef }, 'Available');
@@ -145,6 +154,12 @@ describe("the gate's decision", () => {
       assert.equal((await rig.ask('shared', 'b')).outcome, 'admitted');
     });
 
+    it("admits it once it has admitted one pod's own PVC", async () => {
+      const rig = sharing({ a: '10Gi', b: '12Gi' });
+      assert.equal((await rig.ask('one-0', 'a')).outcome, 'admitted');
+      assert.equal((await rig.ask('shared', 'a')).outcome, 'admitted');
+    });
+
     it('lets one of them run if no node takes all', async () => {
       const rig = sharing({ a: '10Gi' });
       assert.equal((await rig.ask('shared', 'a')).outcome, 'admitted');
@@ -156,12 +171,34 @@ describe("the gate's decision", () => {
 
   describe('for a request that the watches do not bear out', () => {
     const answerAfterWaiting = async (rig, asked) =>
-      (await Promise.all([asked, rig.clock.advance(700)]))[0].outcome;
+      (await Promise.all([asked, rig.clock.advance(1500)]))[0].outcome;
 
     it('waits a moment for a pod that the scheduler saw first', async () => {
       const rig = new GateRig({ a: '10Gi' }, { watchDelaysMs: { pods: 300, persistentvolumeclaims: 100 } });
       rig.addPod('db', TWO);
       assert.equal(await answerAfterWaiting(rig, rig.ask('db-0', 'a')), 'refused');
+    });
+
+    it('also waits for an object, a StorageClass, and the pod of a PVC that it does not judge', async () => {
+      for (const late of ['csistoragecapacities', 'storageclasses', 'pods']) {
+        const rig = new GateRig({ a: '10Gi' }, { watchDelaysMs: { [late]: 1200 } });
+        rig.addClass('new');
+        rig.addClass('other', { provisioner: 'other.example.com' });
+        rig.publish('a', '10Gi', { className: 'new' });
+        rig.addPod('db', [
+          ['1Gi', 'other'],
+          ['6Gi', 'new'],
+          ['6Gi', 'new'],
+        ]);
+        assert.equal(await answerAfterWaiting(rig, rig.ask('db-0', 'a')), 'refused', late);
+      }
+    });
+
+    it('admits it if no object covers the node, since the scheduler must have seen one', async () => {
+      const rig = new GateRig();
+      rig.addNode('a');
+      rig.addPod('db', TWO);
+      assert.equal(await answerAfterWaiting(rig, rig.ask('db-0', 'a')), 'admitted');
     });
 
     it('admits it and holds nothing if the PVC, its pod or the node does not exist', async () => {

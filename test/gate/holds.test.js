@@ -88,6 +88,17 @@ describe("the gate's holds", () => {
     assert.deepEqual(rig.holds, []);
   });
 
+  it('follow each of two objects for the same segment on its own', async () => {
+    const twin = (capacity) => rig.publish('a', capacity, { metadata: { name: 'twin' } });
+    twin('20Gi');
+    await provision('one', '6Gi');
+    await provision('two', '6Gi');
+    rig.publish('a', '14Gi');
+    await expectRoom(8);
+    twin('14Gi');
+    await expectRoom(8);
+  });
+
   it('count a PVC that got its node without the gate', async () => {
     rig.addClaim('unasked', '6Gi', 'fast', 'a');
     await expectRoom(14);
@@ -109,11 +120,10 @@ describe("the gate's holds", () => {
     assert.deepEqual(rig.holds, []);
   });
 
-  it('end 5 s after an admitted update that is never stored, however often it is repeated', async () => {
+  it('end 5 s after an admitted update that is never stored', async () => {
     rig.addPod('db', ['6Gi', '6Gi']);
     await rig.ask('db-0', 'a');
     await rig.clock.advance(3000);
-    await rig.ask('db-0', 'a');
     await expectRoom(8);
     await expectEndAfter(2000);
   });
@@ -173,6 +183,15 @@ describe("the gate's holds", () => {
       await expectEndAfter(10_000);
       await provision('two', '6Gi');
       await expectEndAfter(1000);
+    });
+
+    it('for 10 s again if a deleted PV may have hidden the fall', async () => {
+      rig.addVolume('old', '6Gi', 'a');
+      rig.remove('persistentvolumes', 'old');
+      await provision('one', '6Gi');
+      await expectEndAfter(10_000);
+      await provision('two', '6Gi');
+      await expectEndAfter(10_000);
     });
 
     it('for 75 s if the numbers of the StorageClass have fallen for another volume', async () => {

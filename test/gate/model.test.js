@@ -2,6 +2,7 @@
 // than it has, and no hold may be left when the cluster has come to rest.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { isPromise } from '../../src/gate/holds/hold.ts';
 import { parseQuantity } from '../../src/kube/quantity.ts';
 import { checkSequences, RUNS } from '../capacity/model/sequences.js';
 import { SELECTED_NODE } from '../support/objects.js';
@@ -75,9 +76,9 @@ class Trial {
       while (answer?.outcome === 'not_ready');
       if (!rig.get('pods', name)) return true;
       if (answer.outcome === 'refused') {
-        if (!this.hasRestarted) assert.equal(index, 0, `${name} has only some of its volumes`);
+        assert.equal(index, 0, `${name} has only some of its volumes`);
         rig.recordRefusal(name, answer.message);
-        return index > 0;
+        return false;
       }
       // Now and then, the first update is admitted but never stored.
       if (index === 0 && this.random() < 0.1) return false;
@@ -139,9 +140,23 @@ class Trial {
     }
   }
 
-  restart() {
-    this.hasRestarted = true;
-    this.rig.restart();
+  /** While each volume that exists is bound and in its number, the gate must hold room for exactly the others. */
+  checkExactRoom() {
+    const { rig } = this;
+    if ([...this.volumes.keys()].some((name) => !rig.claim(name).spec.volumeName)) return 0;
+    for (const [, object] of rig.gate.cluster.capacities.entries()) {
+      const [node] = object.selector[0].values;
+      const coming = rig.list(CLAIMS).filter((claim) => nodeOf(claim) === node && !claim.spec.volumeName);
+      const promised = rig.holds.filter((hold) => isPromise(hold) && hold.node.name === node);
+      const taken = [...coming.map(sizeOf), ...promised.map(({ bytes }) => Number(bytes >> 30n))];
+      const offered = Number((object.capacity - rig.gate.holds.heldIn(object, [])) >> 30n);
+      assert.equal(
+        offered,
+        taken.reduce((rest, size) => rest - size, this.free[node]),
+        `the room on ${node}`,
+      );
+    }
+    return 1;
   }
 }
 
@@ -162,7 +177,7 @@ const MODEL = {
     ],
     remove: [fc.nat(100), (trial, index) => trial.remove(index)],
     removeAnother: [fc.nat(100), (trial, index) => trial.remove(index)],
-    restart: [(trial) => trial.restart()],
+    restart: [(trial) => trial.rig.restart()],
   },
   waitsMs: [0, 10, 300, 2000, 12_000],
 };
@@ -191,5 +206,20 @@ describe("a model of the gate's holds", function () {
       assert.equal(rig.gate.nominations.size, 0);
     });
     assert.ok(made > RUNS, `only ${made} volumes were made`);
+  });
+
+  it('counts each volume exactly once while the numbers are current', async () => {
+    let checks = 0;
+    const bursts = { ...MODEL, setUp: { reserves: fc.boolean() }, steps: { burst: MODEL.steps.burst } };
+    await checkSequences(bursts, async (settings, steps) => {
+      const trial = new Trial({ ...settings, lagMs: 0 });
+      for (const [waitMs, step] of steps) {
+        step(trial);
+        await trial.clock.advance(waitMs);
+        checks += trial.checkExactRoom();
+      }
+      if (trial.failure) throw trial.failure;
+    });
+    assert.ok(checks > RUNS, `the room was checked only ${checks} times`);
   });
 });

@@ -5,6 +5,7 @@ import { createLog } from '../../src/basics/log.ts';
 import { answerSelection } from '../../src/gate/admission.ts';
 import { KnownCluster } from '../../src/gate/cluster/cluster.ts';
 import { Holds } from '../../src/gate/holds/holds.ts';
+import { recoverPromises } from '../../src/gate/holds/recover.ts';
 import { Nominations } from '../../src/gate/nominations.ts';
 import { parseReview } from '../../src/gate/webhook/review.ts';
 import { ApiError } from '../../src/kube/client/errors.ts';
@@ -48,7 +49,7 @@ export class GateRig {
       wallTime: () => EPOCH + clock.now(),
       driverLagMs: this.driverLagMs,
     });
-    holds.recoverPromises();
+    recoverPromises(holds, cluster, EPOCH + clock.now());
     const log = createLog('text', 0, () => {});
     const api = { write: async (verb, target, patch) => this.#patchPod(target, patch) };
     const leadership = { signal, guard() {} };

@@ -61,7 +61,13 @@ export class KnownCluster {
   }
 
   isJudged(className: string): boolean {
-    return this.isTracked(className) && this.classes.get(className)?.wantsGate === true;
+    const storageClass = this.classes.get(className);
+    return this.isTracked(className) && storageClass?.waitsForConsumer === true && !storageClass.hasOptedOut;
+  }
+
+  /** Whether the PVC has neither a PV nor a node, and is of a StorageClass that the gate judges. */
+  awaitsDecision({ unbound, selectedNode, className }: known.KnownClaim): boolean {
+    return unbound !== undefined && !selectedNode && this.isJudged(className);
   }
 
   poolOf(className: string): string {
@@ -95,6 +101,12 @@ export class KnownCluster {
   claimsOf(pods: readonly known.WaitingPod[]): known.KnownClaim[] {
     const keys = new Set(pods.flatMap(({ claimKeys }) => claimKeys));
     return [...keys].flatMap((key) => this.claims.get(key) ?? []);
+  }
+
+  /** Infinity if the PVC has no known PV. A creation time is rounded down to a second, so the PV may be that much younger. */
+  volumeAgeMs({ volumeName = '' }: known.KnownClaim, wallTime: number): number {
+    const createdAt = this.volumes.get(volumeName)?.createdAtSeconds ?? -Infinity;
+    return Math.max(0, wallTime - (createdAt + 1) * 1000);
   }
 
   availableVolumesOf(className: string): known.KnownVolume[] {

@@ -7,7 +7,7 @@ import { classNameOf, populatedClaimUid, SELECTED_NODE } from '../../capacity/vi
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import { bytesOf, parseMilliQuantity } from '../../kube/quantity.ts';
 import * as kube from '../../kube/resources.ts';
-import { formatTerm, type Term, termOfSelector, termsOfTopologies } from '../../kube/selectors.ts';
+import { type Term, termOfSelector, termsOfTopologies } from '../../kube/selectors.ts';
 import { claimKey, claimKeysOf, requestedBytes } from '../../scheduling/claims.ts';
 import { gateRefusalOf, isGateOff } from '../../scheduling/gate.ts';
 import type { NodeInfo, PodConstraints } from '../../scheduling/nodes.ts';
@@ -26,17 +26,16 @@ export interface KnownNode extends NodeInfo {
 export interface KnownClass {
   provisioner: string;
   pool: string;
-  /** It waits for the first consumer, and has not opted out. */
-  wantsGate: boolean;
+  waitsForConsumer: boolean;
+  hasOptedOut: boolean;
   allowedTopologies: Term[];
 }
 
 /** A CSIStorageCapacity object. */
 export interface KnownCapacity extends PublishedAmounts {
+  uid: string;
   className: string;
   selector: Term;
-  /** It names the StorageClass and the selector, so it stays the same when a publisher makes the object anew. */
-  pair: string;
   /** The UIDs of the PVCs that the publisher has already subtracted. */
   deducted: readonly string[];
 }
@@ -92,7 +91,8 @@ export const CLASSES: WatchSpec<kube.StorageClassObject, KnownClass> = {
     return {
       provisioner,
       pool: poolOf({ name: metadata.name, provisioner, settings: settingsOf(metadata.annotations) }),
-      wantsGate: waitsForConsumer(object) && !isGateOff(metadata.annotations),
+      waitsForConsumer: waitsForConsumer(object),
+      hasOptedOut: isGateOff(metadata.annotations),
       allowedTopologies: termsOfTopologies(object.allowedTopologies),
     };
   },
@@ -113,9 +113,9 @@ export const CAPACITIES: WatchSpec<kube.StorageCapacityObject, KnownCapacity> = 
     const capacity = bytesOf(amounts.capacity);
     const note = metadata.annotations?.[DEDUCTED];
     return {
+      uid: metadata.uid,
       className: storageClassName,
       selector,
-      pair: [storageClassName, formatTerm(selector)].join(' '),
       capacity,
       maximumVolumeSize: bytesOf(amounts.maximumVolumeSize),
       deducted: (note === undefined ? undefined : parseDeductions(note, capacity)?.claims) ?? [],

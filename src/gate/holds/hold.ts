@@ -24,11 +24,13 @@ export interface Hold {
   readonly claimUids: Set<string>;
   bytes: bigint;
   stage: Stage;
+  /** For a promise: when it ends. */
+  promisedUntil?: number;
   volumeName?: string;
   boundAt?: number;
-  /** By `pair`: how far the number has fallen since the hold began, less what other volumes account for. */
+  /** By the UID of an object: how far the number has fallen since the hold began, less what other volumes account for. */
   readonly falls: Map<string, bigint>;
-  /** The pairs whose numbers include the volume for good. */
+  /** The UIDs of the objects whose numbers include the volume for good. */
   readonly includedIn: Set<string>;
 }
 
@@ -43,7 +45,7 @@ export function takesRoom({ stage }: Hold): boolean {
 
 /** The bytes to subtract from the object's number. */
 export function heldBytes(object: KnownCapacity, holds: readonly Hold[]): bigint {
-  const open = holds.filter((hold) => !hold.includedIn.has(object.pair) && !isDeducted(hold, object));
+  const open = holds.filter((hold) => !hold.includedIn.has(object.uid) && !isDeducted(hold, object));
   let [held, explained] = [0n, 0n];
   // A driver's number can fall long before the PV appears. The hold that has seen the least has the first pick.
   for (const hold of open.sort((a, b) => Number(fallOf(a, object) - fallOf(b, object)))) {
@@ -55,18 +57,18 @@ export function heldBytes(object: KnownCapacity, holds: readonly Hold[]): bigint
 
 /** Tells the holds how the driver's own number has moved, and returns how far it fell. */
 export function recordFall(before: KnownCapacity, after: KnownCapacity, holds: readonly Hold[]): bigint {
-  const open = holds.filter(({ includedIn }) => !includedIn.has(after.pair));
+  const open = holds.filter(({ includedIn }) => !includedIn.has(after.uid));
   const beforeDeductions = (object: KnownCapacity): bigint =>
     (object.capacity ?? 0n) + sum(open.filter((hold) => isDeducted(hold, object)));
   const fall = beforeDeductions(before) - beforeDeductions(after);
-  for (const hold of open) hold.falls.set(after.pair, atLeastZero(fallOf(hold, after) + fall));
+  for (const hold of open) hold.falls.set(after.uid, atLeastZero(fallOf(hold, after) + fall));
   return fall;
 }
 
 /** Marks the volumes that exist and that the number includes, the oldest first. Returns those proved by a fall. */
 export function markIncluded(object: KnownCapacity, holds: readonly Hold[]): Hold[] {
   const made = holds.filter(
-    ({ boundAt, includedIn }) => boundAt !== undefined && !includedIn.has(object.pair),
+    ({ boundAt, includedIn }) => boundAt !== undefined && !includedIn.has(object.uid),
   );
   const provedByFall: Hold[] = [];
   for (const hold of made.sort((a, b) => (a.boundAt ?? 0) - (b.boundAt ?? 0))) {
@@ -75,7 +77,7 @@ export function markIncluded(object: KnownCapacity, holds: readonly Hold[]): Hol
       spendFall(hold, object, holds);
       provedByFall.push(hold);
     }
-    hold.includedIn.add(object.pair);
+    hold.includedIn.add(object.uid);
   }
   return provedByFall;
 }
@@ -86,12 +88,12 @@ function spendFall(spender: Hold, object: KnownCapacity, holds: readonly Hold[])
   for (const hold of holds) {
     const own = fallOf(hold, object);
     const left = (own > seen ? own : seen) - spender.bytes;
-    hold.falls.set(object.pair, left < own ? left : own);
+    hold.falls.set(object.uid, left < own ? left : own);
   }
 }
 
-function fallOf({ falls }: Hold, { pair }: KnownCapacity): bigint {
-  return falls.get(pair) ?? 0n;
+function fallOf({ falls }: Hold, { uid }: KnownCapacity): bigint {
+  return falls.get(uid) ?? 0n;
 }
 
 function isDeducted({ claimUids }: Hold, { deducted }: KnownCapacity): boolean {

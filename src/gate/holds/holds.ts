@@ -24,13 +24,16 @@ const PROMISE_MS = {
   admitted: 5000,
 };
 // In a burst, the scheduler's rate limit can put many seconds between the updates of one pod's PVCs.
-const NEXT_CLAIM_MS = 60_000;
+export const NEXT_CLAIM_MS = 60_000;
 const PROVISIONING_MS = 300_000;
+// The space of a deleted PV can take as long as a poll to show in a number.
+const DELETION_MS = 60_000;
 
 export class Holds {
   private readonly table: HoldTable;
   private readonly patience: Patience;
   private readonly startedAt: number;
+  private volumeGoneAt = -Infinity;
 
   /** The cluster must have been listed. */
   constructor(
@@ -72,8 +75,11 @@ export class Holds {
   promise(claims: readonly KnownClaim[], node: NodeInfo, stage: keyof typeof PROMISE_MS): void {
     for (const claim of claims) {
       const earlier = this.table.get(claim.volumeId);
-      if (this.isAdmitted(claim, node) || (earlier && !isPromise(earlier))) continue;
-      this.table.setTimer(this.begin(claim, node, stage), PROMISE_MS[stage]);
+      if (earlier && !isPromise(earlier)) continue;
+      this.prolong(
+        earlier && this.isAdmitted(claim, node) ? earlier : this.begin(claim, node, stage),
+        PROMISE_MS[stage],
+      );
     }
   }
 
@@ -84,14 +90,11 @@ export class Holds {
     }
   }
 
-  /** For a copy that takes over: a pod's nomination, or its first PVC, shows where its other PVCs are about to go. */
-  recoverPromises(): void {
-    for (const [, pod] of this.cluster.pods.entries()) {
-      const claims = this.cluster.claimsOf([pod]);
-      const selected = claims.find(({ volumeId }) => this.table.get(volumeId))?.selectedNode;
-      const node = this.cluster.nodes.get(selected ?? (pod.wasRefused ? pod.nominatedNode : undefined) ?? '');
-      const waiting = claims.filter(({ unbound, className }) => unbound && this.cluster.isJudged(className));
-      if (node) this.promise(waiting, node, 'nominated');
+  /** One PVC of these pods has got the node, so the updates of their other admitted PVCs are on their way. */
+  waitForOtherClaims(pods: readonly WaitingPod[], selectedNode: string | undefined): void {
+    for (const { volumeId } of this.cluster.claimsOf(pods)) {
+      const hold = this.table.get(volumeId);
+      if (hold?.stage === 'admitted' && hold.node.name === selectedNode) this.prolong(hold, NEXT_CLAIM_MS);
     }
   }
 
@@ -103,7 +106,7 @@ export class Holds {
     if (after.unbound) {
       if (isSameSelection) return;
       this.select(after);
-      this.waitForOtherClaims(key, after);
+      this.waitForOtherClaims(this.cluster.podsUsing(key), after.selectedNode);
     } else if (!isSameSelection) {
       this.adoptBound(after);
     } else if (before?.unbound) {
@@ -127,6 +130,12 @@ export class Holds {
     return hold;
   }
 
+  private prolong(hold: Hold, ms: number): void {
+    const now = this.options.clock.now();
+    hold.promisedUntil = Math.max(hold.promisedUntil ?? 0, now + ms);
+    this.table.setTimer(hold, hold.promisedUntil - now);
+  }
+
   /** This also counts the PVCs that the gate was never asked about. */
   private select(claim: KnownClaim): void {
     const node = this.cluster.nodes.get(claim.selectedNode ?? '');
@@ -141,19 +150,9 @@ export class Holds {
     this.table.setTimer(hold, PROVISIONING_MS, () => (hold.stage = 'overdue'));
   }
 
-  private waitForOtherClaims(claimKey: string, { selectedNode }: KnownClaim): void {
-    for (const { volumeId } of this.cluster.claimsOf(this.cluster.podsUsing(claimKey))) {
-      const hold = this.table.get(volumeId);
-      if (hold?.stage === 'admitted' && hold.node.name === selectedNode)
-        this.table.setTimer(hold, NEXT_CLAIM_MS);
-    }
-  }
-
   /** For a PVC that is already bound when it is first seen. Only the age of its PV says whether to hold room. */
   private adoptBound(claim: KnownClaim): void {
-    const createdAt = this.cluster.volumes.get(claim.volumeName ?? '')?.createdAtSeconds ?? -Infinity;
-    // The creation time is rounded down to a second.
-    const ageMs = Math.max(0, this.options.wallTime() - (createdAt + 1) * 1000);
+    const ageMs = this.cluster.volumeAgeMs(claim, this.options.wallTime());
     if (ageMs >= this.patience.msFor(claim.className)) {
       this.table.delete(claim.volumeId);
       return;
@@ -184,8 +183,9 @@ export class Holds {
       this.table.setTimer(hold, leftMs, () => this.waitForNumber(hold, since));
       return;
     }
-    // For a volume from before the start, the number may have fallen unseen.
-    if (since > this.startedAt) this.patience.waitedInVain(hold.className, hold.bytes);
+    // The fall may have come before the gate started, or have been cancelled out by a deleted volume.
+    if (since > this.startedAt && since > this.volumeGoneAt + DELETION_MS)
+      this.patience.waitedInVain(hold.className, hold.bytes);
     this.table.delete(hold.volumeId);
   }
 
@@ -202,6 +202,7 @@ export class Holds {
   }
 
   private onVolumeGone(name: string): void {
+    this.volumeGoneAt = this.options.clock.now();
     for (const hold of this.table.all()) if (hold.volumeName === name) this.free(hold);
   }
 
@@ -230,7 +231,7 @@ export class Holds {
     const holds = this.against(object);
     for (const { className } of markIncluded(object, holds)) this.patience.fellForVolume(className);
     for (const { volumeId, className, node, includedIn } of holds) {
-      const isIncludedIn = ({ pair }: KnownCapacity): boolean => includedIn.has(pair);
+      const isIncludedIn = ({ uid }: KnownCapacity): boolean => includedIn.has(uid);
       if (isIncludedIn(object) && this.cluster.capacitiesSharedWith(className, node).every(isIncludedIn))
         this.table.delete(volumeId);
     }
