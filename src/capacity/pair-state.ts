@@ -1,9 +1,8 @@
 // All that the leader knows of one pair beyond what the watches say. Each stage changes only its own part.
-import type { Cancel } from '../basics/clock.ts';
+import type { Cancel, Clock } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
 import type { Amounts } from '../csi/types.ts';
-import type { Cause } from './priorities.ts';
-import type { Pair, Pairs } from './view/pairs.ts';
+import type { Pair } from './view/pairs.ts';
 import type { Reservation } from './view/reservations.ts';
 
 export interface Failure {
@@ -86,20 +85,15 @@ export class PairState {
 
 /** One state for each wanted pair. */
 export class PairStates {
-  /** Not for the pairs that were there at the start. */
-  readonly opened = new Emitter<{ state: PairState; cause: Cause; hasNewParameters: boolean }>();
+  /** Lets telemetry know that a pair is no longer wanted. */
   readonly closed = new Emitter<PairState>();
   private readonly byKey = new Map<string, PairState>();
 
-  constructor(pairs: Pairs, now: () => number, signal: AbortSignal) {
-    const open = (pair: Pair): PairState => {
-      const state = new PairState(pair, now());
-      this.byKey.set(pair.key, state);
-      return state;
-    };
-    for (const pair of pairs) open(pair);
-    pairs.added.on(({ pair, ...why }) => this.opened.emit({ state: open(pair), ...why }), signal);
-    pairs.removed.on(({ key }) => this.close(key), signal);
+  constructor(
+    pairs: Iterable<Pair>,
+    private readonly clock: Clock,
+  ) {
+    for (const pair of pairs) this.open(pair);
   }
 
   get(key: string): PairState | undefined {
@@ -110,7 +104,13 @@ export class PairStates {
     return this.byKey.values();
   }
 
-  private close(key: string): void {
+  open(pair: Pair): PairState {
+    const state = new PairState(pair, this.clock.now());
+    this.byKey.set(pair.key, state);
+    return state;
+  }
+
+  close(key: string): void {
     const state = this.byKey.get(key);
     if (!state) return;
     state.cancelRetry?.();

@@ -234,11 +234,13 @@ describe('leader election', () => {
 
   it('sends no write after the renew deadline, even before any timer has fired', async () => {
     const { rig, sidecar, clock } = await running(1, '--leader-election', NO_POLL);
-    const { asker } = sidecar.state.controller;
+    const { asker, writer } = sidecar.state.controller;
     rig.answer = () => 1n;
     rig.callMs = 0;
     asker.ask('fast/zone=n0', 'event');
-    asker.finished.on(() => clock.jump(10_000));
+    // The process is paused between queueing the write and sending it.
+    const sync = writer.sync.bind(writer);
+    writer.sync = (...args) => (sync(...args), clock.jump(10_000));
     sidecar.network.fault = 'down';
     await clock.advance(0);
     assert.equal(sidecar.network.writes.length, 1);

@@ -27,7 +27,6 @@ const ANSWERING: Health = { state: 'answering' };
 const LONGEST_TEXT = 1000;
 
 export class Asker {
-  readonly finished = new Emitter<AskResult>();
   /** A pair has begun or ceased to fail, or fails with another code. */
   readonly healthChanged = new Emitter<PairState>();
   readonly queue: WorkQueue<AskJob>;
@@ -38,6 +37,7 @@ export class Asker {
     private readonly states: PairStates,
     private readonly driver: CapacitySource,
     private readonly context: Context,
+    private readonly onAsked: (result: AskResult) => void,
   ) {
     const { settings, clock, signal, log, observer } = context;
     this.queue = new WorkQueue<AskJob>({
@@ -67,7 +67,7 @@ export class Asker {
   }
 
   /** For a driver that has returned. It may be a new version, which implements what the last did not. */
-  askAllAfresh(): void {
+  askAllAfterReconnect(): void {
     const { clock, settings } = this.context;
     for (const state of [...this.states].sort(inOrderAfterLoss)) {
       if (state.health.state === 'refused') state.health = { ...state.health, state: 'failing' };
@@ -106,7 +106,7 @@ export class Asker {
     const outcome =
       answer instanceof CallFailed ? this.fail(state, answer, askedAt) : this.succeed(state, answer);
     if (state.failure?.code !== failure?.code) this.healthChanged.emit(state);
-    this.finished.emit({ state, job, askedAt, previous, outcome });
+    this.onAsked({ state, job, askedAt, previous, outcome });
   }
 
   private succeed(state: PairState, answer: Amounts): AskResult['outcome'] {

@@ -1,13 +1,11 @@
 // --capacity-max-age: ends the readings of a pair that has failed for too long, and of a driver that has.
 import type { Cancel } from '../../basics/clock.ts';
-import { Emitter } from '../../basics/emitter.ts';
 import { type Fields, summarised } from '../../basics/log.ts';
-import type { CapacitySource } from '../../csi/types.ts';
 import type { Context } from '../context.ts';
 import type { PairState, PairStates } from '../pair-state.ts';
 import type { Cause } from '../priorities.ts';
 import { splitPairKey } from '../view/pairs.ts';
-import type { Asker, AskResult } from './asker.ts';
+import type { Asker } from './asker.ts';
 
 /**
  * The time since a failure that no answer has followed. That alone may only mean that no healthy pair was asked,
@@ -21,33 +19,30 @@ interface Silence {
 }
 
 export class MaxAge {
-  readonly expired = new Emitter<{ state: PairState; cause: Cause }>();
   private readonly sayExpired: (fields: Fields) => void;
   private silence: Silence | undefined;
   private lastAnswered: PairState | undefined;
 
   constructor(
+    private readonly maxAgeMs: number,
     private readonly states: PairStates,
     private readonly asker: Asker,
-    driver: CapacitySource,
     private readonly context: Context,
+    private readonly onExpired: (state: PairState, cause: Cause) => void,
   ) {
-    const { settings, log, clock, signal } = context;
     const message = 'GetCapacity has failed for longer than --capacity-max-age; publishing zero';
-    this.sayExpired = summarised(log.warn, message, clock);
-    const { maxAgeMs } = settings;
-    if (maxAgeMs === undefined) return;
-
-    asker.finished.on((result) =>
-      result.outcome === 'failed' ? this.onFailure(result, maxAgeMs) : this.onAnswer(result.state),
-    );
-    driver.lost.on(() => this.beginSilence(maxAgeMs, 0), signal);
-    states.closed.on((state) => {
-      if (this.silence?.witness === state) this.askWitness(this.silence);
-    });
+    this.sayExpired = summarised(context.log.warn, message, context.clock);
   }
 
-  private onAnswer(state: PairState): void {
+  onDriverLost(): void {
+    this.beginSilence(0);
+  }
+
+  onPairRemoved(key: string): void {
+    if (this.silence?.witness?.pair.key === key) this.askWitness(this.silence);
+  }
+
+  onAnswer(state: PairState): void {
     state.cancelExpiry?.();
     state.cancelExpiry = undefined;
     this.lastAnswered = state;
@@ -59,20 +54,20 @@ export class MaxAge {
     for (const { pair, isExpired } of this.states) if (isExpired) this.asker.ask(pair.key, 'driver');
   }
 
-  private onFailure({ state }: AskResult, maxAgeMs: number): void {
-    state.cancelExpiry ??= this.context.clock.after(maxAgeMs, () => this.expire(state, 'failure'));
+  onFailure(state: PairState): void {
+    state.cancelExpiry ??= this.context.clock.after(this.maxAgeMs, () => this.expire(state, 'failure'));
     if (this.silence?.witness === state) this.confirm(this.silence);
     // After a quick failure, some other answer usually comes by itself.
-    else this.beginSilence(maxAgeMs, state.health.state === 'hanging' ? 0 : maxAgeMs / 10);
+    else this.beginSilence(state.health.state === 'hanging' ? 0 : this.maxAgeMs / 10);
   }
 
-  private beginSilence(maxAgeMs: number, witnessAfterMs: number): void {
+  private beginSilence(witnessAfterMs: number): void {
     if (this.silence) return;
     const { clock } = this.context;
     const silence: Silence = { witness: undefined, isConfirmed: false, isTooLong: false, timers: [] };
     this.silence = silence;
     silence.timers.push(
-      clock.after(maxAgeMs, () => {
+      clock.after(this.maxAgeMs, () => {
         silence.isTooLong = true;
         this.expireAllIfDue(silence);
       }),
@@ -113,6 +108,6 @@ export class MaxAge {
     if (state.isExpired) return;
     state.isExpired = true;
     this.sayExpired(splitPairKey(state.pair.key));
-    this.expired.emit({ state, cause });
+    this.onExpired(state, cause);
   }
 }

@@ -1,7 +1,9 @@
-// When the driver is asked: at the start, for new pairs, after events, on its return, and by the polls.
-import type { CapacitySource } from '../../csi/types.ts';
+// The ask stage calls the driver's GetCapacity and keeps the answers. This file decides when a pair is asked for: at
+// the start, when the pair is new, after a change in the cluster, and once in each poll interval. `asker.ts` makes the
+// calls and retries them, and `max-age.ts` deals with calls that keep failing.
 import type { Context } from '../context.ts';
 import type { PairStates } from '../pair-state.ts';
+import type { Cause } from '../priorities.ts';
 import type { ClusterView } from '../view/view.ts';
 import type { Asker } from './asker.ts';
 import { Poller } from './poller.ts';
@@ -9,50 +11,48 @@ import { Refresher } from './refresher.ts';
 import { Sweeper } from './sweeper.ts';
 
 export class Schedule {
-  private readonly segments: Refresher;
+  /** Asks for the pairs of one segment. Its scopes are segment keys. */
+  readonly segments: Refresher;
+  /** Asks for the pairs of all segments that a PV could be in. Its scopes are node affinities. */
+  readonly sweeps: Refresher;
+  readonly sweeper: Sweeper;
+  private readonly poller: Poller;
 
   constructor(
-    view: ClusterView,
+    private readonly view: ClusterView,
     states: PairStates,
-    asker: Asker,
-    driver: CapacitySource,
-    { settings, clock, signal }: Context,
+    private readonly asker: Asker,
+    private readonly context: Context,
   ) {
-    const { pairs, published, triggers, reservations } = view;
-    const poller = new Poller(settings.pollIntervalMs, clock, (key) => asker.ask(key, 'poll'));
-
-    for (const hasObject of [false, true]) {
-      for (const { key } of pairs) {
-        if (published.of(key).length > 0 !== hasObject) continue;
-        asker.ask(key, 'start');
-        poller.add(key);
-      }
-    }
-    // No pair is polled while another has not been asked once.
-    const startedAt = clock.now();
-    void asker.queue.drained('bulk').then(() => poller.start(clock.now() - startedAt));
-
-    states.opened.on(({ state: { pair }, cause }) => {
-      asker.ask(pair.key, cause);
-      poller.add(pair.key);
-    });
-    states.closed.on(({ pair }) => poller.remove(pair.key));
-    driver.returned.on(() => asker.askAllAfresh(), signal);
-
+    const { pairs, triggers } = view;
+    const { settings, clock } = context;
+    this.poller = new Poller(settings.pollIntervalMs, clock, (key) => asker.ask(key, 'poll'));
+    this.sweeper = new Sweeper(states, asker, clock);
     this.segments = new Refresher(clock, settings.driverLagMs, (segmentKey, since) => {
       for (const { key } of pairs.inSegment(segmentKey)) asker.ask(key, 'event', since);
     });
-    triggers.touched.on(({ key }) => this.segments.trigger(key), signal);
-    reservations?.provisioned.on((segmentKey) => this.segments.trigger(segmentKey), signal);
-
-    const sweeper = new Sweeper(states, asker, clock);
-    const sweeps = new Refresher(clock, settings.driverLagMs, (affinity, since) =>
-      sweeper.add(pairs.within(triggers.reachOf(affinity)), since),
+    this.sweeps = new Refresher(clock, settings.driverLagMs, (affinity, since) =>
+      this.sweeper.add(pairs.within(triggers.segmentsMatching(affinity)), since),
     );
-    triggers.touchedMany.on((affinity) => sweeps.trigger(affinity), signal);
   }
 
-  askAfterLag(segmentKey: string): void {
-    this.segments.afterLag(segmentKey);
+  /** Asks for every pair, beginning with those that have no object. Polling starts when all have been asked once. */
+  start(): void {
+    const { pairs, published } = this.view;
+    const { clock } = this.context;
+    for (const hasObject of [false, true]) {
+      for (const { key } of pairs) if (published.of(key).length > 0 === hasObject) this.add(key, 'start');
+    }
+    const startedAt = clock.now();
+    void this.asker.queue.drained('bulk').then(() => this.poller.start(clock.now() - startedAt));
+  }
+
+  add(key: string, cause: Cause): void {
+    this.asker.ask(key, cause);
+    this.poller.add(key);
+  }
+
+  remove(key: string): void {
+    this.poller.remove(key);
   }
 }

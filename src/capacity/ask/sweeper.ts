@@ -19,9 +19,7 @@ export class Sweeper {
     private readonly states: PairStates,
     private readonly asker: Asker,
     private readonly clock: Clock,
-  ) {
-    asker.finished.on((result) => this.onAsked(result));
-  }
+  ) {}
 
   add(pairs: Iterable<Pair>, since: number): void {
     for (const { key } of pairs) this.pending.set(key, since);
@@ -42,7 +40,7 @@ export class Sweeper {
     this.isRunning = false;
   }
 
-  private onAsked({ job, askedAt }: AskResult): void {
+  onAsked({ job, askedAt }: AskResult): void {
     if (job.cause === 'sweep')
       this.bookedUntil = Math.max(this.bookedUntil, askedAt) + COST * (this.clock.now() - askedAt);
   }

@@ -1,35 +1,22 @@
 // Gathers what is known of each pair for `valueOf`, and tells when that has changed.
-import { Emitter } from '../../basics/emitter.ts';
 import { type Fields, summarised } from '../../basics/log.ts';
-import type { Asker, AskResult } from '../ask/asker.ts';
-import type { MaxAge } from '../ask/max-age.ts';
-import type { Schedule } from '../ask/schedule.ts';
+import type { AskResult } from '../ask/asker.ts';
 import type { Context } from '../context.ts';
 import type { PairState, PairStates } from '../pair-state.ts';
-import type { Cause } from '../priorities.ts';
 import { splitPairKey } from '../view/pairs.ts';
-import type { Reservation } from '../view/reservations.ts';
+import type { Reservation, ReservationPlace } from '../view/reservations.ts';
 import type { ClusterView } from '../view/view.ts';
 import { awaitsLag, inherit, isDisproved, NOTHING, predates } from './inheritance.ts';
 import { Ledger } from './ledger.ts';
 import { type Value, valueOf } from './value.ts';
 
-export interface AskStage {
-  asker: Asker;
-  schedule: Schedule;
-  expired: MaxAge['expired'];
-}
-
 export class Values {
-  /** For every change but a new reading. */
-  readonly changed = new Emitter<{ state: PairState; cause: Cause }>();
   private readonly ledger: Ledger | undefined;
   private readonly sayDisproved: (fields: Fields) => void;
 
   constructor(
     private readonly view: ClusterView,
     states: PairStates,
-    private readonly asking: AskStage,
     private readonly context: Context,
   ) {
     const { pairs, reservations } = view;
@@ -39,19 +26,6 @@ export class Values {
 
     this.ledger = reservations && new Ledger(reservations, pairs, states, settings.driverLagMs);
     reservations?.beginLeading((reservation) => this.ledger?.awaitsReading(reservation) ?? false, signal);
-    for (const state of states) this.open(state, false);
-    states.opened.on(({ state, hasNewParameters }) => this.open(state, hasNewParameters));
-
-    asking.asker.finished.on((result) => this.onAsked(result));
-    asking.expired.on((change) => this.changed.emit(change));
-    reservations?.changed.on(({ className, segmentKey }) => {
-      for (const state of this.ledger?.sharing(className, segmentKey) ?? [])
-        this.changed.emit({ state, cause: 'event' });
-    }, signal);
-    // A class that joins or leaves a pool changes the numbers of the others in it.
-    pairs.settingsChanged.on(() => {
-      for (const state of states) this.changed.emit({ state, cause: 'class' });
-    }, signal);
   }
 
   of(state: PairState): Value | undefined {
@@ -64,6 +38,11 @@ export class Values {
     return this.ledger?.openFor(state) ?? [];
   }
 
+  /** Returns the pairs whose number depends on the reservations in this place. */
+  affectedBy({ className, segmentKey }: ReservationPlace): PairState[] {
+    return this.ledger?.sharing(className, segmentKey) ?? [];
+  }
+
   /** Takes the pair's object as it is now, for as long as there is no reading. */
   inheritAnew(state: PairState): void {
     const [object] = this.view.published.of(state.pair.key);
@@ -72,28 +51,36 @@ export class Values {
       object && !state.reading ? inherit(object, this.reservationsOf(state), lagEndsAt) : undefined;
   }
 
-  private open(state: PairState, hasNewParameters: boolean): void {
-    const { key, storageClass, segment } = state.pair;
+  open(state: PairState, hasNewParameters: boolean): void {
+    const { key, storageClass } = state.pair;
     const [object] = this.view.published.of(key);
     if (hasNewParameters) state.isOfOldClass = 'yes';
     else if (object && predates(object, storageClass)) state.isOfOldClass = 'perhaps';
     this.inheritAnew(state);
-
-    const hasVolumes = this.reservationsOf(state).some(({ provisionedAt }) => provisionedAt !== undefined);
-    if (hasVolumes || awaitsLag(state)) this.asking.schedule.askAfterLag(segment.key);
   }
 
-  private onAsked(result: AskResult): void {
-    const { state, askedAt, job } = result;
-    if (result.outcome !== 'failed') {
-      this.ledger?.settle(result);
-      if (state.isOfOldClass === 'yes' || askedAt >= (state.inheritance?.until ?? Infinity))
-        state.inheritance = undefined;
-      state.isOfOldClass = 'no';
-    } else if (isDisproved(state) && state.inheritance !== NOTHING) {
-      if (state.inheritance) this.sayDisproved(splitPairKey(job.key));
-      state.inheritance = NOTHING;
-      this.changed.emit({ state, cause: job.cause });
-    }
+  /** Whether volumes were provisioned so recently that a lagging driver's next answer may not include them. */
+  hasRecentVolumes(state: PairState): boolean {
+    return awaitsLag(state) || this.reservationsOf(state).some((each) => each.provisionedAt !== undefined);
+  }
+
+  /** Ends the reservations that a new reading includes, and drops the inherited number once it is not needed. */
+  onAnswer(result: AskResult): void {
+    const { state, askedAt } = result;
+    this.ledger?.settle(result);
+    if (state.isOfOldClass === 'yes' || askedAt >= (state.inheritance?.until ?? Infinity))
+      state.inheritance = undefined;
+    state.isOfOldClass = 'no';
+  }
+
+  /**
+   * Replaces the inherited number with zero if a failed call shows that it belongs to an earlier StorageClass of the
+   * same name. Returns whether it did.
+   */
+  zeroIfOfOldClass(state: PairState): boolean {
+    if (!isDisproved(state) || state.inheritance === NOTHING) return false;
+    if (state.inheritance) this.sayDisproved(splitPairKey(state.pair.key));
+    state.inheritance = NOTHING;
+    return true;
   }
 }

@@ -2,7 +2,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
-import type { Store } from '../../kube/informer/store.ts';
 import { canMatch } from '../../kube/selectors.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { Segments } from '../../topology/segments.ts';
@@ -15,7 +14,7 @@ export interface Pair {
   readonly segment: Segment;
 }
 
-export interface Addition {
+export interface AddedPair {
   pair: Pair;
   cause: 'node' | 'class';
   /** The last class of this name had others. */
@@ -39,7 +38,7 @@ export function splitPairKey(key: string): { class: string; segment: string } {
 }
 
 export class Pairs {
-  readonly added = new Emitter<Addition>();
+  readonly added = new Emitter<AddedPair>();
   readonly removed = new Emitter<Pair>();
   /** A class's annotations say something else. */
   readonly settingsChanged = new Emitter();
@@ -51,24 +50,25 @@ export class Pairs {
   private readonly lastParameters = new Map<string, StorageClass['parameters']>();
 
   constructor(
-    classes: Store<StorageClass>,
     private readonly segments: Segments,
     private readonly clock: Clock,
-  ) {
-    segments.added.on((segment) => {
-      for (const storageClass of this.classes.values()) {
-        if (allows(storageClass, segment)) this.add(storageClass, segment, 'node', false);
-      }
-    });
-    segments.removed.on((segment) => {
-      for (const pair of this.inSegment(segment.key)) this.remove(pair.key);
-    });
-    classes.changed.on(({ key: name, after }) => {
-      this.timers.get(name)?.();
-      this.timers.delete(name);
-      if (after) this.setClass(after);
-      else this.later(name, CLASS_GRACE_MS, () => this.removeClass(name));
-    });
+  ) {}
+
+  onSegmentAdded(segment: Segment): void {
+    for (const storageClass of this.classes.values()) {
+      if (allows(storageClass, segment)) this.add(storageClass, segment, 'node', false);
+    }
+  }
+
+  onSegmentRemoved(segment: Segment): void {
+    for (const pair of this.inSegment(segment.key)) this.remove(pair.key);
+  }
+
+  onClassChanged(name: string, storageClass: StorageClass | undefined): void {
+    this.timers.get(name)?.();
+    this.timers.delete(name);
+    if (storageClass) this.setClass(storageClass);
+    else this.later(name, CLASS_GRACE_MS, () => this.removeClass(name));
   }
 
   get size(): number {
@@ -136,7 +136,7 @@ export class Pairs {
   private add(
     storageClass: StorageClass,
     segment: Segment,
-    cause: Addition['cause'],
+    cause: AddedPair['cause'],
     hasNewParameters: boolean,
   ): void {
     const pair = { key: pairKey(storageClass.name, segment.key), storageClass, segment };

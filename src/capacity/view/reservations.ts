@@ -30,8 +30,14 @@ export interface ReservationTimes {
   driverLagMs: number;
 }
 
+/** A StorageClass and a segment in which space is reserved. */
+export interface ReservationPlace {
+  className: string;
+  segmentKey: string;
+}
+
 export class Reservations {
-  readonly changed = new Emitter<{ className: string; segmentKey: string }>();
+  readonly changed = new Emitter<ReservationPlace>();
   /** Names a segment in which a reserved volume has appeared, so that a new reading may end the reservation. */
   readonly provisioned = new Emitter<string>();
   private readonly byClaim = new Map<string, Reservation>();
@@ -50,11 +56,6 @@ export class Reservations {
     private readonly clock: Clock,
   ) {
     this.requests = new VolumeRequests(usage);
-    this.requests.claims.changed.on((change) => this.onClaim(change));
-    usage.volumes.changed.on((change) => this.onVolume(change));
-    topology.nodeMoved.on((node) => {
-      for (const reservation of this.byNode.get(node)) this.place(reservation);
-    });
   }
 
   inSegment(segmentKey: string): ReadonlySet<Reservation> {
@@ -78,7 +79,14 @@ export class Reservations {
     signal.addEventListener('abort', () => (this.awaitsReading = undefined));
   }
 
-  private onClaim({ key: claimUid, before, after }: Change<Claim>): void {
+  onNodeMoved(node: string): void {
+    for (const reservation of this.byNode.get(node)) this.place(reservation);
+  }
+
+  onClaim(change: Change<Claim>): void {
+    const request = this.requests.update(change);
+    if (!request) return;
+    const { key: claimUid, before, after } = request;
     const hasVolume = this.requests.hasVolume(claimUid);
     if (before?.selectedNode !== after?.selectedNode) {
       const earlier = this.byClaim.get(claimUid);
@@ -91,7 +99,7 @@ export class Reservations {
     if (after?.isBound || hasVolume) this.markProvisioned(claimUid);
   }
 
-  private onVolume({ before, after }: Change<Volume>): void {
+  onVolume({ before, after }: Change<Volume>): void {
     const freed =
       !after && before?.claimUid !== undefined && this.byClaim.get(this.requests.originalOf(before.claimUid));
     if (freed) {

@@ -1,10 +1,9 @@
 // The optional watches on what uses the driver's room. Everything in them is keyed by UID.
 import type { Backoff } from '../../basics/backoff.ts';
-import { Emitter } from '../../basics/emitter.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { CLAIMS, SNAPSHOT_CONTENTS, type Stored, VOLUMES } from '../../kube/resources.ts';
 import { canMatch, type Term } from '../../kube/selectors.ts';
-import { Store } from '../../kube/informer/store.ts';
+import { type Change, Store } from '../../kube/informer/store.ts';
 import type { WatchEvent, WatchSpec } from '../../kube/informer/watcher.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { StorageClass } from './classes.ts';
@@ -27,6 +26,8 @@ export interface UsageOptions {
   /** Follow only what changes, without reading what exists. */
   fromNow: boolean;
   retry: Backoff;
+  /** Is called when a failed watch has started again and cannot tell what changed in the meantime. */
+  onMissedChanges: () => void;
 }
 
 interface Source<T extends Stored, Item> extends Pick<WatchSpec<T, Item>, 'resource' | 'project'> {
@@ -40,15 +41,13 @@ export class Usage {
   readonly volumes = new Store<Volume>();
   readonly claims = new Store<Claim>();
   readonly snapshots = new Store<Snapshot>();
-  /** A watch that had failed has begun afresh, and cannot tell what changed in the meantime. */
-  readonly changesMissed = new Emitter();
   private readonly volumeByClaim = new Map<string, Volume>();
 
-  constructor(private readonly options: UsageOptions) {
-    this.volumes.changed.on(({ before, after }) => {
-      if (before?.claimUid) this.volumeByClaim.delete(before.claimUid);
-      if (after?.claimUid) this.volumeByClaim.set(after.claimUid, after);
-    });
+  constructor(private readonly options: UsageOptions) {}
+
+  indexVolume({ before, after }: Change<Volume>): void {
+    if (before?.claimUid) this.volumeByClaim.delete(before.claimUid);
+    if (after?.claimUid) this.volumeByClaim.set(after.claimUid, after);
   }
 
   volumeOf(claimUid: string): Volume | undefined {
@@ -111,7 +110,7 @@ export class Usage {
     watcher.failed.on(() => (hasGap = fromNow || !store.isListed));
     watcher.listed.on(() => {
       // While a watch is unavailable, the polls stand in for it.
-      if (hasGap && !watcher.isUnavailable) this.changesMissed.emit();
+      if (hasGap && !watcher.isUnavailable) this.options.onMissedChanges();
       hasGap = false;
     });
   }

@@ -62,8 +62,7 @@ export async function watchCluster(
   const sources = new Informers(context);
   const topology = topologyFor(driver, settings, sources, context);
   const classes = new Store<StorageClass>();
-  const pairs = new Pairs(classes, topology.segments, context.clock);
-  classes.changed.on((change) => warnOfAnnotations(change, context.log));
+  const pairs = new Pairs(topology.segments, context.clock);
   const classFilter = { ...settings, driverName: driver.name };
   sources.start(
     { resource: STORAGE_CLASSES, project: (object) => projectClass(object, classFilter) },
@@ -89,12 +88,32 @@ export async function watchCluster(
     nodeName === undefined ? undefined : { node: nodeName, segment: topology.segmentOf(nodeName) };
   // Every copy would read every volume and claim of the cluster. Only reservations need that.
   const fromNow = local !== undefined && reserveTimeoutMs === undefined;
-  const usage = new Usage({ driverName: driver.name, local, fromNow, retry });
+  const onMissedChanges = (): void => triggers.onMissedChanges();
+  const usage = new Usage({ driverName: driver.name, local, fromNow, retry, onMissedChanges });
   const triggers = new Triggers(usage, refreshOn, topology);
   const reservations =
     reserveTimeoutMs === undefined
       ? undefined
       : new Reservations(usage, topology, { timeoutMs: reserveTimeoutMs, driverLagMs }, context.clock);
+
+  // These are all of the view's reactions to its watches. No watch reports anything before the first `await`.
+  topology.segments.added.on((segment) => pairs.onSegmentAdded(segment));
+  topology.segments.removed.on((segment) => pairs.onSegmentRemoved(segment));
+  topology.nodeMoved.on((node) => reservations?.onNodeMoved(node));
+  classes.changed.on((change) => {
+    pairs.onClassChanged(change.key, change.after);
+    warnOfAnnotations(change, context.log);
+  });
+  usage.volumes.changed.on((change) => {
+    usage.indexVolume(change);
+    triggers.onVolume(change);
+    reservations?.onVolume(change);
+  });
+  usage.claims.changed.on((change) => {
+    triggers.onClaim(change);
+    reservations?.onClaim(change);
+  });
+  usage.snapshots.changed.on((change) => triggers.onSnapshot(change));
 
   await sources.synced();
   if (topology instanceof ClusterTopology) {

@@ -10,9 +10,7 @@ export class VolumeRequests {
   /** From the UID of an original PVC to that of its populator's. */
   private readonly temporaryUids = new Map<string, string>();
 
-  constructor(private readonly usage: Usage) {
-    usage.claims.changed.on((change) => this.onClaim(change));
-  }
+  constructor(private readonly usage: Usage) {}
 
   originalOf(claimUid: string): string {
     return this.usage.claims.get(claimUid)?.populates ?? claimUid;
@@ -23,14 +21,15 @@ export class VolumeRequests {
     return (this.usage.volumeOf(originalUid) ?? this.usage.volumeOf(temporaryUid)) !== undefined;
   }
 
-  private onClaim({ key: uid, before, after }: Change<Claim>): void {
+  /** Takes the change of a PVC. Returns the resulting change of its entry, or undefined if that stays the same. */
+  update({ key: uid, before, after }: Change<Claim>): Change<Claim> | undefined {
     const originalUid = (after ?? before)?.populates ?? uid;
     if (after?.populates) this.temporaryUids.set(originalUid, uid);
     else if (this.temporaryUids.get(originalUid) === uid) this.temporaryUids.delete(originalUid);
 
     const original = this.usage.claims.get(originalUid);
     const temporary = this.usage.claims.get(this.temporaryUids.get(originalUid) ?? '');
-    this.claims.update(
+    return this.claims.update(
       originalUid,
       original && temporary ? combine(original, temporary) : (original ?? temporary),
     );

@@ -5,6 +5,7 @@ import type { Owner } from '../../owner/tracker.ts';
 import type { Asker, AskResult } from '../ask/asker.ts';
 import type { Context } from '../context.ts';
 import type { PairState, PairStates } from '../pair-state.ts';
+import type { Cause } from '../priorities.ts';
 import type { Values } from '../value/values.ts';
 import { sameAmounts } from '../view/object.ts';
 import type { ObjectChange } from '../view/published.ts';
@@ -12,77 +13,76 @@ import type { ClusterView } from '../view/view.ts';
 import { diff, type Write } from './diff.ts';
 import { Repairs } from './repairs.ts';
 import type { Requests } from './requests.ts';
-import { Writer } from './writer.ts';
+import { type Planner, Writer } from './writer.ts';
 
-export interface Collaborators {
-  asker: Asker;
-  values: Values;
-  owner: Owner;
-  requests: Requests;
-}
-
-export class Reconciler {
+export class Reconciler implements Planner {
   readonly writer: Writer;
   private readonly repairs: Repairs;
 
   constructor(
     private readonly view: ClusterView,
     private readonly states: PairStates,
-    private readonly parts: Collaborators,
+    private readonly asker: Asker,
+    private readonly values: Values,
+    private readonly owner: Owner,
+    private readonly requests: Requests,
     private readonly context: Context,
   ) {
-    const { asker, values, owner, requests } = parts;
-    const { pairs, published, reconnected } = view;
-    const { signal } = context;
-    const planner = {
-      plan: (key: string) => this.plan(key),
-      confirmCleanup: (key: string) => this.confirmCleanup(key),
-      relist: () => view.sources.relist(),
-    };
-    const writer = (this.writer = new Writer(planner, requests, context));
+    this.writer = new Writer(this, requests, context);
     this.repairs = new Repairs(owner, (state) => this.askForRepair(state), context);
+  }
 
-    asker.finished.on((result) => this.onAsked(result));
-    values.changed.on(({ state, cause }) => {
-      this.repairs.release(state);
-      writer.sync(state.pair.key, cause);
-    });
-    states.closed.on(({ pair }) => {
-      writer.forgetFailures(pair.key);
-      writer.sync(pair.key, 'class');
-    });
-    published.changed.on((change) => this.onObjectChanged(change), signal);
-    reconnected.on(() => writer.retryAllNow(), signal);
-    owner.changed.on(() => {
-      for (const { key } of pairs) writer.sync(key, 'owner');
-    }, signal);
-
-    // Any other object waits for its reading, so that one write brings both the value and the owner.
-    for (const key of published.keys()) {
-      const state = states.get(key);
-      if (!state || this.plan(key)?.purpose === 'value') writer.sync(key, 'start');
+  /**
+   * Queues the objects that are obsolete, or whose number is already known to be wrong. Every other object waits for
+   * its reading, so that a single write brings both the number and the owner.
+   */
+  start(): void {
+    for (const key of this.view.published.keys()) {
+      if (!this.states.get(key) || this.plan(key)?.purpose === 'value') this.writer.sync(key, 'start');
     }
   }
 
-  private plan(key: string): Write | undefined {
+  /** Handles numbers that may have changed for any reason other than a new reading. */
+  onValuesChanged(states: Iterable<PairState>, cause: Cause): void {
+    for (const state of states) {
+      this.repairs.release(state);
+      this.writer.sync(state.pair.key, cause);
+    }
+  }
+
+  onPairRemoved(key: string): void {
+    // The back-off of the pair's earlier writes must not delay the deletion of its object.
+    this.writer.retries.forget(key);
+    this.writer.sync(key, 'class');
+  }
+
+  onOwnerChanged(): void {
+    for (const { key } of this.view.pairs) this.writer.sync(key, 'owner');
+  }
+
+  relist(): void {
+    this.view.sources.relist();
+  }
+
+  plan(key: string): Write | undefined {
     const state = this.states.get(key);
     return diff({
       pair: state?.pair,
-      value: state && !state.repair ? this.parts.values.of(state) : undefined,
+      value: state && !state.repair ? this.values.of(state) : undefined,
       objects: this.view.published.of(key),
-      ownership: state?.repair ? OPEN : this.parts.owner.current,
+      ownership: state?.repair ? OPEN : this.owner.current,
       skipEmpty: this.context.settings.skipEmpty,
     });
   }
 
   // A wrong delete is an outage, and an object may look unwanted or duplicated only because a watch is behind.
-  private async confirmCleanup(key: string): Promise<boolean> {
+  async confirmCleanup(key: string): Promise<boolean> {
     const [primary] = this.view.published.of(key);
-    if (this.states.get(key) && primary) return this.parts.requests.isUnchanged(primary);
+    if (this.states.get(key) && primary) return this.requests.isUnchanged(primary);
     return !(await this.view.isWantedNow(key));
   }
 
-  private onAsked({ state, job: { key, cause, since }, askedAt, outcome }: AskResult): void {
+  onAsked({ state, job: { key, cause, since }, askedAt, outcome }: AskResult): void {
     if (outcome === 'changed') this.repairs.release(state);
     // While the driver fails, an old reading is better than no object, and an expired one better than a stranger's.
     const isBestThereIs = outcome !== 'failed' || this.view.published.of(key).length === 0 || state.isExpired;
@@ -92,13 +92,13 @@ export class Reconciler {
 
   private askForRepair(state: PairState): void {
     const { key } = state.pair;
-    if (this.parts.asker.ask(key, 'repair')) return;
+    if (this.asker.ask(key, 'repair')) return;
     // No answer will ever come, so the last one is the best there is.
     state.repair = undefined;
     this.writer.sync(key, 'repair');
   }
 
-  private onObjectChanged(change: ObjectChange): void {
+  onObjectChanged(change: ObjectChange): void {
     if (this.writer.isEcho(change)) return;
     const state = this.states.get(change.key);
     if (state) this.onOthersChange(state, change);
@@ -108,10 +108,10 @@ export class Reconciler {
   private onOthersChange(state: PairState, { key, before, after }: ObjectChange): void {
     const [ownerBefore, ownerAfter] = [before, after].map((object) => controllerOf(object?.owners)?.uid);
     const lostOwner = after && ownerBefore && !ownerAfter;
-    if (lostOwner) this.parts.owner.reportOrphan();
+    if (lostOwner) this.owner.reportOrphan();
 
     const keepsAmounts = before && after && sameAmounts(before, after);
-    if (!keepsAmounts) this.parts.values.inheritAnew(state);
+    if (!keepsAmounts) this.values.inheritAnew(state);
     // A new label, a duplicate that goes, or an edit that we would have made too, needs no repair.
     const isCosmetic = keepsAmounts && ownerBefore === ownerAfter;
     const write = this.plan(key);

@@ -41,6 +41,7 @@ export class Retries {
     this.failing.delete(key);
   }
 
+  /** Is called when the API server is back, because failures during an outage say nothing about any one pair. */
   retryAllNow(): void {
     for (const [key, { retry }] of [...this.failing]) {
       this.forget(key);

@@ -45,9 +45,8 @@ const CONFLICTS_WORTH_A_LINE = 3;
 
 export class Writer {
   readonly queue: WorkQueue<WriteJob>;
-
+  readonly retries: Retries;
   private readonly throttle: Throttle;
-  private readonly retries: Retries;
   private readonly inFlight = new Map<string, Flight>();
   private readonly sayFailing: (fields: Fields) => void;
   private outages = 0;
@@ -82,16 +81,6 @@ export class Writer {
     } else if (!this.mustWait(key, write)) {
       this.queue.add({ key, cause, since, level: writeLevel(cause, write.purpose) });
     }
-  }
-
-  /** For a pair that is no longer wanted: the back-off of its earlier writes must not delay its delete. */
-  forgetFailures(key: string): void {
-    this.retries.forget(key);
-  }
-
-  /** For when the API server is back: back-off earned in an outage says nothing of a pair. */
-  retryAllNow(): void {
-    this.retries.retryAllNow();
   }
 
   /** Whether this is our own write, which the watch has told of before the reply came. */

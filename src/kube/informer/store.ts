@@ -47,13 +47,15 @@ export class Store<Item> {
   }
 
   /** Sets one item, or without one removes it. */
-  update(key: string, after: Item | undefined): void {
+  update(key: string, after: Item | undefined): Change<Item> | undefined {
     const before = this.items.get(key);
     // Keeping an equal projection lets the new one die young.
-    if (isDeepStrictEqual(before, after)) return;
+    if (isDeepStrictEqual(before, after)) return undefined;
     if (after === undefined) this.items.delete(key);
     else this.items.set(key, after);
-    this.changed.emit({ key, before, after, isInitial: false });
+    const change = { key, before, after, isInitial: false };
+    this.changed.emit(change);
+    return change;
   }
 
   private announce(key: string, before: Item | undefined, after: Item | undefined): void {
