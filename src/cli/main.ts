@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { isatty } from 'node:tty';
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../basics/errors.ts';
+import { nearest } from '../basics/nearest.ts';
 import { printable } from '../basics/text.ts';
 import { completeIfAsked } from './completion.ts';
 import { EXIT } from './exit.ts';
@@ -42,8 +43,12 @@ async function main(): Promise<void> {
       .addHelpText('after', SIDECAR_HELP)
       .action(async () => {
         const [word] = program.args;
-        if (word !== undefined)
-          program.error(`error: unknown command '${word}'; use status, explain, check, inject or gate`);
+        if (word !== undefined) {
+          const names = program.commands.map((command) => command.name());
+          const meant = nearest(word, names);
+          const advice = meant ? `did you mean ${meant}?` : `use one of ${names.join(', ')}`;
+          program.error(`error: unknown command '${word}'; ${advice}`);
+        }
         // In a pod it idles, but a person who types only its name wants to know what it does.
         if (args.length === 0 && (isatty(0) || isatty(1))) program.help();
         status = await runService(flags.logFormat.value, flags.verbosity.value, (log) =>

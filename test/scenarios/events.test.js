@@ -35,7 +35,7 @@ describe('a failing driver', () => {
       assert.equal(type, 'Warning');
       assert.match(
         message,
-        /^GetCapacity fails for 1 of 2 segments since \S+: PermissionDenied: the array refuses \[parameter\]\\u001b\[2J$/,
+        /^GetCapacity fails for 1 of 2 segments \(\S+\/node=\w\) since \S+: PermissionDenied: the array refuses \[parameter\]\\u001b\[2J$/,
       );
       assert.match(await problemsOf(world), /the array refuses/);
 

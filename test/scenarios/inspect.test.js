@@ -225,7 +225,7 @@ describe('a subcommand', () => {
     [['status', 'fast'], /takes no arguments, but was given "fast"/],
     [['explain', '-A', 'pod/db'], /cannot go with "pod\/db"/],
     [['check', '-o', 'jsno'], /Did you mean json/],
-    [['stauts'], /unknown command 'stauts'/],
+    [['stauts'], /unknown command 'stauts'; did you mean status/],
   ];
   for (const [args, message, refused = 'csinodes'] of CASES) {
     scenario(`that cannot run ends with 2: ${args.join(' ')}`, async (world) => {

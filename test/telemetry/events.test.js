@@ -29,7 +29,7 @@ describe('a failing driver', () => {
       await clock.advance(5000);
       assert.match(
         ongoing(rig)[0].message,
-        /^GetCapacity fails for 2 of 3 segments since .*Z: Internal: failed on purpose$/,
+        /^GetCapacity fails for 2 of 3 segments \(\S+=\S+; \S+=\S+\) since .*Z: Internal: failed on purpose$/,
       );
       rig.answer = () => 1n;
       await clock.advance(5000);
@@ -71,6 +71,18 @@ describe('a failing driver', () => {
       assert.deepEqual([ongoing(rig), events(rig, 'DriverRecovered').length], [[], mayGet ? 1 : 0]);
     });
   }
+
+  it('that recovers during a restart is recorded as well again, even if that write fails for a while', async () => {
+    const { rig, sidecar, clock } = await failing();
+    sidecar.kill();
+    rig.answer = () => 1n;
+    const next = rig.start(POLL);
+    refuseEvents(next, 500, ['create']);
+    await clock.advance(10_000);
+    next.network.fault = undefined;
+    await clock.advance(30_000);
+    assert.equal(events(rig, 'DriverRecovered').length, 1);
+  });
 
   it('stays on record through a restart, until every segment has answered', async () => {
     const { rig, sidecar, clock } = await failing(10);

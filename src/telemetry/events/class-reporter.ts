@@ -107,8 +107,10 @@ export class ClassReporter {
   private async reportWell(storageClass: StorageClass): Promise<void> {
     const { recorder } = this.surroundings;
     if (this.onRecord === 'well') return;
-    if (this.onRecord !== 'unknown') this.onRecord.trouble = undefined;
     if (this.onRecord !== 'unknown' || (await recorder.findsFailure(storageClass))) {
+      // If the second write fails, the first has removed the sign that a recovery is still to be recorded.
+      const last = this.onRecord === 'unknown' ? { at: 0, count: 0 } : this.onRecord;
+      this.onRecord = { ...last, trouble: undefined };
       await recorder.endFailure(storageClass);
       const report = { reason: REASONS.recovered, message: 'GetCapacity works again for all segments' };
       await recorder.record(storageClass, { ...report, since: new Date(), count: 1 });
