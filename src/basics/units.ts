@@ -1,14 +1,13 @@
 // Sizes and counts for people to read.
-
-const SUFFIXES = ['Ki', 'Mi', 'Gi', 'Ti', 'Pi', 'Ei'];
+import { BINARY_SUFFIXES } from './suffixes.ts';
 
 /** To one decimal. Room is rounded down and a need up, so that what reads as enough is enough. */
 export function readableBytes(bytes: bigint, rounding: 'down' | 'up' = 'down'): string {
-  const power = SUFFIXES.findLastIndex((_, index) => bytes >= 1024n ** BigInt(index + 1));
+  const power = BINARY_SUFFIXES.findLastIndex((_, index) => bytes >= 1024n ** BigInt(index + 1));
   if (power < 0) return String(bytes);
   const unit = 1024n ** BigInt(power + 1);
   const tenths = (bytes * 10n + (rounding === 'up' ? unit - 1n : 0n)) / unit;
-  return `${Number(tenths) / 10}${SUFFIXES[power] ?? ''}`;
+  return `${Number(tenths) / 10}${BINARY_SUFFIXES[power] ?? ''}`;
 }
 
 /** Room beside the need that it is compared with. If rounding would part two that are close, both read the same. */

@@ -31,9 +31,9 @@ export interface Inheritance {
 
 /** After someone else has changed the pair's object, its writes wait: first for a back-off, then for a new reading. */
 export type Repair =
-  { state: 'waiting'; isGone: boolean; ownerInQuestion: boolean } | { state: 'asking'; since: number };
+  { state: 'waiting'; isGone: boolean; mustRecheckOwner: boolean } | { state: 'asking'; since: number };
 
-export interface Quarrel {
+export interface RepairBackoff {
   repairs: number;
   /** It is forgotten after this time. */
   until: number;
@@ -65,7 +65,7 @@ export class PairState {
   // write
   repair: Repair | undefined;
   /** Deletes are counted apart from edits, so that a quarrel over a value does not prolong an outage. */
-  quarrels: { edits?: Quarrel; deletes?: Quarrel } | undefined;
+  repairBackoffs: { edits?: RepairBackoff; deletes?: RepairBackoff } | undefined;
 
   constructor(
     readonly pair: Pair,
@@ -74,7 +74,7 @@ export class PairState {
   ) {}
 
   /** Its calls hang or may break the connection, so all other pairs go first. */
-  get isHazard(): boolean {
+  get isDisruptive(): boolean {
     return this.health.state === 'hanging' || this.suspicions > 0;
   }
 

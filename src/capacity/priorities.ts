@@ -44,9 +44,9 @@ export type WriteJob = Job<WriteLevel> & { cause: Cause };
 export type Purpose = 'missing' | 'value' | 'owner' | 'cleanup';
 
 /** A pair whose calls hang or break the connection goes behind all others, whatever the cause. */
-export function askLevel(cause: Cause, isHazard: boolean): AskLevel {
+export function askLevel(cause: Cause, isDisruptive: boolean): AskLevel {
   const level = LEVELS[cause].ask;
-  if (!isHazard) return level;
+  if (!isDisruptive) return level;
   return cause === 'event' || cause === 'repair' ? 'hanging-event' : 'hanging';
 }
 

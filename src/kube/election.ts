@@ -3,8 +3,10 @@ import { type Cancel, sleep } from '../basics/clock.ts';
 import { messageOf } from '../basics/errors.ts';
 import { hasStatus, retryDelay } from './client/errors.ts';
 import { Lease, type LeaseOptions, successorOf } from './lease.ts';
+import type { LeaseObject } from './resources.ts';
 import type { RequestLimits } from './client/transport.ts';
-import { type WatchContext, Watcher } from './informer/watcher.ts';
+import { Informers } from './informer/informers.ts';
+import type { WatchContext, WatchEvent } from './informer/watcher.ts';
 
 export interface ElectionOptions extends LeaseOptions {
   renewDeadlineMs: number;
@@ -24,7 +26,7 @@ const RELEASE_SILENCE_MS = 600;
 const SECOND_TRY_SHARE = 0.3;
 /** Of the time that is left until the renew deadline. */
 const LONGEST_WAIT_SHARE = 1 / 3;
-const LEAST_PATIENCE_MS = 250;
+const SHORTEST_TIMEOUT_MS = 250;
 const STUCK_AFTER_MS = 20_000;
 
 export class Election {
@@ -81,19 +83,13 @@ export class Election {
   // The watch only wakes the loop, which then reads the Lease itself. So a late event decides nothing.
   private watchHolder(): void {
     const { identity } = this.options;
-    const watcher = new Watcher(
-      {
-        ...this.lease.target,
-        fromCache: true,
-        project: (lease) => lease.spec?.holderIdentity === identity && !successorOf(lease),
-      },
-      (event) => {
-        const isOwnRenewal = event.type === 'changed' && event.item === true && this.leading;
-        if (!isOwnRenewal) this.wakeUp.abort();
-      },
-      this.context,
-    );
-    void watcher.run();
+    const apply = (event: WatchEvent<boolean>): void => {
+      const isOwnRenewal = event.type === 'changed' && event.item === true && this.leading;
+      if (!isOwnRenewal) this.wakeUp.abort();
+    };
+    const project = (lease: LeaseObject): boolean =>
+      lease.spec?.holderIdentity === identity && !successorOf(lease);
+    new Informers(this.context).start({ ...this.lease.target, fromCache: true, project }, { apply });
   }
 
   /** Returns how long to wait for the next turn. */
@@ -102,7 +98,7 @@ export class Election {
     const { clock, log, signal } = this.context;
     const startedAt = clock.now();
     try {
-      await this.contend({ silenceMs: this.patienceMs(), signal }, lead);
+      await this.contend({ silenceMs: this.requestTimeoutMs(), signal }, lead);
       // The deadline runs from the send, so the period must too.
       if (this.lease.isOurs) return Math.max(retryPeriodMs / 10, startedAt + retryPeriodMs - clock.now());
       return Math.min(retryPeriodMs, this.lease.msUntilFree);
@@ -123,11 +119,11 @@ export class Election {
   }
 
   // A renewal that meets a dead connection leaves time for another, unless the server is too slow for two.
-  private patienceMs(): number {
+  private requestTimeoutMs(): number {
     if (!this.leading) return this.options.renewDeadlineMs;
     const leftMs = this.leading.until - this.context.clock.now();
     const reserveMs = leftMs * SECOND_TRY_SHARE;
-    return Math.max(this.lastWriteMs < reserveMs ? leftMs - reserveMs : leftMs, LEAST_PATIENCE_MS);
+    return Math.max(this.lastWriteMs < reserveMs ? leftMs - reserveMs : leftMs, SHORTEST_TIMEOUT_MS);
   }
 
   private async contend(limits: RequestLimits, lead: (leadership: Leadership) => void): Promise<void> {

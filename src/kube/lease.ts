@@ -19,7 +19,7 @@ const UNFIT = 'csi-capacity/without-driver';
 /** Names a replica that offers to take over from such a holder. */
 const SUCCESSOR = 'csi-capacity/successor';
 
-type Notes = Partial<Record<typeof UNFIT | typeof SUCCESSOR, string>>;
+type HandoverAnnotations = Partial<Record<typeof UNFIT | typeof SUCCESSOR, string>>;
 
 export class Lease {
   readonly target: Target<LeaseObject>;
@@ -75,7 +75,7 @@ export class Lease {
     await this.write(limits, this.object?.spec, { [UNFIT]: this.holder, [SUCCESSOR]: this.options.identity });
   }
 
-  async giveTo(identity: string, limits: RequestLimits, notes: Notes = {}): Promise<void> {
+  async giveTo(identity: string, limits: RequestLimits, handover: HandoverAnnotations = {}): Promise<void> {
     const { durationMs } = this.options;
     const before = this.object?.spec;
     const now = microTime();
@@ -89,7 +89,7 @@ export class Lease {
         renewTime: now,
         leaseTransitions: (before?.leaseTransitions ?? 0) + (before && !isRenewal ? 1 : 0),
       },
-      notes,
+      handover,
     );
   }
 
@@ -104,7 +104,11 @@ export class Lease {
     });
   }
 
-  private async write(limits: RequestLimits, spec: LeaseObject['spec'], notes: Notes = {}): Promise<void> {
+  private async write(
+    limits: RequestLimits,
+    spec: LeaseObject['spec'],
+    handover: HandoverAnnotations = {},
+  ): Promise<void> {
     const { name, labels } = this.options;
     const metadata = {
       name,
@@ -112,8 +116,8 @@ export class Lease {
       labels: { ...this.object?.metadata.labels, ...labels },
       annotations: {
         ...this.object?.metadata.annotations,
-        [UNFIT]: notes[UNFIT],
-        [SUCCESSOR]: notes[SUCCESSOR],
+        [UNFIT]: handover[UNFIT],
+        [SUCCESSOR]: handover[SUCCESSOR],
       },
     };
     const body = { apiVersion: LEASES.apiVersion, kind: 'Lease', metadata, spec };

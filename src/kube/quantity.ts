@@ -1,8 +1,8 @@
 // Kubernetes quantities as exact byte counts.
+import { BINARY_SUFFIXES } from '../basics/suffixes.ts';
 
 export const MAX_INT64 = 2n ** 63n - 1n;
 
-const BINARY_SUFFIXES = ['Ki', 'Mi', 'Gi', 'Ti', 'Pi', 'Ei'];
 const DECIMAL_EXPONENTS: Record<string, number> = {
   n: -9,
   u: -6,

@@ -4,11 +4,11 @@ import type { Api } from '../kube/client/api.ts';
 import { unlessNotFound } from '../kube/client/errors.ts';
 import { controllerOf, type Metadata, type OwnerReference, PODS, type Target } from '../kube/resources.ts';
 import type { Throttle } from '../queue/throttle.ts';
-import { type Finding, ownedBy } from './ownership.ts';
+import { type OwnerLookup, ownedBy } from './ownership.ts';
 
 export const MAX_OWNER_LEVEL = 16;
 
-export interface Reader {
+export interface ThrottledApi {
   api: Api;
   throttle: Throttle;
 }
@@ -21,7 +21,10 @@ export interface Chain {
 
 const POD_METADATA = { ...PODS, metadataOnly: true };
 
-export async function walkChain(reader: Reader, { namespace, podName, level }: Chain): Promise<Finding> {
+export async function walkChain(
+  reader: ThrottledApi,
+  { namespace, podName, level }: Chain,
+): Promise<OwnerLookup> {
   let metadata = await readMetadata(reader, { resource: POD_METADATA, namespace, name: podName });
   if (!metadata) {
     return {
@@ -55,13 +58,16 @@ export async function walkChain(reader: Reader, { namespace, podName, level }: C
 }
 
 /** Undefined if the object does not exist. */
-export async function readMetadata({ api, throttle }: Reader, target: Target): Promise<Metadata | undefined> {
+export async function readMetadata(
+  { api, throttle }: ThrottledApi,
+  target: Target,
+): Promise<Metadata | undefined> {
   await throttle.take();
   return (await unlessNotFound(api.get(target)))?.metadata;
 }
 
 async function readOwner(
-  reader: Reader,
+  reader: ThrottledApi,
   namespace: string,
   { apiVersion, kind, name }: OwnerReference,
 ): Promise<Metadata | undefined> {

@@ -1,12 +1,13 @@
 // The Node as the owner.
 import { NODES, type Stored } from '../kube/resources.ts';
+import { Informers } from '../kube/informer/informers.ts';
 import { Store } from '../kube/informer/store.ts';
-import { type WatchContext, Watcher, type WatchSpec } from '../kube/informer/watcher.ts';
-import { type Reader, readMetadata } from './chain.ts';
-import { type Finding, ownedBy } from './ownership.ts';
+import type { WatchContext, WatchSpec } from '../kube/informer/watcher.ts';
+import { type ThrottledApi, readMetadata } from './chain.ts';
+import { type OwnerLookup, ownedBy } from './ownership.ts';
 import type { Owner } from './tracker.ts';
 
-export async function findNode(reader: Reader, name: string): Promise<Finding> {
+export async function findNode(reader: ThrottledApi, name: string): Promise<OwnerLookup> {
   const metadata = await readMetadata(reader, { resource: NODES, name });
   // A Node may return, so even at the start its absence is no reason to exit.
   if (!metadata || metadata.deletionTimestamp)
@@ -24,12 +25,10 @@ export function followNode(name: string, owner: Owner, context: WatchContext): v
     fromCache: true,
     project: ({ metadata }) => (metadata.deletionTimestamp ? undefined : metadata.uid),
   };
-  const watcher = new Watcher(spec, uids.apply, context);
   const compare = (): void => {
     const known = owner.current.state === 'owned' ? owner.current.owner.uid : undefined;
     if (uids.get(name) !== known) void owner.recheck();
   };
   uids.changed.on(compare);
-  watcher.listed.on(compare);
-  void watcher.run();
+  new Informers(context).start(spec, uids).listed.on(compare);
 }

@@ -13,11 +13,11 @@ export type Ownership =
 export const OPEN: Ownership = { state: 'open' };
 export const ENDING: Ownership = { state: 'ending' };
 
-export type Finding =
+export type OwnerLookup =
   | { state: 'owned'; owner: OwnerReference }
   /** `problem` names the object, the cause and the remedy. */
   | { state: 'orphaned' | 'missing' | 'terminating'; problem: string };
 
-export function ownedBy({ apiVersion, kind, name, uid }: OwnerReference): Finding {
+export function ownedBy({ apiVersion, kind, name, uid }: OwnerReference): OwnerLookup {
   return { state: 'owned', owner: { apiVersion, kind, name, uid, controller: true } };
 }

@@ -8,7 +8,7 @@ import { Emitter } from '../basics/emitter.ts';
 import { retryDelay } from '../kube/client/errors.ts';
 import { Throttle } from '../queue/throttle.ts';
 import type { Log } from '../basics/log.ts';
-import { ENDING, type Finding, OPEN, type Ownership } from './ownership.ts';
+import { ENDING, type OwnerLookup, OPEN, type Ownership } from './ownership.ts';
 
 export interface Owner {
   readonly current: Ownership;
@@ -46,7 +46,7 @@ export class OwnerTracker implements Owner {
   private cancelNextLook: Cancel | undefined;
 
   constructor(
-    private readonly find: () => Promise<Finding>,
+    private readonly find: () => Promise<OwnerLookup>,
     /** What holds while a look-up fails. */
     private readonly whenUnsure: Ownership,
     private readonly clock: Clock,
@@ -58,13 +58,13 @@ export class OwnerTracker implements Owner {
   /** The first look-up. Here a broken chain is a mistake in the manifest. */
   async start(): Promise<void> {
     for (let failures = 1; ; failures++) {
-      const finding = await this.find().catch((error: unknown) =>
+      const lookup = await this.find().catch((error: unknown) =>
         sleep(this.clock, this.delayAfter(error, failures)),
       );
-      if (finding?.state === 'orphaned') throw new OwnerChainTooShort(finding.problem);
-      if (finding?.state === 'missing') throw new OwnerNotFound(finding.problem);
-      if (finding) {
-        this.accept(finding, Infinity);
+      if (lookup?.state === 'orphaned') throw new OwnerChainTooShort(lookup.problem);
+      if (lookup?.state === 'missing') throw new OwnerNotFound(lookup.problem);
+      if (lookup) {
+        this.accept(lookup, Infinity);
         return;
       }
     }
@@ -87,27 +87,27 @@ export class OwnerTracker implements Owner {
     this.lookAgainIn(SETTLE_MS);
   }
 
-  private accept(finding: Finding, startedAt: number): void {
-    if (finding.state !== 'owned') {
-      const isOrphan = finding.state === 'orphaned';
-      if (finding.problem !== this.lastProblem) {
+  private accept(lookup: OwnerLookup, startedAt: number): void {
+    if (lookup.state !== 'owned') {
+      const isOrphan = lookup.state === 'orphaned';
+      if (lookup.problem !== this.lastProblem) {
         this.log.warn(isOrphan ? 'publishing without an owner' : 'creating no objects', {
-          cause: finding.problem,
+          cause: lookup.problem,
         });
       }
-      this.lastProblem = finding.problem;
+      this.lastProblem = lookup.problem;
       this.set(isOrphan ? { state: 'orphaned', formerUid: this.lastUid } : ENDING);
       this.lookAgainIn(backoffDelay(RETRY, ++this.misses, this.clock));
     } else if (startedAt < this.settledAt) {
       this.lookAgainIn(this.settledAt - this.clock.now());
     } else {
-      const { kind, name, uid } = finding.owner;
+      const { kind, name, uid } = lookup.owner;
       if (uid !== this.lastUid || this.lastProblem) this.log.info('found the owner', { kind, name, uid });
       this.lastUid = uid;
       this.lastProblem = undefined;
       this.misses = 0;
       this.cancelNextLook?.();
-      this.set(finding);
+      this.set(lookup);
     }
   }
 

@@ -7,7 +7,7 @@ export interface Job<Level> {
   since: number;
 }
 
-export interface Order<Level> {
+export interface LevelOrder<Level> {
   /** From the most urgent to the least. */
   levels: readonly Level[];
   /** Levels below all of those, for jobs that are expected to take long, and how many of them may run at a time. */
@@ -43,7 +43,7 @@ export class Lanes<J extends Job<unknown>> {
   private readonly slow: Lane<J>[];
   private freeSlowSlots: number;
 
-  constructor(private readonly order: Order<J['level']>) {
+  constructor(private readonly order: LevelOrder<J['level']>) {
     const { levels, slow } = order;
     this.byLevel = new Map([...levels, ...(slow?.levels ?? [])].map((level) => [level, new Lane<J>()]));
     const lanes = [...this.byLevel.values()];

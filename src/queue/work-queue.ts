@@ -2,14 +2,14 @@
 import PQueue from 'p-queue';
 import type { Clock } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
-import { type Job, Lanes, type Order } from './lanes.ts';
+import { type Job, Lanes, type LevelOrder } from './lanes.ts';
 
 export interface QueueObserver {
   added(): void;
   finished(waitedMs: number, workedMs: number): void;
 }
 
-export interface WorkQueueOptions<J extends Job<unknown>> extends Order<J['level']> {
+export interface WorkQueueOptions<J extends Job<unknown>> extends LevelOrder<J['level']> {
   concurrency: number;
   clock: Clock;
   signal: AbortSignal;
@@ -29,7 +29,7 @@ export class WorkQueue<J extends Job<unknown>> {
   private readonly runAgain = new Map<string, J>();
   private readonly jobFinished = new Emitter<string>();
   /** Workers that are about to take a job. */
-  private claims = 0;
+  private workersAwaitingJob = 0;
 
   constructor(private readonly options: WorkQueueOptions<J>) {
     this.lanes = new Lanes<J>(options);
@@ -50,7 +50,7 @@ export class WorkQueue<J extends Job<unknown>> {
   add(job: J): void {
     const isNew = this.startedAt.has(job.key) ? this.addForLater(job) : this.lanes.add(job);
     if (isNew) this.options.observer?.added();
-    this.hire();
+    this.startWorker();
   }
 
   /** Resolves once nothing waits at this level. */
@@ -69,21 +69,21 @@ export class WorkQueue<J extends Job<unknown>> {
     return !earlier;
   }
 
-  private hasUnclaimedWork(): boolean {
-    return this.lanes.available > this.claims && !this.options.signal.aborted;
+  private needsWorker(): boolean {
+    return this.lanes.available > this.workersAwaitingJob && !this.options.signal.aborted;
   }
 
   // p-queue holds workers, not jobs: a waiting key costs a map entry and no promise.
-  private hire(): void {
-    if (this.workers.size > 0 || !this.hasUnclaimedWork()) return;
+  private startWorker(): void {
+    if (this.workers.size > 0 || !this.needsWorker()) return;
     void this.workers.add(() => this.drain());
   }
 
   private async drain(): Promise<void> {
-    while (this.hasUnclaimedWork()) {
-      this.claims++;
+    while (this.needsWorker()) {
+      this.workersAwaitingJob++;
       await this.options.admit?.();
-      this.claims--;
+      this.workersAwaitingJob--;
       const job = this.options.signal.aborted ? undefined : this.lanes.take();
       if (job) await this.run(job);
     }

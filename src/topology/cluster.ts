@@ -7,7 +7,7 @@ import { CSI_NODES, type CsiNodeObject, NODES } from '../kube/resources.ts';
 import type { Labels } from '../kube/selectors.ts';
 import { Store } from '../kube/informer/store.ts';
 import { readOccupied } from './occupied.ts';
-import { EVERYWHERE, labelsOfKey, type Segment, segmentOfNode } from './segment.ts';
+import { EVERYWHERE, isFlatCluster, labelsOfKey, type Segment, segmentOfNode } from './segment.ts';
 import { Segments } from './segments.ts';
 import type { Topology } from './topology.ts';
 
@@ -127,8 +127,7 @@ export class ClusterTopology implements Topology {
     this.unlabelled[isUnlabelled ? 'add' : 'delete'](node);
     this.keyless[segment?.key === EVERYWHERE.key ? 'add' : 'delete'](node);
 
-    const isFlat =
-      this.keyless.size > 0 && this.keyless.size === this.members.size && this.unlabelled.size === 0;
+    const isFlat = isFlatCluster(this.keyless.size, this.members.size + this.unlabelled.size);
     if (isFlat === this.isFlat) return;
     this.isFlat = isFlat;
     this.segments[isFlat ? 'join' : 'leave'](EVERYWHERE);

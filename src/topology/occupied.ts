@@ -4,7 +4,7 @@ import type { Api } from '../kube/client/api.ts';
 import { list } from '../kube/informer/list.ts';
 import { CSI_NODES, type CsiNodeObject, NODES } from '../kube/resources.ts';
 import type { Labels } from '../kube/selectors.ts';
-import { EVERYWHERE, labelsOfKey, segmentOfNode } from './segment.ts';
+import { EVERYWHERE, isFlatCluster, labelsOfKey, segmentOfNode } from './segment.ts';
 
 /** Undefined if the driver is not registered on the node. */
 type TopologyKeysOf = (csiNode: CsiNodeObject) => string[] | undefined;
@@ -18,18 +18,19 @@ export async function readOccupied(
   topologyKeysOf: TopologyKeysOf,
 ): Promise<Set<string>> {
   const nodes = await readCandidates(api, segmentKeys.map(labelsOfKey));
-  // A registered node that lacks one of its labels counts as undefined.
-  const found = new Set<string | undefined>();
+  // This holds the segment key of each registered node, or undefined if the node lacks one of its labels.
+  const placed: (string | undefined)[] = [];
   const visit = (csiNode: CsiNodeObject): void => {
     const labels = nodes.get(csiNode.metadata.name);
     const keys = topologyKeysOf(csiNode);
-    if (labels && keys) found.add(segmentOfNode(labels, keys)?.key);
+    if (labels && keys) placed.push(segmentOfNode(labels, keys)?.key);
   };
   const names = nodes.size <= MOST_READ_BY_NAME ? [...nodes.keys()] : [undefined];
   await Promise.all(names.map((name) => list(api, { resource: CSI_NODES, name }, visit)));
 
-  // The segment for all nodes exists only while no node has topology keys.
-  if (found.size > 1) found.delete(EVERYWHERE.key);
+  const found = new Set(placed);
+  const keyless = placed.filter((key) => key === EVERYWHERE.key);
+  if (!isFlatCluster(keyless.length, placed.length)) found.delete(EVERYWHERE.key);
   return new Set(segmentKeys.filter((key) => found.has(key)));
 }
 

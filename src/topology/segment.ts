@@ -10,6 +10,14 @@ export interface Segment {
 /** The one segment of a driver without topology. */
 export const EVERYWHERE: Segment = segmentOf({});
 
+/**
+ * Whether all nodes share the segment EVERYWHERE, which is so only while no registered node has topology keys.
+ * Otherwise a node without keys is in no segment, because an object for all nodes would override every narrower one.
+ */
+export function isFlatCluster(nodesWithoutKeys: number, registeredNodes: number): boolean {
+  return nodesWithoutKeys > 0 && nodesWithoutKeys === registeredNodes;
+}
+
 export function segmentOf(labels: Labels): Segment {
   const entries = Object.entries(labels).sort(([a], [b]) => (a < b ? -1 : 1));
   return { key: keyOf(labels), labels: Object.fromEntries(entries) };

@@ -47,9 +47,9 @@ export class Segments {
       keys: shape.split(','),
       segments,
     }));
-    const isMoot = (term: Term): boolean =>
+    const restrictsNothing = (term: Term): boolean =>
       shapes.every(({ keys }) => term.every(({ key }) => !keys.includes(key)));
-    if (terms.length === 0 || terms.some(isMoot)) return 'all';
+    if (terms.length === 0 || terms.some(restrictsNothing)) return 'all';
 
     const found = new Set<Segment>();
     for (const { keys, segments } of shapes) {

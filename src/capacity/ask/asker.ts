@@ -31,7 +31,7 @@ export class Asker {
   readonly healthChanged = new Emitter<PairState>();
   readonly queue: WorkQueue<AskJob>;
   private readonly suspects: Suspects;
-  private readonly say: Record<'failing' | 'recovered' | 'negative', (fields: Fields) => void>;
+  private readonly logs: Record<'failing' | 'recovered' | 'negative', (fields: Fields) => void>;
 
   constructor(
     private readonly states: PairStates,
@@ -51,7 +51,7 @@ export class Asker {
       reconsider: ({ key, cause, since }) => this.jobFor(key, cause, since),
     });
     this.suspects = new Suspects(() => clock.now());
-    this.say = {
+    this.logs = {
       failing: summarised(log.warn, 'GetCapacity fails; the last value stays', clock),
       recovered: summarised(log.info, 'GetCapacity works again', clock),
       negative: summarised(log.warn, 'the driver reports a negative number; publishing zero', clock),
@@ -71,7 +71,7 @@ export class Asker {
     const { clock, settings } = this.context;
     for (const state of [...this.states].sort(inOrderAfterLoss)) {
       if (state.health.state === 'refused') state.health = { ...state.health, state: 'failing' };
-      const isSuspectedAnew = this.suspects.judge(state);
+      const isSuspectedAnew = this.suspects.reassess(state);
       // A repeated suspect waits. The jitter parts the culprit from calls that only happened to be under way with it.
       if (state.suspicions < 2) this.ask(state.pair.key, 'driver');
       else if (isSuspectedAnew)
@@ -80,7 +80,7 @@ export class Asker {
   }
 
   private jobFor(key: string, cause: Cause, since: number): AskJob {
-    return { key, cause, since, level: askLevel(cause, this.states.get(key)?.isHazard ?? false) };
+    return { key, cause, since, level: askLevel(cause, this.states.get(key)?.isDisruptive ?? false) };
   }
 
   private retryIn(ms: number, state: PairState, cause: Cause): void {
@@ -113,9 +113,9 @@ export class Asker {
     const { clock, log } = this.context;
     const { key } = state.pair;
     log.verbose(5)?.('GetCapacity answered', { ...splitPairKey(key), ...answer });
-    if (state.failure) this.say.recovered(splitPairKey(key));
+    if (state.failure) this.logs.recovered(splitPairKey(key));
     if (isNegative(answer) && !(state.reading && isNegative(state.reading)))
-      this.say.negative({ ...splitPairKey(key), ...answer });
+      this.logs.negative({ ...splitPairKey(key), ...answer });
 
     const isSame = state.reading !== undefined && sameAmounts(state.reading, answer) && !state.isExpired;
     state.health = ANSWERING;
@@ -132,7 +132,7 @@ export class Asker {
     const text = withoutParameters(details, storageClass).slice(0, LONGEST_TEXT);
     const wasSlow = endedAt - askedAt >= settings.callTimeoutMs / 2;
     const failure = (state.health = afterFailure(state.health, { code, text, endedAt, wasSlow }));
-    if (failure.count === 1) this.say.failing({ ...splitPairKey(key), code, cause: text });
+    if (failure.count === 1) this.logs.failing({ ...splitPairKey(key), code, cause: text });
     if (failure.state === 'refused') return 'failed';
 
     const cause = failure.count === 1 ? 'failure' : 'poll';

@@ -11,7 +11,7 @@ import type { Asker } from './asker.ts';
  * The time since a failure that no answer has followed. That alone may only mean that no healthy pair was asked,
  * so one is: the witness. The driver as a whole has failed once the witness has, too.
  */
-interface Silence {
+interface SuspectedOutage {
   witness: PairState | undefined;
   isConfirmed: boolean;
   isTooLong: boolean;
@@ -19,8 +19,8 @@ interface Silence {
 }
 
 export class MaxAge {
-  private readonly sayExpired: (fields: Fields) => void;
-  private silence: Silence | undefined;
+  private readonly logExpired: (fields: Fields) => void;
+  private outage: SuspectedOutage | undefined;
   private lastAnswered: PairState | undefined;
 
   constructor(
@@ -31,64 +31,64 @@ export class MaxAge {
     private readonly onExpired: (state: PairState, cause: Cause) => void,
   ) {
     const message = 'GetCapacity has failed for longer than --capacity-max-age; publishing zero';
-    this.sayExpired = summarised(context.log.warn, message, context.clock);
+    this.logExpired = summarised(context.log.warn, message, context.clock);
   }
 
   onDriverLost(): void {
-    this.beginSilence(0);
+    this.suspectOutage(0);
   }
 
   onPairRemoved(key: string): void {
-    if (this.silence?.witness?.pair.key === key) this.askWitness(this.silence);
+    if (this.outage?.witness?.pair.key === key) this.askWitness(this.outage);
   }
 
   onAnswer(state: PairState): void {
     state.cancelExpiry?.();
     state.cancelExpiry = undefined;
     this.lastAnswered = state;
-    const { silence } = this;
-    if (!silence) return;
-    this.silence = undefined;
-    for (const cancel of silence.timers) cancel();
-    if (!silence.isConfirmed || !silence.isTooLong) return;
+    const { outage } = this;
+    if (!outage) return;
+    this.outage = undefined;
+    for (const cancel of outage.timers) cancel();
+    if (!outage.isConfirmed || !outage.isTooLong) return;
     for (const { pair, isExpired } of this.states) if (isExpired) this.asker.ask(pair.key, 'driver');
   }
 
   onFailure(state: PairState): void {
     state.cancelExpiry ??= this.context.clock.after(this.maxAgeMs, () => this.expire(state, 'failure'));
-    if (this.silence?.witness === state) this.confirm(this.silence);
+    if (this.outage?.witness === state) this.confirm(this.outage);
     // After a quick failure, some other answer usually comes by itself.
-    else this.beginSilence(state.health.state === 'hanging' ? 0 : this.maxAgeMs / 10);
+    else this.suspectOutage(state.health.state === 'hanging' ? 0 : this.maxAgeMs / 10);
   }
 
-  private beginSilence(witnessAfterMs: number): void {
-    if (this.silence) return;
+  private suspectOutage(witnessAfterMs: number): void {
+    if (this.outage) return;
     const { clock } = this.context;
-    const silence: Silence = { witness: undefined, isConfirmed: false, isTooLong: false, timers: [] };
-    this.silence = silence;
-    silence.timers.push(
+    const outage: SuspectedOutage = { witness: undefined, isConfirmed: false, isTooLong: false, timers: [] };
+    this.outage = outage;
+    outage.timers.push(
       clock.after(this.maxAgeMs, () => {
-        silence.isTooLong = true;
-        this.expireAllIfDue(silence);
+        outage.isTooLong = true;
+        this.expireAllIfDue(outage);
       }),
     );
-    if (witnessAfterMs === 0) this.askWitness(silence);
-    else silence.timers.push(clock.after(witnessAfterMs, () => this.askWitness(silence)));
+    if (witnessAfterMs === 0) this.askWitness(outage);
+    else outage.timers.push(clock.after(witnessAfterMs, () => this.askWitness(outage)));
   }
 
-  private askWitness(silence: Silence): void {
+  private askWitness(outage: SuspectedOutage): void {
     const last = this.lastAnswered && this.states.get(this.lastAnswered.pair.key);
-    silence.witness = last && !last.failure ? last : this.notKnownToFail()[0];
-    if (silence.witness) this.asker.ask(silence.witness.pair.key, 'witness');
-    else this.confirm(silence);
+    outage.witness = last && !last.failure ? last : this.notKnownToFail()[0];
+    if (outage.witness) this.asker.ask(outage.witness.pair.key, 'witness');
+    else this.confirm(outage);
   }
 
-  private confirm(silence: Silence): void {
-    silence.witness = undefined;
-    silence.isConfirmed = true;
+  private confirm(outage: SuspectedOutage): void {
+    outage.witness = undefined;
+    outage.isConfirmed = true;
     // One answer from any of them saves the rest.
     for (const { pair } of this.notKnownToFail()) this.asker.ask(pair.key, 'driver');
-    this.expireAllIfDue(silence);
+    this.expireAllIfDue(outage);
   }
 
   /** In random order, because neighbours tend to fail together. */
@@ -100,14 +100,14 @@ export class MaxAge {
       .map(({ state }) => state);
   }
 
-  private expireAllIfDue({ isConfirmed, isTooLong }: Silence): void {
+  private expireAllIfDue({ isConfirmed, isTooLong }: SuspectedOutage): void {
     if (isConfirmed && isTooLong) for (const state of this.states) this.expire(state, 'driver');
   }
 
   private expire(state: PairState, cause: Cause): void {
     if (state.isExpired) return;
     state.isExpired = true;
-    this.sayExpired(splitPairKey(state.pair.key));
+    this.logExpired(splitPairKey(state.pair.key));
     this.onExpired(state, cause);
   }
 }

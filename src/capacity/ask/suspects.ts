@@ -20,7 +20,7 @@ export class Suspects {
   }
 
   /** After a lost connection, a failed call is suspect unless a later call on that connection was answered. */
-  judge(state: PairState): boolean {
+  reassess(state: PairState): boolean {
     if (state.failedOnConnectionAt === undefined) return false;
     state.suspicions = state.failedOnConnectionAt > this.workedAt ? state.suspicions + 1 : 0;
     state.failedOnConnectionAt = undefined;

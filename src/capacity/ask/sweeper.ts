@@ -5,7 +5,7 @@ import type { Pair } from '../view/pairs.ts';
 import type { Asker, AskResult } from './asker.ts';
 
 /** A call books this many times its length. With the allowance, sweeps stay within a fifth of any minute. */
-const COST = 6;
+const BOOKED_MS_PER_CALL_MS = 6;
 /** How far the bookings may run ahead, so that a quick driver is swept without a rest. */
 const ALLOWANCE_MS = 5000;
 
@@ -32,7 +32,7 @@ export class Sweeper {
     for (const [key, since] of this.pending) {
       this.pending.delete(key);
       // A pair that hangs or breaks the connection has its own retries.
-      if (this.states.get(key)?.isHazard || !this.asker.ask(key, 'sweep', since)) continue;
+      if (this.states.get(key)?.isDisruptive || !this.asker.ask(key, 'sweep', since)) continue;
       await this.asker.queue.finished(key);
       const restMs = this.bookedUntil - ALLOWANCE_MS - this.clock.now();
       if (restMs > 0) await sleep(this.clock, restMs);
@@ -42,6 +42,7 @@ export class Sweeper {
 
   onAsked({ job, askedAt }: AskResult): void {
     if (job.cause === 'sweep')
-      this.bookedUntil = Math.max(this.bookedUntil, askedAt) + COST * (this.clock.now() - askedAt);
+      this.bookedUntil =
+        Math.max(this.bookedUntil, askedAt) + BOOKED_MS_PER_CALL_MS * (this.clock.now() - askedAt);
   }
 }

@@ -8,7 +8,12 @@ import { NO_ROOM, sum } from './value.ts';
 
 const NO_CLAIMS: ReadonlySet<string> = new Set();
 
-export const NOTHING: Inheritance = { amounts: NO_ROOM, headroom: 0n, claims: NO_CLAIMS, until: -Infinity };
+export const ZERO_INHERITANCE: Inheritance = {
+  amounts: NO_ROOM,
+  headroom: 0n,
+  claims: NO_CLAIMS,
+  until: -Infinity,
+};
 
 /** The codes with which a driver finds fault with the question, and not with itself. */
 const REJECTIONS = ['InvalidArgument', 'NotFound', 'FailedPrecondition', 'OutOfRange', 'Unimplemented'];
@@ -33,7 +38,7 @@ export function inherit(
 }
 
 /** The last leader's reading, as far as what it took off can be put back. A zero does not tell. */
-export function readingBehind(
+export function previousLeadersReading(
   inheritance: Inheritance | undefined,
   reservations: readonly Reservation[],
 ): bigint | undefined {
@@ -53,7 +58,7 @@ export function predates(object: CapacityObject, storageClass: StorageClass): bo
 }
 
 /** Whether this failure shows that the inherited number is not this class's. */
-export function isDisproved({ isOfOldClass, failure }: PairState): boolean {
+export function provesOldClass({ isOfOldClass, failure }: PairState): boolean {
   if (!failure) return false;
   return isOfOldClass === 'yes' || (isOfOldClass === 'perhaps' && REJECTIONS.includes(failure.code));
 }

@@ -3,7 +3,7 @@ import type { AskResult } from '../ask/asker.ts';
 import type { PairState, PairStates } from '../pair-state.ts';
 import type { Pairs } from '../view/pairs.ts';
 import type { Reservation, Reservations } from '../view/reservations.ts';
-import { awaitsLag, readingBehind } from './inheritance.ts';
+import { awaitsLag, previousLeadersReading } from './inheritance.ts';
 
 export class Ledger {
   constructor(
@@ -14,7 +14,7 @@ export class Ledger {
   ) {}
 
   /** Those that the pair's reading does not include. */
-  openFor(state: PairState): Reservation[] {
+  outstandingFor(state: PairState): Reservation[] {
     return this.concerning(state).filter(
       (reservation) => !reservation.isFreed && state.baselines?.get(reservation) !== 'included',
     );
@@ -43,7 +43,7 @@ export class Ledger {
       return;
     }
     const now = state.reading?.capacity ?? 0n;
-    const before = previous?.capacity ?? readingBehind(state.inheritance, reservations) ?? now;
+    const before = previous?.capacity ?? previousLeadersReading(state.inheritance, reservations) ?? now;
     const baselines = new Map<Reservation, bigint | 'included'>();
 
     // Each byte that the number has dropped accounts for one volume only, and for the oldest first.

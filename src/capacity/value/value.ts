@@ -2,7 +2,7 @@
 import type { Amounts } from '../../csi/types.ts';
 import type { Inheritance } from '../pair-state.ts';
 
-export interface Knowledge {
+export interface ValueInputs {
   reading: Amounts | undefined;
   isExpired: boolean;
   inheritance: Inheritance | undefined;
@@ -24,10 +24,10 @@ export interface Value {
 export const NO_ROOM: Amounts = { capacity: 0n, maximumVolumeSize: 0n };
 
 /** Undefined if nothing is known. */
-export function valueOf(knowledge: Knowledge): Value | undefined {
-  const { reading, isExpired, inheritance, headroom, reservations } = knowledge;
-  const read = isExpired ? NO_ROOM : reading && less(reading, headroom, sum(reservations));
-  const inherited = inheritance && lessNews(inheritance, knowledge);
+export function valueOf(inputs: ValueInputs): Value | undefined {
+  const { reading, isExpired, inheritance, headroom, reservations } = inputs;
+  const read = isExpired ? NO_ROOM : reading && subtract(reading, headroom, sum(reservations));
+  const inherited = inheritance && subtractFromInherited(inheritance, inputs);
   const amounts = read && inherited && inherited.capacity < read.capacity ? inherited : (read ?? inherited);
   if (!amounts) return undefined;
   const reserved = reservations.map(({ claimUid }) => claimUid);
@@ -40,15 +40,19 @@ export function isEmpty(value: Value | undefined): boolean {
 }
 
 /** Takes off only what had not been taken off before. */
-function lessNews(inheritance: Inheritance, { headroom, reservations }: Knowledge): Amounts {
+function subtractFromInherited(inheritance: Inheritance, { headroom, reservations }: ValueInputs): Amounts {
   const { capacity, maximumVolumeSize } = inheritance.amounts;
   // A zero does not tell how much of the headroom was there.
   const whole = { capacity: capacity > 0n ? capacity + inheritance.headroom : 0n, maximumVolumeSize };
-  return less(whole, headroom, sum(reservations.filter(({ claimUid }) => !inheritance.claims.has(claimUid))));
+  return subtract(
+    whole,
+    headroom,
+    sum(reservations.filter(({ claimUid }) => !inheritance.claims.has(claimUid))),
+  );
 }
 
 // A cap on `capacity` means nothing to the scheduler unless `maximumVolumeSize` is capped too.
-function less(amounts: Amounts, headroom: bigint | undefined, reserved: bigint): Amounts {
+function subtract(amounts: Amounts, headroom: bigint | undefined, reserved: bigint): Amounts {
   const capacity = atLeastZero(amounts.capacity - (headroom ?? 0n) - reserved);
   const { maximumVolumeSize: largest } = amounts;
   if (largest === undefined) return { capacity, maximumVolumeSize: undefined };

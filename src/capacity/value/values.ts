@@ -6,13 +6,13 @@ import type { PairState, PairStates } from '../pair-state.ts';
 import { splitPairKey } from '../view/pairs.ts';
 import type { Reservation, ReservationPlace } from '../view/reservations.ts';
 import type { ClusterView } from '../view/view.ts';
-import { awaitsLag, inherit, isDisproved, NOTHING, predates } from './inheritance.ts';
+import { awaitsLag, inherit, provesOldClass, ZERO_INHERITANCE, predates } from './inheritance.ts';
 import { Ledger } from './ledger.ts';
 import { type Value, valueOf } from './value.ts';
 
 export class Values {
   private readonly ledger: Ledger | undefined;
-  private readonly sayDisproved: (fields: Fields) => void;
+  private readonly logOldClass: (fields: Fields) => void;
 
   constructor(
     private readonly view: ClusterView,
@@ -22,7 +22,7 @@ export class Values {
     const { pairs, reservations } = view;
     const { settings, log, clock, signal } = context;
     const message = 'the class was re-created, and the driver has no answer for it; publishing zero';
-    this.sayDisproved = summarised(log.warn, message, clock);
+    this.logOldClass = summarised(log.warn, message, clock);
 
     this.ledger = reservations && new Ledger(reservations, pairs, states, settings.driverLagMs);
     reservations?.beginLeading((reservation) => this.ledger?.awaitsReading(reservation) ?? false, signal);
@@ -35,7 +35,7 @@ export class Values {
   }
 
   reservationsOf(state: PairState): Reservation[] {
-    return this.ledger?.openFor(state) ?? [];
+    return this.ledger?.outstandingFor(state) ?? [];
   }
 
   /** Returns the pairs whose number depends on the reservations in this place. */
@@ -78,9 +78,9 @@ export class Values {
    * same name. Returns whether it did.
    */
   zeroIfOfOldClass(state: PairState): boolean {
-    if (!isDisproved(state) || state.inheritance === NOTHING) return false;
-    if (state.inheritance) this.sayDisproved(splitPairKey(state.pair.key));
-    state.inheritance = NOTHING;
+    if (!provesOldClass(state) || state.inheritance === ZERO_INHERITANCE) return false;
+    if (state.inheritance) this.logOldClass(splitPairKey(state.pair.key));
+    state.inheritance = ZERO_INHERITANCE;
     return true;
   }
 }

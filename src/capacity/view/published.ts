@@ -75,14 +75,14 @@ export class Published {
     isRewound,
   }: WatchEvent<CapacityObject> & { type: 'listed' }): (ObjectChange | undefined)[] {
     // After a restore of etcd the versions go back, and nothing that we know counts.
-    const isAllVoid = isRewound === true || isNewer(this.watchedVersion, version);
-    for (const uid of this.deletedUids) if (isAllVoid || !items.has(uid)) this.deletedUids.delete(uid);
+    const wasRestored = isRewound === true || isNewer(this.watchedVersion, version);
+    for (const uid of this.deletedUids) if (wasRestored || !items.has(uid)) this.deletedUids.delete(uid);
 
     const changes: (ObjectChange | undefined)[] = [];
     for (const [uid, known] of this.byUid) {
       const listed = items.get(uid);
-      const isAheadOfList = !isAllVoid && isNewer(known.version, version);
-      const isSame = !isAllVoid && listed?.version === known.version;
+      const isAheadOfList = !wasRestored && isNewer(known.version, version);
+      const isSame = !wasRestored && listed?.version === known.version;
       if (!isAheadOfList && !isSame) changes.push(this.store(known, listed));
     }
     for (const [uid, object] of items) if (!this.byUid.has(uid)) changes.push(this.observe(uid, object));

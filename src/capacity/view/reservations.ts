@@ -73,7 +73,7 @@ export class Reservations {
   beginLeading(awaitsReading: (reservation: Reservation) => boolean, signal: AbortSignal): void {
     // The last leader's readings have dealt with those whose PVC is bound or gone.
     for (const reservation of this.byClaim.values()) {
-      if (this.requests.claims.get(reservation.claimUid)?.isBound !== false) this.end(reservation);
+      if (this.requests.claims.get(reservation.claimUid)?.hasVolumeName !== false) this.end(reservation);
     }
     this.awaitsReading = awaitsReading;
     signal.addEventListener('abort', () => (this.awaitsReading = undefined));
@@ -94,9 +94,9 @@ export class Reservations {
       const outlasts = hasVolume || (earlier?.isFreed && after?.selectedNode === undefined);
       if (earlier && !outlasts) this.end(earlier);
       this.overdue.delete(claimUid);
-      if (!after?.isBound) this.begin(claimUid);
+      if (!after?.hasVolumeName) this.begin(claimUid);
     }
-    if (after?.isBound || hasVolume) this.markProvisioned(claimUid);
+    if (after?.hasVolumeName || hasVolume) this.markProvisioned(claimUid);
   }
 
   onVolume({ before, after }: Change<Volume>): void {

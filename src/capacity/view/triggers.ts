@@ -7,7 +7,7 @@ import type { Usage, UsageKind } from './usage.ts';
 import { ANYWHERE, type Claim, type Snapshot, termsOf, type Volume } from './volumes.ts';
 
 /** A volume with replicas names a few segments. One that names more does not say where its room came from. */
-const FEW = 8;
+const MOST_SEGMENTS_WITHOUT_SWEEP = 8;
 
 export class Triggers {
   readonly segmentAffected = new Emitter<Segment>();
@@ -35,7 +35,8 @@ export class Triggers {
     const { before, after, isInitial } = change;
     if (this.refreshOn.has('snapshots')) this.indexVolume(change);
     if (!this.refreshOn.has('volumes')) return;
-    if (!isInitial && (!before || !after || before.bytes !== after.bytes)) this.touchPlaceOf(after ?? before);
+    if (!isInitial && (!before || !after || before.bytes !== after.bytes))
+      this.reportPlaceOf(after ?? before);
     if (before?.claimUid && before.claimUid !== after?.claimUid) this.formerNodes.delete(before.claimUid);
   }
 
@@ -43,17 +44,18 @@ export class Triggers {
     if (this.refreshOn.has('volumes') && !isInitial && this.usage.volumeOf(claimUid)) {
       if (before?.selectedNode && !after) this.formerNodes.set(claimUid, before.selectedNode);
       // PVs and PVCs have separate watches, so the PV may have been seen before its PVC's selected node was.
-      if (!before?.selectedNode) this.touchNode(after?.selectedNode);
+      if (!before?.selectedNode) this.reportNode(after?.selectedNode);
     }
     // A provisioner removes the selected node from a PVC to say that the node had no room.
-    const hasLeftNode = before && !before.isBound && after && after.selectedNode !== before.selectedNode;
-    if (this.refreshOn.has('claims') && hasLeftNode) this.touchNode(before.selectedNode);
+    const hasLeftNode =
+      before && !before.hasVolumeName && after && after.selectedNode !== before.selectedNode;
+    if (this.refreshOn.has('claims') && hasLeftNode) this.reportNode(before.selectedNode);
   }
 
   onSnapshot({ before, after, isInitial }: Change<Snapshot>): void {
     const becameReady = after?.isReady && !before?.isReady;
     if (isInitial || (after && !becameReady)) return;
-    this.touchPlaceOf(this.volumeByHandle.get((after ?? before)?.sourceHandle ?? ''));
+    this.reportPlaceOf(this.volumeByHandle.get((after ?? before)?.sourceHandle ?? ''));
   }
 
   private indexVolume({ before, after }: Change<Volume>): void {
@@ -62,18 +64,18 @@ export class Triggers {
     if (after) this.volumeByHandle.set(after.handle, after);
   }
 
-  private touchPlaceOf(volume: Volume | undefined): void {
+  private reportPlaceOf(volume: Volume | undefined): void {
     const { affinity = ANYWHERE, claimUid = '' } = volume ?? {};
     const found = this.segmentsMatching(affinity);
-    if (found !== 'all' && found.size <= FEW) {
+    if (found !== 'all' && found.size <= MOST_SEGMENTS_WITHOUT_SWEEP) {
       for (const segment of found) this.segmentAffected.emit(segment);
       return;
     }
-    this.touchNode(this.usage.claims.get(claimUid)?.selectedNode ?? this.formerNodes.get(claimUid));
+    this.reportNode(this.usage.claims.get(claimUid)?.selectedNode ?? this.formerNodes.get(claimUid));
     this.manySegmentsAffected.emit(found === 'all' ? ANYWHERE : affinity);
   }
 
-  private touchNode(node: string | undefined): void {
+  private reportNode(node: string | undefined): void {
     const segment = node !== undefined && this.topology.segmentOf(node);
     if (segment) this.segmentAffected.emit(segment);
   }

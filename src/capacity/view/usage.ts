@@ -30,7 +30,7 @@ export interface UsageOptions {
   onMissedChanges: () => void;
 }
 
-interface Source<T extends Stored, Item> extends Pick<WatchSpec<T, Item>, 'resource' | 'project'> {
+interface UsageWatch<T extends Stored, Item> extends Pick<WatchSpec<T, Item>, 'resource' | 'project'> {
   /** Of going without it. */
   consequence: string;
   /** What to assume of an object that changes, and that was never seen before. */
@@ -91,7 +91,7 @@ export class Usage {
   private watch<T extends Stored, Item>(
     informers: Informers,
     store: Store<Item>,
-    source: Source<T, Item>,
+    source: UsageWatch<T, Item>,
   ): void {
     const { fromNow, retry } = this.options;
     const { consequence, guessBefore, ...spec } = source;

@@ -41,6 +41,6 @@ function combine(original: Claim, temporary: Claim): Claim {
   return {
     ...temporary,
     selectedNode: temporary.selectedNode ?? original.selectedNode,
-    isBound: temporary.isBound || original.isBound,
+    hasVolumeName: temporary.hasVolumeName || original.hasVolumeName,
   };
 }

@@ -15,7 +15,7 @@ export interface Claim {
   className: string;
   bytes: bigint;
   selectedNode: string | undefined;
-  isBound: boolean;
+  hasVolumeName: boolean;
   /** Set on a volume populator's temporary PVC: the UID of the PVC that gets the volume once it is filled. */
   populates: string | undefined;
 }
@@ -79,16 +79,16 @@ export function projectClaim(claim: ClaimObject, filter: ClaimFilter): Claim | u
   // The annotation covers a claim that is seen before its class.
   if (!filter.isOurClass(className) && annotations[PROVISIONER] !== filter.driverName) return undefined;
   const selectedNode = annotations[SELECTED_NODE];
-  const isBound = Boolean(claim.spec?.volumeName);
+  const hasVolumeName = Boolean(claim.spec?.volumeName);
   const isElsewhere =
-    selectedNode === undefined ? isBound : selectedNode !== (filter.onlyNode ?? selectedNode);
+    selectedNode === undefined ? hasVolumeName : selectedNode !== (filter.onlyNode ?? selectedNode);
   if (isElsewhere) return undefined;
   const bytes = bytesOf(claim.spec?.resources?.requests?.storage) ?? 0n;
   return {
     className,
     bytes,
     selectedNode,
-    isBound,
+    hasVolumeName,
     populates: populatedClaimUid(claim),
   };
 }

@@ -7,7 +7,7 @@ import { isEmpty, type Value } from '../value/value.ts';
 import { type CapacityObject, sameAmounts } from '../view/object.ts';
 import type { Pair } from '../view/pairs.ts';
 
-export interface Situation {
+export interface DiffInputs {
   /** Undefined if the pair is not wanted. */
   pair: Pair | undefined;
   /** Undefined if nothing is known. That never deletes or changes a value. */
@@ -30,7 +30,7 @@ export type Write = { purpose: Purpose } & (
   | { verb: 'delete'; object: CapacityObject }
 );
 
-export function diff({ pair, value, objects, ownership, skipEmpty }: Situation): Write | undefined {
+export function diff({ pair, value, objects, ownership, skipEmpty }: DiffInputs): Write | undefined {
   if (!pair) return removeOneOf(objects, 'cleanup');
   if (skipEmpty && isEmpty(value)) return removeOneOf(objects, 'value');
 

@@ -85,8 +85,8 @@ export class Reconciler implements Planner {
   onAsked({ state, job: { key, cause, since }, askedAt, outcome }: AskResult): void {
     if (outcome === 'changed') this.repairs.release(state);
     // While the driver fails, an old reading is better than no object, and an expired one better than a stranger's.
-    const isBestThereIs = outcome !== 'failed' || this.view.published.of(key).length === 0 || state.isExpired;
-    if (isBestThereIs) this.repairs.settle(state, askedAt);
+    const isUsable = outcome !== 'failed' || this.view.published.of(key).length === 0 || state.isExpired;
+    if (isUsable) this.repairs.settle(state, askedAt);
     this.writer.sync(key, cause, since);
   }
 
@@ -101,11 +101,11 @@ export class Reconciler implements Planner {
   onObjectChanged(change: ObjectChange): void {
     if (this.writer.isEcho(change)) return;
     const state = this.states.get(change.key);
-    if (state) this.onOthersChange(state, change);
+    if (state) this.onChangeBySomeoneElse(state, change);
     this.writer.sync(change.key, 'repair');
   }
 
-  private onOthersChange(state: PairState, { key, before, after }: ObjectChange): void {
+  private onChangeBySomeoneElse(state: PairState, { key, before, after }: ObjectChange): void {
     const [ownerBefore, ownerAfter] = [before, after].map((object) => controllerOf(object?.owners)?.uid);
     const lostOwner = after && ownerBefore && !ownerAfter;
     if (lostOwner) this.owner.reportOrphan();
@@ -119,6 +119,6 @@ export class Reconciler implements Planner {
       !isCosmetic && ((write?.verb === 'update' && write.purpose !== 'cleanup') || state.repair);
     const isGone = this.view.published.of(key).length === 0;
     if (isGone || lostOwner || isWrong)
-      this.repairs.begin(state, { isGone, ownerInQuestion: !after || ownerBefore !== ownerAfter });
+      this.repairs.begin(state, { isGone, mustRecheckOwner: !after || ownerBefore !== ownerAfter });
   }
 }

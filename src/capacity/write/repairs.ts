@@ -8,7 +8,7 @@ import type { PairState, Repair } from '../pair-state.ts';
 
 type Waiting = Repair & { state: 'waiting' };
 
-const QUIET_MS = 30_000;
+const FORGET_BACKOFF_MS = 30_000;
 
 export class Repairs {
   constructor(
@@ -20,7 +20,7 @@ export class Repairs {
   begin(state: PairState, damage: Omit<Waiting, 'state'>): void {
     const { repair } = state;
     if (repair?.state === 'waiting' && (repair.isGone || !damage.isGone)) {
-      repair.ownerInQuestion ||= damage.ownerInQuestion;
+      repair.mustRecheckOwner ||= damage.mustRecheckOwner;
       return;
     }
     void this.wait(state, { state: 'waiting', ...damage });
@@ -33,7 +33,7 @@ export class Repairs {
 
   /** To publish something new is no fight. Only an owner that has still to be checked holds it back. */
   release(state: PairState): void {
-    if (state.repair?.state !== 'waiting' || !state.repair.ownerInQuestion) state.repair = undefined;
+    if (state.repair?.state !== 'waiting' || !state.repair.mustRecheckOwner) state.repair = undefined;
   }
 
   private async wait(state: PairState, waiting: Waiting): Promise<void> {
@@ -41,7 +41,7 @@ export class Repairs {
     state.repair = waiting;
     const delayMs = this.nextDelay(state, waiting.isGone ? 'deletes' : 'edits');
     if (delayMs > 0) await sleep(clock, delayMs);
-    if (waiting.ownerInQuestion) await this.owner.recheck();
+    if (waiting.mustRecheckOwner) await this.owner.recheck();
     if (state.repair !== waiting) return;
     state.repair = { state: 'asking', since: clock.now() };
     this.askAgain(state);
@@ -49,12 +49,12 @@ export class Repairs {
 
   private nextDelay(state: PairState, kind: 'edits' | 'deletes'): number {
     const { clock, settings } = this.context;
-    const earlier = state.quarrels?.[kind];
+    const earlier = state.repairBackoffs?.[kind];
     const repairs = earlier && clock.now() < earlier.until ? earlier.repairs : 0;
     const delayMs = repairs > 0 ? backoffDelay(settings.retry, repairs, clock) : 0;
-    // The other writer backs off as we do, so its silence means nothing until it has lasted several waits.
-    const until = clock.now() + QUIET_MS + 5 * delayMs;
-    state.quarrels = { ...state.quarrels, [kind]: { repairs: repairs + 1, until } };
+    // The other writer backs off as we do, so its outage means nothing until it has lasted several waits.
+    const until = clock.now() + FORGET_BACKOFF_MS + 5 * delayMs;
+    state.repairBackoffs = { ...state.repairBackoffs, [kind]: { repairs: repairs + 1, until } };
     return delayMs;
   }
 }

@@ -32,7 +32,7 @@ export interface Planner {
   relist(): void;
 }
 
-interface Flight {
+interface WriteInFlight {
   write: Write;
   /** The most urgent one since it was queued. It goes for whatever write has to follow. */
   cause: Cause;
@@ -41,14 +41,14 @@ interface Flight {
 const CONCURRENCY = 16;
 const OUTAGE_PAUSE: Backoff = { startMs: 250, maxMs: 5000 };
 // One conflict is a race, and the watch is about to say who won.
-const CONFLICTS_WORTH_A_LINE = 3;
+const CONFLICTS_BEFORE_WARNING = 3;
 
 export class Writer {
   readonly queue: WorkQueue<WriteJob>;
   readonly retries: Retries;
   private readonly throttle: Throttle;
-  private readonly inFlight = new Map<string, Flight>();
-  private readonly sayFailing: (fields: Fields) => void;
+  private readonly inFlight = new Map<string, WriteInFlight>();
+  private readonly logFailing: (fields: Fields) => void;
   private outages = 0;
 
   constructor(
@@ -59,7 +59,7 @@ export class Writer {
     const { settings, clock, signal, log } = context;
     this.throttle = new Throttle(settings.writeRate, clock);
     this.retries = new Retries(settings.retry, clock);
-    this.sayFailing = summarised(log.warn, 'a write failed and will be retried', clock);
+    this.logFailing = summarised(log.warn, 'a write failed and will be retried', clock);
     this.queue = new WorkQueue<WriteJob>({
       levels: WRITE_LEVELS,
       slow: { levels: CLEANUP_LEVELS, concurrency: CONCURRENCY / 2, takesTurns: true },
@@ -144,7 +144,7 @@ export class Writer {
     });
   }
 
-  private fail(key: string, { write, cause }: Flight, error: unknown): void {
+  private fail(key: string, { write, cause }: WriteInFlight, error: unknown): void {
     const { clock, observer } = this.context;
     const { verb } = write;
     const isConflict = hasStatus(error, 409) || (verb === 'update' && hasStatus(error, 404));
@@ -155,8 +155,8 @@ export class Writer {
       this.throttle.pause(retryAfterMs(error));
     }
     const failures = this.retries.schedule(key, error, () => this.sync(key, cause));
-    if (failures === (isConflict ? CONFLICTS_WORTH_A_LINE : 1))
-      this.sayFailing({ verb, ...splitPairKey(key), cause: messageOf(error) });
+    if (failures === (isConflict ? CONFLICTS_BEFORE_WARNING : 1))
+      this.logFailing({ verb, ...splitPairKey(key), cause: messageOf(error) });
   }
 }
 

@@ -6,7 +6,7 @@
 import type { Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
 
-export interface Turn {
+export interface WatchTurn {
   /** After how long the server is to end the watch. */
   seconds: number;
   /** To be called when the watch has ended, for whatever reason. */
@@ -33,17 +33,17 @@ export class WatchGroup {
   constructor(private readonly clock: Clock) {}
 
   /** `renew` ends the watch early, so that it takes another turn. */
-  takeTurn(isMultiplexed: boolean, renew: () => void): Turn {
+  takeTurn(isMultiplexed: boolean, renew: () => void): WatchTurn {
     if (!isMultiplexed) return { seconds: this.pick(ALONE_SECONDS), leave: () => undefined };
     const now = this.clock.now();
-    const seconds = Math.floor((this.provenUntil() - now) / 1000) + this.pick(TURN_SECONDS);
+    const seconds = Math.floor((this.coveredUntil() - now) / 1000) + this.pick(TURN_SECONDS);
     const booking = { endsAt: now + seconds * 1000, renew };
     this.bookings = [...this.bookings, booking].sort((one, other) => one.endsAt - other.endsAt);
     return { seconds, leave: () => this.leave(booking) };
   }
 
   /** Where the first gap in the timetable begins. */
-  private provenUntil(): number {
+  private coveredUntil(): number {
     let until = this.clock.now();
     for (const { endsAt } of this.bookings) {
       if (endsAt > until + LONGEST_GAP_MS) break;

@@ -13,7 +13,11 @@ export class Informers {
   private readonly watchers: Pick<Watcher<Stored, unknown>, 'isCurrent' | 'relist'>[] = [];
   private readonly firstLists: Promise<void>[] = [];
 
-  constructor(private readonly context: WatchContext) {}
+  constructor(
+    private readonly context: WatchContext,
+    /** With `fail`, any failure before a first list makes `synced` reject, as suits a command in a terminal. */
+    private readonly onFirstListError: 'retry' | 'fail' = 'retry',
+  ) {}
 
   /** Whether every watcher has listed, and none has a failure outstanding. */
   get isCurrent(): boolean {
@@ -32,10 +36,11 @@ export class Informers {
     const firstList = new Promise<void>((resolve, reject) => {
       let failures = 0;
       watcher.listed.on(resolve);
-      watcher.failed.on((error) => {
+      const whileRetrying = (error: unknown): void => {
         if (spec.optional && ++failures === TRIES_OF_AN_OPTIONAL_LIST) resolve();
         if (!spec.optional && hasStatus(error, 404)) reject(notServed(spec));
-      });
+      };
+      watcher.failed.on(this.onFirstListError === 'fail' ? reject : whileRetrying);
     });
     // `synced` reports the failure, but may be called later.
     firstList.catch(() => undefined);

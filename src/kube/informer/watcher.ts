@@ -78,9 +78,9 @@ const RETRY: Backoff = { startMs: 250, maxMs: 30_000 };
 // A watch that has been open for this long counts as working.
 const STEADY_MS = 1000;
 // Not every watch gets bookmarks, but one that has had one gets another each minute.
-const BOOKMARK_PATIENCE_MS = 75_000;
+const BOOKMARK_TIMEOUT_MS = 75_000;
 // An API server that is starting refuses requests until it has loaded its RBAC rules and its custom resources.
-const PASSING_REFUSALS = 2;
+const TOLERATED_REFUSALS = 2;
 
 export class Watcher<T extends Stored, Item> {
   /** A list was read whole. */
@@ -112,7 +112,7 @@ export class Watcher<T extends Stored, Item> {
 
   /** Whether an optional watch has been refused too often for a restart of the API server to explain it. */
   get isUnavailable(): boolean {
-    return this.refusals > PASSING_REFUSALS;
+    return this.refusals > TOLERATED_REFUSALS;
   }
 
   /** Starts again with a new list. It is for a watch that is known to be behind. */
@@ -213,7 +213,7 @@ export class Watcher<T extends Stored, Item> {
           line: (line) => {
             if (line.type === 'BOOKMARK') {
               cancelRenewal?.();
-              cancelRenewal = clock.after(BOOKMARK_PATIENCE_MS, renew);
+              cancelRenewal = clock.after(BOOKMARK_TIMEOUT_MS, renew);
             } else {
               this.reportChange(line);
             }
@@ -267,7 +267,7 @@ export class Watcher<T extends Stored, Item> {
     const fields = { resource: this.name, cause: messageOf(error) };
     const { optional } = this.spec;
     if (optional && hasStatus(error, 403, 404)) {
-      const lasting = ++this.refusals - PASSING_REFUSALS;
+      const lasting = ++this.refusals - TOLERATED_REFUSALS;
       if (lasting <= 0) return backoffDelay(RETRY, this.refusals, clock);
       if (lasting === 1) log.warn(`an optional watch is unavailable, so ${optional.consequence}`, fields);
       this.step = 'list';
