@@ -1,4 +1,4 @@
-// Exponential back-off with jitter.
+// Calculates exponential back-off with jitter.
 import type { Clock } from './clock.ts';
 
 export interface Backoff {
@@ -6,7 +6,7 @@ export interface Backoff {
   maxMs: number;
 }
 
-/** The wait after the given failure in a row (the first is 1). Jitter only shortens it, so `maxMs` holds. */
+/** Returns the wait after this many failures in a row, from 1. Jitter only shortens it, so it never exceeds `maxMs`. */
 export function backoffDelay(backoff: Backoff, failures: number, clock: Clock): number {
   const full = Math.min(backoff.startMs * 2 ** (failures - 1), backoff.maxMs);
   return full * (1 - clock.random() / 4);

@@ -1,16 +1,19 @@
-// Time and chance. They are passed in, so that a test can replay hours in milliseconds.
+// This folder holds small tools that know nothing about Kubernetes or CSI, such as the clock, back-off, events, the log
+// and the handling of text. Every other folder may import them.
+//
+// Time and random numbers come from a Clock that is passed in, so that a test can replay hours in milliseconds.
 
 export type Cancel = () => void;
 
 export interface Clock {
-  /** Milliseconds on a monotonic scale. */
+  /** Returns the time in milliseconds on a monotonic scale. */
   now(): number;
   after(ms: number, action: () => void): Cancel;
-  /** In [0, 1), for jitter. */
+  /** Returns a number from 0 up to, but not including, 1. It is used for jitter. */
   random(): number;
 }
 
-// Node.js fires a longer timer at once.
+// Node.js fires a timer immediately if its delay is longer than this.
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
@@ -29,7 +32,7 @@ export const systemClock: Clock = {
   },
 };
 
-/** A clock whose timers are cancelled when the signal aborts. */
+/** Returns a clock whose timers are cancelled when the signal aborts. */
 export function scoped(clock: Clock, signal: AbortSignal): Clock {
   const pending = new Set<Cancel>();
   signal.addEventListener('abort', () => pending.forEach((cancel) => cancel()), { once: true });

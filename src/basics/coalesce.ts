@@ -6,7 +6,7 @@ export function coalesce(task: () => Promise<void>): () => Promise<void> {
   return () => run(undefined);
 }
 
-/** Like `coalesce`, but each run gets the items of the callers that share it. */
+/** Works like `coalesce`, but each run gets the items of all callers that share it. */
 export function batched<Item, Result>(
   task: (items: Item[]) => Promise<Result>,
 ): (item: Item) => Promise<Result> {

@@ -1,4 +1,5 @@
-// One kind of event, delivered synchronously in the order of subscription.
+// Delivers one kind of event to its listeners synchronously. Where the order of two reactions matters, call both from
+// one listener, so that a reader can see the order.
 
 export class Emitter<Event = void> {
   private readonly listeners = new Set<(event: Event) => void>();

@@ -1,4 +1,4 @@
-// Structured logs, one line an entry, as text or JSON.
+// Writes structured logs as text or JSON, with one line for each entry.
 import type { Clock } from './clock.ts';
 import { printable, toJson } from './text.ts';
 
@@ -10,7 +10,9 @@ export interface Log {
   error: LogLine;
   warn: LogLine;
   info: LogLine;
-  /** The line for this `-v` level, or undefined if it is off, so that a caller builds no fields in vain. */
+  /**
+   * Returns the logger for this `-v` level, or undefined if the level is off, so that the caller can skip its fields.
+   */
   verbose(level: number): LogLine | undefined;
 }
 
@@ -45,7 +47,7 @@ function asText(time: string, level: string, message: string, fields: Fields): s
 const LINES_PER_WINDOW = 10;
 const WINDOW_MS = 10_000;
 
-/** A line that may apply to thousands of pairs at once: the first few are written, the rest counted. */
+/** Logs a message that may apply to thousands of pairs at once. The first few are written, and the rest are counted. */
 export function summarised(line: LogLine, message: string, clock: Clock): (fields: Fields) => void {
   let count = 0;
   const closeWindow = (): void => {

@@ -1,4 +1,4 @@
-// An index from a key to a set of values, which leaves no empty set behind.
+// Maps each key to a set of values. A key is removed when its set becomes empty.
 
 const NONE: ReadonlySet<never> = new Set();
 
@@ -20,7 +20,7 @@ export class MultiMap<Value> {
     if (set?.delete(value) && set.size === 0) this.sets.delete(key);
   }
 
-  /** The values under whichever list of keys has the fewest. Undefined if there is no list. */
+  /** Returns the values of whichever list of keys has the fewest values, or undefined if no list is given. */
   narrowest(keyLists: readonly (readonly string[])[]): Value[] | undefined {
     const count = (keys: readonly string[]): number => keys.reduce((sum, key) => sum + this.get(key).size, 0);
     return keyLists.toSorted((a, b) => count(a) - count(b))[0]?.flatMap((key) => [...this.get(key)]);
@@ -31,7 +31,7 @@ export class MultiMap<Value> {
   }
 }
 
-/** Groups in the order in which their first members come. */
+/** Groups the values by key. The groups come in the order of their first members. */
 export function groupBy<Value>(
   values: Iterable<Value>,
   keyOf: (value: Value) => string,

@@ -1,8 +1,9 @@
 // Finds the word that a user probably meant, for a "did you mean" in a message.
 
 /**
- * The candidate that the fewest typing slips turn into `word`, ignoring case, if about one letter in three or fewer is
- * wrong. Failing that, it is the shortest candidate that contains the word. The first of equals wins.
+ * Returns the candidate that differs from `word` by the fewest typing slips, ignoring case, as long as no more than
+ * about one letter in three is wrong. Failing that, it returns the shortest candidate that contains the word. Of
+ * equally good candidates, the first wins.
  */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   const typed = word.toLowerCase();

@@ -1,9 +1,9 @@
-// Keeps text from outside as text.
+// Reads text and JSON that come from outside the program, and makes text safe to print.
 import { readFileSync } from 'node:fs';
 
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 
-/** Spells out the characters that would steer a terminal or break a log line. */
+/** Escapes the characters that could control a terminal or break a log line. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
@@ -14,7 +14,7 @@ export function readTextFile(path: string): string {
   return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
-// Without a mark, a first character in ASCII gives UTF-16 away by its zero byte.
+// Without a byte-order mark, UTF-16 is recognised by the zero byte in a first character that is ASCII.
 export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';

@@ -1,7 +1,10 @@
-// Sizes and counts for people to read.
+// Formats sizes and counts for people to read.
 import { BINARY_SUFFIXES } from './suffixes.ts';
 
-/** To one decimal. Room is rounded down and a need up, so that what reads as enough is enough. */
+/**
+ * Formats a size to one decimal place. Round free space down and requested sizes up, so that a PVC that does not fit
+ * never looks as if it did.
+ */
 export function readableBytes(bytes: bigint, rounding: 'down' | 'up' = 'down'): string {
   const power = BINARY_SUFFIXES.findLastIndex((_, index) => bytes >= 1024n ** BigInt(index + 1));
   if (power < 0) return String(bytes);
@@ -10,7 +13,10 @@ export function readableBytes(bytes: bigint, rounding: 'down' | 'up' = 'down'): 
   return `${Number(tenths) / 10}${BINARY_SUFFIXES[power] ?? ''}`;
 }
 
-/** Room beside the need that it is compared with. If rounding would part two that are close, both read the same. */
+/**
+ * Formats free space that is shown beside a requested size. If the request fits, but rounding would make it look too
+ * large, both are shown as the same size.
+ */
 export function readableRoom(room: bigint, need: bigint): string {
   const needed = readableBytes(need, 'up');
   const isParted = room >= need && readableBytes(room, 'up') === needed;
@@ -25,5 +31,5 @@ export function compareBytes(a: bigint, b: bigint): number {
   return Number(a - b);
 }
 
-/** So that node-2 comes before node-10. */
+/** Compares names with their numbers by value, so that node-2 comes before node-10. */
 export const compareNames = new Intl.Collator('en', { numeric: true }).compare;

@@ -1,4 +1,4 @@
-// What the parts of the controller share while this process leads.
+// The settings and services that all stages of the controller share while this process is the leader.
 import type { Backoff } from '../basics/backoff.ts';
 import type { Clock } from '../basics/clock.ts';
 import type { Rate } from '../queue/throttle.ts';
@@ -9,9 +9,9 @@ export interface ControllerSettings {
   threads: number;
   callTimeoutMs: number;
   pollIntervalMs: number;
-  /** How old the driver's number may be. */
+  /** How long the driver's number may take to show a change. */
   driverLagMs: number;
-  /** Undefined keeps the last value for ever. */
+  /** How long calls may fail before zero is published. If it is undefined, the last value stays for ever. */
   maxAgeMs: number | undefined;
   skipEmpty: boolean;
   retry: Backoff;
@@ -28,7 +28,7 @@ export interface ControllerObserver {
 
 export interface Context {
   settings: ControllerSettings;
-  /** Its timers end with the leadership. */
+  /** This clock's timers are cancelled when the leadership ends. */
   clock: Clock;
   signal: AbortSignal;
   log: Log;

@@ -1,4 +1,4 @@
-// All that the leader knows of one pair beyond what the watches say. Each stage changes only its own part.
+// What the leader knows about one pair, beyond what the watches report. Each stage changes only its own fields.
 import type { Cancel, Clock } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
 import type { Amounts } from '../csi/types.ts';
@@ -6,74 +6,86 @@ import type { Pair } from './view/pairs.ts';
 import type { Reservation } from './view/reservations.ts';
 
 export interface Failure {
-  /** `hanging` failed slowly. `refused` is UNIMPLEMENTED, after which the CSI specification forbids a retry. */
+  /**
+   * `hanging` means that the call failed slowly. `refused` means that the driver returned UNIMPLEMENTED, after which
+   * the CSI specification forbids a retry.
+   */
   state: 'failing' | 'hanging' | 'refused';
   code: string;
-  /** The driver's own words, without the class's parameters. */
+  /** The driver's error message, with the values of the StorageClass's parameters removed. */
   text: string;
-  /** When the first of these calls failed. */
+  /** When the first call in this run of failures ended. */
   since: number;
   count: number;
 }
 
-/** How the last call went. */
+/** The outcome of the pair's last GetCapacity call. */
 export type Health = { state: 'unasked' } | { state: 'answering' } | Failure;
 
-/** The number that an object had when this leader found it. It stands in until there is a reading. */
+/** The number that this leader found on the pair's object. It is used until the driver has given a reading. */
 export interface Inheritance {
   amounts: Amounts;
-  /** What had been taken off to arrive at it. */
+  /** The headroom that the previous leader had subtracted to arrive at these amounts. */
   headroom: bigint;
+  /** The UIDs of the PVCs whose reservations the previous leader had subtracted. */
   claims: ReadonlySet<string>;
-  /** Before this time a lagging driver may not show all of those claims' volumes, so no reading raises the number. */
+  /** Until this time, a lagging driver may not show all volumes of those PVCs, so no reading may raise the number. */
   until: number;
 }
 
-/** After someone else has changed the pair's object, its writes wait: first for a back-off, then for a new reading. */
+/**
+ * When someone else changes a pair's object, the pair's writes wait, first for a back-off and then for a new reading.
+ */
 export type Repair =
   { state: 'waiting'; isGone: boolean; mustRecheckOwner: boolean } | { state: 'asking'; since: number };
 
+/** Counts the recent repairs of one object, so that each waits longer than the one before. */
 export interface RepairBackoff {
   repairs: number;
-  /** It is forgotten after this time. */
+  /** The count starts again after this time. */
   until: number;
 }
 
 const UNASKED: Health = { state: 'unasked' };
 
 export class PairState {
-  // ask
+  // These fields belong to the ask stage.
   health = UNASKED;
-  /** The last answer. */
+  /** The driver's last answer. */
   reading: Amounts | undefined;
   /** The calls have failed for so long that the reading no longer counts. */
   isExpired = false;
-  /** When its last call failed, if that was on the current connection to the driver. */
+  /** When the pair's last call failed, if that happened on the current connection to the driver. */
   failedOnConnectionAt: number | undefined;
-  /** How many connections in a row its call may have broken. */
+  /** How many connections in a row the pair's calls may have broken. */
   suspicions = 0;
   cancelRetry: Cancel | undefined;
   cancelExpiry: Cancel | undefined;
 
-  // value
+  // These fields belong to the value stage.
   inheritance: Inheritance | undefined;
-  /** Whether the object that was found is of an earlier class of this name, with other parameters. */
+  /** Whether the inherited object was written for an earlier StorageClass with this name and other parameters. */
   isOfOldClass: 'no' | 'perhaps' | 'yes' = 'no';
-  /** For each reservation, the reading from which the driver's number has to drop, or that the number has it. */
+  /**
+   * For each reservation, the capacity from which the driver's number must drop to show the new volume, or `included`
+   * once the number shows it.
+   */
   baselines: ReadonlyMap<Reservation, bigint | 'included'> | undefined;
 
-  // write
+  // These fields belong to the write stage.
   repair: Repair | undefined;
-  /** Deletes are counted apart from edits, so that a quarrel over a value does not prolong an outage. */
+  /**
+   * Deletes and edits are counted separately, so that a dispute over a value does not delay replacing a deleted object.
+   */
   repairBackoffs: { edits?: RepairBackoff; deletes?: RepairBackoff } | undefined;
 
   constructor(
     readonly pair: Pair,
-    /** The time of the last answer or, before the first, when the pair was first wanted. */
+    /** When the driver last answered or, before its first answer, when the pair was first wanted. */
     public readAt: number,
   ) {}
 
-  /** Its calls hang or may break the connection, so all other pairs go first. */
+  /** Whether the pair's calls hang or may break the connection. If so, all other pairs are asked for first. */
   get isDisruptive(): boolean {
     return this.health.state === 'hanging' || this.suspicions > 0;
   }
@@ -83,7 +95,7 @@ export class PairState {
   }
 }
 
-/** One state for each wanted pair. */
+/** Holds one state for each wanted pair. */
 export class PairStates {
   /** Lets telemetry know that a pair is no longer wanted. */
   readonly closed = new Emitter<PairState>();

@@ -1,4 +1,5 @@
-// Leader election on a Lease. No request here passes a rate limit or waits for a connection.
+// Elects a leader among the replicas by means of a Lease. Its requests never wait for a rate limit or for a free
+// connection.
 import { type Cancel, sleep } from '../basics/clock.ts';
 import { messageOf } from '../basics/errors.ts';
 import { hasStatus, retryDelay } from './client/errors.ts';
@@ -13,7 +14,7 @@ export interface ElectionOptions extends LeaseOptions {
   retryPeriodMs: number;
 }
 
-/** One unbroken time as the only writer. */
+/** One unbroken period in which this process is the only writer. */
 export interface Leadership {
   signal: AbortSignal;
   /** Throws once the leadership has ended, also if the process was paused and no timer has fired yet. */
@@ -24,7 +25,7 @@ export class LeadershipEnded extends Error {}
 
 const RELEASE_SILENCE_MS = 600;
 const SECOND_TRY_SHARE = 0.3;
-/** Of the time that is left until the renew deadline. */
+/** A wait after a failure takes at most this share of the time that is left until the renew deadline. */
 const LONGEST_WAIT_SHARE = 1 / 3;
 const SHORTEST_TIMEOUT_MS = 250;
 const STUCK_AFTER_MS = 20_000;
@@ -46,12 +47,14 @@ export class Election {
     this.nextTurnAt = context.clock.now();
   }
 
-  /** True if the loop has stopped turning. An unreachable API server does not stop it. */
+  /** Whether the election's loop has stopped running. An unreachable API server does not stop it. */
   get isStuck(): boolean {
     return this.context.clock.now() > this.nextTurnAt + this.options.durationMs + STUCK_AFTER_MS;
   }
 
-  /** A leader that is not fit goes on leading until a replica that is offers to take over. */
+  /**
+   * Says whether this replica can do its work. An unfit leader goes on leading until a fit replica offers to take over.
+   */
   setFit(isFit: boolean): void {
     if (isFit === this.isFit) return;
     this.isFit = isFit;
@@ -77,7 +80,7 @@ export class Election {
     // There is no time for a back-off, but one more try may spare the others the whole lease duration.
     await release()
       .catch(release)
-      .catch((error: unknown) => log.warn('could not release the lease', { cause: messageOf(error) }));
+      .catch((error: unknown) => log.warn('could not release the Lease', { cause: messageOf(error) }));
   }
 
   // The watch only wakes the loop, which then reads the Lease itself. So a late event decides nothing.
@@ -92,18 +95,18 @@ export class Election {
     new Informers(this.context).start({ ...this.lease.target, fromCache: true, project }, { apply });
   }
 
-  /** Returns how long to wait for the next turn. */
+  /** Tries once to take or renew the Lease, and returns how long to wait before the next try. */
   private async turn(lead: (leadership: Leadership) => void): Promise<number> {
     const { retryPeriodMs } = this.options;
     const { clock, log, signal } = this.context;
     const startedAt = clock.now();
     try {
       await this.contend({ silenceMs: this.requestTimeoutMs(), signal }, lead);
-      // The deadline runs from the send, so the period must too.
+      // The renew deadline counts from when the request was sent, so the retry period must too.
       if (this.lease.isOurs) return Math.max(retryPeriodMs / 10, startedAt + retryPeriodMs - clock.now());
       return Math.min(retryPeriodMs, this.lease.msUntilFree);
     } catch (error) {
-      if (!signal.aborted) log.warn('a lease request failed', { cause: messageOf(error) });
+      if (!signal.aborted) log.warn('a request for the Lease failed', { cause: messageOf(error) });
       return this.waitAfterFailure(error);
     }
   }
@@ -113,12 +116,13 @@ export class Election {
     const { clock } = this.context;
     const usualMs = this.leading ? retryPeriodMs / 10 : retryPeriodMs;
     const waitMs = retryDelay(error, { startMs: usualMs, maxMs: usualMs }, 1, clock);
-    // A server that is shutting down asks for a pause that would cost the lead, although another server may be ready.
+    // An API server that is shutting down may ask for a pause that would cost the leadership, although another server
+    // may be ready.
     const leftMs = (this.leading?.until ?? Infinity) - clock.now();
     return Math.min(waitMs, Math.max(usualMs, leftMs * LONGEST_WAIT_SHARE));
   }
 
-  // A renewal that meets a dead connection leaves time for another, unless the server is too slow for two.
+  // A renewal on a dead connection must time out early enough for a second try, unless the server is too slow for two.
   private requestTimeoutMs(): number {
     if (!this.leading) return this.options.renewDeadlineMs;
     const leftMs = this.leading.until - this.context.clock.now();
@@ -130,16 +134,16 @@ export class Election {
     const { lease } = this;
     if (this.leading && !lease.successor && (await this.tryToHold(limits, lead))) return;
     await lease.read(limits);
-    if (!lease.isOurs) this.stepDown('another process has the lease');
+    if (!lease.isOurs) this.stepDown('another process holds the Lease');
 
     const { successor } = lease;
     if (lease.isOurs && successor && !this.isFit) {
-      this.stepDown('another replica has its driver, and this one has not');
+      this.stepDown('this replica has lost its driver, and another replica can take over');
       await lease.giveTo(successor, limits);
     } else if (lease.msUntilFree === 0) {
       if (!(await this.tryToHold(limits, lead))) await lease.read(limits);
     } else if (successor === '' && this.isFit) {
-      // Whatever came in between will wake the loop.
+      // A conflict needs no retry here, because the change that caused it wakes the loop.
       await lease.offerToSucceed(limits).catch((error: unknown) => {
         if (!hasStatus(error, 409)) throw error;
       });
@@ -149,7 +153,7 @@ export class Election {
 
   private async tryToHold(limits: RequestLimits, lead: (leadership: Leadership) => void): Promise<boolean> {
     const { clock, log, signal } = this.context;
-    // Counted from the send: the others may start their clocks as soon as the server has it.
+    // The deadline counts from now, because the other replicas may start counting as soon as the server has the write.
     const sentAt = clock.now();
     const until = sentAt + this.options.renewDeadlineMs;
     const exists = this.lease.exists;

@@ -1,4 +1,4 @@
-// One Lease as a lock: who holds it, and the requests that take, renew and release it.
+// Uses one Lease as a lock. It knows who holds the Lease, and sends the requests that take, renew and release it.
 import type { Clock } from '../basics/clock.ts';
 import type { Api } from './client/api.ts';
 import { unlessNotFound } from './client/errors.ts';
@@ -14,18 +14,18 @@ export interface LeaseOptions {
   durationMs: number;
 }
 
-/** Names the holder, while it could not do its work. */
+/** This annotation names the holder while the holder cannot do its work. */
 const UNFIT = 'csi-capacity/without-driver';
-/** Names a replica that offers to take over from such a holder. */
+/** This annotation names a replica that offers to take over from such a holder. */
 const SUCCESSOR = 'csi-capacity/successor';
 
 type HandoverAnnotations = Partial<Record<typeof UNFIT | typeof SUCCESSOR, string>>;
 
 export class Lease {
   readonly target: Target<LeaseObject>;
-  /** Undefined if it does not exist. */
+  /** It is undefined if the Lease does not exist. */
   private object: LeaseObject | undefined;
-  /** It outlives a deleted Lease, whose holder may not know yet. */
+  /** This is kept when the Lease is deleted, because its holder may not know that yet. */
   private lastSeen: { spec: LeaseObject['spec']; at: number } | undefined;
 
   constructor(
@@ -48,12 +48,14 @@ export class Lease {
     return this.holder === this.options.identity;
   }
 
-  /** Undefined unless the holder has asked to be relieved. Empty while nobody has offered. */
+  /** It is undefined unless the holder has asked to be replaced, and empty until a replica has offered to take over. */
   get successor(): string | undefined {
     return this.object && successorOf(this.object);
   }
 
-  /** Judged on our own clock, from the last change seen: the holder's clock may be wrong. */
+  /**
+   * The time is measured on our own clock from the last change that we saw, because the holder's clock may be wrong.
+   */
   get msUntilFree(): number {
     if (!this.lastSeen || this.holder === '' || this.isOurs) return 0;
     const seconds = this.lastSeen.spec?.leaseDurationSeconds ?? this.options.durationMs / 1000;
@@ -65,7 +67,7 @@ export class Lease {
     if (this.object) this.observe(this.object);
   }
 
-  /** Takes or renews it. Fails with 409 or 404 if it has changed since it was read. */
+  /** Takes or renews the Lease. It fails with 409 or 404 if the Lease has changed since it was read. */
   async hold(limits: RequestLimits, isFit: boolean): Promise<void> {
     const { identity } = this.options;
     await this.giveTo(identity, limits, isFit ? {} : { [UNFIT]: identity });
@@ -137,7 +139,10 @@ export class Lease {
   }
 }
 
-/** A note counts only for the holder that made it: an earlier release keeps the annotations that it finds. */
+/**
+ * The annotations count only for the holder that they name. An earlier release leaves them in place when it takes the
+ * Lease.
+ */
 export function successorOf({ metadata: { annotations = {} }, spec }: LeaseObject): string | undefined {
   return annotations[UNFIT] && annotations[UNFIT] === spec?.holderIdentity
     ? (annotations[SUCCESSOR] ?? '')
@@ -146,7 +151,10 @@ export function successorOf({ metadata: { annotations = {} }, spec }: LeaseObjec
 
 let lastMicroseconds = 0;
 
-/** Always later than the last, even if the wall clock stands or steps back: a renewal shows only as a new time. */
+/**
+ * Returns a time that is always later than the previous one, even if the wall clock stands still or steps back. Other
+ * replicas recognise a renewal only by its new time.
+ */
 function microTime(): string {
   lastMicroseconds = Math.max(lastMicroseconds + 1, Date.now() * 1000);
   const belowMs = String(lastMicroseconds % 1000).padStart(3, '0');

@@ -1,4 +1,4 @@
-// What the API server accepts as a name or a label.
+// Checks names and labels by the rules of the API server.
 
 const DNS_LABEL = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/;
 const LABEL_TEXT = /^[A-Za-z0-9]([-\w.]{0,61}[A-Za-z0-9])?$/;
@@ -17,7 +17,7 @@ export function isLabel(key: string, value: string): boolean {
   return hasValidPrefix && LABEL_TEXT.test(key.slice(slash + 1)) && (value === '' || LABEL_TEXT.test(value));
 }
 
-/** Lower-case letters and digits, with one dash for each run of anything else between them. */
+/** Keeps the letters, in lower case, and the digits. Each run of other characters between them becomes one dash. */
 export function slug(text: string): string {
   return text
     .toLowerCase()

@@ -1,4 +1,8 @@
-// The kinds of API object that are used, each tied to its type and its URL.
+// This folder talks to the Kubernetes API. `config` and `auth` find the cluster and the credentials, `client` sends the
+// requests, and `informer` lists and watches. The files beside this one hold leader election and Kubernetes' own
+// formats, such as names, quantities and selectors.
+//
+// This file lists the kinds of API object that the program uses, and ties each to its type and its URL.
 import type * as k8s from '@kubernetes/client-node';
 
 /** client-node's types describe objects after its own decoding. On the wire a time is a string. */
@@ -14,13 +18,13 @@ export type OwnerReference = Wire<k8s.V1OwnerReference>;
 export interface Resource<T extends Stored = Stored> {
   apiVersion: string;
   plural: string;
-  /** Ask the server to leave out everything but the metadata. */
+  /** Whether to ask the API server to leave out everything but the metadata. */
   metadataOnly?: boolean;
-  /** Never set: it carries the type. */
+  /** This field is never set. It only carries the type of the objects. */
   readonly type?: T;
 }
 
-/** A collection, or with a name one object of it. */
+/** Addresses a collection or, if it has a name, one object in that collection. */
 export interface Target<T extends Stored = Stored> {
   resource: Resource<T>;
   namespace?: string;
@@ -86,13 +90,13 @@ export function pathOf({ resource, namespace, name, subresource }: Target): stri
   return `${groupPath(resource.apiVersion)}${scope}/${encodeURIComponent(resource.plural)}${object}`;
 }
 
-/** As RBAC and kubectl spell it: `csinodes.storage.k8s.io`. */
+/** Returns the name as RBAC and kubectl spell it, such as `csinodes.storage.k8s.io`. */
 export function qualifiedName({ apiVersion, plural }: Resource): string {
   const slash = apiVersion.indexOf('/');
   return slash < 0 ? plural : `${plural}.${apiVersion.slice(0, slash)}`;
 }
 
-/** Resource versions of one resource are decimal numbers that only grow, and may pass 2^53. */
+/** Compares two resource versions of one resource. They are decimal numbers that only grow, and may exceed 2^53. */
 export function isNewer(version: string, than: string): boolean {
   return version.length === than.length ? version > than : version.length > than.length;
 }

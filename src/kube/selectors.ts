@@ -1,4 +1,5 @@
-// Label selectors, node affinities and allowed topologies, all as lists of requirements.
+// Matches labels against label selectors, node affinities and allowed topologies, which all become lists of
+// requirements.
 import type { V1TopologySelectorTerm, V1VolumeNodeAffinity } from '@kubernetes/client-node';
 
 export type Labels = Readonly<Record<string, string>>;
@@ -9,10 +10,10 @@ export interface Requirement {
   values?: readonly string[];
 }
 
-/** All of its requirements must hold. */
+/** A term matches if all of its requirements hold. */
 export type Term = readonly Requirement[];
 
-/** `constructor` is a valid label key, so a plain look-up will not do. */
+/** `constructor` is a valid label key, so a plain look-up could find a property of the prototype. */
 export function labelValue(labels: Labels, key: string): string | undefined {
   return Object.hasOwn(labels, key) ? labels[key] : undefined;
 }
@@ -41,7 +42,10 @@ export function satisfies(labels: Labels, { key, operator, values = [] }: Requir
   }
 }
 
-/** Whether a node with these labels, and any others, could match. No terms at all rule nothing out. */
+/**
+ * Whether a node that has these labels, and perhaps others, could match one of the terms. If there are no terms, every
+ * node matches.
+ */
 export function canMatch(someLabels: Labels, terms: readonly Term[]): boolean {
   const isOpen = (requirement: Requirement): boolean =>
     !Object.hasOwn(someLabels, requirement.key) || satisfies(someLabels, requirement);
@@ -54,7 +58,7 @@ export function termsOfTopologies(allowedTopologies: V1TopologySelectorTerm[] = 
   );
 }
 
-/** Only the requirements on labels: `matchFields` rules nothing out. */
+/** Returns only the requirements on labels. `matchFields` is ignored, so it excludes no node. */
 export function termsOfAffinity(affinity: V1VolumeNodeAffinity | undefined): Term[] {
   return affinity?.required?.nodeSelectorTerms.map((term) => term.matchExpressions ?? []) ?? [];
 }
@@ -74,7 +78,7 @@ export function matches(labels: Labels, term: Term): boolean {
   return term.every((requirement) => satisfies(labels, requirement));
 }
 
-/** As kubectl spells a selector. Equal terms give equal text, whatever their order. */
+/** Formats a term as kubectl spells a selector. Equal terms give equal text, whatever the order of their parts. */
 export function formatTerm(term: Term): string {
   const format = ({ key, operator, values = [] }: Requirement): string => {
     if (operator === 'Exists' || operator === 'DoesNotExist') return operator === 'Exists' ? key : `!${key}`;
@@ -84,7 +88,7 @@ export function formatTerm(term: Term): string {
   return term.map(format).sort().join(',');
 }
 
-/** For each `In` requirement, the labels as `key=value` of which a match must have one. */
+/** For each `In` requirement, returns the labels, as `key=value`, of which a matching object must have one. */
 export function labelChoices(term: Term): string[][] {
   return term
     .filter(({ operator }) => operator === 'In')

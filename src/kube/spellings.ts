@@ -1,4 +1,5 @@
-// The ways in which kubectl lets a user write a kind: `deploy`, `Deployments`, `deployment.apps`, `deployments.v1.apps`.
+// Recognises the ways in which kubectl lets a user write a kind, such as `deploy`, `Deployments`, `deployment.apps` and
+// `deployments.v1.apps`.
 
 interface Names {
   kind: string;
@@ -20,7 +21,7 @@ const KINDS: Names[] = [
   { kind: 'CronJob', plural: 'cronjobs', short: 'cj', group: 'batch' },
 ];
 
-/** The kind that a spelling stands for, such as `Deployment`. */
+/** Returns the kind that a spelling stands for, such as `Deployment`. */
 export function kindOf(spelling: string): string | undefined {
   const [name = '', ...qualifiers] = spelling.toLowerCase().split('.');
   const group = (qualifiers[0] === 'v1' ? qualifiers.slice(1) : qualifiers).join('.');
@@ -28,7 +29,7 @@ export function kindOf(spelling: string): string | undefined {
   return KINDS.find((names) => wordsFor(names).includes(name) && names.group.startsWith(group))?.kind;
 }
 
-/** The spellings of these kinds without a group, among which to look for the one that a user meant. */
+/** Returns the spellings of these kinds without a group, as candidates for what a user meant to type. */
 export function spellingsOf(kinds: readonly string[]): string[] {
   return KINDS.filter(({ kind }) => kinds.includes(kind)).flatMap(wordsFor);
 }

@@ -1,4 +1,5 @@
-// Walks from the pod up its controller references.
+// Finds the owner by following controller references upwards from the pod, for example to a ReplicaSet and then to its
+// Deployment.
 import { isRecord } from '../basics/text.ts';
 import type { Api } from '../kube/client/api.ts';
 import { unlessNotFound } from '../kube/client/errors.ts';
@@ -37,7 +38,7 @@ export async function walkChain(
 
   let link: OwnerReference = { apiVersion: 'v1', kind: 'Pod', name: podName, uid: metadata.uid };
   for (let reached = 0; reached < level; reached++) {
-    // The last owner is never read, so it needs no permission.
+    // The last owner is never read, so the sidecar needs no permission for it.
     if (reached > 0) metadata = await readOwner(reader, namespace, link);
     const where = `${link.kind} ${namespace}/${link.name}`;
     if (metadata?.uid !== link.uid) {
@@ -57,7 +58,7 @@ export async function walkChain(
   return ownedBy(link);
 }
 
-/** Undefined if the object does not exist. */
+/** Returns undefined if the object does not exist. */
 export async function readMetadata(
   { api, throttle }: ThrottledApi,
   target: Target,
@@ -74,7 +75,7 @@ async function readOwner(
   await reader.throttle.take();
   const resources = (await unlessNotFound(reader.api.discover(apiVersion)))?.resources;
   for (const entry of Array.isArray(resources) ? resources.filter(isRecord) : []) {
-    // A subresource, such as deployments/status, has its parent's kind.
+    // A subresource, such as deployments/status, has the same kind as its parent and must be skipped.
     if (entry.kind !== kind || typeof entry.name !== 'string' || entry.name.includes('/')) continue;
     const resource = { apiVersion, plural: entry.name, metadataOnly: true };
     return readMetadata(reader, { resource, namespace: entry.namespaced ? namespace : undefined, name });

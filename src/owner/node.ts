@@ -1,4 +1,4 @@
-// The Node as the owner.
+// Makes the Node the owner of its objects.
 import { NODES, type Stored } from '../kube/resources.ts';
 import { Informers } from '../kube/informer/informers.ts';
 import { Store } from '../kube/informer/store.ts';
@@ -15,7 +15,7 @@ export async function findNode(reader: ThrottledApi, name: string): Promise<Owne
   return ownedBy({ apiVersion: 'v1', kind: 'Node', name, uid: metadata.uid });
 }
 
-/** Has the owner looked up again when the Node goes or returns. */
+/** Watches the Node, and has the owner looked up again when the Node is deleted or returns. */
 export function followNode(name: string, owner: Owner, context: WatchContext): void {
   const uids = new Store<string>();
   const spec: WatchSpec<Stored, string> = {

@@ -1,13 +1,13 @@
-// Who is to own the published objects.
+// The states that say which owner reference the published objects should have.
 import type { OwnerReference } from '../kube/resources.ts';
 
 export type Ownership =
   | { state: 'owned'; owner: OwnerReference }
-  /** No owner is wanted, or none is certain: existing owners stay, and a new object gets none. */
+  /** No owner is wanted, or none is confirmed. Existing objects keep their owners, and a new object gets none. */
   | { state: 'open' }
-  /** The chain ends early. The former owner is on its way out, and would take its objects along. */
+  /** The chain ends early. The former owner is being deleted, and its objects would be deleted with it. */
   | { state: 'orphaned'; formerUid: string | undefined }
-  /** The pod or the node is going, and the objects with it: nothing is created. */
+  /** The pod or the Node is being deleted, and the objects with it, so no object is created. */
   | { state: 'ending' };
 
 export const OPEN: Ownership = { state: 'open' };

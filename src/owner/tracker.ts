@@ -1,4 +1,9 @@
-// Keeps the ownership current. The collector deletes an object whose owner is gone, so none is better than an uncertain one.
+// This folder finds the object that should own the CSIStorageCapacity objects, so that Kubernetes deletes them when the
+// driver is removed. `chain.ts` finds it among the pod's controllers, `node.ts` uses the Node, and this file keeps the
+// result up to date.
+//
+// If the owner cannot be confirmed, no owner reference is written. The garbage collector deletes an object whose owner
+// is missing, but keeps one that has none.
 import { isDeepStrictEqual } from 'node:util';
 import { type Backoff, backoffDelay } from '../basics/backoff.ts';
 import { type Cancel, type Clock, sleep } from '../basics/clock.ts';
@@ -13,16 +18,16 @@ import { ENDING, type OwnerLookup, OPEN, type Ownership } from './ownership.ts';
 export interface Owner {
   readonly current: Ownership;
   readonly changed: Emitter;
-  /** Resolves when `current` rests on a look-up that began after the call. */
+  /** Looks the owner up again. Resolves when `current` comes from a look-up that began after this call. */
   recheck(): Promise<void>;
-  /** An object has lost its owner, so the chain may be about to break. */
+  /** Reports that an object has lost its owner reference, which may mean that the owner is being deleted. */
   reportOrphan(): void;
 }
 
 export class OwnerChainTooShort extends FatalError {}
 export class OwnerNotFound extends FatalError {}
 
-/** For level -1. */
+/** Stands in for the tracker when --capacity-ownerref-level is -1. */
 export const NO_OWNER: Owner = {
   current: OPEN,
   changed: new Emitter(),
@@ -32,7 +37,8 @@ export const NO_OWNER: Owner = {
 
 const LOOK_UP_RATE = { perSecond: 1, burst: 3 };
 const RETRY: Backoff = { startMs: 500, maxMs: 30_000 };
-// When the collector orphans an owner's dependents, it may reach the pod last. Until then the chain looks whole.
+// When the garbage collector orphans an owner's dependents, it may reach the pod last. Until then the chain looks
+// intact, so a look-up is trusted only after this time.
 const SETTLE_MS = 3000;
 
 export class OwnerTracker implements Owner {
@@ -47,7 +53,7 @@ export class OwnerTracker implements Owner {
 
   constructor(
     private readonly find: () => Promise<OwnerLookup>,
-    /** What holds while a look-up fails. */
+    /** The ownership that applies while look-ups fail. */
     private readonly whenUnsure: Ownership,
     private readonly clock: Clock,
     private readonly log: Log,
@@ -55,7 +61,7 @@ export class OwnerTracker implements Owner {
     this.throttle = new Throttle(LOOK_UP_RATE, clock);
   }
 
-  /** The first look-up. Here a broken chain is a mistake in the manifest. */
+  /** Makes the first look-up. At the start, a broken chain is a mistake in the manifest, so it is fatal. */
   async start(): Promise<void> {
     for (let failures = 1; ; failures++) {
       const lookup = await this.find().catch((error: unknown) =>

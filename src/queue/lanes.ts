@@ -1,4 +1,5 @@
-// The order of a work queue: one first-in, first-out lane for each level, and turns so that none starves.
+// Decides the order of a work queue's jobs. Each level has a first-in, first-out lane, and the lanes take turns so that
+// none starves.
 
 export interface Job<Level> {
   key: string;
@@ -8,26 +9,26 @@ export interface Job<Level> {
 }
 
 export interface LevelOrder<Level> {
-  /** From the most urgent to the least. */
+  /** The levels, from the most urgent to the least urgent. */
   levels: readonly Level[];
-  /** Levels below all of those, for jobs that are expected to take long, and how many of them may run at a time. */
+  /** Further levels below those, for jobs that are expected to take long, and how many such jobs may run at a time. */
   slow?: {
     levels: readonly Level[];
     concurrency: number;
-    /** Every level gives them turns, as it does the next level. Otherwise only the last of the other levels does. */
+    /** If set, every level gives turns to the slow levels. Otherwise only the least urgent of the other levels does. */
     takesTurns?: boolean;
   };
 }
 
-/** After so many jobs in a row, a lane lets the next one have a turn. */
+/** After this many jobs in a row, a lane lets the next lane have a turn. */
 const LONGEST_STREAK = 8;
 
 class Lane<J> {
   readonly waiting = new Map<string, J>();
-  // A new iterator would walk over every deleted entry again. This one is never exhausted, so it stays live.
+  // A new iterator would walk over every deleted entry again. This one never reaches its end, so it sees new entries.
   readonly cursor = this.waiting.values();
   streak = 0;
-  /** How many of its jobs must still run before a slow one. */
+  /** How many of this lane's jobs must still run before the next slow job may start. */
   owed = 0;
 
   remove(key: string): void {
@@ -97,7 +98,7 @@ export class Lanes<J extends Job<unknown>> {
     return undefined;
   }
 
-  /** Whoever has waited for a slow job does not wait for another. */
+  /** Records the end of a job. The jobs that were waiting during a slow job do not have to wait for another. */
   finish(job: J): void {
     if (!this.isSlow(job)) return;
     this.freeSlowSlots++;

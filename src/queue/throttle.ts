@@ -1,8 +1,8 @@
-// A token bucket that can also be paused.
+// Limits a rate with a token bucket, which can also be paused.
 import type { Cancel, Clock } from '../basics/clock.ts';
 
 export interface Rate {
-  /** Infinity for no limit. */
+  /** Infinity means that there is no limit. */
   perSecond: number;
   burst: number;
 }

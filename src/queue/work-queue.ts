@@ -1,4 +1,8 @@
-// A keyed work queue. A key waits at most once and never runs twice at a time; one added while it runs is run again.
+// This folder paces work. The queue in this file runs jobs by key and by priority, `lanes.ts` decides their order, and
+// `throttle.ts` limits a rate.
+//
+// A key waits at most once and never runs twice at the same time. If it is added while it runs, it runs again
+// afterwards.
 import PQueue from 'p-queue';
 import type { Clock } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
@@ -13,11 +17,11 @@ export interface WorkQueueOptions<J extends Job<unknown>> extends LevelOrder<J['
   concurrency: number;
   clock: Clock;
   signal: AbortSignal;
-  /** Handles its own failures: a rejection is a bug, and ends the process. */
+  /** Runs one job. It must handle its own failures, because a rejection counts as a bug and ends the process. */
   work(job: J): Promise<void>;
-  /** Awaited before a job is chosen, so that a rate limit never ties a worker to a job of low urgency. */
+  /** Is awaited before a job is chosen, so that a worker does not wait for a rate limit with a job of low urgency. */
   admit?: () => Promise<void>;
-  /** For a job that was added while its key ran, since that run may have changed how urgent it is. */
+  /** Updates a job that was added while its key was running, because that run may have changed how urgent it is. */
   reconsider?: (job: J) => J;
   observer?: QueueObserver;
 }
@@ -28,7 +32,7 @@ export class WorkQueue<J extends Job<unknown>> {
   private readonly startedAt = new Map<string, number>();
   private readonly runAgain = new Map<string, J>();
   private readonly jobFinished = new Emitter<string>();
-  /** Workers that are about to take a job. */
+  /** The number of workers that are about to take a job. */
   private workersAwaitingJob = 0;
 
   constructor(private readonly options: WorkQueueOptions<J>) {
@@ -40,13 +44,13 @@ export class WorkQueue<J extends Job<unknown>> {
     return this.lanes.size + this.runAgain.size;
   }
 
-  /** For how long each running job has run. */
+  /** Returns how long each running job has run so far. */
   runningMs(): number[] {
     const now = this.options.clock.now();
     return Array.from(this.startedAt.values(), (started) => now - started);
   }
 
-  /** The work never starts before the caller's own synchronous code has ended. */
+  /** Queues a job. It never starts before the caller's own synchronous code has ended. */
   add(job: J): void {
     const isNew = this.startedAt.has(job.key) ? this.addForLater(job) : this.lanes.add(job);
     if (isNew) this.options.observer?.added();
@@ -73,7 +77,7 @@ export class WorkQueue<J extends Job<unknown>> {
     return this.lanes.available > this.workersAwaitingJob && !this.options.signal.aborted;
   }
 
-  // p-queue holds workers, not jobs: a waiting key costs a map entry and no promise.
+  // p-queue holds the workers and not the jobs, so a waiting key costs only a map entry and no promise.
   private startWorker(): void {
     if (this.workers.size > 0 || !this.needsWorker()) return;
     void this.workers.add(() => this.drain());

@@ -1,4 +1,4 @@
-// The segments of a whole cluster, from each Node's labels and the topology keys in its CSINode.
+// Derives the segments of a whole cluster from each Node's labels and the topology keys in its CSINode.
 import type { Cancel, Clock } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
 import type { Api } from '../kube/client/api.ts';
@@ -25,10 +25,10 @@ export class ClusterTopology implements Topology {
   readonly nodeMoved = new Emitter<string>();
   private readonly nodeLabels = new Store<Labels>();
   private readonly topologyKeys = new Store<string[]>();
-  /** A node that has registered no keys is a member of EVERYWHERE, which counts only while no node has any. */
+  /** The segment of each node. A node without topology keys is in EVERYWHERE, which counts only in a flat cluster. */
   private readonly members = new Map<string, Segment>();
   private readonly keyless = new Set<string>();
-  /** Those with keys that are in no segment, for want of a label. */
+  /** The nodes that have topology keys but are in no segment, because they lack one of the labels. */
   private readonly unlabelled = new Set<string>();
   private isFlat = false;
   private readonly graces = new Map<string, Cancel>();
@@ -55,8 +55,8 @@ export class ClusterTopology implements Topology {
   }
 
   /**
-   * An upgrade restarts this process and the node plugins together. So an unregistered node that has the
-   * labels of an already published segment gets the grace that it would have had from the last process.
+   * Starts the grace periods that the previous process would have started. An upgrade restarts this process and the
+   * node plugins together, so an unregistered node stays for now in a published segment whose labels it has.
    */
   resumeGrace(publishedSegmentKeys: ReadonlySet<string>): void {
     if (this.options.graceMs === 0) return;
@@ -121,7 +121,7 @@ export class ClusterTopology implements Topology {
     this.countKeys(node, to);
   }
 
-  // An object for all nodes would override every narrower one, so even a node whose labels are missing rules it out.
+  // A node that lacks one of its labels still has topology keys, so it also keeps the cluster from being flat.
   private countKeys(node: string, segment: Segment | undefined): void {
     const isUnlabelled = !segment && this.nodeLabels.get(node) && this.topologyKeys.get(node);
     this.unlabelled[isUnlabelled ? 'add' : 'delete'](node);
@@ -135,7 +135,7 @@ export class ClusterTopology implements Topology {
   }
 }
 
-/** Each registered driver with its topology keys. The server sends null for an empty list of either. */
+/** Returns each registered driver with its topology keys. The API server sends null if either list is empty. */
 export function registrationsOf({ spec }: CsiNodeObject): { driver: string; keys: string[] }[] {
   const drivers = Array.isArray(spec.drivers) ? spec.drivers : [];
   return drivers.map(({ name, topologyKeys }) => ({ driver: name, keys: topologyKeys ?? [] }));

@@ -1,4 +1,4 @@
-// Topologies with one segment that never changes.
+// The topologies that have a single segment, which never changes.
 import { FatalError } from '../basics/errors.ts';
 import { Emitter } from '../basics/emitter.ts';
 import type { DriverInfo } from '../csi/types.ts';
@@ -9,12 +9,12 @@ import type { Topology } from './topology.ts';
 
 export class NoNodeTopology extends FatalError {}
 
-/** For a driver whose volumes every node can reach. */
+/** Returns the topology of a driver whose volumes every node can reach. */
 export function flatTopology(): Topology {
   return fixed(EVERYWHERE, () => true);
 }
 
-/** For local mode: the one node, as the driver describes it. */
+/** Returns the topology for local mode: this one node, with the labels that the driver reports for it. */
 export function nodeTopology(
   nodeName: string,
   { name, hasTopology, nodeTopology = {} }: DriverInfo,
@@ -23,7 +23,7 @@ export function nodeTopology(
   if (labels.length === 0) {
     const lack = hasTopology ? 'NodeGetInfo returned none' : 'it lacks VOLUME_ACCESSIBILITY_CONSTRAINTS';
     throw new NoNodeTopology(
-      `driver ${name} has no topology (${lack}), so this node's room would be published for all nodes; turn topology on in the driver, or use central mode`,
+      `driver ${name} has no topology (${lack}), so this node's free space would be published for all nodes; turn topology on in the driver, or use central mode`,
     );
   }
   const invalid = labels.find(([key, value]) => !isLabel(key, value));

@@ -1,4 +1,4 @@
-// Finds out with consistent reads which segments have a node. It needs only the verb list, as the watches do.
+// Finds out with consistent reads which segments have a node. Like the watches, it needs only permission to list.
 import { groupBy } from '../basics/multimap.ts';
 import type { Api } from '../kube/client/api.ts';
 import { list } from '../kube/informer/list.ts';
@@ -6,7 +6,7 @@ import { CSI_NODES, type CsiNodeObject, NODES } from '../kube/resources.ts';
 import type { Labels } from '../kube/selectors.ts';
 import { EVERYWHERE, isFlatCluster, labelsOfKey, segmentOfNode } from './segment.ts';
 
-/** Undefined if the driver is not registered on the node. */
+/** Returns undefined if the driver is not registered on the node. */
 type TopologyKeysOf = (csiNode: CsiNodeObject) => string[] | undefined;
 
 // For more nodes than this, one list of all CSINodes is cheaper.
@@ -34,7 +34,7 @@ export async function readOccupied(
   return new Set(segmentKeys.filter((key) => found.has(key)));
 }
 
-/** The labels of every Node that could be in one of the segments. Segments with the same label keys share one search. */
+/** Reads the labels of every Node that could be in one of the segments. Segments with the same keys share one list. */
 async function readCandidates(api: Api, segments: readonly Labels[]): Promise<Map<string, Labels>> {
   const nodes = new Map<string, Labels>();
   for (const alike of groupBy(segments, (labels) => Object.keys(labels).join()).values()) {

@@ -1,8 +1,11 @@
-// A segment: the nodes that share the same values for a driver's topology keys.
+// A segment stands for the nodes that have the same values for a driver's topology keys.
 import { type Labels, labelValue } from '../kube/selectors.ts';
 
 export interface Segment {
-  /** `key=value` in the order of the keys, joined by commas. No label holds either sign, so it is unambiguous. */
+  /**
+   * The labels as `key=value`, sorted by key and joined by commas. A label can contain neither `=` nor `,`, so the key
+   * is unambiguous.
+   */
   readonly key: string;
   readonly labels: Labels;
 }
@@ -30,14 +33,14 @@ export function keyOf(labels: Labels): string {
     .join(',');
 }
 
-/** The inverse of `segment.key`. */
+/** Turns a segment's key back into its labels. */
 export function labelsOfKey(segmentKey: string): Labels {
   const labels: Record<string, string> = {};
   for (const [, key = '', value = ''] of segmentKey.matchAll(/([^,=]+)=([^,]*)/g)) labels[key] = value;
   return labels;
 }
 
-/** Undefined if the node lacks one of the labels. */
+/** Returns undefined if the node lacks the label for one of the keys. */
 export function segmentOfNode(nodeLabels: Labels, keys: readonly string[]): Segment | undefined {
   const labels: Record<string, string> = {};
   for (const key of keys) {

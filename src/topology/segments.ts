@@ -1,4 +1,4 @@
-// The segments that have at least one node, indexed so that a search costs what it finds.
+// Holds the segments that have at least one node. They are indexed by label, so that a search does not scan them all.
 import { Emitter } from '../basics/emitter.ts';
 import { MultiMap } from '../basics/multimap.ts';
 import { canMatch, labelChoices, type Term } from '../kube/selectors.ts';
@@ -9,7 +9,7 @@ export class Segments {
   readonly removed = new Emitter<Segment>();
   private readonly byKey = new Map<string, { segment: Segment; nodes: number }>();
   private readonly byLabel = new MultiMap<Segment>();
-  /** By the list of their label keys. A cluster has very few such lists. */
+  /** The segments by their list of label keys. A cluster has very few different lists. */
   private readonly byShape = new MultiMap<Segment>();
 
   get size(): number {
@@ -41,7 +41,7 @@ export class Segments {
     this.removed.emit(known.segment);
   }
 
-  /** The segments whose labels do not contradict every one of the terms. */
+  /** Returns the segments whose labels could match at least one of the terms. */
   matching(terms: readonly Term[]): Set<Segment> | 'all' {
     const shapes = Array.from(this.byShape.entries(), ([shape, segments]) => ({
       keys: shape.split(','),

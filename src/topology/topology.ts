@@ -1,4 +1,6 @@
-// What every source of segments offers.
+// This folder works out the driver's topology segments. A segment is a set of nodes that have the same values for the
+// driver's topology keys, and each StorageClass gets one object for each segment. `cluster.ts` derives the segments
+// from Nodes and CSINodes. `fixed.ts` covers local mode and drivers without topology. Both implement this interface.
 import type { Emitter } from '../basics/emitter.ts';
 import type { Segment } from './segment.ts';
 import type { Segments } from './segments.ts';
@@ -8,6 +10,9 @@ export interface Topology {
   /** Names a node whose segment has changed. */
   readonly nodeMoved: Emitter<string>;
   segmentOf(node: string): Segment | undefined;
-  /** Of these segment keys, those that have a node now. It asks the API server, because a watch may be behind. */
+  /**
+   * Returns those of the segment keys that have a node now. It reads from the API server, because a watch may be
+   * behind.
+   */
   readOccupied(segmentKeys: readonly string[]): Promise<ReadonlySet<string>>;
 }

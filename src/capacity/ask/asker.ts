@@ -1,4 +1,4 @@
-// The ask queue: calls GetCapacity for pairs, keeps the readings, and retries what fails.
+// The ask queue. It calls GetCapacity for each queued pair, stores the reading, and retries the calls that fail.
 import { backoffDelay } from '../../basics/backoff.ts';
 import { Emitter } from '../../basics/emitter.ts';
 import { messageOf } from '../../basics/errors.ts';
@@ -27,7 +27,7 @@ const ANSWERING: Health = { state: 'answering' };
 const LONGEST_TEXT = 1000;
 
 export class Asker {
-  /** A pair has begun or ceased to fail, or fails with another code. */
+  /** Lets telemetry know that a pair has started or stopped failing, or now fails with another code. */
   readonly healthChanged = new Emitter<PairState>();
   readonly queue: WorkQueue<AskJob>;
   private readonly suspects: Suspects;
@@ -52,13 +52,13 @@ export class Asker {
     });
     this.suspects = new Suspects(() => clock.now());
     this.logs = {
-      failing: summarised(log.warn, 'GetCapacity fails; the last value stays', clock),
+      failing: summarised(log.warn, 'GetCapacity fails, so the last value stays published', clock),
       recovered: summarised(log.info, 'GetCapacity works again', clock),
-      negative: summarised(log.warn, 'the driver reports a negative number; publishing zero', clock),
+      negative: summarised(log.warn, 'the driver reports a negative number, so zero is published', clock),
     };
   }
 
-  /** Returns whether the driver will be asked. */
+  /** Queues a call for the pair. Returns whether the driver will be asked. */
   ask(key: string, cause: Cause, since = this.context.clock.now()): boolean {
     const state = this.states.get(key);
     if (!state || state.health.state === 'refused') return false;
@@ -66,13 +66,17 @@ export class Asker {
     return true;
   }
 
-  /** For a driver that has returned. It may be a new version, which implements what the last did not. */
+  /**
+   * Asks for all pairs after the driver has returned. That includes those it refused, because it may be a new version
+   * that implements GetCapacity.
+   */
   askAllAfterReconnect(): void {
     const { clock, settings } = this.context;
     for (const state of [...this.states].sort(inOrderAfterLoss)) {
       if (state.health.state === 'refused') state.health = { ...state.health, state: 'failing' };
       const isSuspectedAnew = this.suspects.reassess(state);
-      // A repeated suspect waits. The jitter parts the culprit from calls that only happened to be under way with it.
+      // A pair that is suspected repeatedly waits for a back-off. Its jitter separates the call that breaks the
+      // connection from calls that only happened to run at the same time.
       if (state.suspicions < 2) this.ask(state.pair.key, 'driver');
       else if (isSuspectedAnew)
         this.retryIn(backoffDelay(settings.retry, state.suspicions - 1, clock), state, 'driver');
@@ -94,7 +98,7 @@ export class Asker {
     const askedAt = this.context.clock.now();
     const isSent = this.driver.isConnected;
     const answer = await this.driver.getCapacity(questionFor(state.pair)).catch(asCallFailed);
-    // If the class was re-created meanwhile, this answers the old question.
+    // If the StorageClass was re-created during the call, the answer is for the old parameters and is dropped.
     if (this.states.get(job.key) !== state || this.context.signal.aborted) return;
 
     if (!(answer instanceof CallFailed)) this.suspects.answered(state, askedAt);

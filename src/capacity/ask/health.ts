@@ -1,11 +1,11 @@
-// What follows a pair's health after a failed call.
+// Works out a pair's health after a failed call.
 import type { Failure, Health } from '../pair-state.ts';
 
 export interface FailedCall {
   code: string;
   text: string;
   endedAt: number;
-  /** It took at least half of the time that it was allowed. */
+  /** The call took at least half of its timeout. */
   wasSlow: boolean;
 }
 

@@ -1,4 +1,5 @@
-// --capacity-max-age: ends the readings of a pair that has failed for too long, and of a driver that has.
+// Implements --capacity-max-age. A pair's reading expires when its calls have failed for too long, and all readings
+// expire when the whole driver has.
 import type { Cancel } from '../../basics/clock.ts';
 import { type Fields, summarised } from '../../basics/log.ts';
 import type { Context } from '../context.ts';
@@ -8,8 +9,9 @@ import { splitPairKey } from '../view/pairs.ts';
 import type { Asker } from './asker.ts';
 
 /**
- * The time since a failure that no answer has followed. That alone may only mean that no healthy pair was asked,
- * so one is: the witness. The driver as a whole has failed once the witness has, too.
+ * Begins when a call fails, and ends with the next answer for any pair. A lack of answers may only mean that no healthy
+ * pair was asked for, so one is asked for on purpose: the witness. If that call fails too, the outage of the whole
+ * driver is confirmed.
  */
 interface SuspectedOutage {
   witness: PairState | undefined;
@@ -30,7 +32,7 @@ export class MaxAge {
     private readonly context: Context,
     private readonly onExpired: (state: PairState, cause: Cause) => void,
   ) {
-    const message = 'GetCapacity has failed for longer than --capacity-max-age; publishing zero';
+    const message = 'GetCapacity has failed for longer than --capacity-max-age, so zero is published';
     this.logExpired = summarised(context.log.warn, message, context.clock);
   }
 
@@ -57,7 +59,7 @@ export class MaxAge {
   onFailure(state: PairState): void {
     state.cancelExpiry ??= this.context.clock.after(this.maxAgeMs, () => this.expire(state, 'failure'));
     if (this.outage?.witness === state) this.confirm(this.outage);
-    // After a quick failure, some other answer usually comes by itself.
+    // After a quick failure the witness can wait, because some other pair usually gets an answer anyway.
     else this.suspectOutage(state.health.state === 'hanging' ? 0 : this.maxAgeMs / 10);
   }
 
@@ -86,12 +88,12 @@ export class MaxAge {
   private confirm(outage: SuspectedOutage): void {
     outage.witness = undefined;
     outage.isConfirmed = true;
-    // One answer from any of them saves the rest.
+    // An answer for any one of these pairs ends the outage, and so keeps the other readings from expiring.
     for (const { pair } of this.notKnownToFail()) this.asker.ask(pair.key, 'driver');
     this.expireAllIfDue(outage);
   }
 
-  /** In random order, because neighbours tend to fail together. */
+  /** The pairs come in random order, because neighbouring segments tend to fail together. */
   private notKnownToFail(): PairState[] {
     return [...this.states]
       .filter(({ failure }) => !failure)

@@ -1,10 +1,11 @@
-// Polls every pair once an interval. Pairs sit in the slots of a wheel, so that one timer serves them all.
+// Polls every pair once in each interval. The pairs are spread over the slots of a timing wheel, so that one timer
+// serves them all.
 import type { Clock } from '../../basics/clock.ts';
 
 const MOST_SLOTS = 50;
 const SHORTEST_TICK_MS = 20;
 const JITTER = 0.2;
-// Its multiples spread evenly round a circle, however few they are.
+// The multiples of this number spread evenly round the wheel, however few pairs there are.
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 export class Poller {
@@ -20,11 +21,11 @@ export class Poller {
     const count = Math.min(MOST_SLOTS, Math.ceil(intervalMs / SHORTEST_TICK_MS));
     this.slots = Array.from({ length: count }, () => new Set());
     this.tickMs = intervalMs / count;
-    // Copies that start together do not poll together.
+    // The position is random, so that sidecars that start together do not poll together.
     this.position = clock.random();
   }
 
-  /** A first sweep that took long is followed by as long a rest, up to half an interval. */
+  /** Starts polling after a pause as long as the first round of calls took, but at most half an interval. */
   start(sweepMs: number): void {
     this.schedule(0, this.clock.now() + Math.min(sweepMs, this.intervalMs / 2));
   }

@@ -1,4 +1,5 @@
-// Merges triggers. The first is acted on at once, and while more keep coming the pauses grow.
+// Merges bursts of triggers for one scope, such as a segment. The first trigger causes a refresh immediately. While
+// more keep coming, the pauses between refreshes grow.
 import { type Cancel, type Clock, sleep } from '../../basics/clock.ts';
 
 export type Refresh = (scope: string, since: number) => void;
@@ -8,14 +9,14 @@ const LONGEST_PAUSE_MS = 2500;
 // Some back ends free space only after they have reported a volume as deleted.
 const FOLLOW_UP_MS = 5000;
 const CLOSEST_LAG_CALLS_MS = 1000;
-// A timer can fire a little early, and a call that is asked for too soon proves nothing.
+// A timer can fire a little early, and a call that starts before the lag has passed cannot end a reservation.
 const TIMER_SLACK_MS = 5;
 
 export class Refresher {
-  /** The scopes that are pausing, with the time of the first trigger that is still unanswered. */
+  /** The scopes that are in a pause, each with the time of the first trigger that still waits for a refresh. */
   private readonly active = new Map<string, { pendingSince: number | undefined }>();
   private readonly followUps = new Map<string, Cancel>();
-  /** For each scope, when the last of the calls that wait for the lag is due. */
+  /** For each scope, when the latest refresh that waits for the driver's lag is due. */
   private readonly lastDueAt = new Map<string, number>();
 
   constructor(
@@ -35,7 +36,7 @@ export class Refresher {
     this.followUps.set(scope, this.clock.after(FOLLOW_UP_MS, followUp));
   }
 
-  /** Refreshes once the driver's number shows what has happened until now. */
+  /** Refreshes the scope once the driver's lag has passed, so that its number shows all that has happened so far. */
   afterLag(scope: string): void {
     const now = this.clock.now();
     const lastDueAt = this.lastDueAt.get(scope) ?? -Infinity;

@@ -1,9 +1,10 @@
-// Finds the pairs whose calls may be what breaks the connection to the driver, for example by crashing it or with an
-// error text that is too long for HTTP/2. Asked first on each new connection, such a pair would starve all others.
+// Finds the pairs whose calls may be what breaks the connection to the driver, for example by crashing the driver or by
+// causing an error message that is too long for HTTP/2. If such a pair were asked for first on each new connection, no
+// other pair would ever get an answer.
 import type { PairState } from '../pair-state.ts';
 
 export class Suspects {
-  /** When the latest of the calls that were answered had been sent. */
+  /** When the most recent of the successful calls was sent. */
   private workedAt = -Infinity;
 
   constructor(private readonly now: () => number) {}
@@ -14,12 +15,15 @@ export class Suspects {
     state.suspicions = 0;
   }
 
-  /** Only for a call that was sent to the driver. */
+  /** Records a failed call. It must be one that was really sent to the driver. */
   failed(state: PairState): void {
     state.failedOnConnectionAt = this.now();
   }
 
-  /** After a lost connection, a failed call is suspect unless a later call on that connection was answered. */
+  /**
+   * Returns whether the pair is suspected of having broken the last connection. It is if its call failed and no later
+   * call on that connection was answered.
+   */
   reassess(state: PairState): boolean {
     if (state.failedOnConnectionAt === undefined) return false;
     state.suspicions = state.failedOnConnectionAt > this.workedAt ? state.suspicions + 1 : 0;
@@ -29,8 +33,9 @@ export class Suspects {
 }
 
 /**
- * The order in which to ask on a new connection. Of the calls that failed, the first is the likeliest culprit and goes
- * last. Of the others the oldest reading goes first, so that every pair gets its turn even if no connection lasts.
+ * Sorts the pairs into the order in which to ask on a new connection. The call that failed first is the likeliest cause
+ * of the loss, so it goes last. Among the pairs that did not fail, the oldest reading goes first, so that every pair
+ * gets its turn even if no connection lasts long.
  */
 export function inOrderAfterLoss(a: PairState, b: PairState): number {
   const failedAt = (state: PairState): number => state.failedOnConnectionAt ?? Number.MAX_VALUE;

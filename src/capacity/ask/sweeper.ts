@@ -1,16 +1,20 @@
-// Asks for the many pairs that one event may concern. It goes one by one and rests, to leave the driver most of its time.
+// Asks for the many pairs that one change may concern. It makes one call at a time and pauses between calls, so that
+// the driver has most of its time for other work.
 import { type Clock, sleep } from '../../basics/clock.ts';
 import type { PairStates } from '../pair-state.ts';
 import type { Pair } from '../view/pairs.ts';
 import type { Asker, AskResult } from './asker.ts';
 
-/** A call books this many times its length. With the allowance, sweeps stay within a fifth of any minute. */
+/**
+ * Each call books this many times its own duration. Even with the allowance below, sweeps then take at most a fifth of
+ * any minute.
+ */
 const BOOKED_MS_PER_CALL_MS = 6;
-/** How far the bookings may run ahead, so that a quick driver is swept without a rest. */
+/** How far the booked time may run ahead of the clock. This lets a quick driver be swept without a pause. */
 const ALLOWANCE_MS = 5000;
 
 export class Sweeper {
-  /** From each key to the time of the event that it has not been asked since. */
+  /** The keys of the pairs that are still to be asked for, each with the time of the change that concerns it. */
   private readonly pending = new Map<string, number>();
   private bookedUntil = -Infinity;
   private isRunning = false;

@@ -1,4 +1,5 @@
-// What the number on an object is worth to a leader that has no reading of its own yet.
+// A new leader has no readings yet, so it starts from the numbers on the existing objects. This file says how far it
+// can trust them.
 import { isNewer } from '../../kube/resources.ts';
 import type { Inheritance, PairState } from '../pair-state.ts';
 import type { StorageClass } from '../view/classes.ts';
@@ -15,10 +16,12 @@ export const ZERO_INHERITANCE: Inheritance = {
   until: -Infinity,
 };
 
-/** The codes with which a driver finds fault with the question, and not with itself. */
+/** With these gRPC codes, a driver says that the request is at fault, and not the driver itself. */
 const REJECTIONS = ['InvalidArgument', 'NotFound', 'FailedPrecondition', 'OutOfRange', 'Unimplemented'];
 
-/** `lagEndsAt` is when the driver's number will show all that has happened until now. */
+/**
+ * Reads the inheritance from an object. `lagEndsAt` is when the driver's number will show all that has happened so far.
+ */
 export function inherit(
   { capacity, maximumVolumeSize, deductions }: CapacityObject,
   reservations: readonly Reservation[],
@@ -26,18 +29,21 @@ export function inherit(
 ): Inheritance | undefined {
   if (capacity === undefined) return undefined;
   const reserved = reservations.map(({ claimUid }) => claimUid);
-  // An object that does not say is taken to have them all, so that nothing is subtracted twice.
+  // If the object does not list its PVCs, all reservations count as subtracted, so that none is subtracted twice.
   const claims = deductions?.claims ?? reserved;
   return {
     amounts: { capacity, maximumVolumeSize },
     headroom: deductions?.headroom ?? 0n,
     claims: claims.length > 0 ? new Set(claims) : NO_CLAIMS,
-    // A claim that is no longer reserved has probably got its volume.
+    // A PVC that is no longer reserved has probably got its volume.
     until: claims.some((uid) => !reserved.includes(uid)) ? lagEndsAt : -Infinity,
   };
 }
 
-/** The last leader's reading, as far as what it took off can be put back. A zero does not tell. */
+/**
+ * Works out the previous leader's reading by adding back what it subtracted, as far as that is still known. If it
+ * published zero, the reading cannot be worked out.
+ */
 export function previousLeadersReading(
   inheritance: Inheritance | undefined,
   reservations: readonly Reservation[],
@@ -47,17 +53,20 @@ export function previousLeadersReading(
   return amounts.capacity + headroom + sum(reservations.filter(({ claimUid }) => claims.has(claimUid)));
 }
 
-/** Whether volumes were made under the last leader that the driver's number may not show yet. */
+/** Whether volumes were provisioned under the previous leader that the driver's number may not show yet. */
 export function awaitsLag({ inheritance }: PairState): boolean {
   return inheritance !== undefined && inheritance.until > -Infinity;
 }
 
-/** Times count only seconds, and a version also grows with an edit. Together they say that the class came later. */
+/**
+ * Whether the object was last written before the StorageClass was created. Creation times have only whole seconds, and
+ * a resource version also grows with an edit, so neither would be enough alone.
+ */
 export function predates(object: CapacityObject, storageClass: StorageClass): boolean {
   return object.createdAt <= storageClass.createdAt && isNewer(storageClass.version, object.version);
 }
 
-/** Whether this failure shows that the inherited number is not this class's. */
+/** Whether the pair's failure shows that the inherited number belongs to an earlier StorageClass of the same name. */
 export function provesOldClass({ isOfOldClass, failure }: PairState): boolean {
   if (!failure) return false;
   return isOfOldClass === 'yes' || (isOfOldClass === 'perhaps' && REJECTIONS.includes(failure.code));

@@ -1,4 +1,4 @@
-// Which reservations count against a pair, and when a reading has come to include one.
+// Decides which reservations are subtracted from a pair's reading, and when a reading has come to include one.
 import type { AskResult } from '../ask/asker.ts';
 import type { PairState, PairStates } from '../pair-state.ts';
 import type { Pairs } from '../view/pairs.ts';
@@ -13,14 +13,14 @@ export class Ledger {
     private readonly lagMs: number,
   ) {}
 
-  /** Those that the pair's reading does not include. */
+  /** Returns the reservations that the pair's reading does not include yet. */
   outstandingFor(state: PairState): Reservation[] {
     return this.concerning(state).filter(
       (reservation) => !reservation.isFreed && state.baselines?.get(reservation) !== 'included',
     );
   }
 
-  /** The pairs of a segment that draw on the same room as this class. */
+  /** Returns the pairs of a segment that take their space from the same pool as this StorageClass. */
   sharing(className: string, segmentKey: string): PairState[] {
     return this.pairs
       .inSegment(segmentKey)
@@ -35,7 +35,10 @@ export class Ledger {
     return sharing.some(({ baselines }) => baselines?.get(reservation) !== 'included');
   }
 
-  /** Weighs a new reading. A reservation ends when the readings of all pairs that share it include it. */
+  /**
+   * Works out which reservations a new reading includes. A reservation ends when the readings of all pairs that share
+   * it include it.
+   */
   settle({ state, askedAt, previous }: AskResult): void {
     const reservations = this.concerning(state);
     if (reservations.length === 0) {
@@ -46,7 +49,7 @@ export class Ledger {
     const before = previous?.capacity ?? previousLeadersReading(state.inheritance, reservations) ?? now;
     const baselines = new Map<Reservation, bigint | 'included'>();
 
-    // Each byte that the number has dropped accounts for one volume only, and for the oldest first.
+    // Each byte by which the number has dropped accounts for only one volume, beginning with the oldest.
     let accountedFor = 0n;
     const open: [Reservation, bigint][] = [];
     for (const reservation of reservations.sort(byVolumeAge)) {
@@ -56,7 +59,7 @@ export class Ledger {
         baselines.set(reservation, known);
         continue;
       }
-      // A drop that the last leader's volumes may have caused proves nothing.
+      // A drop does not count if volumes that were provisioned under the previous leader may have caused it.
       const baseline = awaitsLag(state) ? now : (known ?? (beganAt > askedAt ? now : before));
       const hasDropped = baseline - accountedFor - now >= bytes;
       if (provisionedAt !== undefined && (hasDropped || askedAt >= provisionedAt + this.lagMs)) {

@@ -1,4 +1,6 @@
-// The number that is published for a pair. It is a pure function.
+// The value stage works out the number to publish for a pair: the driver's reading, less the headroom and the space
+// that is reserved for PVCs. `valueOf` does this as a pure function. `values.ts` gathers its inputs, `ledger.ts`
+// decides which reservations still count, and `inheritance.ts` covers the time before a new leader's first reading.
 import type { Amounts } from '../../csi/types.ts';
 import type { Inheritance } from '../pair-state.ts';
 
@@ -7,23 +9,24 @@ export interface ValueInputs {
   isExpired: boolean;
   inheritance: Inheritance | undefined;
   headroom: bigint | undefined;
-  /** Those that the reading does not include. */
+  /** The reservations that the reading does not include. */
   reservations: readonly { claimUid: string; bytes: bigint }[];
 }
 
 export interface Value {
   amounts: Amounts;
-  /** It rests on no reading, so it may change an object, but neither makes nor deletes one. */
+  /** The value is not based on a reading, so it may update an object, but may not create or delete one. */
   isProvisional: boolean;
-  /** What has been taken off. */
+  /** The headroom that was subtracted. */
   headroom: bigint | undefined;
+  /** The UIDs of the PVCs whose reservations were subtracted. */
   claims: readonly string[];
 }
 
-/** Zero in both fields, because the scheduler prefers `maximumVolumeSize`. */
+/** Both fields are zero, because kube-scheduler prefers `maximumVolumeSize` to `capacity`. */
 export const NO_ROOM: Amounts = { capacity: 0n, maximumVolumeSize: 0n };
 
-/** Undefined if nothing is known. */
+/** Returns undefined if there is neither a reading nor an inherited number. */
 export function valueOf(inputs: ValueInputs): Value | undefined {
   const { reading, isExpired, inheritance, headroom, reservations } = inputs;
   const read = isExpired ? NO_ROOM : reading && subtract(reading, headroom, sum(reservations));
@@ -39,10 +42,10 @@ export function isEmpty(value: Value | undefined): boolean {
   return value?.isProvisional === false && value.amounts.capacity === 0n;
 }
 
-/** Takes off only what had not been taken off before. */
+/** Applies the current headroom, and subtracts only the reservations that the previous leader had not subtracted. */
 function subtractFromInherited(inheritance: Inheritance, { headroom, reservations }: ValueInputs): Amounts {
   const { capacity, maximumVolumeSize } = inheritance.amounts;
-  // A zero does not tell how much of the headroom was there.
+  // A published zero does not say how much of the headroom was free, so none of it is added back.
   const whole = { capacity: capacity > 0n ? capacity + inheritance.headroom : 0n, maximumVolumeSize };
   return subtract(
     whole,
@@ -51,7 +54,7 @@ function subtractFromInherited(inheritance: Inheritance, { headroom, reservation
   );
 }
 
-// A cap on `capacity` means nothing to the scheduler unless `maximumVolumeSize` is capped too.
+// kube-scheduler ignores `capacity` when `maximumVolumeSize` is set, so a deduction must cap that field too.
 function subtract(amounts: Amounts, headroom: bigint | undefined, reserved: bigint): Amounts {
   const capacity = atLeastZero(amounts.capacity - (headroom ?? 0n) - reserved);
   const { maximumVolumeSize: largest } = amounts;

@@ -1,4 +1,4 @@
-// Gathers what is known of each pair for `valueOf`, and tells when that has changed.
+// Gathers the inputs of `valueOf` for each pair, and keeps the value stage's fields of each pair's state up to date.
 import { type Fields, summarised } from '../../basics/log.ts';
 import type { AskResult } from '../ask/asker.ts';
 import type { Context } from '../context.ts';
@@ -21,7 +21,7 @@ export class Values {
   ) {
     const { pairs, reservations } = view;
     const { settings, log, clock, signal } = context;
-    const message = 'the class was re-created, and the driver has no answer for it; publishing zero';
+    const message = 'the StorageClass was re-created and GetCapacity fails for it, so zero is published';
     this.logOldClass = summarised(log.warn, message, clock);
 
     this.ledger = reservations && new Ledger(reservations, pairs, states, settings.driverLagMs);
@@ -43,7 +43,7 @@ export class Values {
     return this.ledger?.sharing(className, segmentKey) ?? [];
   }
 
-  /** Takes the pair's object as it is now, for as long as there is no reading. */
+  /** Inherits the number from the pair's object as it is now, unless the pair already has a reading. */
   inheritAnew(state: PairState): void {
     const [object] = this.view.published.of(state.pair.key);
     const lagEndsAt = this.context.clock.now() + this.context.settings.driverLagMs;

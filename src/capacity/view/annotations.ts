@@ -1,15 +1,15 @@
-// What operators say of a class's number, in its annotations.
+// Reads the annotations with which an operator adjusts the numbers that are published for a StorageClass.
 import { parseQuantity } from '../../kube/quantity.ts';
 
 export const HEADROOM = 'csi-capacity/headroom';
 export const POOL = 'csi-capacity/pool';
 
 export interface ClassSettings {
-  /** Kept free in each segment. */
+  /** The space to keep free in each segment. */
   readonly headroom: bigint | undefined;
-  /** Classes with the same one draw on the same room. */
+  /** StorageClasses that name the same pool share the same free space. */
   readonly pool: string | undefined;
-  /** What is wrong with each annotation that is ignored. */
+  /** One message for each annotation that is ignored because it is invalid. */
   readonly problems: readonly string[];
 }
 

@@ -1,4 +1,4 @@
-// Which StorageClasses get objects, and what is kept of them.
+// Decides which StorageClasses get objects, and which of their fields are kept in memory.
 import type { StorageClassObject } from '../../kube/resources.ts';
 import { type Term, termsOfTopologies } from '../../kube/selectors.ts';
 import { type ClassSettings, settingsOf } from './annotations.ts';
@@ -8,9 +8,9 @@ export interface StorageClass {
   readonly name: string;
   readonly uid: string;
   readonly version: string;
-  /** In seconds. */
+  /** The creation time in seconds since the epoch. */
   readonly createdAt: number;
-  /** As they are sent to the driver. */
+  /** The parameters as they are sent to the driver. */
   readonly parameters: Readonly<Record<string, string>>;
   readonly allowedTopologies: readonly Term[];
   readonly settings: ClassSettings;
@@ -44,7 +44,7 @@ export function projectClass(object: StorageClassObject, filter: ClassFilter): S
   };
 }
 
-/** Drivers quote parameters in their errors, and a parameter may be a secret. */
+/** Hides the parameters' values in a driver's error message. Drivers quote them, and a value may be a secret. */
 export function withoutParameters(text: string, { parameters }: StorageClass): string {
   const spellings = Object.values(parameters).flatMap((value) =>
     value ? [value, JSON.stringify(value).slice(1, -1)] : [],
@@ -54,7 +54,7 @@ export function withoutParameters(text: string, { parameters }: StorageClass): s
     .reduce((rest, value) => rest.replaceAll(patternOf(value), '[parameter]'), text);
 }
 
-// A value like "1" counts only as a whole word, or it would eat into every number.
+// A short value such as "1" is matched only as a whole word, or it would be cut out of every number.
 function patternOf(value: string): string | RegExp {
   if (value.length >= 4) return value;
   return new RegExp(`(?<![A-Za-z0-9])${value.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}(?![A-Za-z0-9])`, 'g');

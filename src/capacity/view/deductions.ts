@@ -1,4 +1,5 @@
-// The annotation that tells the next leader what has been taken off an object's number. It is a stored format.
+// The annotation that tells the next leader what was subtracted from an object's number. Its content is a stored
+// format, so it must stay compatible.
 import { isRecord } from '../../basics/text.ts';
 import { formatQuantity, parseQuantity } from '../../kube/quantity.ts';
 
@@ -6,7 +7,7 @@ export const DEDUCTED = 'csi-capacity/deducted';
 
 export interface Deductions {
   headroom: bigint;
-  /** The claims' UIDs. Undefined if they were too many to name. */
+  /** The UIDs of the PVCs with a reservation. It is undefined if there were too many to list. */
   claims: readonly string[] | undefined;
 }
 
@@ -20,7 +21,10 @@ export function formatDeductions(capacity: bigint, headroom: bigint, claims: rea
   });
 }
 
-/** Undefined unless it is well-formed and speaks of this capacity, which another writer may have changed since. */
+/**
+ * Returns undefined if the annotation is malformed or was written for another capacity. Another writer may have changed
+ * the capacity and left the annotation as it was.
+ */
 export function parseDeductions(text: string, capacity: bigint | undefined): Deductions | undefined {
   let note: unknown;
   try {

@@ -1,7 +1,8 @@
-// The Events in which a sidecar reports on a class, and by which the subcommands know of a failing driver.
+// Describes the Events that a sidecar records on a StorageClass. The subcommands read them to learn that a driver is
+// failing.
 import type { EventObject } from '../../kube/resources.ts';
 
-/** Where the Events of a cluster-scoped object belong. */
+/** The Events of a cluster-scoped object belong in this namespace. */
 export const EVENT_NAMESPACE = 'default';
 
 export const REASONS = {
@@ -10,10 +11,10 @@ export const REASONS = {
   badAnnotation: 'InvalidAnnotation',
 } as const;
 
-/** On a `DriverFailing` Event, until the failure ends. */
+/** A `DriverFailing` Event has this label until the failure ends. */
 export const ONGOING_LABEL = 'csi-capacity/ongoing';
 
-/** How often a sidecar renews the `lastTimestamp` of a failure that lasts. */
+/** How often a sidecar renews the Event's `lastTimestamp` while the failure lasts. */
 export const RENEWAL_MS = 5 * 60_000;
 
 /** An Event that has missed its renewals was left behind by a sidecar that is gone. */

@@ -1,4 +1,5 @@
-// The labels that make an object ours, and the names that we give. Both are a stored format.
+// The labels that mark an object as this sidecar's, and the names that it gives to objects. Both are a stored format,
+// so they must stay compatible.
 import { hash } from 'node:crypto';
 import { slug } from '../../kube/names.ts';
 import type { Pair } from './pairs.ts';
@@ -20,7 +21,10 @@ export function labelsOf({ driverName, manager }: Identity): Record<string, stri
   return { [DRIVER_LABEL]: driverName, [MANAGER_LABEL]: manager };
 }
 
-/** The same as csi-provisioner's, shortening included, so that each adopts the other's objects. */
+/**
+ * Returns the same value as csi-provisioner, also when it has to be shortened, so that each program adopts the other's
+ * objects.
+ */
 export function managerName(nodeName?: string): string {
   const full = nodeName === undefined ? MANAGER : `${MANAGER}-${nodeName}`;
   if (nodeName === undefined || full.length <= LONGEST_LABEL) return full;
@@ -35,7 +39,7 @@ function fnv1a(text: string): string {
   return (sum >>> 0).toString(16).padStart(8, '0');
 }
 
-/** Every writer derives the same sequence, so two of them cannot make two objects for a pair. */
+/** Every writer derives the same sequence of names, so two writers cannot create two objects for one pair. */
 export function objectName(
   { driverName, manager }: Identity,
   { storageClass, segment }: Pair,

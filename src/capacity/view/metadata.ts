@@ -1,4 +1,4 @@
-// What is read from the metadata of any object.
+// Reads fields from the metadata of any kind of object.
 import type { Metadata } from '../../kube/resources.ts';
 
 export function creationSeconds({ creationTimestamp = '' }: Metadata): number {

@@ -1,4 +1,4 @@
-// What is kept of a CSIStorageCapacity object.
+// The fields of a CSIStorageCapacity object that are kept in memory.
 import { bytesOf } from '../../kube/quantity.ts';
 import type { OwnerReference, StorageCapacityObject } from '../../kube/resources.ts';
 import { keyOf } from '../../topology/segment.ts';
@@ -7,14 +7,14 @@ import { creationSeconds } from './metadata.ts';
 import { pairKey } from './pairs.ts';
 
 export interface CapacityObject {
-  /** Of its pair. */
+  /** The key of the object's pair. */
   readonly key: string;
   readonly name: string;
   readonly uid: string;
   readonly version: string;
-  /** In seconds. */
+  /** The creation time in seconds since the epoch. */
   readonly createdAt: number;
-  /** Deleted, but held by a finalizer. The scheduler still sees it. */
+  /** The object was deleted, but a finalizer holds it. kube-scheduler still sees it. */
   readonly isTerminating: boolean;
   readonly hasFinalizers: boolean;
   readonly capacity: bigint | undefined;
@@ -23,7 +23,8 @@ export interface CapacityObject {
   readonly owners: readonly OwnerReference[];
 }
 
-// No segment has this key, so an object with another kind of selector, or none, is never wanted.
+// An object gets this key if it has no `nodeTopology`, or one with expressions. No segment has the key, so such an
+// object is never wanted.
 const NO_SEGMENT = '(no segment)';
 
 export function createProjection(): (object: StorageCapacityObject) => CapacityObject {
@@ -51,7 +52,10 @@ export function createProjection(): (object: StorageCapacityObject) => CapacityO
   };
 }
 
-/** Puts first the one to keep. It rests on the objects alone, so every replica keeps the same one. */
+/**
+ * Sorts a pair's duplicate objects so that the one to keep, the primary, comes first. The order depends only on the
+ * objects, so every replica keeps the same one.
+ */
 export function primaryFirst(a: CapacityObject, b: CapacityObject): number {
   return (
     Number(a.isTerminating) - Number(b.isTerminating) ||

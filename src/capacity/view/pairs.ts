@@ -1,4 +1,5 @@
-// The wanted objects: each class with each segment that it allows.
+// Keeps the set of wanted pairs. There is one for each StorageClass and each segment that the StorageClass allows, and
+// each pair should have one CSIStorageCapacity object.
 import { isDeepStrictEqual } from 'node:util';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
@@ -9,7 +10,9 @@ import type { StorageClass } from './classes.ts';
 
 export interface Pair {
   readonly key: string;
-  /** Replaced only by a class with the same parameters. With others, the pair is removed and added again. */
+  /**
+   * Is replaced only by a StorageClass with the same parameters. If they differ, the pair is removed and added again.
+   */
   storageClass: StorageClass;
   readonly segment: Segment;
 }
@@ -17,21 +20,22 @@ export interface Pair {
 export interface AddedPair {
   pair: Pair;
   cause: 'node' | 'class';
-  /** The last class of this name had others. */
+  /** The previous StorageClass of this name had other parameters. */
   hasNewParameters: boolean;
 }
 
-// A class can be changed only by deleting and creating it. Its objects harm nobody in between.
+// To change a StorageClass's parameters, one has to delete it and create it again. Its objects do no harm in between,
+// so they stay for this long.
 const CLASS_GRACE_MS = 2000;
-// Longer than it takes to delete the objects of a class in a large cluster.
+// This is longer than it takes to delete the objects of a StorageClass in a large cluster.
 const REMEMBER_PARAMETERS_MS = 30 * 60_000;
 
 export function pairKey(className: string, segmentKey: string): string {
-  // Unlike a template, a join yields one flat string, which is smaller to keep.
+  // Unlike a template literal, `join` returns one flat string, which takes less memory.
   return [className, segmentKey].join('/');
 }
 
-/** A class's name has no slash, so the first one ends it. */
+/** The name of a StorageClass cannot contain a slash, so the first slash ends it. */
 export function splitPairKey(key: string): { class: string; segment: string } {
   const slash = key.indexOf('/');
   return { class: key.slice(0, slash), segment: key.slice(slash + 1) };
@@ -40,13 +44,13 @@ export function splitPairKey(key: string): { class: string; segment: string } {
 export class Pairs {
   readonly added = new Emitter<AddedPair>();
   readonly removed = new Emitter<Pair>();
-  /** A class's annotations say something else. */
+  /** The headroom or the pool of a StorageClass has changed. */
   readonly settingsChanged = new Emitter();
   private readonly byKey = new Map<string, Pair>();
   private readonly classes = new Map<string, StorageClass>();
-  /** For each deleted class, the timer that removes its pairs or, after that, forgets its parameters. */
+  /** For each deleted StorageClass, the timer that removes its pairs or, after that, forgets its parameters. */
   private readonly timers = new Map<string, Cancel>();
-  /** It outlasts a class, since deleting its objects can take minutes. */
+  /** The parameters are remembered after a StorageClass is deleted, because deleting its objects can take minutes. */
   private readonly lastParameters = new Map<string, StorageClass['parameters']>();
 
   constructor(

@@ -1,5 +1,5 @@
-// Our objects in the cluster. The watch and the replies to writes both tell of them, in either order,
-// so each report is weighed by its resource version.
+// Keeps this sidecar's CSIStorageCapacity objects as they are in the cluster. Both the watch and the replies to writes
+// report on them, in either order, so a report counts only if its resource version is newer.
 import { Emitter } from '../../basics/emitter.ts';
 import { isNewer } from '../../kube/resources.ts';
 import type { WatchEvent } from '../../kube/informer/watcher.ts';
@@ -14,11 +14,11 @@ export interface ObjectChange {
 const NONE: readonly CapacityObject[] = [];
 
 export class Published {
-  /** News only: nothing that the reply to a write has already told. */
+  /** Reports each change, except those that the reply to one of our own writes has already shown. */
   readonly changed = new Emitter<ObjectChange>();
   private readonly byUid = new Map<string, CapacityObject>();
   private readonly byKey = new Map<string, readonly CapacityObject[]>();
-  /** Deleted by us, while the watch may still tell of their past. */
+  /** The objects that we have deleted, and whose earlier versions the watch may still report. */
   private readonly deletedUids = new Set<string>();
   private watchedVersion = '0';
 
@@ -26,7 +26,7 @@ export class Published {
     return this.byUid.size;
   }
 
-  /** The objects of one pair, the primary first. */
+  /** Returns the objects of one pair, with the primary first. */
   of(key: string): readonly CapacityObject[] {
     return this.byKey.get(key) ?? NONE;
   }
@@ -35,7 +35,7 @@ export class Published {
     return this.byKey.keys();
   }
 
-  /** Takes events that are keyed by UID. */
+  /** Applies an event of the watch, which must use UIDs as its keys. */
   readonly apply = (event: WatchEvent<CapacityObject>): void => {
     const changes = event.type === 'listed' ? this.replace(event) : [this.observe(event.key, event.item)];
     this.watchedVersion = event.version;
@@ -46,7 +46,7 @@ export class Published {
     if (isNewer(object.version, this.watchedVersion)) this.observe(object.uid, object);
   }
 
-  /** For an object that someone else wrote, and that a read found before the watch did. */
+  /** Records an object that someone else wrote, and that a direct read found before the watch did. */
   recordRead(object: CapacityObject): void {
     const change = isNewer(object.version, this.watchedVersion) && this.observe(object.uid, object);
     if (change) this.changed.emit(change);
@@ -74,7 +74,7 @@ export class Published {
     version,
     isRewound,
   }: WatchEvent<CapacityObject> & { type: 'listed' }): (ObjectChange | undefined)[] {
-    // After a restore of etcd the versions go back, and nothing that we know counts.
+    // After a restore of etcd the resource versions go back, so the list replaces everything that was known.
     const wasRestored = isRewound === true || isNewer(this.watchedVersion, version);
     for (const uid of this.deletedUids) if (wasRestored || !items.has(uid)) this.deletedUids.delete(uid);
 

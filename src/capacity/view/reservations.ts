@@ -1,4 +1,5 @@
-// Room that the scheduler has given to claims, and that the driver's readings may not show yet.
+// Tracks the space that kube-scheduler has promised to PVCs by selecting a node for them, and that the driver's
+// readings may not show yet.
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
@@ -14,13 +15,13 @@ export interface Reservation {
   readonly node: string;
   readonly bytes: bigint;
   readonly beganAt: number;
-  /** Until it has a volume this is its timeout, and from then on its next review. */
+  /** Cancels the reservation's timeout or, once it has a volume, its next review. */
   cancelTimer: Cancel;
-  /** Undefined while the node has no segment. */
+  /** It is undefined while the node is in no segment. */
   segmentKey: string | undefined;
   /** When its volume was first seen. */
   provisionedAt: number | undefined;
-  /** Its volume is gone, so it takes no room. But a lagging driver's number may yet drop by it. */
+  /** The volume has been deleted, so it takes no space. A lagging driver's number may still drop by its size. */
   isFreed: boolean;
 }
 
@@ -43,10 +44,10 @@ export class Reservations {
   private readonly byClaim = new Map<string, Reservation>();
   private readonly bySegment = new MultiMap<Reservation>();
   private readonly byNode = new MultiMap<Reservation>();
-  /** Claims whose reservation has timed out. It holds again if they get their volume after all. */
+  /** The PVCs whose reservation has timed out. If one gets its volume after all, the space is reserved again. */
   private readonly overdue = new Set<string>();
   private readonly requests: VolumeRequests;
-  /** Undefined on a standby, which has no readings. */
+  /** It is undefined on a standby, which has no readings. */
   private awaitsReading: ((reservation: Reservation) => boolean) | undefined;
 
   constructor(
@@ -69,9 +70,11 @@ export class Reservations {
     this.move(reservation, undefined);
   }
 
-  /** For a new leader, whose readings end the reservations that have a volume, until the signal aborts. */
+  /**
+   * Is called by a new leader. Until the signal aborts, that leader's readings end the reservations that have a volume.
+   */
   beginLeading(awaitsReading: (reservation: Reservation) => boolean, signal: AbortSignal): void {
-    // The last leader's readings have dealt with those whose PVC is bound or gone.
+    // The previous leader's readings have dealt with the reservations whose PVC is bound or gone.
     for (const reservation of this.byClaim.values()) {
       if (this.requests.claims.get(reservation.claimUid)?.hasVolumeName !== false) this.end(reservation);
     }
@@ -90,7 +93,7 @@ export class Reservations {
     const hasVolume = this.requests.hasVolume(claimUid);
     if (before?.selectedNode !== after?.selectedNode) {
       const earlier = this.byClaim.get(claimUid);
-      // A volume shows in the driver's number whatever becomes of the claim.
+      // Once a volume exists, it affects the driver's number whatever happens to its PVC.
       const outlasts = hasVolume || (earlier?.isFreed && after?.selectedNode === undefined);
       if (earlier && !outlasts) this.end(earlier);
       this.overdue.delete(claimUid);
@@ -142,8 +145,9 @@ export class Reservations {
   }
 
   /**
-   * Normally a reading ends a reservation that has its volume. None comes on a standby, or if the node or the class
-   * has gone, and a failing driver may give none before the volume is deleted again.
+   * Sets a timer to end a reservation that no reading will end. Normally a reading ends a reservation once it has its
+   * volume. But no reading comes on a standby, or if the node or the StorageClass is gone, and a failing driver may
+   * give none before the volume is deleted again.
    */
   private reviewLater(reservation: Reservation): void {
     const { timeoutMs, driverLagMs } = this.times;

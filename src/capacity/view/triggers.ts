@@ -1,4 +1,4 @@
-// Turns changes of volumes, claims and snapshots into the segments whose room may have changed.
+// Turns changes of PVs, PVCs and snapshots into the segments whose free space may have changed.
 import { Emitter } from '../../basics/emitter.ts';
 import type { Change } from '../../kube/informer/store.ts';
 import type { Segment } from '../../topology/segment.ts';
@@ -6,15 +6,17 @@ import type { Topology } from '../../topology/topology.ts';
 import type { Usage, UsageKind } from './usage.ts';
 import { ANYWHERE, type Claim, type Snapshot, termsOf, type Volume } from './volumes.ts';
 
-/** A volume with replicas names a few segments. One that names more does not say where its room came from. */
+/**
+ * A replicated volume names a few segments. If a PV names more than this, it does not say where its space came from.
+ */
 const MOST_SEGMENTS_WITHOUT_SWEEP = 8;
 
 export class Triggers {
   readonly segmentAffected = new Emitter<Segment>();
-  /** Gives the affinity of a volume that could be in many segments. */
+  /** Reports the node affinity of a PV that could be in many segments. */
   readonly manySegmentsAffected = new Emitter<string>();
   private readonly volumeByHandle = new Map<string, Volume>();
-  /** By claim. A claim goes before its volume does. */
+  /** The selected node of each deleted PVC, by the PVC's UID. It is kept because a PVC is deleted before its PV. */
   private readonly formerNodes = new Map<string, string>();
 
   constructor(

@@ -1,4 +1,5 @@
-// The optional watches on what uses the driver's room. Everything in them is keyed by UID.
+// Runs the optional watches on what uses the driver's space: PVs, PVCs and snapshots. All their stores are keyed by
+// UID.
 import type { Backoff } from '../../basics/backoff.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { CLAIMS, SNAPSHOT_CONTENTS, type Stored, VOLUMES } from '../../kube/resources.ts';
@@ -21,9 +22,9 @@ export type UsageKind = (typeof USAGE_KINDS)[number];
 
 export interface UsageOptions {
   driverName: string;
-  /** In local mode, nothing is kept of other nodes. */
+  /** Is set in local mode, where nothing about other nodes is kept. */
   local: { node: string; segment: Segment | undefined } | undefined;
-  /** Follow only what changes, without reading what exists. */
+  /** Whether to follow only the changes, without listing the objects that already exist. */
   fromNow: boolean;
   retry: Backoff;
   /** Is called when a failed watch has started again and cannot tell what changed in the meantime. */
@@ -31,9 +32,9 @@ export interface UsageOptions {
 }
 
 interface UsageWatch<T extends Stored, Item> extends Pick<WatchSpec<T, Item>, 'resource' | 'project'> {
-  /** Of going without it. */
+  /** What the sidecar loses without this watch, in words for the log. */
   consequence: string;
-  /** What to assume of an object that changes, and that was never seen before. */
+  /** Guesses the earlier state of an object that is first seen when it changes. */
   guessBefore?: (after: Item) => Item;
 }
 
@@ -59,12 +60,12 @@ export class Usage {
     const isInReach = (terms: Term[]): boolean => canMatch(local?.segment?.labels ?? {}, terms);
     this.watch(informers, this.volumes, {
       resource: VOLUMES,
-      consequence: 'changes of volumes show only with the next poll',
+      consequence: 'changes of PVs show only with the next poll',
       project: (volume) => projectVolume(volume, driverName, isInReach),
     });
   }
 
-  /** The classes must have been listed: they decide which claims are kept. */
+  /** The StorageClasses must have been listed already, because they decide which PVCs are kept. */
   watchClaims(informers: Informers, classes: Store<StorageClass>): void {
     const { driverName, local } = this.options;
     const filter = {
@@ -74,7 +75,7 @@ export class Usage {
     };
     this.watch(informers, this.claims, {
       resource: CLAIMS,
-      consequence: 'claims cause no refresh and no reservation',
+      consequence: 'changes of PVCs show only with the next poll, and no reservation is made for them',
       project: (claim) => projectClaim(claim, filter),
       guessBefore: (claim) => ({ ...claim, selectedNode: local?.node }),
     });
@@ -83,7 +84,7 @@ export class Usage {
   watchSnapshots(informers: Informers): void {
     this.watch(informers, this.snapshots, {
       resource: SNAPSHOT_CONTENTS,
-      consequence: 'snapshots show only with the next poll',
+      consequence: 'changes of snapshots show only with the next poll',
       project: (content) => projectSnapshot(content, this.options.driverName),
     });
   }
@@ -95,7 +96,8 @@ export class Usage {
   ): void {
     const { fromNow, retry } = this.options;
     const { consequence, guessBefore, ...spec } = source;
-    // Without a list, an older object is first heard of when it changes or goes. The store would miss that change.
+    // Without a list, an older object is first seen when it changes or is deleted. The store would miss that change, so
+    // it is given the earlier state first.
     const apply = (event: WatchEvent<Item>): void => {
       if (fromNow && event.type === 'changed' && event.change !== 'ADDED' && !store.get(event.key))
         store.apply({ ...event, item: event.last ?? (event.item && guessBefore?.(event.item)) });
@@ -105,11 +107,11 @@ export class Usage {
       { ...spec, keyOf: ({ uid }) => uid, fromNow, optional: { consequence, retry } },
       { apply },
     );
-    // A list shows what has changed only by comparison with an earlier one.
+    // A new list shows what was missed only if there is an earlier list to compare it with.
     let hasGap = false;
     watcher.failed.on(() => (hasGap = fromNow || !store.isListed));
     watcher.listed.on(() => {
-      // While a watch is unavailable, the polls stand in for it.
+      // While a watch is unavailable, the polls make up for it.
       if (hasGap && !watcher.isUnavailable) this.options.onMissedChanges();
       hasGap = false;
     });

@@ -1,4 +1,6 @@
-// Starts the watches, and joins them into all that is known of the cluster. A standby keeps this warm.
+// The view stage holds all that the sidecar knows about the cluster: the wanted pairs, the published objects, and the
+// PVs and PVCs that use space. `watchCluster` starts the watches and connects them to those parts. The view also runs
+// on a standby, so a new leader does not have to list anything.
 import type { Backoff } from '../../basics/backoff.ts';
 import { sleep } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
@@ -23,13 +25,13 @@ import { createIsWantedNow, type IsWantedNow } from './wanted-now.ts';
 
 export interface ViewSettings {
   namespace: string;
-  /** In local mode. */
+  /** Is set in local mode. */
   nodeName: string | undefined;
   forImmediateBinding: boolean;
   rawParameters: boolean;
   unregisterGraceMs: number;
   refreshOn: ReadonlySet<UsageKind>;
-  /** Undefined reserves nothing. */
+  /** If it is undefined, no space is reserved. */
   reserveTimeoutMs: number | undefined;
   driverLagMs: number;
   retry: Backoff;
@@ -40,9 +42,9 @@ export interface ClusterView {
   pairs: Pairs;
   published: Published;
   classes: Store<StorageClass>;
-  /** Asks the API server instead of the watches, which may be behind. */
+  /** Checks a pair by reading from the API server, because the watches may be behind. */
   isWantedNow: IsWantedNow;
-  /** The watches on nodes, classes and objects. */
+  /** The watches on Nodes, CSINodes, StorageClasses and CSIStorageCapacity objects. */
   sources: Pick<Informers, 'relist'>;
   triggers: Triggers;
   reservations: Reservations | undefined;
@@ -76,8 +78,8 @@ export async function watchCluster(
     namespace,
     labels: labelsOf(identity),
     project: createProjection(),
-    // To find one node's few objects, etcd would read those of all nodes. An old list does no harm, because
-    // an update or a delete names the version that it expects, and a create finds its name taken.
+    // To find one node's few objects, etcd would read those of all nodes. An outdated list from the cache does no harm,
+    // because an update or a delete names the version that it expects, and a create finds its name taken.
     fromCache: nodeName !== undefined,
   };
   sources.start({ ...spec, keyOf: ({ uid }) => uid }, published).steady.on(({ recovered }) => {
@@ -86,7 +88,7 @@ export async function watchCluster(
 
   const local =
     nodeName === undefined ? undefined : { node: nodeName, segment: topology.segmentOf(nodeName) };
-  // Every copy would read every volume and claim of the cluster. Only reservations need that.
+  // In local mode, the sidecar on every node would list all PVs and PVCs of the cluster. Only reservations need that.
   const fromNow = local !== undefined && reserveTimeoutMs === undefined;
   const onMissedChanges = (): void => triggers.onMissedChanges();
   const usage = new Usage({ driverName: driver.name, local, fromNow, retry, onMissedChanges });
@@ -125,7 +127,7 @@ export async function watchCluster(
   if (reservations ?? refreshOn.has('claims')) usage.watchClaims(optional, classes);
   if (refreshOn.has('snapshots')) usage.watchSnapshots(new Informers(context));
   if (reserveTimeoutMs !== undefined) {
-    // Without the PVCs, the first write after a restart would hand out the reserved room.
+    // Without the PVCs, the first write after a restart would publish the reserved space as free.
     await optional.synced();
     await waitForReservedClaims(usage, published, reserveTimeoutMs, context);
   }
@@ -134,7 +136,9 @@ export async function watchCluster(
   return { identity, pairs, published, classes, isWantedNow, sources, triggers, reservations, reconnected };
 }
 
-/** If the objects show that room is reserved, waits for the PVCs for as long as those reservations could last. */
+/**
+ * If the objects show that space is reserved, waits for the list of PVCs for as long as those reservations could last.
+ */
 async function waitForReservedClaims(
   usage: Usage,
   published: Published,
@@ -145,14 +149,15 @@ async function waitForReservedClaims(
     published.of(key).some(({ deductions }) => deductions && deductions.claims?.length !== 0);
   if (usage.claims.isListed || ![...published.keys()].some(hasReservations)) return;
   log.warn(
-    'room is reserved, so nothing is written until the PVCs are listed or --capacity-reserve-timeout has passed',
+    'space is reserved for PVCs, so nothing is written until the PVCs are listed or --capacity-reserve-timeout has passed',
   );
   await Promise.race([usage.claims.listed.next(), sleep(clock, timeoutMs)]);
 }
 
 function warnOfAnnotations({ key, before, after }: Change<StorageClass>, log: Log): void {
   for (const cause of after?.settings.problems ?? []) {
-    if (!before?.settings.problems.includes(cause)) log.warn('ignoring an annotation', { class: key, cause });
+    if (!before?.settings.problems.includes(cause))
+      log.warn('an invalid annotation of a StorageClass is ignored', { class: key, cause });
   }
 }
 

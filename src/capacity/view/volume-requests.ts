@@ -1,13 +1,13 @@
-// One entry for each volume that PVCs ask for. Usually that is one for each PVC. But a volume populator makes a second,
-// temporary PVC, fills its volume and then hands that volume to the original PVC, so those two count as one.
+// Keeps one entry for each volume that PVCs ask for. Usually that is one for each PVC. But a volume populator creates a
+// second, temporary PVC, fills its volume and then hands that volume to the original PVC, so those two count as one.
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { Usage } from './usage.ts';
 import type { Claim } from './volumes.ts';
 
 export class VolumeRequests {
-  /** By the UID of the original PVC. */
+  /** The entries are keyed by the UID of the original PVC. */
   readonly claims = new Store<Claim>();
-  /** From the UID of an original PVC to that of its populator's. */
+  /** Maps the UID of an original PVC to the UID of its populator's temporary PVC. */
   private readonly temporaryUids = new Map<string, string>();
 
   constructor(private readonly usage: Usage) {}
@@ -36,7 +36,7 @@ export class VolumeRequests {
   }
 }
 
-/** The driver makes the volume for the temporary PVC, so that one decides. */
+/** The driver creates the volume for the temporary PVC, so that PVC's fields take precedence. */
 function combine(original: Claim, temporary: Claim): Claim {
   return {
     ...temporary,

@@ -1,4 +1,4 @@
-// What is kept of the driver's volumes, claims and snapshots. Nothing is kept of any other driver's.
+// The fields of the driver's PVs, PVCs and snapshots that are kept in memory. Nothing is kept for other drivers.
 import { bytesOf } from '../../kube/quantity.ts';
 import type { ClaimObject, SnapshotContentObject, VolumeObject } from '../../kube/resources.ts';
 import { type Term, termsOfAffinity } from '../../kube/selectors.ts';
@@ -7,7 +7,7 @@ export interface Volume {
   handle: string;
   bytes: bigint | undefined;
   claimUid: string | undefined;
-  /** Its node affinity's terms as JSON, which takes a fraction of the memory. */
+  /** The terms of the PV's node affinity as JSON, which takes far less memory than the objects would. */
   affinity: string;
 }
 
@@ -15,8 +15,12 @@ export interface Claim {
   className: string;
   bytes: bigint;
   selectedNode: string | undefined;
+  /**
+   * The PVC names its PV. Unlike `isBound` in the scheduler's rules, this does not wait for the binding to be
+   * completed.
+   */
   hasVolumeName: boolean;
-  /** Set on a volume populator's temporary PVC: the UID of the PVC that gets the volume once it is filled. */
+  /** For a volume populator's temporary PVC, the UID of the PVC that gets the volume once it is filled. */
   populates: string | undefined;
 }
 
@@ -25,7 +29,7 @@ export interface Snapshot {
   sourceHandle: string | undefined;
 }
 
-/** The affinity of a volume that has none. */
+/** The value of `affinity` for a PV without a node affinity. */
 export const ANYWHERE = '[]';
 
 export const SELECTED_NODE = 'volume.kubernetes.io/selected-node';
@@ -35,12 +39,14 @@ const LEGACY_CLASS = 'volume.beta.kubernetes.io/storage-class';
 // An owner reference would not do, since that PVC is often in another namespace.
 const POPULATOR_CLAIM = /(?:^|-)(?:prime|tmp-pvc)-([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/;
 
-/** The old annotation still wins over the field. */
+/**
+ * Returns the name of the StorageClass. In Kubernetes, the old beta annotation still takes precedence over the field.
+ */
 export function classNameOf({ metadata, spec }: ClaimObject | VolumeObject): string {
   return metadata.annotations?.[LEGACY_CLASS] ?? spec?.storageClassName ?? '';
 }
 
-/** For a volume populator's own PVC, the UID of the PVC that will get its volume. */
+/** For a volume populator's temporary PVC, returns the UID of the PVC that will get its volume. */
 export function populatedClaimUid({ metadata }: ClaimObject): string | undefined {
   return POPULATOR_CLAIM.exec(metadata.name)?.[1];
 }
@@ -62,21 +68,21 @@ export function projectVolume(
 }
 
 export function termsOf(affinity: Volume['affinity']): Term[] {
-  // `projectVolume` wrote it.
+  // The cast is safe, because `projectVolume` wrote this JSON.
   return JSON.parse(affinity) as Term[];
 }
 
 export interface ClaimFilter {
   driverName: string;
   isOurClass(name: string): boolean;
-  /** In local mode. */
+  /** Is set in local mode, where the PVCs of other nodes are ignored. */
   onlyNode: string | undefined;
 }
 
 export function projectClaim(claim: ClaimObject, filter: ClaimFilter): Claim | undefined {
   const { annotations = {} } = claim.metadata;
   const className = classNameOf(claim);
-  // The annotation covers a claim that is seen before its class.
+  // The annotation identifies a PVC that is seen before its StorageClass is.
   if (!filter.isOurClass(className) && annotations[PROVISIONER] !== filter.driverName) return undefined;
   const selectedNode = annotations[SELECTED_NODE];
   const hasVolumeName = Boolean(claim.spec?.volumeName);

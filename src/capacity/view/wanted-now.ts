@@ -1,5 +1,5 @@
-// A second opinion on which pairs are wanted. A watch can be open and still be many seconds behind, for example when
-// the API server's watch cache is, so this uses consistent reads instead.
+// Checks with consistent reads whether a pair is wanted, before its object is deleted. A watch can be open and still be
+// many seconds behind, for example when the API server's watch cache is.
 import { batched } from '../../basics/coalesce.ts';
 import type { Api } from '../../kube/client/api.ts';
 import { list } from '../../kube/informer/list.ts';
@@ -12,7 +12,7 @@ import { splitPairKey } from './pairs.ts';
 
 export type IsWantedNow = (pairKey: string) => Promise<boolean>;
 
-/** Questions that are asked at about the same time share their reads. */
+/** Checks that are requested at about the same time share their reads. */
 export function createIsWantedNow(api: Api, classFilter: ClassFilter, topology: Topology): IsWantedNow {
   const readWanted = batched(async (keys: string[]) => {
     const classes = new Map<string, StorageClass | undefined>();

@@ -1,4 +1,4 @@
-// Decides the next write for one pair. It is a pure function.
+// Decides the next write for one pair, by comparing what is wanted with what exists. It is a pure function.
 import type { Amounts } from '../../csi/types.ts';
 import { controllerOf, type OwnerReference } from '../../kube/resources.ts';
 import type { Ownership } from '../../owner/ownership.ts';
@@ -8,11 +8,11 @@ import { type CapacityObject, sameAmounts } from '../view/object.ts';
 import type { Pair } from '../view/pairs.ts';
 
 export interface DiffInputs {
-  /** Undefined if the pair is not wanted. */
+  /** It is undefined if the pair is not wanted. */
   pair: Pair | undefined;
-  /** Undefined if nothing is known. That never deletes or changes a value. */
+  /** It is undefined if no number is known. In that case an object's number stays, and so does the primary object. */
   value: Value | undefined;
-  /** The primary first. */
+  /** The pair's objects, with the primary first. */
   objects: readonly CapacityObject[];
   ownership: Ownership;
   skipEmpty: boolean;
@@ -20,7 +20,7 @@ export interface DiffInputs {
 
 export type Write = { purpose: Purpose } & (
   | { verb: 'create'; pair: Pair; value: Value; owners: readonly OwnerReference[] }
-  /** What is undefined stays as it is. */
+  /** An update leaves the number or the owners as they are if that field is undefined. */
   | {
       verb: 'update';
       object: CapacityObject;
@@ -47,7 +47,7 @@ export function diff({ pair, value, objects, ownership, skipEmpty }: DiffInputs)
   return objects.length > 1 ? removeOneOf(objects.slice(1), 'cleanup') : undefined;
 }
 
-// The scheduler still believes an object that a finalizer holds, so that one is emptied first.
+// kube-scheduler still uses a deleted object that a finalizer holds, so such an object is set to zero first.
 function removeOneOf(objects: readonly CapacityObject[], purpose: Purpose): Write | undefined {
   for (const object of objects) {
     if (object.hasFinalizers && (object.capacity || object.maximumVolumeSize)) {
@@ -66,7 +66,7 @@ function changedOwners(
 ): OwnerReference[] | undefined {
   const controller = controllerOf(owners);
   if (ownership.state === 'owned' && controller?.uid !== ownership.owner.uid) {
-    // The API refuses a second controller.
+    // The API server refuses a second controller reference, so the old one is replaced.
     return [
       ...owners.filter((other) => !other.controller && other.uid !== ownership.owner.uid),
       ownership.owner,

@@ -1,4 +1,6 @@
-// Tells the writer which pairs to look at, and why: a new value, a new owner, or an object that someone else has changed.
+// The write stage brings the CSIStorageCapacity objects in line with the values. This file tells the writer which pairs
+// to look at and why: a new value, a new owner, or an object that someone else has changed. `diff.ts` decides what a
+// pair needs, `writer.ts` queues it, and `requests.ts` sends it.
 import { controllerOf } from '../../kube/resources.ts';
 import { OPEN } from '../../owner/ownership.ts';
 import type { Owner } from '../../owner/tracker.ts';
@@ -84,7 +86,8 @@ export class Reconciler implements Planner {
 
   onAsked({ state, job: { key, cause, since }, askedAt, outcome }: AskResult): void {
     if (outcome === 'changed') this.repairs.release(state);
-    // While the driver fails, an old reading is better than no object, and an expired one better than a stranger's.
+    // While the driver fails, an old reading is better than no object, and the zero of an expired reading is better
+    // than a number that someone else wrote.
     const isUsable = outcome !== 'failed' || this.view.published.of(key).length === 0 || state.isExpired;
     if (isUsable) this.repairs.settle(state, askedAt);
     this.writer.sync(key, cause, since);
@@ -93,7 +96,7 @@ export class Reconciler implements Planner {
   private askForRepair(state: PairState): void {
     const { key } = state.pair;
     if (this.asker.ask(key, 'repair')) return;
-    // No answer will ever come, so the last one is the best there is.
+    // The driver will not be asked for this pair again, so the repair uses the last answer.
     state.repair = undefined;
     this.writer.sync(key, 'repair');
   }
@@ -112,7 +115,7 @@ export class Reconciler implements Planner {
 
     const keepsAmounts = before && after && sameAmounts(before, after);
     if (!keepsAmounts) this.values.inheritAnew(state);
-    // A new label, a duplicate that goes, or an edit that we would have made too, needs no repair.
+    // No repair is needed for a new label, for a duplicate that is deleted, or for an edit that we would have made too.
     const isCosmetic = keepsAmounts && ownerBefore === ownerAfter;
     const write = this.plan(key);
     const isWrong =

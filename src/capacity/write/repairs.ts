@@ -1,5 +1,5 @@
-// After someone else has changed a pair's object, holds its writes until the driver has been asked again.
-// The waits grow, so that two writers who disagree do not fight.
+// When someone else has changed a pair's object, this holds back the pair's writes until the driver has been asked
+// again. The waits grow, so that two writers that disagree do not overwrite each other in a tight loop.
 import { backoffDelay } from '../../basics/backoff.ts';
 import { sleep } from '../../basics/clock.ts';
 import type { Owner } from '../../owner/tracker.ts';
@@ -26,12 +26,15 @@ export class Repairs {
     void this.wait(state, { state: 'waiting', ...damage });
   }
 
-  /** Ends the hold if a question that was asked at this time is recent enough. */
+  /** Lets the pair's writes go on, if the call that was made at `askedAt` is recent enough for the repair. */
   settle(state: PairState, askedAt: number): void {
     if (state.repair?.state === 'asking' && askedAt >= state.repair.since) state.repair = undefined;
   }
 
-  /** To publish something new is no fight. Only an owner that has still to be checked holds it back. */
+  /**
+   * Lets the pair's writes go on because its value has changed, which is no dispute with another writer. They stay held
+   * only if the owner has still to be checked.
+   */
   release(state: PairState): void {
     if (state.repair?.state !== 'waiting' || !state.repair.mustRecheckOwner) state.repair = undefined;
   }
@@ -52,7 +55,7 @@ export class Repairs {
     const earlier = state.repairBackoffs?.[kind];
     const repairs = earlier && clock.now() < earlier.until ? earlier.repairs : 0;
     const delayMs = repairs > 0 ? backoffDelay(settings.retry, repairs, clock) : 0;
-    // The other writer backs off as we do, so its outage means nothing until it has lasted several waits.
+    // The other writer backs off as we do, so the dispute counts as over only after several waits without an edit.
     const until = clock.now() + FORGET_BACKOFF_MS + 5 * delayMs;
     state.repairBackoffs = { ...state.repairBackoffs, [kind]: { repairs: repairs + 1, until } };
     return delayMs;

@@ -1,4 +1,4 @@
-// Sends one write to the API server, and records what comes back.
+// Sends one write to the API server, and records the reply among the published objects.
 import type { Amounts } from '../../csi/types.ts';
 import type { Api } from '../../kube/client/api.ts';
 import type { Leadership } from '../../kube/election.ts';
@@ -32,7 +32,9 @@ export class Requests {
     this.labels = labelsOf(identity);
   }
 
-  /** The first request is already paid for; any further one waits for the throttle. */
+  /**
+   * The caller has already taken a token for the first request. An attempt with another name waits for the throttle.
+   */
   send(write: Write, throttle: Throttle): Promise<'written' | 'adopted'> {
     switch (write.verb) {
       case 'create':
@@ -85,7 +87,7 @@ export class Requests {
       if (await this.adopt(name, pair.key)) return 'adopted';
     }
     throw new NamesTaken(
-      `all ${NAME_ATTEMPTS} names for this pair belong to other objects; delete those that are left over`,
+      `all ${NAME_ATTEMPTS} names for this StorageClass and segment belong to other CSIStorageCapacity objects; delete those that are no longer needed`,
     );
   }
 
@@ -101,7 +103,8 @@ export class Requests {
     throw new WatchBehind(`${name} exists, but the watch says that it does not; etcd may have been restored`);
   }
 
-  // A patch leaves alone what others have added. With the version, it cannot hit an object that is no longer ours.
+  // A patch keeps the fields that others have added. It names the resource version, so it cannot change an object that
+  // is no longer ours.
   private async update({ object, value, owners }: Write & { verb: 'update' }): Promise<'written'> {
     const annotations = value && (this.annotations(value) ?? (object.deductions && { [DEDUCTED]: null }));
     const patch = {
@@ -114,7 +117,8 @@ export class Requests {
     return 'written';
   }
 
-  // It is also set while nothing is reserved: that tells the next leader that any claim it finds is new.
+  // The annotation is also set while nothing is reserved. That tells the next leader that no PVC it finds has been
+  // subtracted yet.
   private annotations({ amounts, headroom, claims }: Value): Record<string, string> | undefined {
     if (!this.reserves && !headroom) return undefined;
     return { [DEDUCTED]: formatDeductions(amounts.capacity, headroom ?? 0n, claims) };

@@ -1,4 +1,5 @@
-// The back-off of failed writes, for each key on its own. A key need not be a pair's: an obsolete object has none.
+// Keeps a separate back-off for each key whose write has failed. It is not part of a pair's state, because an obsolete
+// object has a key but no pair.
 import type { Backoff } from '../../basics/backoff.ts';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { retryDelay } from '../../kube/client/errors.ts';
@@ -22,7 +23,7 @@ export class Retries {
     return this.failing.get(key)?.isWaiting ?? false;
   }
 
-  /** Returns how many writes of the key have failed in a row. */
+  /** Schedules a retry, and returns how many writes for the key have failed in a row. */
   schedule(key: string, error: unknown, retry: () => void): number {
     const earlier = this.failing.get(key);
     earlier?.cancel();

@@ -1,4 +1,5 @@
-// The write queue. It holds keys, not writes: what to send is decided at the moment of sending.
+// The write queue. It holds the keys of pairs and not finished writes, so each write has the newest number at the
+// moment when it is sent.
 import { isDeepStrictEqual } from 'node:util';
 import { type Backoff, backoffDelay } from '../../basics/backoff.ts';
 import { messageOf } from '../../basics/errors.ts';
@@ -24,9 +25,9 @@ import { type Requests, WatchBehind } from './requests.ts';
 import { Retries } from './retries.ts';
 
 export interface Planner {
-  /** The next write that the pair needs, going by the watches. */
+  /** Returns the next write that the pair needs, according to the watches. */
   plan(key: string): Write | undefined;
-  /** Whether a consistent read agrees that the pair has an object too many. */
+  /** Whether a consistent read confirms that the pair has an obsolete or duplicate object. */
   confirmCleanup(key: string): Promise<boolean>;
   /** Brings the watches up to date, after such a read has shown that they are behind. */
   relist(): void;
@@ -34,13 +35,13 @@ export interface Planner {
 
 interface WriteInFlight {
   write: Write;
-  /** The most urgent one since it was queued. It goes for whatever write has to follow. */
+  /** The most urgent cause since this write was queued. If another write has to follow, it gets this cause. */
   cause: Cause;
 }
 
 const CONCURRENCY = 16;
 const OUTAGE_PAUSE: Backoff = { startMs: 250, maxMs: 5000 };
-// One conflict is a race, and the watch is about to say who won.
+// A single conflict is only a race with another writer, and the watch is about to report its result.
 const CONFLICTS_BEFORE_WARNING = 3;
 
 export class Writer {
@@ -83,7 +84,7 @@ export class Writer {
     }
   }
 
-  /** Whether this is our own write, which the watch has told of before the reply came. */
+  /** Whether the change is our own write, which the watch has reported before the reply arrived. */
   isEcho({ key, before, after }: ObjectChange): boolean {
     const write = this.inFlight.get(key)?.write;
     if (!write) return false;
@@ -118,18 +119,20 @@ export class Writer {
     }
     this.outages = 0;
     this.retries.forget(key);
-    // The value may have moved on meanwhile, and duplicates go one at a time.
+    // The value may have changed in the meantime, and duplicates are deleted one at a time.
     this.sync(key, flight.cause);
   }
 
-  /** False if the watches have brought news during the reads. */
+  /**
+   * Confirms a cleanup by reading from the API server. Returns false if the watches changed the plan during the reads.
+   */
   private async isStillDue(key: string, cleanup: Write): Promise<boolean> {
     const isConfirmed = await this.planner.confirmCleanup(key);
     if (!isDeepStrictEqual(this.planner.plan(key), cleanup)) return false;
     if (isConfirmed) return true;
     this.planner.relist();
     throw new WatchBehind(
-      'the object stays, because a direct read does not agree with the watches that it is obsolete',
+      'the object is not deleted, because the watches show it as obsolete but a direct read does not',
     );
   }
 
@@ -160,7 +163,7 @@ export class Writer {
   }
 }
 
-/** To the scheduler, emptying an object that is about to be deleted is the delete. */
+/** For kube-scheduler, setting an obsolete object to zero has the same effect as deleting it. */
 function removes({ verb, purpose }: Write): boolean {
   return verb === 'delete' || purpose === 'cleanup';
 }

@@ -1,15 +1,17 @@
-// What all watches on one API server share: the news of a restore, and the timetable by which they end.
+// Coordinates all watches on one API server. It spreads the news that etcd was restored, and it plans when each watch
+// ends.
 //
-// A watch that the server ends on time proves the whole way to the server, which a ping does not. Over HTTP/1.1
-// each watch must prove its own connection. Over HTTP/2 they take turns, so that one ends about each minute,
-// however many there are.
+// Each watch asks the API server to close it after a set time. If that happens on time, the connection works all the
+// way to the server, and not only as far as a load balancer that answers pings. Over HTTP/1.1, each watch has to check
+// its own connection in this way. Over HTTP/2 the watches take turns, so that one ends about every minute, however many
+// there are.
 import type { Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
 
 export interface WatchTurn {
-  /** After how long the server is to end the watch. */
+  /** After how many seconds the API server should close the watch. */
   seconds: number;
-  /** To be called when the watch has ended, for whatever reason. */
+  /** Must be called when the watch has ended, for whatever reason. */
   leave(): void;
 }
 
@@ -21,18 +23,18 @@ interface Booking {
 const ALONE_SECONDS = { least: 22, most: 28 };
 const TURN_SECONDS = { least: 62, most: 72 };
 const LONGEST_GAP_MS = (TURN_SECONDS.most + 1) * 1000;
-// Enough for a watch that was interrupted to be back.
+// This is long enough for an interrupted watch to start again.
 const RETURN_MS = 5000;
 
 export class WatchGroup {
-  /** One watcher has found the server's version behind its own. The others may be unable to tell. */
+  /** One watcher has found that the server's resource version is behind its own. The others may be unable to notice. */
   readonly rewound = new Emitter();
-  /** The soonest first. */
+  /** The planned ends of the watches, with the soonest first. */
   private bookings: Booking[] = [];
 
   constructor(private readonly clock: Clock) {}
 
-  /** `renew` ends the watch early, so that it takes another turn. */
+  /** Plans the end of a new watch. `renew` must end that watch early, so that it takes another turn. */
   takeTurn(isMultiplexed: boolean, renew: () => void): WatchTurn {
     if (!isMultiplexed) return { seconds: this.pick(ALONE_SECONDS), leave: () => undefined };
     const now = this.clock.now();
@@ -42,7 +44,7 @@ export class WatchGroup {
     return { seconds, leave: () => this.leave(booking) };
   }
 
-  /** Where the first gap in the timetable begins. */
+  /** Returns the time at which the first gap between the planned ends begins. */
   private coveredUntil(): number {
     let until = this.clock.now();
     for (const { endsAt } of this.bookings) {
@@ -52,7 +54,8 @@ export class WatchGroup {
     return until;
   }
 
-  // Each watch that ends fills the first gap. Only a gap at the very front has nobody to fill it.
+  // A watch that starts again fills the first gap. But if the gap is at the very front, no watch will end in time to
+  // fill it, so the last one is renewed early.
   private leave(booking: Booking): void {
     this.bookings = this.bookings.filter((other) => other !== booking);
     this.clock.after(RETURN_MS, () => {

@@ -1,4 +1,8 @@
-// Runs watchers, and answers for a group of them together.
+// This folder keeps an up-to-date copy of Kubernetes objects in memory. To follow a resource, create a Store, pass it
+// to `Informers.start`, and wait for `synced`. A Watcher then lists and watches the resource, recovers from failures,
+// and reports a projection of each object, which holds only the fields that the caller needs.
+//
+// One Informers object runs a set of watchers, and answers for all of them together.
 import { FatalError } from '../../basics/errors.ts';
 import { hasStatus } from '../client/errors.ts';
 import { qualifiedName, type Stored } from '../resources.ts';
@@ -50,7 +54,7 @@ export class Informers {
     return watcher;
   }
 
-  /** Resolves when each has read its first list or, if it is optional, has failed to several times. */
+  /** Resolves when every watcher has read its first list or, if it is optional, has failed several times. */
   async synced(): Promise<void> {
     await Promise.all(this.firstLists);
   }

@@ -1,4 +1,4 @@
-// Reads a whole collection: as it is now and one page at a time, or in one piece from the API server's cache.
+// Lists a whole collection, either consistently and one page at a time, or in one piece from the API server's cache.
 import type { Api } from '../client/api.ts';
 import { readFields } from '../client/decode.ts';
 import { isVersionAhead, ReplyTooLarge } from '../client/errors.ts';
@@ -10,18 +10,18 @@ export interface Collection<T extends Stored = Stored> extends Target<T> {
   name?: string;
   labels?: Record<string, string>;
   labelExpressions?: Term;
-  /** Such as `status.phase`. */
+  /** The values for a field selector, by paths such as `status.phase`. */
   fields?: Record<string, string>;
 }
 
 export interface ListOptions {
   pageSize?: number;
   signal?: AbortSignal;
-  /** Awaited before each request. */
+  /** Is awaited before each request. */
   admit?: () => Promise<void>;
 }
 
-// Small enough for a page to die young in the heap.
+// A page of this size is freed while it is still in the young generation of the heap, where that is cheap.
 const PAGE_SIZE = 250;
 
 export function selectorsOf(collection: Collection): Record<string, string | undefined> {
@@ -38,8 +38,8 @@ export function selectorsOf(collection: Collection): Record<string, string | und
 }
 
 /**
- * A consistent read: it shows every change that was made before the call. It returns the version of the list.
- * If it throws, what `visit` has seen is incomplete.
+ * Makes a consistent read, which shows every change that was made before the call, and returns the list's resource
+ * version. If it throws, `visit` has seen only a part of the list.
  */
 export async function list<T extends Stored>(
   api: Api,
@@ -61,7 +61,7 @@ export async function list<T extends Stored>(
       if (!page.next) return page.version;
       next = page.next;
     } catch (error) {
-      // The limit is for one object. Many large ones fit in smaller pages.
+      // The limit on a reply's size is meant for one object. Many large objects still fit if the pages are smaller.
       if (!(error instanceof ReplyTooLarge) || pageSize === 1) throw error;
       pageSize = Math.ceil(pageSize / 16);
     }
@@ -69,8 +69,8 @@ export async function list<T extends Stored>(
 }
 
 /**
- * Like `list`, but served from the watch cache, which spares etcd. The result may be out of date, though never older
- * than `notOlderThan`. Where the cache cannot serve it, it falls back to `list`.
+ * Works like `list`, but reads from the API server's watch cache, which spares etcd. The result may be out of date, but
+ * is never older than `notOlderThan`. If the cache cannot serve the request, this falls back to `list`.
  */
 export async function listFromCache<T extends Stored>(
   api: Api,
@@ -78,7 +78,8 @@ export async function listFromCache<T extends Stored>(
   visit: (object: T) => void,
   { notOlderThan, ...options }: ListOptions & { notOlderThan: string | undefined },
 ): Promise<string> {
-  // With a limit, older servers would send the second kind to etcd. They ignore it for the first.
+  // No limit is sent. Older API servers would pass a `NotOlderThan` request with a limit on to etcd, and they ignore
+  // the limit for version 0.
   const freshness =
     notOlderThan === undefined
       ? { resourceVersion: '0' }
@@ -95,13 +96,14 @@ export async function listFromCache<T extends Stored>(
   }
 }
 
-/** The server's version of now, for the price of one object's metadata. */
+/** Returns the API server's current resource version. It reads the metadata of at most one object. */
 export async function currentVersion(
   api: Api,
   { resource, namespace, name }: Collection,
   signal: AbortSignal,
 ): Promise<string> {
-  // A selector would have the server search for a match. A name is a key, and RBAC may allow no other.
+  // A selector would make the server search for a match, so only the name is kept. The server looks a name up directly,
+  // and RBAC may allow only that name.
   const target = { resource: { ...resource, metadataOnly: true }, namespace };
   const page = await api.page(target, { ...selectorsOf({ resource, name }), limit: '1' }, signal);
   return page.version;

@@ -1,4 +1,5 @@
-// Holds a watcher's projections, and tells of each real change. A list replaces the content in one step.
+// Holds the projections that a watcher reports, and announces each one that really changes. A new list replaces the
+// whole content in one step.
 import { isDeepStrictEqual } from 'node:util';
 import { Emitter } from '../../basics/emitter.ts';
 import type { WatchEvent } from './watcher.ts';
@@ -7,7 +8,7 @@ export interface Change<Item> {
   key: string;
   before: Item | undefined;
   after: Item | undefined;
-  /** It comes from the first list, so it is no news. */
+  /** The item comes from the first list, so it existed before the watch began. */
   isInitial: boolean;
 }
 
@@ -46,10 +47,10 @@ export class Store<Item> {
     this.listed.emit();
   }
 
-  /** Sets one item, or without one removes it. */
+  /** Sets one item, or removes it if `after` is undefined. Returns the change, if there is one. */
   update(key: string, after: Item | undefined): Change<Item> | undefined {
     const before = this.items.get(key);
-    // Keeping an equal projection lets the new one die young.
+    // If the projections are equal, the old one is kept, because a short-lived object is cheap to collect.
     if (isDeepStrictEqual(before, after)) return undefined;
     if (after === undefined) this.items.delete(key);
     else this.items.set(key, after);

@@ -1,4 +1,5 @@
-// Lists a collection, then watches it, for ever. It reports projections of the objects, and keeps nothing.
+// Lists a collection and then watches it until the context ends. It reports projections of the objects, and stores
+// nothing itself.
 import { type Backoff, backoffDelay } from '../../basics/backoff.ts';
 import { type Cancel, type Clock, sleep } from '../../basics/clock.ts';
 import { messageOf } from '../../basics/errors.ts';
@@ -26,8 +27,9 @@ export type WatchEvent<Item> =
       items: Map<string, Item>;
       version: string;
       /**
-       * etcd was restored, so no earlier version counts. A restore can also pass for an expired version: even
-       * without this, the list overrules whatever is known up to `version`, also an object that looks newer.
+       * etcd was restored, so no earlier resource version counts. A restore can also look like an expired version. So
+       * even without this flag, the list overrules all that is known up to `version`, including an object that looks
+       * newer than the listed one.
        */
       isRewound?: boolean;
     }
@@ -35,7 +37,7 @@ export type WatchEvent<Item> =
       type: 'changed';
       change: 'ADDED' | 'MODIFIED' | 'DELETED';
       key: string;
-      /** Without one, the object is gone or of no interest. */
+      /** It is undefined if the object was deleted or is of no interest. */
       item: Item | undefined;
       /** The projection of a deleted object. */
       last?: Item;
@@ -46,7 +48,7 @@ export interface WatchContext {
   api: Api;
   clock: Clock;
   log: Log;
-  /** For every list after the first. */
+  /** Limits the rate of every list after the first. */
   throttle: Throttle;
   group: WatchGroup;
   signal: AbortSignal;
@@ -54,17 +56,20 @@ export interface WatchContext {
 }
 
 export interface WatchSpec<T extends Stored, Item> extends Collection<T> {
-  /** Keeps what is read of an object; undefined keeps nothing. */
+  /** Picks the fields to keep of an object. If it returns undefined, the object is ignored. */
   project(object: T): Item | undefined;
   keyOf?: (metadata: Metadata) => string;
-  /** Never reads the collection: each list is reported as empty, and changes from then on. */
+  /** Whether to skip reading the existing objects. Each list is then reported as empty, followed by the changes. */
   fromNow?: boolean;
   /**
    * Lists from the API server's cache instead of etcd. Such a list comes in one piece and may be out of date,
    * so this is only for a small collection whose old state can do no harm.
    */
   fromCache?: boolean;
-  /** For a watch that may be refused or absent: what is lost without it, and how often to look again. */
+  /**
+   * Is set for a watch that may be forbidden or not served. It says what is lost without the watch, and how often to
+   * try again.
+   */
   optional?: { consequence: string; retry: Backoff };
 }
 
@@ -77,20 +82,20 @@ type Step = 'list' | 'verify' | 'watch';
 const RETRY: Backoff = { startMs: 250, maxMs: 30_000 };
 // A watch that has been open for this long counts as working.
 const STEADY_MS = 1000;
-// Not every watch gets bookmarks, but one that has had one gets another each minute.
+// Not every watch gets bookmarks, but a watch that has had one gets another every minute.
 const BOOKMARK_TIMEOUT_MS = 75_000;
 // An API server that is starting refuses requests until it has loaded its RBAC rules and its custom resources.
 const TOLERATED_REFUSALS = 2;
 
 export class Watcher<T extends Stored, Item> {
-  /** A list was read whole. */
+  /** A complete list has been read. */
   readonly listed = new Emitter();
   readonly failed = new Emitter<unknown>();
-  /** A watch has become steady, after a failure or not. */
+  /** A watch has stayed open long enough to count as working. `recovered` says whether it had failed before. */
   readonly steady = new Emitter<{ recovered: boolean }>();
   private readonly name: string;
   private step: Step = 'list';
-  /** How far it has reported. */
+  /** The resource version up to which changes have been reported. */
   private version: string | undefined;
   private isRewound = false;
   private failures = 0;
@@ -115,7 +120,7 @@ export class Watcher<T extends Stored, Item> {
     return this.refusals > TOLERATED_REFUSALS;
   }
 
-  /** Starts again with a new list. It is for a watch that is known to be behind. */
+  /** Starts again with a new list. Call it when the watch is known to be behind. */
   relist(): void {
     this.step = 'list';
     this.watching?.abort();
@@ -180,7 +185,7 @@ export class Watcher<T extends Stored, Item> {
     const { version } = this;
     if (this.isRewound || version === undefined || !isNewer(version, serverVersion)) return;
     this.context.log.warn(
-      'the API server has gone back, as after a restore of etcd; will list everything again',
+      'the API server has gone back to an older resource version, as after a restore of etcd, so everything is listed again',
       {
         resource: this.name,
         from: version,
@@ -255,7 +260,7 @@ export class Watcher<T extends Stored, Item> {
     this.steady.emit({ recovered });
   }
 
-  /** Decides where to go on from, and returns how long to wait first. */
+  /** Decides which step follows a failure, and returns how long to wait before it. */
   private recover(error: unknown): number {
     const { clock, log, signal } = this.context;
     if (signal.aborted) return 0;
@@ -271,7 +276,7 @@ export class Watcher<T extends Stored, Item> {
       if (lasting <= 0) return backoffDelay(RETRY, this.refusals, clock);
       if (lasting === 1) log.warn(`an optional watch is unavailable, so ${optional.consequence}`, fields);
       this.step = 'list';
-      // It may stay so for good and on every node, so the wait grows fourfold.
+      // The watch may stay unavailable for good, and on every node, so each wait is four times as long as the last.
       return backoffDelay(optional.retry, 2 * lasting - 1, clock);
     }
     this.context.restarted(this.name, expired ? 'expired' : 'error');

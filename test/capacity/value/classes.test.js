@@ -86,7 +86,11 @@ describe('a bad annotation', () => {
       rig.storage.compact();
       sidecar.network.cut();
       await clock.advance(60_000);
-      assert.equal(sidecar.log.filter((line) => /ignoring an annotation class="fast"/.test(line)).length, 1);
+      assert.equal(
+        sidecar.log.filter((line) => /annotation of a StorageClass is ignored class="fast"/.test(line))
+          .length,
+        1,
+      );
       assert.deepEqual(shown, ['100Gi max 500Gi']);
     });
   }
