@@ -3,7 +3,7 @@ import { groupBy } from '../../basics/multimap.ts';
 import { counted } from '../../basics/units.ts';
 import { formatTerm, labelValue } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { type Segment, segmentOfNode } from '../../topology/segment.ts';
+import { isFlatCluster, type Segment, segmentOfNode } from '../../topology/segment.ts';
 import { describeFailure, type DriverFailure } from '../failures.ts';
 import type { NodeIndex } from '../node-index.ts';
 import { listedNodes } from '../prose.ts';
@@ -39,9 +39,11 @@ export function auditDriver(
     const node = driver === name ? nodes.named(nodeName) : undefined;
     return node ? { node, keys, segment: segmentOfNode(node.labels, keys) } : [];
   });
-  // As long as no node has topology keys, all nodes are in one segment.
-  const hasTopology = driverNodes.some(({ keys }) => keys.length > 0);
-  const isKeyless = ({ keys }: DriverNode): boolean => hasTopology && keys.length === 0;
+  const isFlat = isFlatCluster(
+    driverNodes.filter(({ keys }) => keys.length === 0).length,
+    driverNodes.length,
+  );
+  const isKeyless = ({ keys }: DriverNode): boolean => !isFlat && keys.length === 0;
   const placed = driverNodes.filter((member) => member.segment && !isKeyless(member));
 
   const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);

@@ -2,8 +2,9 @@
 import { sleep } from '../../basics/clock.ts';
 import { coalesce } from '../../basics/coalesce.ts';
 import { Emitter } from '../../basics/emitter.ts';
+import { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
-import { type WatchContext, Watcher, type WatchSpec } from '../../kube/informer/watcher.ts';
+import type { WatchContext, WatchSpec } from '../../kube/informer/watcher.ts';
 import type { Stored } from '../../kube/resources.ts';
 import { FAILURE_EVENTS, failuresOf, readFailureEvents } from '../failures.ts';
 import { ClusterReader } from '../reader.ts';
@@ -39,12 +40,18 @@ export async function watchStatusFacts(
   const { clock } = context;
   const mayListEvents = (await readFailureEvents(reader)) !== undefined;
   const changed = new Emitter();
-  const [nodes, classes, objects, events] = await Promise.all([
-    follow(NODES, context, changed),
-    follow(CLASSES, context, changed),
-    follow({ ...OBJECTS, namespace: options.namespace }, context, changed),
-    mayListEvents ? follow(FAILURE_EVENTS, context, changed) : undefined,
-  ]);
+  const informers = new Informers(context, 'fail');
+  const itemsOf = <T extends Stored, Item>(spec: WatchSpec<T, Item>): (() => Item[]) => {
+    const store = new Store<Item>();
+    store.changed.on(() => changed.emit());
+    informers.start(spec, store);
+    return () => Array.from(store.entries(), ([, item]) => item);
+  };
+  const nodes = itemsOf(NODES);
+  const classes = itemsOf(CLASSES);
+  const objects = itemsOf({ ...OBJECTS, namespace: options.namespace });
+  const events = mayListEvents ? itemsOf(FAILURE_EVENTS) : undefined;
+  await informers.synced();
   const state = (): PublishedState => ({
     nodes: nodes(),
     classes: classes(),
@@ -71,21 +78,5 @@ export async function watchStatusFacts(
   return new Promise((_, reject) => {
     changed.on(() => void redraw().catch(reject));
     keepDiagnosing().catch(reject);
-  });
-}
-
-/** Resolves after the first list, with a function that returns the current items. */
-function follow<T extends Stored, Item>(
-  spec: WatchSpec<T, Item>,
-  context: WatchContext,
-  changed: Emitter,
-): Promise<() => Item[]> {
-  const store = new Store<Item>();
-  const watcher = new Watcher(spec, store.apply, context);
-  store.changed.on(() => changed.emit());
-  return new Promise((resolve, reject) => {
-    watcher.failed.on(reject);
-    watcher.listed.on(() => resolve(() => Array.from(store.entries(), ([, item]) => item)));
-    void watcher.run();
   });
 }
