@@ -1,6 +1,6 @@
 // The arguments with which the sidecar does what csi-provisioner did, so that it takes over without a write.
 import { flagsOf, isFalse, referencesIn, variablesOf } from './command-line.ts';
-import { hasCapacityOn, MODE_FLAG, type Target } from './targets.ts';
+import { hasCapacityOn, MODE_FLAG, type InjectTarget } from './targets.ts';
 
 const DEFAULT_ADDRESS = '/run/csi/socket';
 const SAME_MEANING = [
@@ -19,7 +19,11 @@ const SAME_MEANING = [
   'logging-format',
 ];
 
-export function inheritedArgs({ workload, provisioner }: Target, namespace: string, port: number): string[] {
+export function inheritedArgs(
+  { workload, provisioner }: InjectTarget,
+  namespace: string,
+  port: number,
+): string[] {
   const flags = flagsOf(provisioner, variablesOf(provisioner, namespace));
   const values = new Map(flags.map(({ name, value }) => [name, value]));
   const isOn = (name: string): boolean => !isFalse(values.get(name) ?? 'false');

@@ -5,7 +5,7 @@ import { referencesIn, variablesOf } from './command-line.ts';
 import { type Mount, tokenMountOf, traceToVolume } from './mounts.ts';
 import type { Plan, Setup } from './plan.ts';
 import { securityContextOf } from './security.ts';
-import { SIDECAR_NAME, type Target } from './targets.ts';
+import { SIDECAR_NAME, type InjectTarget } from './targets.ts';
 import { appendItems, replaceItem } from './yaml/edit.ts';
 import type { Field } from './yaml/field.ts';
 
@@ -17,12 +17,12 @@ const RESOURCES = {
 /** They say which API server csi-provisioner talks to. */
 const SERVER_VARIABLES = ['KUBECONFIG', 'KUBERNETES_SERVICE_HOST', 'KUBERNETES_SERVICE_PORT'];
 
-export function addSidecar(target: Target, plan: Plan): void {
+export function addSidecar(target: InjectTarget, plan: Plan): void {
   appendItems(target.workload.pod.get('containers'), [containerOf(target, plan)]);
 }
 
 /** Changes only the parts in which the plans differ, so that the API server's defaults and a person's edits stay. */
-export function updateSidecar(sidecar: Field, target: Target, before: Plan, after: Plan): void {
+export function updateSidecar(sidecar: Field, target: InjectTarget, before: Plan, after: Plan): void {
   const [old, { data }] = [containerOf(target, before), sidecar];
   const changes = Object.entries(containerOf(target, after)).filter(
     ([key, value]) => !isDeepStrictEqual(value, old[key]),
@@ -30,7 +30,7 @@ export function updateSidecar(sidecar: Field, target: Target, before: Plan, afte
   if (changes.length > 0 && isRecord(data)) replaceItem(sidecar, { ...data, ...Object.fromEntries(changes) });
 }
 
-function containerOf(target: Target, plan: Plan): Record<string, unknown> {
+function containerOf(target: InjectTarget, plan: Plan): Record<string, unknown> {
   const { image, args, setup } = plan;
   const socket =
     setup.socketPath === undefined ? undefined : traceToVolume(target, 'the socket', setup.socketPath);
@@ -54,11 +54,11 @@ function containerOf(target: Target, plan: Plan): Record<string, unknown> {
   };
 }
 
-export function kubeconfigOf({ provisioner }: Target, setup: Setup): string | undefined {
+export function kubeconfigOf({ provisioner }: InjectTarget, setup: Setup): string | undefined {
   return [setup.kubeconfig, variablesOf(provisioner).get('KUBECONFIG')].find(Boolean);
 }
 
-function environmentOf({ provisioner }: Target, plan: Plan, mounts: Mount[]): unknown[] {
+function environmentOf({ provisioner }: InjectTarget, plan: Plan, mounts: Mount[]): unknown[] {
   const fromField = (name: string, fieldPath: string): { name: string; valueFrom: object } => ({
     name,
     valueFrom: { fieldRef: { fieldPath } },

@@ -6,7 +6,7 @@ import { summaryOf, warningsOf } from './notes.ts';
 import { type Choices, type Plan, planOf } from './plan.ts';
 import { portPicker } from './port.ts';
 import { earlierRoles, type EventsScope, eventsScopeOf, reconcileRoles, rolesOf } from './roles.ts';
-import { findTargets, hasCapacityOn, type Target, turnCapacityOff } from './targets.ts';
+import { findTargets, hasCapacityOn, type InjectTarget, turnCapacityOff } from './targets.ts';
 import { namespaceOf, workloadsIn } from './workload.ts';
 import { type Input, readInputs } from './yaml/input.ts';
 import { Manifests } from './yaml/manifests.ts';
@@ -56,7 +56,12 @@ export async function inject(inputs: Input[], options: Options): Promise<Result>
   return { output: manifests.print(added), summary, warnings: [...new Set(warnings)] };
 }
 
-function placeSidecar(target: Target, namespace: string, pickPort: () => number, choices: Choices): Plan {
+function placeSidecar(
+  target: InjectTarget,
+  namespace: string,
+  pickPort: () => number,
+  choices: Choices,
+): Plan {
   const { sidecar } = target;
   if (!sidecar) {
     const args = inheritedArgs(target, namespace, pickPort());

@@ -1,6 +1,6 @@
 // Traces the files that the sidecar opens to csi-provisioner's volumes.
 import { posix } from 'node:path';
-import type { Target } from './targets.ts';
+import type { InjectTarget } from './targets.ts';
 import type { Field } from './yaml/field.ts';
 
 const TOKEN = '/var/run/secrets/kubernetes.io/serviceaccount/token';
@@ -14,7 +14,7 @@ export interface Mount {
 }
 
 /** `what` names the file in an error. */
-export function traceToVolume(target: Target, what: string, path: string): Mount {
+export function traceToVolume(target: InjectTarget, what: string, path: string): Mount {
   const { workload, provisioner } = target;
   const container = `container ${provisioner.get('name').text ?? ''} of ${workload.title}`;
   const mount =
@@ -26,7 +26,7 @@ export function traceToVolume(target: Target, what: string, path: string): Mount
 }
 
 /** A pod with `automountServiceAccountToken: false` mounts its token by hand. */
-export function tokenMountOf({ workload, provisioner }: Target): Mount | undefined {
+export function tokenMountOf({ workload, provisioner }: InjectTarget): Mount | undefined {
   const mount = mountOf(provisioner, TOKEN);
   const volume = workload.pod.get('volumes').items.find((each) => each.get('name').text === mount?.name);
   return (volume?.get('projected').data ?? volume?.get('secret').data) ? mount : undefined;

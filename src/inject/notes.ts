@@ -2,12 +2,16 @@
 import { kubeconfigOf } from './container.ts';
 import type { Plan } from './plan.ts';
 import { isOnHostNetwork, stalledUpdateOf } from './port.ts';
-import { hasCapacityOn, type Target } from './targets.ts';
+import { hasCapacityOn, type InjectTarget } from './targets.ts';
 import { type EventsScope, roleName } from './roles.ts';
 import type { Workload } from './workload.ts';
 import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
 
-export function summaryOf(target: Target, { setup, user, namespace }: Plan, events: EventsScope): string[] {
+export function summaryOf(
+  target: InjectTarget,
+  { setup, user, namespace }: Plan,
+  events: EventsScope,
+): string[] {
   const { workload, provisioner, sidecar } = target;
   const done = [
     ...(hasCapacityOn(provisioner) ? [`turned capacity off in ${provisioner.get('name').text ?? ''}`] : []),
@@ -32,7 +36,7 @@ export function summaryOf(target: Target, { setup, user, namespace }: Plan, even
   ];
 }
 
-export function* warningsOf(target: Target, plan: Plan, manifests: Manifests): Generator<string> {
+export function* warningsOf(target: InjectTarget, plan: Plan, manifests: Manifests): Generator<string> {
   const { workload, provisioner, sidecar } = target;
   const { title, controller } = workload;
   const { setup } = plan;

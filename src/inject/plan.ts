@@ -4,7 +4,7 @@ import type { UsageKind } from '../capacity/view/usage.ts';
 import { isNamespaceName } from '../kube/names.ts';
 import { overrideArgs, referencesIn, variablesOf } from './command-line.ts';
 import { type User, userOf } from './security.ts';
-import type { Target } from './targets.ts';
+import type { InjectTarget } from './targets.ts';
 
 /** What the sidecar's arguments ask of its pod and its roles. */
 export interface Setup {
@@ -39,7 +39,7 @@ export interface Plan {
   objectsNamespace: string;
 }
 
-export function planOf(target: Target, namespace: string, baseArgs: string[], choices: Choices): Plan {
+export function planOf(target: InjectTarget, namespace: string, baseArgs: string[], choices: Choices): Plan {
   const { workload, provisioner, sidecar } = target;
   const origin = sidecar ?? provisioner;
   const args = overrideArgs(baseArgs, choices.args);

@@ -1,12 +1,16 @@
 // The least privilege with which the sidecar can open the socket that csi-provisioner opens.
 import { flagsOf } from './command-line.ts';
-import type { Target } from './targets.ts';
+import type { InjectTarget } from './targets.ts';
 import type { Field } from './yaml/field.ts';
 
 /** `none` names no user, so that OpenShift can assign one. */
 export type User = number | 'none';
 
-export function securityContextOf(target: Target, user: User, socketVolume: string | undefined): object {
+export function securityContextOf(
+  target: InjectTarget,
+  user: User,
+  socketVolume: string | undefined,
+): object {
   const own = target.provisioner.get('securityContext');
   const identity = {
     runAsNonRoot:
@@ -37,7 +41,7 @@ export function userOf(container: Field, pod: Field): User {
 
 /** Root opens another user's socket only with a capability, which csi-provisioner has unless it drops it. */
 function hasDriverOfAnotherUser(
-  { workload, provisioner }: Target,
+  { workload, provisioner }: InjectTarget,
   socketVolume: string | undefined,
 ): boolean {
   const lists = (list: string): boolean =>

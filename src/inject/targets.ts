@@ -13,7 +13,7 @@ const SWITCH = 'enable-capacity';
 const MOST_NAMED = 10;
 const IN_A_SCRIPT = /\s["']?--?enable-capacity(?!=["']?(0|f|false)\b)/i;
 
-export interface Target {
+export interface InjectTarget {
   workload: Workload;
   provisioner: Field;
   /** From an earlier run. */
@@ -25,7 +25,7 @@ export function findTargets(
   workloads: Workload[],
   wanted: string | undefined,
   namespace: string | undefined,
-): Target[] {
+): InjectTarget[] {
   if (workloads.length === 0)
     throw new FatalError(`no workload to change: the input has none of ${WORKLOAD_KINDS.join(', ')}`);
   const candidates =
@@ -74,7 +74,7 @@ function refuseRepeats(workloads: Workload[]): void {
   }
 }
 
-function targetOf(workload: Workload): Target | undefined {
+function targetOf(workload: Workload): InjectTarget | undefined {
   const provisioner = provisionerOf(workload);
   if (!provisioner) return undefined;
   if (workload.name === '') workload.object.refuse(`this ${workload.kind} has no name`);
