@@ -5,13 +5,14 @@ import { REFUSAL_MARK } from '../scheduling/gate.ts';
 import type { Refusal } from './decide.ts';
 
 // The scheduler cuts an Event's message at 1,024 characters.
-const MOST_NAMES = 4;
+const MOST_NAMES = 3;
+const LIST = new Intl.ListFormat('en-GB');
 
 export function describeRefusal(node: string, { shortfall, nominee }: Refusal): string {
   const { volumes, needed, roomiest } = shortfall;
   const total = readableBytes(needed, 'up');
   const names = volumes.map(({ claim }) => claim.unbound?.metadata.name ?? claim.uid);
-  const subject = names.length > MOST_NAMES ? counted(names.length, 'PVC') : `PVCs ${listed(names)}`;
+  const subject = names.length > MOST_NAMES ? counted(names.length, 'PVC') : `PVCs ${LIST.format(names)}`;
   const need =
     names.length === 1 ? `PVC ${names.join()} needs ${total}` : `${subject} need ${total} together`;
   const free = readableBytes(atLeastZero(roomiest.free ?? 0n));
@@ -21,8 +22,4 @@ export function describeRefusal(node: string, { shortfall, nominee }: Refusal): 
     ? `Node ${nominee.node.name} has room, so the pod should go there.`
     : 'No other node that the pod may use has room either, so the pod waits until one has.';
   return `${REFUSAL_MARK} node ${node}: ${need}, but StorageClass ${roomiest.className} has only ${free} free there${held}. ${next}`;
-}
-
-function listed(names: readonly string[]): string {
-  return `${names.slice(0, -1).join(', ')} and ${names.slice(-1).join()}`;
 }

@@ -1,8 +1,9 @@
 // Everything that the gate knows of the cluster. It all comes from watches, so a decision makes no request.
+import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
 import { classNameOf } from '../../capacity/view/volumes.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
-import { Store } from '../../kube/informer/store.ts';
+import { type Change, Store } from '../../kube/informer/store.ts';
 import type { Term } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { CapacityIndex } from './capacity-index.ts';
@@ -17,6 +18,9 @@ export class KnownCluster {
   readonly claims = new Store<known.KnownClaim>();
   readonly volumes = new Store<known.KnownVolume>();
   readonly pods = new Store<known.WaitingPod>();
+  /** Unlike a store's own event, these two come only after the indexes below have been updated. */
+  readonly capacityChanged = new Emitter<Change<known.KnownCapacity>>();
+  readonly podGone = new Emitter<known.WaitingPod>();
   private readonly capacityIndex = new CapacityIndex();
   private readonly capacitiesByClass = new MultiMap<known.KnownCapacity>();
   private readonly nodesByLabel = new LabelIndex<known.KnownNode>((node) => node.labels);
@@ -24,11 +28,13 @@ export class KnownCluster {
   private readonly availableVolumeNamesByClass = new MultiMap<string>();
 
   constructor() {
-    this.capacities.changed.on(({ before, after }) => {
+    this.capacities.changed.on((change) => {
+      const { before, after } = change;
       if (before) this.capacityIndex.delete(before);
       if (after) this.capacityIndex.add(after);
       if (before) this.capacitiesByClass.delete(before.className, before);
       if (after) this.capacitiesByClass.add(after.className, after);
+      this.capacityChanged.emit(change);
     });
     this.nodes.changed.on(({ before, after }) => {
       if (before) this.nodesByLabel.delete(before);
@@ -37,6 +43,7 @@ export class KnownCluster {
     this.pods.changed.on(({ key: uid, before, after }) => {
       for (const claimKey of before?.claimKeys ?? []) this.podUidsByClaim.delete(claimKey, uid);
       for (const claimKey of after?.claimKeys ?? []) this.podUidsByClaim.add(claimKey, uid);
+      if (before && !after) this.podGone.emit(before);
     });
     this.volumes.changed.on(({ key: name, before, after }) => {
       if (before?.available) this.availableVolumeNamesByClass.delete(classNameOf(before.available), name);

@@ -49,8 +49,8 @@ export class Holds {
     for (const [, claim] of cluster.claims.entries()) if (!claim.unbound) this.adoptBound(claim);
 
     cluster.claims.changed.on((change) => this.onClaim(change));
-    cluster.capacities.changed.on((change) => this.onCapacity(change));
-    cluster.pods.changed.on(({ before, after }) => before && !after && this.onPodGone(before));
+    cluster.capacityChanged.on((change) => this.onCapacity(change));
+    cluster.podGone.on((pod) => this.onPodGone(pod));
     cluster.volumes.changed.on(({ key, after }) => after ?? this.onVolumeGone(key));
     cluster.classes.changed.on(({ key, after }) => after ?? this.patience.forget(key));
   }
