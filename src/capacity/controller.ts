@@ -92,7 +92,7 @@ export class Controller {
   private onPairRemoved({ key }: Pair): void {
     // The state goes first, because the later steps take a pair without a state to be no longer wanted.
     this.states.close(key);
-    this.schedule.remove(key);
+    this.schedule.poller.remove(key);
     this.maxAge?.onPairRemoved(key);
     this.reconciler.onPairRemoved(key);
   }

@@ -101,6 +101,10 @@ export function isNewer(version: string, than: string): boolean {
   return version.length === than.length ? version > than : version.length > than.length;
 }
 
+export function creationSeconds({ creationTimestamp = '' }: Metadata): number {
+  return Date.parse(creationTimestamp) / 1000 || 0;
+}
+
 export function controllerOf(owners: readonly OwnerReference[] | undefined): OwnerReference | undefined {
   return owners?.find((owner) => owner.controller);
 }

@@ -28,10 +28,8 @@ export async function walkChain(
 ): Promise<OwnerLookup> {
   let metadata = await readMetadata(reader, { resource: POD_METADATA, namespace, name: podName });
   if (!metadata) {
-    return {
-      state: 'missing',
-      problem: `Pod ${namespace}/${podName} does not exist; set POD_NAME and POD_NAMESPACE from the downward API`,
-    };
+    const problem = `Pod ${namespace}/${podName} does not exist; set POD_NAME and POD_NAMESPACE from the downward API`;
+    return { state: 'missing', problem };
   }
   if (metadata.deletionTimestamp)
     return { state: 'terminating', problem: `Pod ${namespace}/${podName} is terminating` };
@@ -43,10 +41,8 @@ export async function walkChain(
     const where = `${link.kind} ${namespace}/${link.name}`;
     if (metadata?.uid !== link.uid) {
       const fate = metadata ? `now has UID ${metadata.uid}, not ${link.uid}` : 'does not exist';
-      return {
-        state: 'missing',
-        problem: `the owner ${where} ${fate}; re-create the pod, or lower --capacity-ownerref-level`,
-      };
+      const problem = `the owner ${where} ${fate}; re-create the pod, or lower --capacity-ownerref-level`;
+      return { state: 'missing', problem };
     }
     const next = controllerOf(metadata.ownerReferences);
     if (!next) {

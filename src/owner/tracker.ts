@@ -96,11 +96,8 @@ export class OwnerTracker implements Owner {
   private accept(lookup: OwnerLookup, startedAt: number): void {
     if (lookup.state !== 'owned') {
       const isOrphan = lookup.state === 'orphaned';
-      if (lookup.problem !== this.lastProblem) {
-        this.log.warn(isOrphan ? 'publishing without an owner' : 'creating no objects', {
-          cause: lookup.problem,
-        });
-      }
+      const message = isOrphan ? 'publishing without an owner' : 'creating no objects';
+      if (lookup.problem !== this.lastProblem) this.log.warn(message, { cause: lookup.problem });
       this.lastProblem = lookup.problem;
       this.set(isOrphan ? { state: 'orphaned', formerUid: this.lastUid } : ENDING);
       this.lookAgainIn(backoffDelay(RETRY, ++this.misses, this.clock));

@@ -1,7 +1,6 @@
 // Derives the segments of a whole cluster from each Node's labels and the topology keys in its CSINode.
-import type { Cancel, Clock } from '../basics/clock.ts';
+import type { Cancel } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
-import type { Api } from '../kube/client/api.ts';
 import type { Informers } from '../kube/informer/informers.ts';
 import { CSI_NODES, type CsiNodeObject, NODES } from '../kube/resources.ts';
 import type { Labels } from '../kube/selectors.ts';
@@ -16,8 +15,6 @@ export interface ClusterTopologyOptions {
   /** How long a node stays in its segment after the driver's entry has left its CSINode. */
   graceMs: number;
   informers: Informers;
-  api: Api;
-  clock: Clock;
 }
 
 export class ClusterTopology implements Topology {
@@ -50,8 +47,8 @@ export class ClusterTopology implements Topology {
   }
 
   readOccupied(segmentKeys: readonly string[]): Promise<ReadonlySet<string>> {
-    const { api, driverName } = this.options;
-    return readOccupied(api, segmentKeys, (csiNode) => keysOf(csiNode, driverName));
+    const { informers, driverName } = this.options;
+    return readOccupied(informers.context.api, segmentKeys, (csiNode) => keysOf(csiNode, driverName));
   }
 
   /**
@@ -78,11 +75,8 @@ export class ClusterTopology implements Topology {
     const keys = this.topologyKeys.get(node);
     const hadKeys = this.members.get(node)?.key !== EVERYWHERE.key;
     const hasLostEntry = !keys || (keys.length === 0 && hadKeys);
-    if (labels && hasLostEntry && this.stillHasLabels(node, labels)) {
-      this.beginGrace(node);
-    } else {
-      this.placeAsRegistered(node);
-    }
+    if (labels && hasLostEntry && this.stillHasLabels(node, labels)) this.beginGrace(node);
+    else this.placeAsRegistered(node);
   }
 
   private placeAsRegistered(node: string): void {
@@ -100,8 +94,8 @@ export class ClusterTopology implements Topology {
 
   private beginGrace(node: string): void {
     if (this.graces.has(node)) return;
-    const { clock, graceMs } = this.options;
-    const cancel = clock.after(graceMs, () => this.placeAsRegistered(node));
+    const { informers, graceMs } = this.options;
+    const cancel = informers.context.clock.after(graceMs, () => this.placeAsRegistered(node));
     this.graces.set(node, cancel);
   }
 

@@ -253,11 +253,11 @@ describe('the cost of a change', () => {
     const costs = [];
     for (const nodes of [30, 300]) {
       const { rig, sidecar, clock } = await running(nodes, NO_POLL, ...UNLIMITED);
-      const { pairs, published } = sidecar.state.view;
+      const { view, controller } = sidecar.state;
       let visits = 0;
       for (const [object, method] of [
-        [pairs, 'get'],
-        [published, 'of'],
+        [controller.states, 'get'],
+        [view.published, 'of'],
       ]) {
         const original = object[method].bind(object);
         object[method] = (key) => (visits++, original(key));

@@ -11,7 +11,6 @@ import { ASK_LEVELS, type AskJob, askLevel, type Cause, HANGING_LEVELS } from '.
 import { withoutParameters } from '../view/classes.ts';
 import { sameAmounts } from '../view/object.ts';
 import { type Pair, splitPairKey } from '../view/pairs.ts';
-import { afterFailure } from './health.ts';
 import { inOrderAfterLoss, Suspects } from './suspects.ts';
 
 export interface AskResult {
@@ -135,7 +134,9 @@ export class Asker {
     const endedAt = clock.now();
     const text = withoutParameters(details, storageClass).slice(0, LONGEST_TEXT);
     const wasSlow = endedAt - askedAt >= settings.callTimeoutMs / 2;
-    const failure = (state.health = afterFailure(state.health, { code, text, endedAt, wasSlow }));
+    const { since = endedAt, count = 0 } = state.failure ?? {};
+    const kind = code === 'Unimplemented' ? 'refused' : wasSlow ? 'hanging' : 'failing';
+    const failure = (state.health = { state: kind, code, text, since, count: count + 1 });
     if (failure.count === 1) this.logs.failing({ ...splitPairKey(key), code, cause: text });
     if (failure.state === 'refused') return 'failed';
 

@@ -16,7 +16,7 @@ export class Schedule {
   /** Asks for the pairs of all segments that a PV could be in. Its scopes are node affinities. */
   readonly sweeps: Refresher;
   readonly sweeper: Sweeper;
-  private readonly poller: Poller;
+  readonly poller: Poller;
 
   constructor(
     private readonly view: ClusterView,
@@ -50,9 +50,5 @@ export class Schedule {
   add(key: string, cause: Cause): void {
     this.asker.ask(key, cause);
     this.poller.add(key);
-  }
-
-  remove(key: string): void {
-    this.poller.remove(key);
   }
 }

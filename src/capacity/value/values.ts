@@ -4,7 +4,7 @@ import type { AskResult } from '../ask/asker.ts';
 import type { Context } from '../context.ts';
 import type { PairState, PairStates } from '../pair-state.ts';
 import { splitPairKey } from '../view/pairs.ts';
-import type { Reservation, ReservationPlace } from '../view/reservations.ts';
+import type { Reservation } from '../view/reservations.ts';
 import type { ClusterView } from '../view/view.ts';
 import { awaitsLag, inherit, provesOldClass, ZERO_INHERITANCE, predates } from './inheritance.ts';
 import { Ledger } from './ledger.ts';
@@ -38,8 +38,8 @@ export class Values {
     return this.ledger?.outstandingFor(state) ?? [];
   }
 
-  /** Returns the pairs whose number depends on the reservations in this place. */
-  affectedBy({ className, segmentKey }: ReservationPlace): PairState[] {
+  /** Returns the pairs whose number depends on the reservations of this StorageClass in this segment. */
+  affectedBy({ className, segmentKey }: { className: string; segmentKey: string }): PairState[] {
     return this.ledger?.sharing(className, segmentKey) ?? [];
   }
 

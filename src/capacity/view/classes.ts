@@ -1,8 +1,7 @@
 // Decides which StorageClasses get objects, and which of their fields are kept in memory.
-import type { StorageClassObject } from '../../kube/resources.ts';
+import { creationSeconds, type StorageClassObject } from '../../kube/resources.ts';
 import { type Term, termsOfTopologies } from '../../kube/selectors.ts';
 import { type ClassSettings, settingsOf } from './annotations.ts';
-import { creationSeconds } from './metadata.ts';
 
 export interface StorageClass {
   readonly name: string;

@@ -1,9 +1,8 @@
 // The fields of a CSIStorageCapacity object that are kept in memory.
 import { bytesOf } from '../../kube/quantity.ts';
-import type { OwnerReference, StorageCapacityObject } from '../../kube/resources.ts';
+import { creationSeconds, type OwnerReference, type StorageCapacityObject } from '../../kube/resources.ts';
 import { keyOf } from '../../topology/segment.ts';
 import { DEDUCTED, type Deductions, parseDeductions } from './deductions.ts';
-import { creationSeconds } from './metadata.ts';
 import { pairKey } from './pairs.ts';
 
 export interface CapacityObject {

@@ -60,7 +60,8 @@ export class Pairs {
 
   onSegmentAdded(segment: Segment): void {
     for (const storageClass of this.classes.values()) {
-      if (allows(storageClass, segment)) this.add(storageClass, segment, 'node', false);
+      if (allows(storageClass, segment))
+        this.add(storageClass, segment, { cause: 'node', hasNewParameters: false });
     }
   }
 
@@ -77,10 +78,6 @@ export class Pairs {
 
   get size(): number {
     return this.byKey.size;
-  }
-
-  get(key: string): Pair | undefined {
-    return this.byKey.get(key);
   }
 
   [Symbol.iterator](): Iterator<Pair> {
@@ -115,7 +112,7 @@ export class Pairs {
       if (hasNewParameters || !isAllowed) this.remove(key);
       const pair = this.byKey.get(key);
       if (pair) pair.storageClass = storageClass;
-      else if (isAllowed) this.add(storageClass, segment, 'class', hasNewParameters);
+      else if (isAllowed) this.add(storageClass, segment, { cause: 'class', hasNewParameters });
     }
     if (settings.headroom !== before?.settings.headroom || settings.pool !== before?.settings.pool)
       this.settingsChanged.emit();
@@ -137,15 +134,10 @@ export class Pairs {
     this.timers.set(className, cancel);
   }
 
-  private add(
-    storageClass: StorageClass,
-    segment: Segment,
-    cause: AddedPair['cause'],
-    hasNewParameters: boolean,
-  ): void {
+  private add(storageClass: StorageClass, segment: Segment, why: Omit<AddedPair, 'pair'>): void {
     const pair = { key: pairKey(storageClass.name, segment.key), storageClass, segment };
     this.byKey.set(pair.key, pair);
-    this.added.emit({ pair, cause, hasNewParameters });
+    this.added.emit({ pair, ...why });
   }
 
   private remove(key: string): void {

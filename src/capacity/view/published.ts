@@ -69,11 +69,8 @@ export class Published {
     return this.store(before, after);
   }
 
-  private replace({
-    items,
-    version,
-    isRewound,
-  }: WatchEvent<CapacityObject> & { type: 'listed' }): (ObjectChange | undefined)[] {
+  private replace(list: WatchEvent<CapacityObject> & { type: 'listed' }): (ObjectChange | undefined)[] {
+    const { items, version, isRewound } = list;
     // After a restore of etcd the resource versions go back, so the list replaces everything that was known.
     const wasRestored = isRewound === true || isNewer(this.watchedVersion, version);
     for (const uid of this.deletedUids) if (wasRestored || !items.has(uid)) this.deletedUids.delete(uid);

@@ -31,14 +31,8 @@ export interface ReservationTimes {
   driverLagMs: number;
 }
 
-/** A StorageClass and a segment in which space is reserved. */
-export interface ReservationPlace {
-  className: string;
-  segmentKey: string;
-}
-
 export class Reservations {
-  readonly changed = new Emitter<ReservationPlace>();
+  readonly changed = new Emitter<{ className: string; segmentKey: string }>();
   /** Names a segment in which a reserved volume has appeared, so that a new reading may end the reservation. */
   readonly provisioned = new Emitter<string>();
   private readonly byClaim = new Map<string, Reservation>();

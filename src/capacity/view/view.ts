@@ -3,7 +3,7 @@
 // on a standby, so a new leader does not have to list anything.
 import type { Backoff } from '../../basics/backoff.ts';
 import { sleep } from '../../basics/clock.ts';
-import { Emitter } from '../../basics/emitter.ts';
+import type { Emitter } from '../../basics/emitter.ts';
 import type { Log } from '../../basics/log.ts';
 import type { DriverInfo } from '../../csi/types.ts';
 import { Informers } from '../../kube/informer/informers.ts';
@@ -62,7 +62,7 @@ export async function watchCluster(
   const identity = { driverName: driver.name, manager: managerName(nodeName), namespace };
 
   const sources = new Informers(context);
-  const topology = topologyFor(driver, settings, sources, context);
+  const topology = topologyFor(driver, settings, sources);
   const classes = new Store<StorageClass>();
   const pairs = new Pairs(topology.segments, context.clock);
   const classFilter = { ...settings, driverName: driver.name };
@@ -72,7 +72,6 @@ export async function watchCluster(
   );
 
   const published = new Published();
-  const reconnected = new Emitter();
   const spec = {
     resource: STORAGE_CAPACITIES,
     namespace,
@@ -82,9 +81,7 @@ export async function watchCluster(
     // because an update or a delete names the version that it expects, and a create finds its name taken.
     fromCache: nodeName !== undefined,
   };
-  sources.start({ ...spec, keyOf: ({ uid }) => uid }, published).steady.on(({ recovered }) => {
-    if (recovered) reconnected.emit();
-  });
+  const reconnected = sources.start({ ...spec, keyOf: ({ uid }) => uid }, published).recovered;
 
   const local =
     nodeName === undefined ? undefined : { node: nodeName, segment: topology.segmentOf(nodeName) };
@@ -161,19 +158,8 @@ function warnOfAnnotations({ key, before, after }: Change<StorageClass>, log: Lo
   }
 }
 
-function topologyFor(
-  driver: DriverInfo,
-  settings: ViewSettings,
-  informers: Informers,
-  { api, clock }: WatchContext,
-): Topology {
+function topologyFor(driver: DriverInfo, settings: ViewSettings, informers: Informers): Topology {
   if (settings.nodeName !== undefined) return nodeTopology(settings.nodeName, driver);
   if (!driver.hasTopology) return flatTopology();
-  return new ClusterTopology({
-    driverName: driver.name,
-    graceMs: settings.unregisterGraceMs,
-    informers,
-    api,
-    clock,
-  });
+  return new ClusterTopology({ driverName: driver.name, graceMs: settings.unregisterGraceMs, informers });
 }

@@ -90,13 +90,7 @@ export function projectClaim(claim: ClaimObject, filter: ClaimFilter): Claim | u
     selectedNode === undefined ? hasVolumeName : selectedNode !== (filter.onlyNode ?? selectedNode);
   if (isElsewhere) return undefined;
   const bytes = bytesOf(claim.spec?.resources?.requests?.storage) ?? 0n;
-  return {
-    className,
-    bytes,
-    selectedNode,
-    hasVolumeName,
-    populates: populatedClaimUid(claim),
-  };
+  return { className, bytes, selectedNode, hasVolumeName, populates: populatedClaimUid(claim) };
 }
 
 export function projectSnapshot(

@@ -67,10 +67,8 @@ function changedOwners(
   const controller = controllerOf(owners);
   if (ownership.state === 'owned' && controller?.uid !== ownership.owner.uid) {
     // The API server refuses a second controller reference, so the old one is replaced.
-    return [
-      ...owners.filter((other) => !other.controller && other.uid !== ownership.owner.uid),
-      ownership.owner,
-    ];
+    const others = owners.filter((other) => !other.controller && other.uid !== ownership.owner.uid);
+    return [...others, ownership.owner];
   }
   if (ownership.state === 'orphaned' && controller && controller.uid === ownership.formerUid) {
     return owners.filter((other) => other !== controller);

@@ -36,14 +36,8 @@ export class Requests {
    * The caller has already taken a token for the first request. An attempt with another name waits for the throttle.
    */
   send(write: Write, throttle: Throttle): Promise<'written' | 'adopted'> {
-    switch (write.verb) {
-      case 'create':
-        return this.create(write, throttle);
-      case 'update':
-        return this.update(write);
-      case 'delete':
-        return this.delete(write);
-    }
+    if (write.verb === 'create') return this.create(write, throttle);
+    return write.verb === 'update' ? this.update(write) : this.delete(write);
   }
 
   /** Whether the API server has the object exactly as it was last seen. */
@@ -77,10 +71,7 @@ export class Requests {
         ...quantities(value.amounts, undefined),
       };
       try {
-        this.published.recordWrite(
-          this.project(await this.api.write('create', this.target(), body, this.leadership)),
-        );
-        return 'written';
+        return await this.write('create', undefined, body);
       } catch (error) {
         if (!hasStatus(error, 409)) throw error;
       }
@@ -105,14 +96,18 @@ export class Requests {
 
   // A patch keeps the fields that others have added. It names the resource version, so it cannot change an object that
   // is no longer ours.
-  private async update({ object, value, owners }: Write & { verb: 'update' }): Promise<'written'> {
+  private update({ object, value, owners }: Write & { verb: 'update' }): Promise<'written'> {
     const annotations = value && (this.annotations(value) ?? (object.deductions && { [DEDUCTED]: null }));
     const patch = {
       metadata: { resourceVersion: object.version, annotations, ownerReferences: owners },
       ...(value && quantities(value.amounts, null)),
     };
+    return this.write('patch', object.name, patch);
+  }
+
+  private async write(verb: 'create' | 'patch', name: string | undefined, body: object): Promise<'written'> {
     this.published.recordWrite(
-      this.project(await this.api.write('patch', this.target(object.name), patch, this.leadership)),
+      this.project(await this.api.write(verb, this.target(name), body, this.leadership)),
     );
     return 'written';
   }

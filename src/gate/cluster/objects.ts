@@ -2,7 +2,6 @@
 import { settingsOf } from '../../capacity/view/annotations.ts';
 import { waitsForConsumer } from '../../capacity/view/classes.ts';
 import { DEDUCTED, parseDeductions } from '../../capacity/view/deductions.ts';
-import { creationSeconds } from '../../capacity/view/metadata.ts';
 import { classNameOf, populatedClaimUid, SELECTED_NODE } from '../../capacity/view/volumes.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import { bytesOf, parseMilliQuantity } from '../../kube/quantity.ts';
@@ -144,7 +143,7 @@ export const CLAIMS: WatchSpec<kube.ClaimObject, KnownClaim> = {
 export const VOLUMES: WatchSpec<kube.VolumeObject, KnownVolume> = {
   resource: kube.VOLUMES,
   project: (volume) => ({
-    createdAtSeconds: creationSeconds(volume.metadata),
+    createdAtSeconds: kube.creationSeconds(volume.metadata),
     placement: JSON.stringify([reachOf(volume), zoneLabelsOf(volume)]),
     available: volume.status?.phase === 'Available' ? volume : undefined,
   }),

@@ -5,7 +5,7 @@
 // One Informers object runs a set of watchers, and answers for all of them together.
 import { FatalError } from '../../basics/errors.ts';
 import { hasStatus } from '../client/errors.ts';
-import { qualifiedName, type Stored } from '../resources.ts';
+import { qualifiedName, type Resource, type Stored } from '../resources.ts';
 import { type WatchContext, Watcher, type WatchEvent, type WatchSpec } from './watcher.ts';
 
 export class ApiNotServed extends FatalError {}
@@ -18,7 +18,7 @@ export class Informers {
   private readonly firstLists: Promise<void>[] = [];
 
   constructor(
-    private readonly context: WatchContext,
+    readonly context: WatchContext,
     /** With `fail`, any failure before a first list makes `synced` reject, as suits a command in a terminal. */
     private readonly onFirstListError: 'retry' | 'fail' = 'retry',
   ) {}
@@ -42,7 +42,7 @@ export class Informers {
       watcher.listed.on(resolve);
       const whileRetrying = (error: unknown): void => {
         if (spec.optional && ++failures === TRIES_OF_AN_OPTIONAL_LIST) resolve();
-        if (!spec.optional && hasStatus(error, 404)) reject(notServed(spec));
+        if (!spec.optional && hasStatus(error, 404)) reject(notServed(spec.resource));
       };
       watcher.failed.on(this.onFirstListError === 'fail' ? reject : whileRetrying);
     });
@@ -60,7 +60,7 @@ export class Informers {
   }
 }
 
-function notServed({ resource }: WatchSpec<Stored, unknown>): ApiNotServed {
+function notServed(resource: Resource): ApiNotServed {
   return new ApiNotServed(
     `the cluster does not serve ${qualifiedName(resource)} in ${resource.apiVersion}; Kubernetes 1.24 or later is needed`,
   );

@@ -57,7 +57,7 @@ export interface WatchContext {
 
 export interface WatchSpec<T extends Stored, Item> extends Collection<T> {
   /** Picks the fields to keep of an object. If it returns undefined, the object is ignored. */
-  project(object: T): Item | undefined;
+  project: (object: T) => Item | undefined;
   keyOf?: (metadata: Metadata) => string;
   /** Whether to skip reading the existing objects. Each list is then reported as empty, followed by the changes. */
   fromNow?: boolean;
@@ -91,8 +91,8 @@ export class Watcher<T extends Stored, Item> {
   /** A complete list has been read. */
   readonly listed = new Emitter();
   readonly failed = new Emitter<unknown>();
-  /** A watch has stayed open long enough to count as working. `recovered` says whether it had failed before. */
-  readonly steady = new Emitter<{ recovered: boolean }>();
+  /** After a failure, a watch has stayed open long enough to count as working again. */
+  readonly recovered = new Emitter();
   private readonly name: string;
   private step: Step = 'list';
   /** The resource version up to which changes have been reported. */
@@ -186,11 +186,7 @@ export class Watcher<T extends Stored, Item> {
     if (this.isRewound || version === undefined || !isNewer(version, serverVersion)) return;
     this.context.log.warn(
       'the API server has gone back to an older resource version, as after a restore of etcd, so everything is listed again',
-      {
-        resource: this.name,
-        from: version,
-        to: serverVersion,
-      },
+      { resource: this.name, from: version, to: serverVersion },
     );
     this.context.group.rewound.emit();
   }
@@ -242,7 +238,7 @@ export class Watcher<T extends Stored, Item> {
 
   private reportChange({ type: change, object, version }: ObjectLine<T>): void {
     const key = this.keyOf(object);
-    const item = readFields(this.spec.resource, object, this.project);
+    const item = readFields(this.spec.resource, object, this.spec.project);
     this.report(
       change === 'DELETED'
         ? { type: 'changed', change, key, item: undefined, last: item, version }
@@ -250,14 +246,12 @@ export class Watcher<T extends Stored, Item> {
     );
   }
 
-  private readonly project = (object: T): Item | undefined => this.spec.project(object);
-
   private becomeSteady(): void {
-    const recovered = this.failures > 0;
-    if (recovered) this.context.log.info('the watch works again', { resource: this.name });
+    if (this.failures === 0) return;
+    this.context.log.info('the watch works again', { resource: this.name });
     this.failures = 0;
     this.refusals = 0;
-    this.steady.emit({ recovered });
+    this.recovered.emit();
   }
 
   /** Decides which step follows a failure, and returns how long to wait before it. */
