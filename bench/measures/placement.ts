@@ -13,12 +13,14 @@ import { timeMs } from '../tools/time.ts';
 import { record } from './steps/turns.ts';
 
 const PODS_PER_NODE = 5;
+// At its default of 20 requests a second, the PV controller is so slow that it would hide any cost of the gate.
+const UNTHROTTLED = { 'kube-api-qps': 1000, 'kube-api-burst': 1000 };
 
 export async function placement(options: Options): Promise<Contest> {
   const contest: Contest = {};
   for (let run = 0; run < options.runs; run++) {
     for (const name of ['withoutGate', 'product']) {
-      const { access, stop } = await startControlPlane();
+      const { access, stop } = await startControlPlane({ controllerFlags: UNTHROTTLED });
       try {
         record(
           contest,

@@ -20,11 +20,12 @@ const AUDIT_POLICY = {
 /**
  * `access` has server, ca, token, kubeconfig, and auditLog with the requests of service accounts.
  * `controllers` may also be 'all', which a real node needs.
- * @param {{ controllers?: boolean | 'all', apiServerFlags?: object, securePort?: number, certificate?: object }} options
+ * @param {{ controllers?: boolean | 'all', apiServerFlags?: object, controllerFlags?: object, securePort?: number, certificate?: object }} options
  */
 export async function startControlPlane({
   controllers = true,
   apiServerFlags,
+  controllerFlags,
   securePort,
   certificate,
 } = {}) {
@@ -133,7 +134,7 @@ export async function startControlPlane({
       controllers === 'all'
         ? { 'root-ca-file': join(folder, 'tls.crt'), 'service-account-private-key-file': signingKey }
         : { controllers: 'garbagecollector,persistentvolume-binder,ephemeral-volume' };
-    launch('kube-controller-manager', { ...common, ...chosen });
+    launch('kube-controller-manager', { ...common, ...chosen, ...controllerFlags });
   }
   return {
     access,
