@@ -20,6 +20,7 @@ import type { Cause } from './priorities.ts';
 import { Values } from './value/values.ts';
 import type { AddedPair, Pair } from './view/pairs.ts';
 import type { ClusterView } from './view/view.ts';
+import { ANYWHERE } from './view/volumes.ts';
 import { Reconciler } from './write/reconciler.ts';
 import type { Requests } from './write/requests.ts';
 import type { Writer } from './write/writer.ts';
@@ -81,6 +82,12 @@ export class Controller {
     published.changed.on((change) => reconciler.onObjectChanged(change), signal);
     owner.changed.on(() => reconciler.onOwnerChanged(), signal);
     reconnected.on(() => this.writer.retries.retryAllNow(), signal);
+  }
+
+  /** Calls GetCapacity again for these segments, as after a change of a PV. A driver that embeds the publisher uses it. */
+  refresh(segmentKeys: Iterable<string> | 'all'): void {
+    if (segmentKeys === 'all') this.schedule.sweeps.trigger(ANYWHERE);
+    else for (const key of segmentKeys) this.schedule.segments.trigger(key);
   }
 
   private onPairAdded({ pair, cause, hasNewParameters }: AddedPair): void {
