@@ -1,5 +1,6 @@
 // The flags of the subcommands status, explain and check.
 import type { Command, Option } from 'commander';
+import { parseGoBoolean } from '../basics/go-boolean.ts';
 import { messageOf } from '../basics/errors.ts';
 import { printable } from '../basics/text.ts';
 import { kindOf } from '../kube/spellings.ts';
@@ -190,7 +191,7 @@ function withClosedToggles(args: readonly string[], { options }: Command): strin
   return args.map((word, index) => {
     const toggle = optionNamed(word, options);
     const isValue = optionNamed(args[index - 1] ?? '', options)?.required === true;
-    const hasValue = /^([01tf]|true|false)$/i.test(args[index + 1] ?? '');
+    const hasValue = parseGoBoolean(args[index + 1] ?? '') !== undefined;
     return toggle?.optional && !isValue && !hasValue ? `--${toggle.name()}=true` : word;
   });
 }

@@ -6,7 +6,7 @@ import { Driver } from '../csi/driver.ts';
 import { registerEventMetrics } from '../telemetry/event-metrics.ts';
 import type { Log } from '../basics/log.ts';
 import { type Routes, serve } from '../telemetry/server.ts';
-import { renderStateMetrics, type SidecarState } from '../telemetry/state-metrics.ts';
+import { renderStateMetrics, type PublisherState } from '../telemetry/state-metrics.ts';
 import { releaseClosedStreams } from './closed-streams.ts';
 import { connectToCluster } from './cluster.ts';
 import type { SidecarFlags } from './flags.ts';
@@ -25,7 +25,7 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
   let stopped = Promise.resolve();
   releaseClosedStreams();
 
-  const state: SidecarState = {};
+  const state: PublisherState = {};
   const registry = new Registry();
   const observers = registerEventMetrics(registry, () => state.driverName ?? 'unknown-driver');
 
@@ -72,7 +72,7 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
 }
 
 function routesFor(
-  state: SidecarState,
+  state: PublisherState,
   events: Registry,
   flags: SidecarFlags,
   isPublishing: boolean,

@@ -1,5 +1,6 @@
 // Parsers for the values of flags. Commander puts the flag's name before each message.
 import { InvalidArgumentError } from 'commander';
+import { parseGoBoolean } from '../basics/go-boolean.ts';
 import { USAGE_KINDS, type UsageKind } from '../capacity/view/usage.ts';
 import type { DriverAddress } from '../csi/types.ts';
 import { isLabel, isNamespaceName } from '../kube/names.ts';
@@ -15,11 +16,7 @@ export function refuse(remedy: string): never {
 
 export const text: Parser<string> = (given) => given;
 
-export const boolean: Parser<boolean> = (given) => {
-  if (['1', 't', 'T', 'true', 'TRUE', 'True'].includes(given)) return true;
-  if (['0', 'f', 'F', 'false', 'FALSE', 'False'].includes(given)) return false;
-  return refuse('Use true or false.');
-};
+export const boolean: Parser<boolean> = (given) => parseGoBoolean(given) ?? refuse('Use true or false.');
 
 export function oneOf<const Choice extends string>(...choices: Choice[]): Parser<Choice> {
   return (given) =>
@@ -133,10 +130,7 @@ export function capacitySwitch(given: string, earlier: CapacitySwitch = {}): Cap
   return given.split(',').reduce((sum, word) => {
     if (word === 'central') return { ...sum, on: true, central: true };
     if (word === 'immediate-binding') return { ...sum, immediateBinding: true };
-    try {
-      return boolean(word) ? { ...sum, on: true } : { ...sum, on: false, central: false };
-    } catch {
-      return refuse('Use central, immediate-binding, true or false.');
-    }
+    const on = parseGoBoolean(word) ?? refuse('Use central, immediate-binding, true or false.');
+    return on ? { ...sum, on } : { ...sum, on, central: false };
   }, earlier);
 }

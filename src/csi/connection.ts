@@ -6,7 +6,7 @@ import { GET_PLUGIN_INFO, type Method } from './methods.ts';
 import { identify, knock } from './socket.ts';
 import { CallFailed, type CallObserver, type DriverAddress } from './types.ts';
 
-export interface ConnectionOptions {
+export interface DriverConnectionOptions {
   address: DriverAddress;
   timeoutMs: number;
   clock: Clock;
@@ -27,7 +27,7 @@ const CHECK_MS = 1000;
 // Over TCP, a peer can vanish without a word. It is asked after so long a silence, and has as long to answer.
 const SILENCE_MS = 4000;
 
-export class Connection {
+export class DriverConnection {
   private readonly client: Client;
   private readonly calls = new Set<ClientUnaryCall>();
   private isClosed = false;
@@ -35,7 +35,7 @@ export class Connection {
   private hasTimedOut = false;
 
   private constructor(
-    private readonly options: ConnectionOptions,
+    private readonly options: DriverConnectionOptions,
     private readonly socketId: string | undefined,
   ) {
     const { address, clock } = options;
@@ -45,10 +45,10 @@ export class Connection {
     this.client = new Client(target, credentials.createInsecure(), CHANNEL_OPTIONS);
   }
 
-  static async open(options: ConnectionOptions): Promise<Connection> {
+  static async open(options: DriverConnectionOptions): Promise<DriverConnection> {
     const socketId = identify(options.address);
     await knock(options.address);
-    return new Connection(options, socketId);
+    return new DriverConnection(options, socketId);
   }
 
   call<Request, Response>(

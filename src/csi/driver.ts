@@ -5,7 +5,7 @@ import { sleep } from '../basics/clock.ts';
 import { FatalError, messageOf } from '../basics/errors.ts';
 import { Emitter } from '../basics/emitter.ts';
 import type { Log } from '../basics/log.ts';
-import { Connection, type ConnectionOptions } from './connection.ts';
+import { DriverConnection, type DriverConnectionOptions } from './connection.ts';
 import { DriverNotReady, handshake } from './handshake.ts';
 import { GET_CAPACITY } from './methods.ts';
 import {
@@ -16,7 +16,7 @@ import {
   type DriverInfo,
 } from './types.ts';
 
-export interface DriverOptions extends ConnectionOptions {
+export interface DriverOptions extends DriverConnectionOptions {
   /** Also call NodeGetInfo. */
   askNode: boolean;
   log: Log;
@@ -33,7 +33,7 @@ const REMIND_MS = 30_000;
 export class Driver implements CapacitySource {
   readonly lost = new Emitter();
   readonly returned = new Emitter();
-  private connection: Connection | undefined;
+  private connection: DriverConnection | undefined;
 
   constructor(private readonly options: DriverOptions) {}
 
@@ -75,15 +75,15 @@ export class Driver implements CapacitySource {
     };
   }
 
-  private async reach(): Promise<{ connection: Connection; info: DriverInfo }> {
+  private async reach(): Promise<{ connection: DriverConnection; info: DriverInfo }> {
     const { log, clock, askNode, address: given } = this.options;
     const address = 'socketPath' in given ? given.socketPath : given.hostPort;
     let said = { kind: '', at: 0 };
     let refusals = 0;
     for (;;) {
-      let connection: Connection | undefined;
+      let connection: DriverConnection | undefined;
       try {
-        connection = await Connection.open(this.options);
+        connection = await DriverConnection.open(this.options);
         const info = await handshake(connection, askNode);
         log.info('connected to the driver', { driver: info.name, address });
         return { connection, info };
@@ -105,7 +105,7 @@ export class Driver implements CapacitySource {
   }
 
   /** Waits, and returns false; or returns true as soon as a new server may be listening. */
-  private async backOff(connection: Connection, delayMs: number): Promise<boolean> {
+  private async backOff(connection: DriverConnection, delayMs: number): Promise<boolean> {
     const { clock, address } = this.options;
     const isNew = (): boolean => ('socketPath' in address ? connection.isSocketReplaced : !connection.isUp);
     for (const end = clock.now() + delayMs; clock.now() < end;) {

@@ -1,6 +1,6 @@
 // Learns who answers on a connection, and refuses a driver that cannot be served.
 import { FatalError } from '../basics/errors.ts';
-import type { Connection } from './connection.ts';
+import type { DriverConnection } from './connection.ts';
 import {
   CONTROLLER_GET_CAPABILITIES,
   GET_PLUGIN_CAPABILITIES,
@@ -17,7 +17,7 @@ export class DriverUnsuitable extends FatalError {}
 const DRIVER_NAME = /^[A-Za-z0-9]([-.A-Za-z0-9]{0,61}[A-Za-z0-9])?$/;
 const CHECK_ADDRESS = "check that --csi-address is the socket of a CSI driver's controller";
 
-export async function handshake(connection: Connection, askNode: boolean): Promise<DriverInfo> {
+export async function handshake(connection: DriverConnection, askNode: boolean): Promise<DriverInfo> {
   const ask = <Response>(
     method: Method<Record<string, never>, Response>,
     remedy = CHECK_ADDRESS,

@@ -1,4 +1,5 @@
 // Reads a container's flags in Go's spellings, and its variables as the kubelet expands them.
+import { parseGoBoolean } from '../basics/go-boolean.ts';
 import type { Field } from './yaml/field.ts';
 
 /** These take no value from the next word. */
@@ -34,7 +35,7 @@ export function flagsOf(container: Field, variables = variablesOf(container)): G
 }
 
 export function isFalse(value: string): boolean {
-  return /^(0|f|false)$/i.test(value);
+  return parseGoBoolean(value) === false;
 }
 
 /** Those whose value the manifest tells. The pod's namespace is one, if it is given. */

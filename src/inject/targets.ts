@@ -11,7 +11,7 @@ export const MODE_FLAG = '--capacity-controller-deployment-mode';
 
 const SWITCH = 'enable-capacity';
 const MOST_NAMED = 10;
-const IN_A_SCRIPT = /\s["']?--?enable-capacity(?!=["']?(0|f|false)\b)/i;
+const IN_A_SCRIPT = /\s["']?--?enable-capacity(?:=["']?(\w+))?/gi;
 
 export interface InjectTarget {
   workload: Workload;
@@ -119,7 +119,9 @@ export function hasCapacityOn(container: Field): boolean {
 }
 
 function scriptOf(container: Field): Field | undefined {
-  return wordsOf(container).find(({ text = '' }) => IN_A_SCRIPT.test(text));
+  return wordsOf(container).find(({ text = '' }) =>
+    [...text.matchAll(IN_A_SCRIPT)].some(([, value = 'true']) => !isFalse(value)),
+  );
 }
 
 /** `isPicked` is whether the user has named the workload. */

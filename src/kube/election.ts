@@ -5,7 +5,7 @@ import { messageOf } from '../basics/errors.ts';
 import { hasStatus, retryDelay } from './client/errors.ts';
 import { Lease, type LeaseOptions, successorOf } from './lease.ts';
 import type { LeaseObject } from './resources.ts';
-import type { RequestLimits } from './client/transport.ts';
+import type { RequestLimits } from './client/exchange.ts';
 import { Informers } from './informer/informers.ts';
 import type { WatchContext, WatchEvent } from './informer/watcher.ts';
 

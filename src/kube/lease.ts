@@ -4,7 +4,7 @@ import type { Api } from './client/api.ts';
 import { unlessNotFound } from './client/errors.ts';
 import { type LeaseObject, LEASES, type Target } from './resources.ts';
 import type { Labels } from './selectors.ts';
-import type { RequestLimits } from './client/transport.ts';
+import type { RequestLimits } from './client/exchange.ts';
 
 export interface LeaseOptions {
   namespace: string;

@@ -7,7 +7,7 @@ import { type Census, type CensusOptions, type ClassCensus, takeCensus } from '.
 import { ASK_QUEUE } from './event-metrics.ts';
 
 /** Filled in as the sidecar starts. */
-export interface SidecarState {
+export interface PublisherState {
   driverName?: string;
   driver?: { readonly isConnected: boolean };
   election?: { readonly isStuck: boolean };
@@ -24,7 +24,10 @@ export interface StateMetricsOptions extends CensusOptions {
 type Sample = [labels: Record<string, string>, value: number | bigint | undefined];
 type Report = (name: string, help: string, samples: number | Sample[]) => void;
 
-export async function renderStateMetrics(state: SidecarState, options: StateMetricsOptions): Promise<string> {
+export async function renderStateMetrics(
+  state: PublisherState,
+  options: StateMetricsOptions,
+): Promise<string> {
   const { view, controller, driver, driverName = '' } = state;
   const registry = new Registry();
   const gauge: Report = (name, help, given) => {

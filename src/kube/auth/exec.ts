@@ -4,7 +4,7 @@ import { codeOf } from '../../basics/errors.ts';
 import type { Variables } from '../config/config.ts';
 import { ConfigFields } from '../config/fields.ts';
 import { checkedKeyPair } from './certificates.ts';
-import { type Login, type Proof, systemMessageOf } from './login.ts';
+import { type Login, type LoginResult, systemMessageOf } from './login.ts';
 import { outputOf } from './process.ts';
 import { bearer } from './token.ts';
 
@@ -27,16 +27,16 @@ export interface PluginLimits {
 }
 
 export class ExecLogin implements Login {
-  private cached: Proof | undefined;
+  private cached: LoginResult | undefined;
 
   constructor(
     private readonly plugin: Plugin,
     private readonly limits: PluginLimits,
   ) {}
 
-  async prove(): Promise<Proof> {
+  async credentials(): Promise<LoginResult> {
     if (!this.cached || (this.cached.expiresAt ?? Infinity) <= Date.now())
-      this.cached = proofIn(await this.run(), `the output of the exec plugin ${this.plugin.command}`);
+      this.cached = credentialsIn(await this.run(), `the output of the exec plugin ${this.plugin.command}`);
     return this.cached;
   }
 
@@ -67,7 +67,7 @@ export class ExecLogin implements Login {
   }
 }
 
-function proofIn(output: string, origin: string): Proof {
+function credentialsIn(output: string, origin: string): LoginResult {
   const credential = ConfigFields.parse(output, origin);
   if (!credential.has('status')) throw new Error(`${origin} is not an ExecCredential with a status`);
   const status = credential.section('status');

@@ -9,7 +9,7 @@ export interface KeyPair {
   key: string;
 }
 
-export interface Proof {
+export interface LoginResult {
   authorization?: string;
   keyPair?: KeyPair;
   /** As from `Date.now()`. */
@@ -19,7 +19,7 @@ export interface Proof {
 }
 
 export interface Login {
-  prove(): Proof | Promise<Proof>;
+  credentials(): LoginResult | Promise<LoginResult>;
   /** Drops what it has cached, because the server turned that down. */
   forget?(): void;
 }

@@ -11,7 +11,7 @@ export function oidcLogin(first: string, readAgain: () => string): Login {
   let isRejected = false;
   return {
     forget: () => void (isRejected = true),
-    prove() {
+    credentials() {
       if (isRejected || !(expiryOf(token) > Date.now())) token = readAgain() || token;
       isRejected = false;
       if (!token) throw new Error(`the oidc provider has no id-token; ${REMEDY}`);

@@ -10,7 +10,7 @@ export function bearer(token: string, name: string): string {
 export function bearerToken({ token = '', file }: { token?: string; file?: string }): Login {
   let last = token;
   return {
-    prove() {
+    credentials() {
       if (!file) return { authorization: bearer(token, 'the token') };
       try {
         const text = readNamedFile('tokenFile', file).trim();
@@ -28,5 +28,5 @@ export function bearerToken({ token = '', file }: { token?: string; file?: strin
 
 export function basicLogin(username: string, password: string): Login {
   const authorization = `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
-  return { prove: () => ({ authorization }) };
+  return { credentials: () => ({ authorization }) };
 }

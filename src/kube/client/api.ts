@@ -12,7 +12,8 @@ import {
 import { ApiUnreachable } from './errors.ts';
 import { refusalOf } from './refusal.ts';
 import { groupPath, pathOf, type Stored, type Target } from '../resources.ts';
-import type { RequestLimits, Transport } from './transport.ts';
+import type { RequestLimits } from './exchange.ts';
+import type { Transport } from './transport.ts';
 
 export type Query = Record<string, string | undefined>;
 

@@ -3,9 +3,9 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import type { Abandon, Breakage, Connection, Listener, Outgoing } from './connection.ts';
 import { WatchDisplaced } from './errors.ts';
-import type { Exchange } from './transport.ts';
+import type { Exchange } from './exchange.ts';
 
-export type Result =
+export type AttemptResult =
   | { type: 'answered'; status: number; retryAfter: string | undefined }
   | { type: 'broke'; cause: unknown; how: Breakage }
   /** `isOverdue` is for a watch that has not ended on time. */
@@ -32,7 +32,7 @@ export class Attempt implements Listener {
     readonly exchange: Exchange,
     readonly connection: Connection,
     private readonly clock: Clock,
-    private readonly settle: (result: Result) => void,
+    private readonly settle: (result: AttemptResult) => void,
   ) {
     this.heardAt = clock.now();
   }
@@ -51,7 +51,7 @@ export class Attempt implements Listener {
   }
 
   /** Gives the request up. */
-  stop(result: Result): void {
+  stop(result: AttemptResult): void {
     if (this.isOver) return;
     this.finish(result);
     this.abandon?.();
@@ -91,7 +91,7 @@ export class Attempt implements Listener {
     );
   }
 
-  private finish(result: Result): void {
+  private finish(result: AttemptResult): void {
     if (this.isOver) return;
     this.isOver = true;
     this.cancelCheck?.();

@@ -76,7 +76,7 @@ export class Credentials {
     }
 
     const { files, warning: fileWarning } = this.readFiles();
-    const { authorization, keyPair = files.keyPair, expiresAt, warning } = (await login?.prove()) ?? {};
+    const { authorization, keyPair = files.keyPair, expiresAt, warning } = (await login?.credentials()) ?? {};
     const access = {
       dial: this.dialFor({ authority: files.authority, keyPair }),
       headers: { ...impersonation, ...(authorization && { authorization }) },

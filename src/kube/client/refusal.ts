@@ -2,7 +2,7 @@
 import { parseJson } from './decode.ts';
 import { ApiError, ApiUnreachable } from './errors.ts';
 import { qualifiedName, type Target } from '../resources.ts';
-import type { Outcome } from './transport.ts';
+import type { Reply } from './transport.ts';
 
 // Quotas, webhooks, policies and terminating namespaces answer 403 too, and may quote anything.
 const AUTHORIZER_DENIAL = /^(?:\S+(?: "[^"]*")? is )?forbidden: User ".*" cannot \w+ (?:resource|path) /;
@@ -14,7 +14,7 @@ const NOT_THE_SERVER =
 
 export function refusalOf(
   { verb, target }: { verb: string; target: Target | string },
-  { status, retryAfter, unauthorizedHint }: Outcome,
+  { status, retryAfter, unauthorizedHint }: Reply,
   body: string,
 ): Error {
   const what = typeof target === 'string' ? target : qualifiedName(target.resource);

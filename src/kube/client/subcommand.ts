@@ -1,8 +1,9 @@
 // The API client of `status`, `explain` and `check`.
 import type { Clock } from '../../basics/clock.ts';
 import { ApiUnreachable } from './errors.ts';
-import { PatientApi } from './patient.ts';
-import type { Exchange, Outcome, Transport } from './transport.ts';
+import { RetryingApi } from './retrying.ts';
+import type { Exchange } from './exchange.ts';
+import type { Reply, Transport } from './transport.ts';
 
 export interface RequestOptions {
   /** How long one request may take, from `--request-timeout`. Zero sets no limit, and a watch never has one. */
@@ -11,7 +12,7 @@ export interface RequestOptions {
   trace?: (line: string) => void;
 }
 
-export class SubcommandApi extends PatientApi {
+export class SubcommandApi extends RetryingApi {
   constructor(transport: Transport, clock: Clock, options: RequestOptions) {
     const limited = {
       get isMultiplexed(): boolean {
@@ -33,7 +34,7 @@ async function sendInTime(
   transport: Transport,
   clock: Clock,
   { timeoutMs, trace }: RequestOptions,
-): Promise<Outcome> {
+): Promise<Reply> {
   const start = clock.now();
   const deadline = new AbortController();
   const giveUp = (): void =>

@@ -1,32 +1,14 @@
 // Carries requests to the API server, and decides what a failed one means for itself and for the others.
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { codeOf, messageOf } from '../../basics/errors.ts';
-import { Attempt, type Result } from './attempt.ts';
+import { Attempt, type AttemptResult } from './attempt.ts';
 import type { Connection } from './connection.ts';
 import type { Access, Credentials } from './credentials.ts';
 import { ApiUnreachable, WatchDisplaced } from './errors.ts';
+import type { Exchange } from './exchange.ts';
 import { Pool } from './pool.ts';
 
-export interface RequestLimits {
-  /** How long the server may send nothing before the request is given up. */
-  silenceMs: number;
-  signal?: AbortSignal;
-  /** Runs at the last moment before each attempt, and throws to prevent it. */
-  guard?: () => void;
-}
-
-export interface Exchange extends RequestLimits {
-  method: string;
-  path: string;
-  headers: Record<string, string>;
-  body: string | undefined;
-  /** For a watch: the server ends its reply after so long, and may be silent until then. */
-  lastsMs?: number;
-  /** Returns what takes the chunks of one reply. If that throws, the exchange ends with its error. */
-  receive(status: number): ((chunk: Buffer) => void) | undefined;
-}
-
-export interface Outcome {
+export interface Reply {
   status: number;
   retryAfter: string | undefined;
   /** What to add to the message of a 401. */
@@ -36,7 +18,7 @@ export interface Outcome {
 export interface Transport {
   /** Whether requests share a connection that is pinged, as far as the last one tells. */
   readonly isMultiplexed: boolean;
-  send(exchange: Exchange): Promise<Outcome>;
+  send(exchange: Exchange): Promise<Reply>;
 }
 
 const MOST_REFUSALS = 5;
@@ -63,7 +45,7 @@ export class HttpTransport implements Transport {
     return this.pool?.isMultiplexed ?? false;
   }
 
-  async send(exchange: Exchange): Promise<Outcome> {
+  async send(exchange: Exchange): Promise<Reply> {
     let refusals = 0;
     let isFirst = true;
     for (;;) {
@@ -98,7 +80,7 @@ export class HttpTransport implements Transport {
     return (this.pool = new Pool(dial, this.server, this.clock, (connection) => this.drain(connection)));
   }
 
-  private attempt(exchange: Exchange, access: Access, pool: Pool): Promise<Result> {
+  private attempt(exchange: Exchange, access: Access, pool: Pool): Promise<AttemptResult> {
     exchange.guard?.();
     exchange.signal?.throwIfAborted();
     const connection = pool.withRoom();
@@ -120,7 +102,7 @@ export class HttpTransport implements Transport {
     await Promise.race([pool.grow(), giveUp()]).finally(() => over.abort());
   }
 
-  private attemptOn(connection: Connection, exchange: Exchange, access: Access): Promise<Result> {
+  private attemptOn(connection: Connection, exchange: Exchange, access: Access): Promise<AttemptResult> {
     const { method, path, body, signal } = exchange;
     return new Promise((resolve) => {
       const attempt = new Attempt(exchange, connection, this.clock, (result) => {
@@ -159,7 +141,7 @@ export class HttpTransport implements Transport {
   }
 
   // Whatever silenced one request has most likely silenced all that were open with it.
-  private distrust(pool: Pool, { forMs, isOverdue }: Result & { type: 'silent' }): ApiUnreachable {
+  private distrust(pool: Pool, { forMs, isOverdue }: AttemptResult & { type: 'silent' }): ApiUnreachable {
     const error = new ApiUnreachable(
       `the API server at ${this.server.origin} was silent for ${Math.round(forMs / 100) / 10} s`,
     );

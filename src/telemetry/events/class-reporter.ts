@@ -10,7 +10,7 @@ import { type Rate, Throttle } from '../../queue/throttle.ts';
 import { type Condition, describe, type Trouble } from './condition.ts';
 import { type Recorder, timestamp } from './recorder.ts';
 
-export interface Surroundings {
+export interface ReporterContext {
   recorder: Recorder;
   clock: Clock;
   conditionOf(className: string): Condition;
@@ -39,14 +39,14 @@ export class ClassReporter {
   constructor(
     /** Undefined once it is deleted. */
     public storageClass: StorageClass | undefined,
-    private readonly surroundings: Surroundings,
+    private readonly context: ReporterContext,
   ) {
-    this.throttle = new Throttle(PACE, surroundings.clock);
+    this.throttle = new Throttle(PACE, context.clock);
   }
 
   /** Has the class looked at soon. Any number of calls cost one look. */
   readonly touch = coalesce(async () => {
-    const { clock } = this.surroundings;
+    const { clock } = this.context;
     await sleep(clock, GATHER_MS);
     await this.throttle.take();
     this.cancelNextLook?.();
@@ -56,14 +56,14 @@ export class ClassReporter {
 
   /** Returns when to look again, even if nothing changes. */
   private async look(storageClass: StorageClass): Promise<number | undefined> {
-    const { clock } = this.surroundings;
-    const condition = this.surroundings.conditionOf(storageClass.name);
+    const { clock } = this.context;
+    const condition = this.context.conditionOf(storageClass.name);
     try {
       await this.reportAnnotations(storageClass);
       if (condition.state === 'well') await this.reportWell(storageClass);
       else if (condition.state !== 'unknown') await this.reportTrouble(storageClass, condition);
     } catch (error) {
-      this.surroundings.failed(error);
+      this.context.failed(error);
       const delayMs = retryDelay(error, RETRY, ++this.failures, clock);
       if (!hasStatus(error, 403) || this.failures < MOST_REFUSALS) return delayMs;
       if ('since' in condition) return RENEWAL_MS;
@@ -79,7 +79,7 @@ export class ClassReporter {
   }
 
   private async reportAnnotations(storageClass: StorageClass): Promise<void> {
-    const { recorder, clock } = this.surroundings;
+    const { recorder, clock } = this.context;
     const { problems } = storageClass.settings;
     const message = `Ignored: ${problems.join('. ')}`;
     if (this.problemsOnRecord?.message !== message) this.problemsOnRecord = undefined;
@@ -91,7 +91,7 @@ export class ClassReporter {
   }
 
   private async reportTrouble(storageClass: StorageClass, trouble: Trouble): Promise<void> {
-    const { recorder, clock } = this.surroundings;
+    const { recorder, clock } = this.context;
     const at = clock.now();
     const last = typeof this.onRecord === 'string' ? undefined : this.onRecord;
     if (last && isDeepStrictEqual(last.trouble, trouble) && at < last.at + RENEWAL_MS) return;
@@ -105,7 +105,7 @@ export class ClassReporter {
   }
 
   private async reportWell(storageClass: StorageClass): Promise<void> {
-    const { recorder } = this.surroundings;
+    const { recorder } = this.context;
     if (this.onRecord === 'well') return;
     if (this.onRecord !== 'unknown' || (await recorder.findsFailure(storageClass))) {
       // If the second write fails, the first has removed the sign that a recovery is still to be recorded.

@@ -8,7 +8,7 @@ import type { StorageClass } from '../../capacity/view/classes.ts';
 import type { ClusterView } from '../../capacity/view/view.ts';
 import type { DriverPresence } from '../../csi/types.ts';
 import { hasStatus } from '../../kube/client/errors.ts';
-import { ClassReporter, type Surroundings } from './class-reporter.ts';
+import { ClassReporter, type ReporterContext } from './class-reporter.ts';
 import { conditionOf } from './condition.ts';
 
 export interface Observed {
@@ -17,20 +17,20 @@ export interface Observed {
   driver: DriverPresence;
 }
 
-export interface Means extends Pick<Surroundings, 'recorder' | 'failed'> {
+export interface EventOptions extends Pick<ReporterContext, 'recorder' | 'failed'> {
   /** Both end with the leadership. */
   clock: Clock;
   signal: AbortSignal;
 }
 
-export function reportInEvents({ view, controller, driver }: Observed, means: Means): void {
-  const { clock, signal } = means;
+export function reportInEvents({ view, controller, driver }: Observed, options: EventOptions): void {
+  const { clock, signal } = options;
   const reporters = new Map<string, ClassReporter>();
   let awaySince = driver.isConnected ? undefined : clock.now();
-  const surroundings: Surroundings = {
-    ...means,
+  const context: ReporterContext = {
+    ...options,
     failed: (error) => {
-      if (!signal.aborted) means.failed(error);
+      if (!signal.aborted) options.failed(error);
     },
     conditionOf: (className) => conditionOf(className, controller.states, awaySince),
   };
@@ -43,7 +43,7 @@ export function reportInEvents({ view, controller, driver }: Observed, means: Me
       reporters.delete(name);
     }
     if (!storageClass) return;
-    reporter = reporters.get(name) ?? new ClassReporter(storageClass, surroundings);
+    reporter = reporters.get(name) ?? new ClassReporter(storageClass, context);
     reporter.storageClass = storageClass;
     reporters.set(name, reporter);
     void reporter.touch();

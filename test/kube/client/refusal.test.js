@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { decodeWatchLine } from '../../../src/kube/client/decode.ts';
 import { ApiError, ApiUnreachable, hasStatus, retryDelay } from '../../../src/kube/client/errors.ts';
-import { PatientApi } from '../../../src/kube/client/patient.ts';
+import { RetryingApi } from '../../../src/kube/client/retrying.ts';
 import { refusalOf } from '../../../src/kube/client/refusal.ts';
 import { NODES, SNAPSHOT_CONTENTS, STORAGE_CAPACITIES } from '../../../src/kube/resources.ts';
 import { statusObject } from '../../support/kinds.js';
@@ -107,7 +107,9 @@ describe('Retry-After', () => {
       const clock = new VirtualClock();
       const network = new VirtualNetwork(new SimulatedApi(clock), clock);
       network.fault = status;
-      const failed = assert.rejects(new PatientApi(network, clock).page({ resource: NODES }, {}), { status });
+      const failed = assert.rejects(new RetryingApi(network, clock).page({ resource: NODES }, {}), {
+        status,
+      });
       await clock.advance(20_000);
       await failed;
       assert.equal(network.requests.length, requests);

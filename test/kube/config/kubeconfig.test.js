@@ -34,7 +34,7 @@ describe('a kubeconfig', () => {
     it(`is read ${form}`, async () => {
       const { route, authority, login, namespace } = await find({ file: save('config', content) });
       assert.deepEqual(
-        [route.server.href, authority.file, login.prove().authorization, namespace],
+        [route.server.href, authority.file, login.credentials().authorization, namespace],
         ['https://127.0.0.1:6443/prefix', join(folder, 'ca.crt'), 'Bearer secret', 'team'],
       );
     });
@@ -46,7 +46,7 @@ describe('a kubeconfig', () => {
       {},
       { KUBECONFIG: [save('empty', ''), first, save('second', YAML)].join(':') },
     );
-    assert.deepEqual([login.prove().authorization, namespace], ['Bearer first', 'team']);
+    assert.deepEqual([login.credentials().authorization, namespace], ['Bearer first', 'team']);
   });
 
   it("gives way to --token and --username, whatever the user's own token is", async () => {
@@ -54,10 +54,11 @@ describe('a kubeconfig', () => {
       'config',
       dump(kubeconfigOf({ server: 'https://host' }, { token: 'a', tokenFile: save('token', 'b') })),
     );
-    const proofOf = async (user) => (await find({ file, overrides: { user } })).login.prove().authorization;
-    assert.equal(await proofOf({ token: 'flag' }), 'Bearer flag');
-    assert.equal(await proofOf({ username: 'me', password: 'x' }), `Basic ${btoa('me:x')}`);
-    await assert.rejects(proofOf({ password: 'x' }), /--password needs --username/);
+    const authorizationOf = async (user) =>
+      (await find({ file, overrides: { user } })).login.credentials().authorization;
+    assert.equal(await authorizationOf({ token: 'flag' }), 'Bearer flag');
+    assert.equal(await authorizationOf({ username: 'me', password: 'x' }), `Basic ${btoa('me:x')}`);
+    await assert.rejects(authorizationOf({ password: 'x' }), /--password needs --username/);
   });
 
   it("is not needed in a pod, where kubectl's flags apply to the service account", () => {
@@ -77,7 +78,7 @@ describe('a kubeconfig', () => {
       ['pod', undefined, true, pod.authority, pod.login, { 'impersonate-user': ['bob'] }, 'home'],
     );
     assert.equal(
-      inPod({ overrides: { user: { token: 'flag' } } }).login.prove().authorization,
+      inPod({ overrides: { user: { token: 'flag' } } }).login.credentials().authorization,
       'Bearer flag',
     );
     // The pod's token is never sent to a server that a flag names.

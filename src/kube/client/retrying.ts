@@ -1,4 +1,4 @@
-// For the subcommands, which have no loop of their own: waits and asks again when the server says so.
+// For the subcommands, which have no retry loop of their own. It sends a request again when the API server is busy.
 import type { Backoff } from '../../basics/backoff.ts';
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { Api, type Request } from './api.ts';
@@ -9,7 +9,7 @@ import type { Transport } from './transport.ts';
 const MOST_RETRIES = 10;
 const RETRY: Backoff = { startMs: 100, maxMs: 1000 };
 
-export class PatientApi extends Api {
+export class RetryingApi extends Api {
   constructor(
     transport: Transport,
     private readonly clock: Clock,
