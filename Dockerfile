@@ -8,7 +8,7 @@ COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
 COPY scripts/build.js scripts/
 COPY src src
-RUN npm run build
+RUN node scripts/build.js
 
 # The program writes no file, so the root file system can be read-only.
 FROM $BASE

@@ -13,3 +13,4 @@ if (modified('node_modules/.package-lock.json') < modified('package-lock.json'))
   });
 }
 await import('./build.js');
+await import('./build-library.js');

@@ -14,7 +14,13 @@ const PART = /(\d+(?:\.\d*)?|\.\d+)(ns|us|µs|μs|ms|s|m|h)/gy;
 // Go counts nanoseconds in an int64.
 const LONGEST_MS = 2 ** 63 / 1e6;
 
-/** In milliseconds. Undefined if it is no duration. */
+/** Spells a whole number of seconds, for the defaults in `--help`. */
+export function formatDuration(ms: number): string {
+  if (ms === 0) return '0';
+  return ms % 60_000 === 0 ? `${ms / 60_000}m` : `${ms / 1000}s`;
+}
+
+/** Returns milliseconds, or undefined if the text is not a duration. */
 export function parseDuration(text: string): number | undefined {
   const unsigned = text.replace(/^[+-]/, '');
   if (unsigned === '0') return 0;

@@ -14,7 +14,7 @@ import { addInject } from './inject.ts';
 import { addSubcommands, withSubcommandFirst } from './inspect.ts';
 import { runService } from './service.ts';
 import { runSidecar } from './sidecar.ts';
-import { VERSION } from './version.ts';
+import { VERSION } from '../basics/version.ts';
 
 let status: number = EXIT.fine;
 

@@ -1,81 +1,77 @@
-// Checks the flags and the environment against each other, and turns them into settings.
+// Turns the sidecar's flags and environment variables into the publisher's options.
 import { FatalError } from '../basics/errors.ts';
-import type { ControllerSettings } from '../capacity/context.ts';
-import type { ViewSettings } from '../capacity/view/view.ts';
-import type { ElectionOptions } from '../kube/election.ts';
 import { isNamespaceName, isObjectName } from '../kube/names.ts';
-import type { Chain } from '../owner/chain.ts';
-import type { Rate } from '../queue/throttle.ts';
+import { FLAG_NAMES } from '../publisher/flag-names.ts';
+import { BadOption, OptionReader } from '../publisher/option-reader.ts';
+import type { PublishOptions } from '../publisher/options.ts';
+import { type PublisherSettings, readSettings } from '../publisher/settings.ts';
 import type { Endpoint } from '../telemetry/server.ts';
 import type { SidecarFlags } from './flags.ts';
 
 export type Environment = Record<string, string | undefined>;
 
-export interface Settings {
-  view: ViewSettings;
-  controller: ControllerSettings;
-  owner: { chain: Chain } | { node: string } | undefined;
-  election: Omit<ElectionOptions, 'name' | 'identity'> | undefined;
-  readRate: Rate;
-}
-
 export class BadUsage extends FatalError {}
 
 const MODE = '--capacity-controller-deployment-mode';
 
-/** Undefined if publishing is off. */
-export function settingsOf(flags: SidecarFlags, env: Environment): Settings | undefined {
+/** Returns undefined if publishing is off. */
+export function settingsOf(flags: SidecarFlags, env: Environment): PublisherSettings | undefined {
   const mode = modeOf(flags);
   if (mode === 'none') return undefined;
-  const isLocal = mode === 'local';
-  if (isLocal && flags.leaderElection.value) {
-    throw new BadUsage(
-      '--leader-election does not go with local mode, where every copy must publish for its own node; remove it',
+  try {
+    return readSettings(
+      new OptionReader(optionsOf(flags, env, mode), (option) => FLAG_NAMES[option] ?? option),
     );
+  } catch (error) {
+    throw error instanceof BadOption ? new BadUsage(error.message) : error;
   }
-  if (!isLocal && flags.owner.value === 'node') {
-    throw new BadUsage(
-      '--capacity-owner=node needs local mode, as a central object may serve many nodes; use --capacity-ownerref-level',
-    );
-  }
-  const retry = { startMs: flags.retryStart.value, maxMs: flags.retryMax.value };
-  if (retry.startMs > retry.maxMs)
-    throw new BadUsage('--retry-interval-start is longer than --retry-interval-max; change one of them');
+}
 
-  const namespace = variable(env, ['POD_NAMESPACE', 'NAMESPACE'], 'metadata.namespace', isNamespaceName);
-  const nodeName = isLocal ? variable(env, ['NODE_NAME'], 'spec.nodeName', isObjectName) : undefined;
+function optionsOf(
+  flags: SidecarFlags,
+  env: Environment,
+  mode: 'central' | 'local',
+): Omit<PublishOptions, 'kubeConfig' | 'driver'> {
   return {
-    view: {
-      namespace,
-      nodeName,
-      forImmediateBinding:
-        flags.forImmediateBinding.value || (flags.enableCapacity.value.immediateBinding ?? false),
-      rawParameters: flags.rawParameters.value,
-      unregisterGraceMs: flags.unregisterGrace.value,
-      refreshOn: flags.refreshOn.value,
-      reserveTimeoutMs: flags.reservePending.value ? flags.reserveTimeout.value : undefined,
-      driverLagMs: flags.driverLag.value,
-      retry,
+    mode,
+    // These are getters, so that flags that contradict each other are reported before a missing variable is.
+    get namespace() {
+      return variable(env, ['POD_NAMESPACE', 'NAMESPACE'], 'metadata.namespace', isNamespaceName);
     },
-    controller: {
-      threads: flags.threads.value,
-      callTimeoutMs: flags.timeout.value,
-      pollIntervalMs: flags.pollInterval.value,
-      driverLagMs: flags.driverLag.value,
-      maxAgeMs: flags.maxAge.value > 0 ? flags.maxAge.value : undefined,
-      skipEmpty: flags.skipEmpty.value,
-      retry,
-      writeRate: {
-        perSecond: flags.writeQps.value ?? (isLocal ? 1 : 50),
-        burst: flags.writeBurst.value ?? (isLocal ? 5 : 100),
-      },
+    get nodeName() {
+      return mode === 'local' ? variable(env, ['NODE_NAME'], 'spec.nodeName', isObjectName) : undefined;
     },
-    owner:
-      nodeName !== undefined && flags.owner.value === 'node'
-        ? { node: nodeName }
-        : chainOf(flags, env, namespace),
-    election: flags.leaderElection.value ? electionOf(flags, namespace) : undefined,
-    readRate: { perSecond: flags.apiQps.value, burst: flags.apiBurst.value },
+    get podName() {
+      if (flags.owner.value === 'node' || flags.ownerLevel.value < 0) return undefined;
+      return variable(env, ['POD_NAME'], 'metadata.name, or pass --capacity-ownerref-level=-1', isObjectName);
+    },
+    owner: flags.owner.value,
+    ownerLevel: flags.ownerLevel.value,
+    leaderElection: flags.leaderElection.value && {
+      namespace: flags.leaseNamespace.value,
+      labels: flags.leaseLabels.value,
+      leaseDurationMs: flags.leaseDuration.value,
+      renewDeadlineMs: flags.renewDeadline.value,
+      retryPeriodMs: flags.retryPeriod.value,
+    },
+    pollIntervalMs: flags.pollInterval.value,
+    timeoutMs: flags.timeout.value,
+    threads: flags.threads.value,
+    refreshOn: [...flags.refreshOn.value],
+    driverLagMs: flags.driverLag.value,
+    maxAgeMs: flags.maxAge.value,
+    unregisterGraceMs: flags.unregisterGrace.value,
+    forImmediateBinding: flags.forImmediateBinding.value || flags.enableCapacity.value.immediateBinding,
+    skipEmpty: flags.skipEmpty.value,
+    rawParameters: flags.rawParameters.value,
+    reservePending: flags.reservePending.value,
+    reserveTimeoutMs: flags.reserveTimeout.value,
+    retryStartMs: flags.retryStart.value,
+    retryMaxMs: flags.retryMax.value,
+    readQps: flags.apiQps.value,
+    readBurst: flags.apiBurst.value,
+    writeQps: flags.writeQps.value,
+    writeBurst: flags.writeBurst.value,
   };
 }
 
@@ -98,41 +94,6 @@ function modeOf(flags: SidecarFlags): 'none' | 'central' | 'local' {
   if (onNode && mode === 'central')
     throw new BadUsage(`--node-deployment contradicts central mode; remove it, or use ${MODE}=local`);
   return mode;
-}
-
-function chainOf(flags: SidecarFlags, env: Environment, namespace: string): { chain: Chain } | undefined {
-  const level = flags.ownerLevel.value;
-  if (level < 0) return undefined;
-  const podName = variable(
-    env,
-    ['POD_NAME'],
-    'metadata.name, or pass --capacity-ownerref-level=-1',
-    isObjectName,
-  );
-  return { chain: { namespace, podName, level } };
-}
-
-function electionOf(flags: SidecarFlags, podNamespace: string): Settings['election'] {
-  const durationMs = flags.leaseDuration.value;
-  const renewDeadlineMs = flags.renewDeadline.value;
-  const retryPeriodMs = flags.retryPeriod.value;
-  if (durationMs <= renewDeadlineMs) {
-    throw new BadUsage(
-      '--leader-election-lease-duration must be longer than --leader-election-renew-deadline, or two leaders could write',
-    );
-  }
-  if (renewDeadlineMs <= retryPeriodMs) {
-    throw new BadUsage(
-      '--leader-election-renew-deadline must be longer than --leader-election-retry-period, or no leader could renew in time',
-    );
-  }
-  return {
-    namespace: flags.leaseNamespace.value ?? podNamespace,
-    labels: flags.leaseLabels.value ?? {},
-    durationMs,
-    renewDeadlineMs,
-    retryPeriodMs,
-  };
 }
 
 function variable(

@@ -1,8 +1,9 @@
-// The sidecar as a process: its connections, its endpoint, and how it ends.
+// Runs the publisher as a process of its own, with a kubeconfig loader, an HTTP endpoint and signal handlers.
 import { once } from 'node:events';
 import { Registry } from 'prom-client';
 import { sleep, systemClock as clock } from '../basics/clock.ts';
-import { Driver } from '../csi/driver.ts';
+import { runPublisher } from '../publisher/run.ts';
+import { socketDriver } from '../publisher/socket-driver.ts';
 import { registerEventMetrics } from '../telemetry/event-metrics.ts';
 import type { Log } from '../basics/log.ts';
 import { type Routes, serve } from '../telemetry/server.ts';
@@ -10,65 +11,44 @@ import { renderStateMetrics, type PublisherState } from '../telemetry/state-metr
 import { releaseClosedStreams } from './closed-streams.ts';
 import { connectToCluster } from './cluster.ts';
 import type { SidecarFlags } from './flags.ts';
-import { startPublisher } from './publisher.ts';
 import { endpointOf, type Environment, settingsOf } from './settings.ts';
-import { VERSION } from './version.ts';
-
-const SHUTDOWN_MS = 1500;
+import { VERSION } from '../basics/version.ts';
 
 /** Resolves after SIGTERM or SIGINT, and rejects with what cannot be retried. */
 export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log): Promise<void> {
-  const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+  const stop = new AbortController();
+  const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]).then(() =>
+    stop.abort(),
+  );
   const settings = settingsOf(flags, env);
   const endpoint = endpointOf(flags);
-  const stop = new AbortController();
-  let stopped = Promise.resolve();
   releaseClosedStreams();
 
   const state: PublisherState = {};
   const registry = new Registry();
   const observers = registerEventMetrics(registry, () => state.driverName ?? 'unknown-driver');
-
-  const run = async (): Promise<void> => {
-    const cluster =
-      settings &&
-      (await connectToCluster(
-        { file: flags.kubeconfig.value, server: flags.master.value, caller: 'sidecar' },
-        env,
-        clock,
-      ));
-    if (endpoint) await serve(endpoint, routesFor(state, registry, flags, settings !== undefined), log);
-    if (!settings || !cluster) {
-      log.info('publishing is off; turn it on with --capacity-controller-deployment-mode=central (or local)');
-      return sleep(clock, Infinity);
-    }
-
-    const driver = new Driver({
-      address: flags.address.value,
-      timeoutMs: flags.timeout.value,
-      askNode: settings.view.nodeName !== undefined,
-      called: observers.driverCalled,
-      clock,
-      log,
-    });
-    state.driver = driver;
-    const driverInfo = await driver.connect();
-    state.driverName = driverInfo.name;
-
-    const parts = { api: cluster.api, driver, driverInfo, clock, log, observers, state, signal: stop.signal };
-    await Promise.all([
-      driver.stayConnected(driverInfo),
-      startPublisher(settings, parts).then((running) => (stopped = running.stopped)),
-    ]);
-  };
-
-  try {
-    await Promise.race([run(), signalled]);
+  const sources = { file: flags.kubeconfig.value, server: flags.master.value, caller: 'sidecar' } as const;
+  const cluster = settings && (await Promise.race([connectToCluster(sources, env, clock), signalled]));
+  if (endpoint) await serve(endpoint, routesFor(state, registry, flags, settings !== undefined), log);
+  if (!settings)
+    log.info('publishing is off; turn it on with --capacity-controller-deployment-mode=central (or local)');
+  if (!settings || !cluster) {
+    // A signal handler alone does not keep the process alive.
+    await Promise.race([signalled, sleep(clock, Infinity)]);
     log.info('stopping; the objects stay');
-  } finally {
-    stop.abort();
-    await Promise.race([stopped, sleep(clock, SHUTDOWN_MS)]);
+    return;
   }
+
+  const address = flags.address.value;
+  const driver = socketDriver(settings, {
+    address,
+    called: observers.driverCalled,
+    clock,
+    log,
+    omitsStacks: true,
+  });
+  const { transport } = cluster;
+  await runPublisher(settings, { transport, driver, clock, log, observers, state, signal: stop.signal });
 }
 
 function routesFor(

@@ -2,6 +2,7 @@
 import { InvalidArgumentError } from 'commander';
 import { parseGoBoolean } from '../basics/go-boolean.ts';
 import { USAGE_KINDS, type UsageKind } from '../capacity/view/usage.ts';
+import { HOST_AND_PORT, parseDriverAddress } from '../csi/address.ts';
 import type { DriverAddress } from '../csi/types.ts';
 import { isLabel, isNamespaceName } from '../kube/names.ts';
 import { parseQuantity } from '../kube/quantity.ts';
@@ -85,20 +86,9 @@ export const labels: Parser<Record<string, string>> = (given) => {
   return Object.fromEntries(entries);
 };
 
-const HOST_AND_PORT = /^(?:\[([\da-fA-F:.]+)\]|([\w.-]*)):(\d{1,5})$/;
-// The size of sun_path on Linux, less its final zero.
-const LONGEST_SOCKET_PATH = 107;
-
 export const driverAddress: Parser<DriverAddress> = (given) => {
-  const hostPort = given.replace(/^(tcp:\/\/|dns:\/\/\/)/, '');
-  const [, ipv6, host, port] = HOST_AND_PORT.exec(hostPort) ?? [];
-  if ((ipv6 ?? host) && host !== 'unix' && Number(port) <= 65535) return { hostPort };
-  const socketPath = given.replace(/^unix:(\/\/)?/, '');
-  if (socketPath === '' || socketPath.includes('://') || port !== undefined)
-    refuse('Use a path, unix:///path or host:port.');
-  if (Buffer.byteLength(socketPath) > LONGEST_SOCKET_PATH)
-    refuse(`Use a socket path of at most ${LONGEST_SOCKET_PATH} bytes.`);
-  return { socketPath };
+  const address = parseDriverAddress(given);
+  return 'expected' in address ? refuse(`Use ${address.expected}.`) : address;
 };
 
 export interface ListenAddress {

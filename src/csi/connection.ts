@@ -11,6 +11,8 @@ export interface DriverConnectionOptions {
   timeoutMs: number;
   clock: Clock;
   called: CallObserver;
+  /** Saves CPU by changing `Error.stackTraceLimit` during each call. Only a program that owns its process may do that. */
+  omitsStacks?: boolean;
 }
 
 const CHANNEL_OPTIONS = {
@@ -45,9 +47,11 @@ export class DriverConnection {
     this.client = new Client(target, credentials.createInsecure(), CHANNEL_OPTIONS);
   }
 
-  static async open(options: DriverConnectionOptions): Promise<DriverConnection> {
+  static async open(options: DriverConnectionOptions, signal: AbortSignal): Promise<DriverConnection> {
+    signal.throwIfAborted();
     const socketId = identify(options.address);
-    await knock(options.address);
+    await knock(options.address, signal);
+    signal.throwIfAborted();
     return new DriverConnection(options, socketId);
   }
 
@@ -56,11 +60,11 @@ export class DriverConnection {
     request: Request,
     timeoutMs = this.options.timeoutMs,
   ): Promise<Response> {
-    const { clock, called } = this.options;
+    const { clock, called, omitsStacks } = this.options;
     const startedAt = clock.now();
     return new Promise((resolve, reject) => {
       const deadline = Date.now() + Math.ceil(timeoutMs);
-      const call = withoutStacks(() =>
+      const send = (): ClientUnaryCall =>
         this.client.makeUnaryRequest(
           method.path,
           method.encode,
@@ -76,8 +80,8 @@ export class DriverConnection {
             if (response) resolve(response);
             else reject(new CallFailed(code, error?.details ?? 'no reply'));
           },
-        ),
-      );
+        );
+      const call = omitsStacks ? withoutStacks(send) : send();
       this.calls.add(call);
     });
   }

@@ -1,7 +1,7 @@
 // The driver across its restarts: waits for it, checks that it is still the same, and passes calls on.
 import { isDeepStrictEqual } from 'node:util';
 import { type Backoff, backoffDelay } from '../basics/backoff.ts';
-import { sleep } from '../basics/clock.ts';
+import { scoped, sleep } from '../basics/clock.ts';
 import { FatalError, messageOf } from '../basics/errors.ts';
 import { Emitter } from '../basics/emitter.ts';
 import type { Log } from '../basics/log.ts';
@@ -12,8 +12,8 @@ import {
   type Amounts,
   CallFailed,
   type CapacityQuestion,
-  type CapacitySource,
   type DriverInfo,
+  type ManagedDriver,
 } from './types.ts';
 
 export interface DriverOptions extends DriverConnectionOptions {
@@ -30,12 +30,18 @@ const WHILE_FAILING: Backoff = { startMs: 500, maxMs: 30_000 };
 const WHILE_NOT_READY: Backoff = { startMs: 500, maxMs: 10_000 };
 const REMIND_MS = 30_000;
 
-export class Driver implements CapacitySource {
+export class Driver implements ManagedDriver {
   readonly lost = new Emitter();
   readonly returned = new Emitter();
   private connection: DriverConnection | undefined;
+  /** The last one that was opened, whether or not its handshake has succeeded. */
+  private newest: DriverConnection | undefined;
+  private readonly closing = new AbortController();
+  private readonly options: DriverOptions;
 
-  constructor(private readonly options: DriverOptions) {}
+  constructor(options: DriverOptions) {
+    this.options = { ...options, clock: scoped(options.clock, this.closing.signal) };
+  }
 
   get isConnected(): boolean {
     return this.connection !== undefined;
@@ -53,6 +59,7 @@ export class Driver implements CapacitySource {
     const { log, clock } = this.options;
     for (;;) {
       const reason = await this.connection?.lost();
+      this.closing.signal.throwIfAborted();
       this.connection?.close();
       this.connection = undefined;
       log.warn('lost the driver; the published values stay', { reason });
@@ -64,6 +71,11 @@ export class Driver implements CapacitySource {
       this.connection = connection;
       this.returned.emit();
     }
+  }
+
+  close(): void {
+    this.closing.abort();
+    this.newest?.close();
   }
 
   async getCapacity(question: CapacityQuestion): Promise<Amounts> {
@@ -83,12 +95,13 @@ export class Driver implements CapacitySource {
     for (;;) {
       let connection: DriverConnection | undefined;
       try {
-        connection = await DriverConnection.open(this.options);
+        connection = this.newest = await DriverConnection.open(this.options, this.closing.signal);
+        if (this.closing.signal.aborted) connection.close();
         const info = await handshake(connection, askNode);
         log.info('connected to the driver', { driver: info.name, address });
         return { connection, info };
       } catch (error) {
-        if (error instanceof FatalError) throw error;
+        if (error instanceof FatalError || this.closing.signal.aborted) throw error;
         // gRPC's details hold times, so they differ on every try.
         const kind = error instanceof CallFailed ? error.code : messageOf(error);
         if (kind !== said.kind || clock.now() > said.at + REMIND_MS) {

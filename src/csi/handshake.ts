@@ -9,12 +9,11 @@ import {
   NODE_GET_INFO,
   PROBE,
 } from './methods.ts';
-import { type DriverInfo, failedWith } from './types.ts';
+import { DRIVER_NAME_RULE, type DriverInfo, failedWith, isDriverName } from './types.ts';
 
 export class DriverNotReady extends Error {}
 export class DriverUnsuitable extends FatalError {}
 
-const DRIVER_NAME = /^[A-Za-z0-9]([-.A-Za-z0-9]{0,61}[A-Za-z0-9])?$/;
 const CHECK_ADDRESS = "check that --csi-address is the socket of a CSI driver's controller";
 
 export async function handshake(connection: DriverConnection, askNode: boolean): Promise<DriverInfo> {
@@ -33,9 +32,9 @@ export async function handshake(connection: DriverConnection, askNode: boolean):
   if (ready && !ready.value) throw new DriverNotReady('Probe says that the driver is not ready');
 
   const { name = '' } = await ask(GET_PLUGIN_INFO);
-  if (!DRIVER_NAME.test(name)) {
+  if (!isDriverName(name)) {
     throw new DriverUnsuitable(
-      `the driver's name ${JSON.stringify(name.slice(0, 100))} is invalid; it must be up to 63 letters, digits, dashes and dots, with a letter or digit at each end`,
+      `the driver's name ${JSON.stringify(name.slice(0, 100))} is invalid; it must be ${DRIVER_NAME_RULE}`,
     );
   }
 

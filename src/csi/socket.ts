@@ -19,12 +19,15 @@ export function identify(address: DriverAddress): string | undefined {
 }
 
 /** gRPC would report every one of these failures as UNAVAILABLE, which is also what a driver may answer. */
-export function knock(address: DriverAddress): Promise<void> {
+export function knock(address: DriverAddress, signal: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
     const socket = connect({ ...targetOf(address), timeout: KNOCK_MS }, () => {
       socket.destroy();
       resolve();
     });
+    const abort = (): void => void socket.destroy(new Error('the driver is no longer needed'));
+    signal.addEventListener('abort', abort);
+    socket.on('close', () => signal.removeEventListener('abort', abort));
     socket.on('timeout', () => socket.destroy(new Error('the connection is not accepted')));
     socket.on('error', (error) => reject(new SocketUnusable(describeSocketError(error))));
   });

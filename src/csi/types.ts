@@ -11,6 +11,13 @@ export interface DriverInfo {
   nodeTopology: Record<string, string> | undefined;
 }
 
+export const DRIVER_NAME_RULE =
+  'up to 63 letters, digits, dashes and dots, with a letter or digit at each end';
+
+export function isDriverName(name: string): boolean {
+  return /^[A-Za-z0-9]([-.A-Za-z0-9]{0,61}[A-Za-z0-9])?$/.test(name);
+}
+
 export interface CapacityQuestion {
   parameters: Readonly<Record<string, string>>;
   accessibleTopology?: { segments: Readonly<Record<string, string>> };
@@ -30,6 +37,15 @@ export interface DriverPresence {
 
 export interface CapacitySource extends DriverPresence {
   getCapacity(question: CapacityQuestion): Promise<Amounts>;
+}
+
+/** A driver that the publisher connects to when it starts, and lets go of when it stops. */
+export interface ManagedDriver extends CapacitySource {
+  connect(): Promise<DriverInfo>;
+  /** Never resolves. It rejects if another driver takes the place of the expected one. */
+  stayConnected(expected: DriverInfo): Promise<never>;
+  /** Ends all calls, connections and timers. */
+  close(): void;
 }
 
 export type CallObserver = (method: string, code: string, ms: number) => void;

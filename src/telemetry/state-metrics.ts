@@ -6,7 +6,7 @@ import type { Clock } from '../basics/clock.ts';
 import { type Census, type CensusOptions, type ClassCensus, takeCensus } from './census.ts';
 import { ASK_QUEUE } from './event-metrics.ts';
 
-/** Filled in as the sidecar starts. */
+/** The publisher fills this in as it starts. */
 export interface PublisherState {
   driverName?: string;
   driver?: { readonly isConnected: boolean };
@@ -22,33 +22,53 @@ export interface StateMetricsOptions extends CensusOptions {
 }
 
 type Sample = [labels: Record<string, string>, value: number | bigint | undefined];
-type Report = (name: string, help: string, samples: number | Sample[]) => void;
+type Report = (name: string, help: string, samples: number | Sample[] | undefined) => void;
 
+/** For the sidecar, which also reports on its process. A metric that has no samples is left out. */
 export async function renderStateMetrics(
   state: PublisherState,
   options: StateMetricsOptions,
 ): Promise<string> {
-  const { view, controller, driver, driverName = '' } = state;
   const registry = new Registry();
-  const gauge: Report = (name, help, given) => {
-    const samples: Sample[] = typeof given === 'number' ? [[{}, given]] : given;
-    if (!samples[0]) return;
-    const metric = new Gauge({ name, help, labelNames: Object.keys(samples[0][0]), registers: [registry] });
-    for (const [labels, value] of samples) if (value !== undefined) metric.set(labels, Number(value));
-  };
+  reportProcess(gaugesIn(registry), registry);
+  await registerStateMetrics(registry, state, options);
+  for (const { name, values } of await registry.getMetricsAsJSON())
+    if (values.length === 0) registry.removeSingleMetric(name);
+  return registry.metrics();
+}
 
+/** Fills a new registry. It gets the same metrics in every state of the publisher, though some may have no samples. */
+export async function registerStateMetrics(
+  registry: Registry,
+  state: PublisherState,
+  options: StateMetricsOptions,
+): Promise<void> {
+  const { view, controller, driver, driverName = '' } = state;
+  const gauge = gaugesIn(registry);
   gauge('csi_capacity_build_info', 'The running version.', [
     [{ version: options.version, node_version: process.version }, 1],
   ]);
   gauge('csi_capacity_leader', 'Whether this process asks and writes.', Number(controller !== undefined));
-  if (driver)
-    gauge('csi_capacity_driver_connected', 'Whether the driver answers.', [
-      [{ driver_name: driverName }, Number(driver.isConnected)],
-    ]);
+  gauge('csi_capacity_driver_connected', 'Whether the driver answers.', [
+    [{ driver_name: driverName }, driver && Number(driver.isConnected)],
+  ]);
   reportQueues(gauge, controller);
-  reportProcess(gauge, registry);
-  if (view) reportCensus(gauge, await takeCensus(view, controller, options), options.clock.now());
-  return registry.metrics();
+  reportCensus(gauge, view && (await takeCensus(view, controller, options)), options.clock.now());
+}
+
+function gaugesIn(registry: Registry): Report {
+  return (name, help, given = []) => {
+    const samples: Sample[] = typeof given === 'number' ? [[{}, given]] : given;
+    const metric = new Gauge({
+      name,
+      help,
+      labelNames: Object.keys(samples[0]?.[0] ?? {}),
+      registers: [registry],
+    });
+    // A gauge without labels starts with a sample of zero.
+    metric.remove({});
+    for (const [labels, value] of samples) if (value !== undefined) metric.set(labels, Number(value));
+  };
 }
 
 function reportQueues(gauge: Report, controller: Controller | undefined): void {
@@ -81,13 +101,13 @@ function reportProcess(gauge: Report, registry: Registry): void {
   gauge('nodejs_heap_size_used_bytes', 'JavaScript heap in use.', heapUsed);
 }
 
-function reportCensus(gauge: Report, census: Census, now: number): void {
-  gauge('csistoragecapacities_desired_goal', 'Objects that should exist.', census.goal);
-  gauge('csistoragecapacities_desired_current', 'Objects that should exist, and do.', census.current);
-  gauge('csistoragecapacities_obsolete', 'Objects that exist, and will be deleted.', census.obsolete);
+function reportCensus(gauge: Report, census: Census | undefined, now: number): void {
+  gauge('csistoragecapacities_desired_goal', 'Objects that should exist.', census?.goal);
+  gauge('csistoragecapacities_desired_current', 'Objects that should exist, and do.', census?.current);
+  gauge('csistoragecapacities_obsolete', 'Objects that exist, and will be deleted.', census?.obsolete);
 
   const byClass = (pick: (ofClass: ClassCensus) => Sample[1]): Sample[] =>
-    Array.from(census.classes, ([name, ofClass]) => [{ storage_class: name }, pick(ofClass)]);
+    Array.from(census?.classes ?? [], ([name, ofClass]) => [{ storage_class: name }, pick(ofClass)]);
   gauge(
     'csi_capacity_largest_bytes',
     'The largest reading of any segment.',
@@ -125,7 +145,7 @@ function reportCensus(gauge: Report, census: Census, now: number): void {
   );
   gauge(
     'csi_capacity_reserved_bytes',
-    'Room reserved for claims in flight.',
+    'Room reserved for PVCs that have a node but no PV yet.',
     byClass((c) => c.reserved),
   );
   gauge(
@@ -135,7 +155,10 @@ function reportCensus(gauge: Report, census: Census, now: number): void {
   );
 
   const byPair = (number: 'read' | 'published'): Sample[] =>
-    census.pairs.map((pair) => [{ storage_class: pair.className, segment: pair.segment }, pair[number]]);
+    (census?.pairs ?? []).map((pair) => [
+      { storage_class: pair.className, segment: pair.segment },
+      pair[number],
+    ]);
   gauge('csi_capacity_segment_bytes', 'The reading of each class and segment.', byPair('read'));
   gauge(
     'csi_capacity_published_segment_bytes',

@@ -37,6 +37,8 @@ export interface Connection {
   send(request: Outgoing, listener: Listener): Abandon;
   /** Takes no more requests, and closes after those that it has. */
   retire(): void;
+  /** Closes it at once, which breaks the requests that it carries. */
+  destroy(): void;
 }
 
 export interface ConnectionEvents {

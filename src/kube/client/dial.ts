@@ -13,10 +13,13 @@ export interface Certificates {
   keyPair?: KeyPair;
 }
 
-export function createDial(route: Route, { authority, keyPair }: Certificates): Dial {
+/** Without `systemRoots`, a route trusts what Node.js trusts by default. */
+export type DialRoute = Omit<Route, 'systemRoots'> & Partial<Pick<Route, 'systemRoots'>>;
+
+export function createDial(route: DialRoute, { authority, keyPair }: Certificates): Dial {
   const { server, proxy, names, isVerified, allowsHttp2, systemRoots } = route;
   const address = addressOf(server);
-  const trusting = (certificates: () => string[]): tls.ConnectionOptions => ({
+  const trusting = (certificates: () => string[] | undefined): tls.ConnectionOptions => ({
     rejectUnauthorized: isVerified,
     secureContext: tls.createSecureContext({
       ...keyPair,
@@ -28,7 +31,11 @@ export function createDial(route: Route, { authority, keyPair }: Certificates): 
   });
 
   const forProxy =
-    proxy?.protocol === 'https:' ? trusting(() => [...(authority ?? []), ...systemRoots()]) : undefined;
+    proxy?.protocol === 'https:'
+      ? trusting(() =>
+          authority ? [...authority, ...(systemRoots?.() ?? tls.rootCertificates)] : systemRoots?.(),
+        )
+      : undefined;
   const reach = async (signal: AbortSignal): Promise<DialedSocket> => {
     if (!proxy) return connectTcp(address, signal);
     const { connectThrough } = await import('./tunnel.ts');
@@ -36,7 +43,7 @@ export function createDial(route: Route, { authority, keyPair }: Certificates): 
   };
   if (server.protocol === 'http:') return (_, signal) => reach(signal);
 
-  const forServer = trusting(() => authority ?? systemRoots());
+  const forServer = trusting(() => authority ?? systemRoots?.());
   return async (protocols, signal) => {
     const ALPNProtocols = protocols.filter((protocol) => allowsHttp2 || protocol !== 'h2');
     return startTls(await reach(signal), names, { ...forServer, ALPNProtocols }, signal);

@@ -63,6 +63,10 @@ export class Http1Connection implements Connection {
 
   retire(): void {
     this.isRetired = true;
-    if (!this.isBusy) this.socket.destroy();
+    if (!this.isBusy) this.destroy();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
   }
 }

@@ -112,8 +112,9 @@ export class Http2Connection implements Connection {
     if (this.streams === 0) this.destroy();
   }
 
-  private destroy(cause?: Error): void {
+  destroy(cause?: Error): void {
     this.failure ??= cause;
+    this.cancelCheck();
     this.session.destroy(cause);
     // The session would wait for the other side to close.
     this.socket.destroy();

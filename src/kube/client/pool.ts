@@ -20,6 +20,8 @@ export class Pool {
     readonly dial: Dial,
     private readonly server: URL,
     private readonly clock: Clock,
+    /** Ends all connections, including those that are still being opened. */
+    private readonly closed: AbortSignal,
     draining: (connection: Connection) => void,
   ) {
     this.events = { draining, closed: (connection) => this.connections.delete(connection) };
@@ -54,18 +56,24 @@ export class Pool {
   }
 
   private async open(): Promise<void> {
-    const { server, clock, events } = this;
+    const { server, clock, events, closed } = this;
     const deadline = new AbortController();
     const { signal } = deadline;
     const cancel = clock.after(OPEN_PATIENCE_MS, () =>
       deadline.abort(new Error(`no connection was made within ${OPEN_PATIENCE_MS / 1000} s`)),
     );
+    const abort = (): void => deadline.abort(closed.reason);
+    closed.addEventListener('abort', abort);
     try {
       const socket = await this.dial(['h2', 'http/1.1'], signal);
       const connection =
         socket instanceof TLSSocket && socket.alpnProtocol === 'h2'
           ? new Http2Connection(socket, server, clock, events)
           : new Http1Connection(socket, server, clock, events);
+      const destroy = (): void => connection.destroy();
+      closed.addEventListener('abort', destroy);
+      socket.once('close', () => closed.removeEventListener('abort', destroy));
+      if (closed.aborted) destroy();
       if (connection instanceof Http2Connection) await connection.ready();
       this.isMultiplexed = connection.isMultiplexed;
       this.connections.add(connection);
@@ -75,6 +83,7 @@ export class Pool {
       throw signal.aborted ? signal.reason : error;
     } finally {
       cancel();
+      closed.removeEventListener('abort', abort);
     }
   }
 }

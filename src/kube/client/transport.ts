@@ -1,9 +1,10 @@
 // Carries requests to the API server, and decides what a failed one means for itself and for the others.
+import { setMaxListeners } from 'node:events';
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { codeOf, messageOf } from '../../basics/errors.ts';
 import { Attempt, type AttemptResult } from './attempt.ts';
 import type { Connection } from './connection.ts';
-import type { Access, Credentials } from './credentials.ts';
+import type { Access, CredentialCache } from './credential-cache.ts';
 import { ApiUnreachable, WatchDisplaced } from './errors.ts';
 import type { Exchange } from './exchange.ts';
 import { Pool } from './pool.ts';
@@ -31,14 +32,16 @@ export class HttpTransport implements Transport {
   // Not a Set: the tables that a busy Set discards still point at their entries, which makes those outlive young collections.
   private readonly active: Attempt[] = [];
   private readonly knownSignals = new WeakSet<AbortSignal>();
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly server: URL,
-    private readonly credentials: Credentials,
+    private readonly credentials: CredentialCache,
     private readonly userAgent: string,
     private readonly clock: Clock,
   ) {
     this.pathPrefix = server.pathname.replace(/\/+$/, '');
+    setMaxListeners(0, this.closing.signal);
   }
 
   get isMultiplexed(): boolean {
@@ -49,6 +52,7 @@ export class HttpTransport implements Transport {
     let refusals = 0;
     let isFirst = true;
     for (;;) {
+      this.closing.signal.throwIfAborted();
       const access = await this.credentials.current();
       const pool = this.poolFor(access);
       const result = await this.attempt(exchange, access, pool);
@@ -74,13 +78,27 @@ export class HttpTransport implements Transport {
     }
   }
 
+  /** Fails all requests, now and later, and leaves no connection or timer that could keep the process alive. */
+  close(): void {
+    const error = new ApiUnreachable('the connection to the API server has been closed');
+    this.stop(() => true, error);
+    this.closing.abort(error);
+  }
+
   private poolFor({ dial }: Access): Pool {
     if (this.pool?.dial === dial) return this.pool;
     this.pool?.retire();
-    return (this.pool = new Pool(dial, this.server, this.clock, (connection) => this.drain(connection)));
+    return (this.pool = new Pool(
+      dial,
+      this.server,
+      this.clock,
+      this.closing.signal,
+      (connection) => void this.drain(connection),
+    ));
   }
 
   private attempt(exchange: Exchange, access: Access, pool: Pool): Promise<AttemptResult> {
+    this.closing.signal.throwIfAborted();
     exchange.guard?.();
     exchange.signal?.throwIfAborted();
     const connection = pool.withRoom();
@@ -130,13 +148,12 @@ export class HttpTransport implements Transport {
   }
 
   // A watch would keep the connection open for minutes, beside its successor.
-  private drain(draining: Connection): void {
+  private async drain(draining: Connection): Promise<void> {
     if (!draining.isMultiplexed) return;
-    this.clock.after(DRAIN_MS, () =>
-      this.stop(
-        ({ connection, exchange }) => connection === draining && exchange.lastsMs !== undefined,
-        new WatchDisplaced(),
-      ),
+    await sleep(this.clock, DRAIN_MS, this.closing.signal);
+    this.stop(
+      ({ connection, exchange }) => connection === draining && exchange.lastsMs !== undefined,
+      new WatchDisplaced(),
     );
   }
 

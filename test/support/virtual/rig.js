@@ -4,7 +4,7 @@ import { Command } from 'commander';
 import { Registry } from 'prom-client';
 import { Emitter } from '../../../src/basics/emitter.ts';
 import { declareSidecarFlags } from '../../../src/cli/flags.ts';
-import { startPublisher } from '../../../src/cli/publisher.ts';
+import { startPublisher } from '../../../src/publisher/wiring.ts';
 import { settingsOf } from '../../../src/cli/settings.ts';
 import { CallFailed } from '../../../src/csi/types.ts';
 import { Api } from '../../../src/kube/client/api.ts';

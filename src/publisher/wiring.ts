@@ -22,8 +22,8 @@ import type { Observers } from '../telemetry/event-metrics.ts';
 import { complainOnce, reportInEvents } from '../telemetry/events/events.ts';
 import { Recorder } from '../telemetry/events/recorder.ts';
 import type { Log } from '../basics/log.ts';
-import type { SidecarState } from '../telemetry/state-metrics.ts';
-import type { Settings } from './settings.ts';
+import type { PublisherState } from '../telemetry/state-metrics.ts';
+import type { PublisherSettings } from './settings.ts';
 
 export interface Parts {
   api: Api;
@@ -32,15 +32,18 @@ export interface Parts {
   clock: Clock;
   log: Log;
   observers: Observers;
-  state: SidecarState;
+  state: PublisherState;
   signal: AbortSignal;
 }
 
-// A driver that is back so soon is not worth a new leader, which has to ask for every pair as well.
+// If the driver is back within this time, the leader stays. A new leader would have to ask for every pair as well.
 const DRIVER_RESTART_MS = 3000;
 
-/** Resolves once it runs. `stopped` resolves after the signal, when the lease has been released. */
-export async function startPublisher(settings: Settings, parts: Parts): Promise<{ stopped: Promise<void> }> {
+/** Resolves once the publisher runs. `stopped` resolves when the signal has aborted and the Lease has been released. */
+export async function startPublisher(
+  settings: PublisherSettings,
+  parts: Parts,
+): Promise<{ stopped: Promise<void> }> {
   const { api, driver, driverInfo, log, observers, state, signal } = parts;
   setMaxListeners(0, signal);
   const clock = scoped(parts.clock, signal);
@@ -102,7 +105,7 @@ function reportFitness(driver: DriverPresence, election: Election, clock: Clock)
   });
 }
 
-async function trackOwner(wanted: Settings['owner'], watching: WatchContext): Promise<Owner> {
+async function trackOwner(wanted: PublisherSettings['owner'], watching: WatchContext): Promise<Owner> {
   if (!wanted) return NO_OWNER;
   const tracker = new OwnerTracker(
     () => ('node' in wanted ? findNode(watching, wanted.node) : walkChain(watching, wanted.chain)),

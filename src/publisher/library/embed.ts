@@ -1,0 +1,107 @@
+// Runs the publisher inside a host program. gRPC and prom-client are loaded only if the options call for them.
+import { scoped, systemClock as clock } from '../../basics/clock.ts';
+import { FatalError, messageOf } from '../../basics/errors.ts';
+import type { Log } from '../../basics/log.ts';
+import { USER_AGENT, VERSION } from '../../basics/version.ts';
+import type { ManagedDriver } from '../../csi/types.ts';
+import { KubeConfigCredentials } from '../../kube/client/kube-config.ts';
+import { HttpTransport } from '../../kube/client/transport.ts';
+import { labelValue } from '../../kube/selectors.ts';
+import type { Observers } from '../../telemetry/event-metrics.ts';
+import type { PublisherState } from '../../telemetry/state-metrics.ts';
+import { withOptionNames } from '../flag-names.ts';
+import type { Publisher } from '../options.ts';
+import { runPublisher } from '../run.ts';
+import { logTo } from './host-log.ts';
+import { type HostOptions, readRefreshLabels } from './host-options.ts';
+import { InProcessDriver } from './in-process-driver.ts';
+
+const ignore = (): void => undefined;
+const NO_METRICS: Observers = {
+  controller: { askQueue: { added: ignore, finished: ignore }, askRetried: ignore, wrote: ignore },
+  driverCalled: ignore,
+  watchRestarted: ignore,
+};
+
+export async function embedPublisher(options: HostOptions): Promise<Publisher> {
+  const { settings, signal: hostSignal } = options;
+  hostSignal?.throwIfAborted();
+  // The first asks the publisher to stop. The second aborts when it has, and takes everything out of the host.
+  const [stopping, ended] = [new AbortController(), new AbortController()];
+  const requestStop = (): void => stopping.abort();
+  hostSignal?.addEventListener('abort', requestStop);
+  ended.signal.addEventListener('abort', () => hostSignal?.removeEventListener('abort', requestStop));
+  const log = logTo(options.logger, options.verbosity, ended.signal);
+  const state: PublisherState = {};
+
+  let onStarted = ignore;
+  const started = new Promise<void>((resolve) => (onStarted = resolve));
+  const run = async (): Promise<void> => {
+    const credentials = new KubeConfigCredentials(options.kubeConfig, scoped(clock, ended.signal));
+    const observers = await observersFor(options, state, ended.signal);
+    await credentials.check(stopping.signal);
+    const driver = await driverFor(options, observers, log);
+    const transport = new HttpTransport(credentials.server, credentials, USER_AGENT, clock);
+    const { signal } = stopping;
+    await runPublisher(settings, { transport, driver, clock, log, observers, state, signal, onStarted });
+  };
+  const stopped = run()
+    .catch((error: unknown) => {
+      if (error instanceof FatalError) error.message = withOptionNames(error.message);
+      log.error('the capacity publisher has stopped', { cause: messageOf(error) });
+      throw error;
+    })
+    .finally(() => ended.abort());
+  const settled = stopped.catch(ignore);
+
+  await Promise.race([started, stopped]);
+  if (stopping.signal.aborted) await settled;
+  hostSignal?.throwIfAborted();
+  return {
+    get isLeader() {
+      return state.controller !== undefined;
+    },
+    stopped,
+    refresh: (only) => refresh(state, readRefreshLabels(only)),
+    stop: () => {
+      requestStop();
+      return settled;
+    },
+  };
+}
+
+/** A standby has nothing to do, because it asks for every pair when it becomes the leader. */
+function refresh({ view, controller }: PublisherState, labels: [string, string][]): void {
+  if (!view || !controller) return;
+  if (labels.length === 0) {
+    controller.refresh('all');
+    return;
+  }
+  const keys = new Set<string>();
+  for (const { segment } of view.pairs)
+    if (labels.every(([key, value]) => labelValue(segment.labels, key) === value)) keys.add(segment.key);
+  controller.refresh(keys);
+}
+
+async function observersFor(
+  options: HostOptions,
+  state: PublisherState,
+  until: AbortSignal,
+): Promise<Observers> {
+  const { registry, settings, metricsPerSegment: perSegment } = options;
+  if (!registry) return NO_METRICS;
+  const { addMetrics } = await import('./host-metrics.ts');
+  const { skipEmpty } = settings.controller;
+  return addMetrics(registry, state, { version: VERSION, clock, skipEmpty, perSegment }, until);
+}
+
+async function driverFor(
+  { driver, settings }: HostOptions,
+  { driverCalled }: Observers,
+  log: Log,
+): Promise<ManagedDriver> {
+  if ('host' in driver)
+    return new InProcessDriver(driver, settings.controller.callTimeoutMs, clock, driverCalled);
+  const { socketDriver } = await import('../socket-driver.ts');
+  return socketDriver(settings, { address: driver, called: driverCalled, clock, log });
+}

@@ -1,0 +1,110 @@
+// Checks the options of `publishCapacity`. Those that the sidecar also has are left to `settings.ts`.
+import { isRecord } from '../../basics/text.ts';
+import { parseDriverAddress } from '../../csi/address.ts';
+import { DRIVER_NAME_RULE, type DriverAddress, isDriverName } from '../../csi/types.ts';
+import { type HostKubeConfig, isKubeConfig } from '../../kube/client/kube-config.ts';
+import {
+  aString,
+  aWholeNumber,
+  BadOption,
+  BOOLEAN,
+  describeValue,
+  LABELS,
+  OptionReader,
+  type OptionRule,
+  withMethods,
+} from '../option-reader.ts';
+import type { Logger, PublishOptions } from '../options.ts';
+import { DEFAULTS, type PublisherSettings, RANGES, readSettings } from '../settings.ts';
+import type { HostDriver } from './in-process-driver.ts';
+
+export type HostRegistry = NonNullable<PublishOptions['registry']>;
+
+export interface HostOptions {
+  settings: PublisherSettings;
+  kubeConfig: HostKubeConfig;
+  driver: HostDriver | DriverAddress;
+  registry: HostRegistry | undefined;
+  metricsPerSegment: boolean;
+  logger: Logger | undefined;
+  verbosity: number;
+  signal: AbortSignal | undefined;
+}
+
+const KUBE_CONFIG = { expected: 'a KubeConfig from @kubernetes/client-node', accepts: isKubeConfig };
+const REGISTRY = withMethods<HostRegistry>(
+  'a Registry from prom-client',
+  'registerMetric',
+  'getSingleMetric',
+  'removeSingleMetric',
+);
+const LOGGER = withMethods<Logger>(
+  'an object with the methods error, warn and info',
+  'error',
+  'warn',
+  'info',
+);
+const SIGNAL = withMethods<AbortSignal>(
+  'an AbortSignal',
+  'addEventListener',
+  'removeEventListener',
+  'throwIfAborted',
+);
+const DRIVER: OptionRule<string | object> = {
+  expected: 'an object with a name and a getCapacity function, or the address of a CSI socket',
+  accepts: (value) => typeof value === 'string' || isRecord(value),
+};
+const CAN_BE_ASKED = withMethods<HostDriver['host']>('a function', 'getCapacity');
+
+export function readHostOptions(given: unknown): HostOptions {
+  const options = readerOf(given, 'publishCapacity');
+  const kubeConfig = options.required('kubeConfig', KUBE_CONFIG);
+  const settings = readSettings(options);
+  const checked = {
+    settings,
+    kubeConfig,
+    driver: readDriver(options, settings.view.nodeName !== undefined),
+    registry: options.optional('registry', REGISTRY),
+    metricsPerSegment: options.optional('metricsPerSegment', BOOLEAN) ?? false,
+    logger: options.optional('logger', LOGGER),
+    verbosity: options.optional('verbosity', aWholeNumber(RANGES.verbosity)) ?? DEFAULTS.verbosity,
+    signal: options.optional('signal', SIGNAL),
+  };
+  options.refuseUnknown();
+  return checked;
+}
+
+/** Returns the labels that `refresh` was given, as a list. */
+export function readRefreshLabels(given: unknown = {}): [string, string][] {
+  const options = readerOf(given, 'refresh');
+  const segments = options.optional('segments', LABELS);
+  options.refuseUnknown();
+  return Object.entries(segments ?? {});
+}
+
+function readerOf(given: unknown, caller: string): OptionReader {
+  if (isRecord(given)) return new OptionReader(given);
+  throw new BadOption(`${caller} takes an object of options, but it was given ${describeValue(given)}`);
+}
+
+// A driver may be an instance of the host's own class, so properties that are not known here are allowed.
+function readDriver(options: OptionReader, isLocal: boolean): HostDriver | DriverAddress {
+  const given = options.required('driver', DRIVER);
+  if (typeof given === 'string') {
+    const address = parseDriverAddress(given);
+    if ('expected' in address)
+      throw new BadOption(`driver must be ${address.expected}, but it is ${describeValue(given)}`);
+    return address;
+  }
+  const driver = options.section('driver', given);
+  const name = driver.required('name', aString(DRIVER_NAME_RULE, isDriverName));
+  if (!CAN_BE_ASKED.accepts(given)) throw new BadOption('driver.getCapacity must be a function');
+  const hasTopology = driver.optional('hasTopology', BOOLEAN) ?? true;
+  const nodeTopology = { ...driver.optional('nodeTopology', LABELS) };
+  if (isLocal && !hasTopology) throw new BadOption('driver.hasTopology cannot be false in local mode');
+  if (isLocal && Object.keys(nodeTopology).length === 0)
+    throw new BadOption(
+      "driver.nodeTopology is missing or empty; local mode needs this node's topology labels",
+    );
+  return { host: given, info: { name, hasTopology, nodeTopology } };
+}
