@@ -1,5 +1,6 @@
-// Lets a finished request die young. Node.js 24 keeps each closed HTTP/2 stream until a full collection,
-// and through its listeners the whole call. grpc-js does not hand its streams out, so they come from a diagnostics channel.
+// Lets the garbage collector free a finished request early. Node.js 24 keeps each closed HTTP/2 stream until a full
+// collection, and the stream's listeners keep the whole call alive, so they are removed. grpc-js does not expose its
+// streams, so they are taken from a diagnostics channel.
 import { subscribe } from 'node:diagnostics_channel';
 import { Duplex } from 'node:stream';
 import { isRecord } from '../basics/text.ts';

@@ -17,7 +17,7 @@ interface Candidate {
   description?: string;
 }
 
-/** What the words before the cursor say about the cluster. */
+/** The cluster and the namespace that the words before the cursor select. */
 interface Typed {
   connection: ConnectionSettings;
   namespace: string | undefined;
@@ -69,7 +69,7 @@ export async function completionsOf(
       ? 'files'
       : plain(operands.length > 0 ? [] : (argument?.argChoices ?? []));
   };
-  // A cluster that cannot be reached, or a slip earlier on the line, must not print an error into the user's prompt.
+  // An unreachable cluster, or a typo earlier on the line, must not print an error into the user's prompt.
   const found = await find().catch(() => []);
   if (found === 'files') return `${DIRECTIVES.files}\n`;
   // Not every shell quotes what it inserts, and a kubeconfig's names can hold any character.
@@ -112,7 +112,7 @@ function typedIn(words: readonly string[], env: Environment): Typed {
   const flags = new FlagSet(command);
   const namespace = flags.optional('-n, --namespace <name>', parse.namespace, '');
   const connection = declareKubectlFlags(flags, env);
-  // The empty word is the value of a flag that stands last.
+  // If the last word is a flag that still lacks its value, the added empty word serves as that value.
   command.parseOptions(fromGoSpelling([...words, ''], command));
   const settings = connection();
   return {
@@ -133,7 +133,7 @@ async function valuesOf(option: Option, typed: () => Typed): Promise<Candidate[]
   return plain(await readNames(reader, { resource }));
 }
 
-/** A flag with a fixed set of values lists them when it refuses another. */
+/** Finds a flag's choices by giving it an invalid value, because the error message lists them. */
 function choicesOf(option: Option): string[] {
   try {
     option.parseArg?.('?', undefined);

@@ -1,4 +1,4 @@
-// Durations as Go spells them: 90s, 1m30s, 1.5h, 200ms.
+// Parses and formats durations as Go spells them, such as 90s, 1m30s, 1.5h and 200ms.
 
 const UNIT_MS: Record<string, number> = {
   ns: 1e-6,

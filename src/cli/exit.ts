@@ -1,2 +1,2 @@
-// Exit statuses. For a subcommand, `failed` is the answer "no".
+// The exit statuses. For a subcommand, `failed` means that the answer is "no".
 export const EXIT = { fine: 0, failed: 1, couldNotRun: 2 } as const;

@@ -25,7 +25,7 @@ export class FlagSet {
     return this.add<Value | undefined>(new Option(spelling, help), parse, undefined);
   }
 
-  /** `--name`, `--name=true` or `--name=false`. */
+  /** Declares a boolean flag, which is given as `--name`, `--name=true` or `--name=false`. */
   toggle(name: string, help: string): Flag<boolean> {
     return this.add(new Option(`${name} [bool]`, help).preset('true'), boolean, false);
   }
@@ -35,7 +35,10 @@ export class FlagSet {
     return this.add<Value[]>(new Option(spelling, help), (text, earlier) => [...earlier, parse(text)], []);
   }
 
-  /** Without a value it means `true`. Each use is given the result of those before. */
+  /**
+   * Declares a flag that may be repeated, and means `true` without a value. `parse` gets the result of its earlier
+   * uses.
+   */
   repeatable<Value>(
     spelling: string,
     parse: (text: string, earlier: Value) => Value,
@@ -58,7 +61,7 @@ export class FlagSet {
   }
 }
 
-/** Go also takes `-v=5`, `-n=name`, and a long flag with one dash. */
+/** Rewrites the spellings that only Go accepts for commander: `-v=5`, `-n=name`, and a long flag with one dash. */
 export function fromGoSpelling(args: readonly string[], command: Command): string[] {
   const chosen = command.commands.filter((each) => each.name() === args[0]);
   const options = [command, ...chosen, ...chosen.flatMap(({ commands }) => commands)].flatMap(

@@ -53,7 +53,7 @@ export function addGate(program: Command, env: Environment, finish: (status: num
       mode: reportOnly.value ? 'report-only' : 'enforce',
       driverLagMs: driverLag.value.ms,
     };
-    // The sidecar should not pay for this code.
+    // This is loaded only now, so that the sidecar does not hold it in memory.
     const { Gate } = await import('../gate/gate.ts');
     const stop = new AbortController();
     const gate = new Gate(settings, { api: connection.api, clock, log, signal: stop.signal });

@@ -1,4 +1,5 @@
-// Reads the arguments that inject gives a sidecar with the sidecar's own parser, so that no pod fails on them.
+// Checks the arguments that `inject` gives a sidecar with the sidecar's own parser, so that no pod fails to start on
+// them.
 import { Command } from 'commander';
 import { USAGE_KINDS } from '../capacity/view/usage.ts';
 import type { Setup } from '../inject/plan.ts';

@@ -1,4 +1,4 @@
-// Turns a slip in inject's command line into a message that names it, and says what was probably meant.
+// Recognises common mistakes in the command line of `inject`, and says what was probably meant.
 import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { Command } from 'commander';
@@ -8,7 +8,7 @@ import { kindOf } from '../kube/spellings.ts';
 import { declareSidecarFlags } from './flags.ts';
 import { BadUsage } from './settings.ts';
 
-/** Adds to one of commander's messages about inject's own flags. */
+/** Adds a hint to one of commander's messages about the flags of `inject` itself. */
 export function explainOwnFlag(message: string): string {
   const [, flag] = /unknown option '([^'=]*)/.exec(message) ?? [];
   if (flag === undefined) return withNearestChoice(message);
@@ -39,7 +39,7 @@ export function refuseOwnFlags(sidecarArgs: readonly string[], inject: Command):
   }
 }
 
-/** Every word that is not a flag is taken for a file, so a missing file is often another kind of slip. */
+/** Every word that is not a flag is taken for a file, so a missing file often points to another mistake. */
 export function refuseMissingFile(name: string, workload: string | undefined): void {
   try {
     statSync(name);

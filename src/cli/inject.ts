@@ -1,4 +1,4 @@
-// The subcommand inject.
+// The subcommand `inject`: its flags, its input and its output.
 import { createReadStream, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
@@ -86,7 +86,7 @@ export function addInject(program: Command, env: Environment, finish: (status: n
         );
       for (const file of files) if (file !== '-') refuseMissingFile(file, workload.value);
       const inputs = inputsOf(files);
-      // The sidecar should not pay for this code.
+      // This is loaded only now, so that the sidecar does not hold it in memory.
       const { inject } = await import('../inject/inject.ts');
       const { output, summary, warnings } = await inject(inputs, {
         image: image.value,
@@ -120,7 +120,7 @@ function inputsOf(files: string[]): Input[] {
   );
 }
 
-/** Helm 4 throws a plugin's standard error away, even when it fails. */
+/** Writes to the terminal directly, because Helm 4 discards a plugin's standard error even when the plugin fails. */
 function writeToTerminal(text: string): void {
   try {
     writeFileSync('/dev/tty', text, { flag: 'r+' });

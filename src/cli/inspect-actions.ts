@@ -53,7 +53,7 @@ export function warn(sentence: string): void {
   process.stderr.write(`warning: ${printable(sentence)}\n`);
 }
 
-/** The namespace is that of the kubeconfig's context. */
+/** Connects to the cluster, and also returns the namespace of the kubeconfig's context. */
 export async function connect({
   sources,
   env,

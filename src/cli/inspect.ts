@@ -186,7 +186,10 @@ export function withSubcommandFirst(args: readonly string[], program: Command): 
   return [subcommand.name(), ...(commands.includes(subcommand) ? withClosedToggles(rest, subcommand) : rest)];
 }
 
-/** Commander would take the word after a toggle for its value, as in `--insecure-skip-tls-verify pod/db`. */
+/**
+ * Gives each toggle an explicit value. Otherwise commander would take the next word for its value, as in
+ * `--insecure-skip-tls-verify pod/db`.
+ */
 function withClosedToggles(args: readonly string[], { options }: Command): string[] {
   return args.map((word, index) => {
     const toggle = optionNamed(word, options);

@@ -1,4 +1,7 @@
-// The entry point: parses the command line, runs the command, and turns its end into an exit status.
+// This folder holds the command line: flags, signals and exit statuses. It is the only one that reads the environment,
+// and it passes plain options to the folders that do the work. Without a subcommand, the program runs the sidecar.
+//
+// This file is the entry point. It parses the command line, runs the command, and exits with the command's status.
 import { basename } from 'node:path';
 import { isatty } from 'node:tty';
 import { Command, CommanderError } from 'commander';
@@ -33,7 +36,7 @@ async function main(): Promise<void> {
   addInject(program, process.env, (result) => (status = result));
   addGate(program, process.env, (result) => (status = result));
 
-  // Nobody wants a sidecar in their terminal from kubectl.
+  // As a kubectl plugin, the program offers only the subcommands, and never starts the sidecar.
   if (!isPlugin) {
     const flags = declareSidecarFlags(program);
     program
@@ -49,7 +52,7 @@ async function main(): Promise<void> {
           const advice = meant ? `did you mean ${meant}?` : `use one of ${names.join(', ')}`;
           program.error(`error: unknown command '${word}'; ${advice}`);
         }
-        // In a pod it idles, but a person who types only its name wants to know what it does.
+        // Without flags the sidecar idles, which suits a pod. A person who types only its name gets the help instead.
         if (args.length === 0 && (isatty(0) || isatty(1))) program.help();
         status = await runService(flags.logFormat.value, flags.verbosity.value, (log) =>
           runSidecar(flags, process.env, log),
@@ -67,13 +70,13 @@ async function main(): Promise<void> {
 }
 
 function exit(outputError?: Error | null): never {
-  // A reader that has gone, as `head` does, is no error.
+  // It is not an error if the reader closes the pipe early, as `head` does.
   if (!outputError || codeOf(outputError) === 'EPIPE') process.exit(status);
   process.stderr.write(`error: cannot write the output: ${outputError.message}\n`);
   process.exit(EXIT.couldNotRun);
 }
 
-// `status --watch` ends here. Any other command has its status by then.
+// This ends `status --watch` when its reader has gone. Any other command has set its status by then.
 process.stdout.on('error', (error: Error) => setImmediate(exit, error));
-// Open connections would keep the process alive. A pipe may still hold output, so that goes first.
+// Open connections would keep the process alive, so it exits explicitly, once all output has been written.
 void main().then(() => process.stdout.write('', (error) => exit(process.stdout.errored ?? error)));

@@ -14,7 +14,7 @@ import type { SidecarFlags } from './flags.ts';
 import { endpointOf, type Environment, settingsOf } from './settings.ts';
 import { VERSION } from '../basics/version.ts';
 
-/** Resolves after SIGTERM or SIGINT, and rejects with what cannot be retried. */
+/** Resolves after SIGTERM or SIGINT. It rejects with an error that no retry can cure. */
 export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log): Promise<void> {
   const stop = new AbortController();
   const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]).then(() =>
@@ -70,7 +70,7 @@ function routesFor(
   return {
     metrics: async () => `${await events.metrics()}\n${await renderStateMetrics(state, options)}`,
     checks: {
-      // A restart cures no outage of the driver or the API server, so answering at all is the test.
+      // A restart cures no outage of the driver or the API server, so the process is healthy as long as it answers.
       '/healthz': () => undefined,
       '/healthz/leader-election': () =>
         state.election?.isStuck ? 'the election has stopped turning' : undefined,

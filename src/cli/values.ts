@@ -50,7 +50,7 @@ export const rate: Parser<number> = (given) => {
   return value < 0 ? Infinity : value;
 };
 
-/** As in Go, an empty one means the default. */
+/** As in Go, an empty namespace means the default one. */
 export const namespace: Parser<string | undefined> = (given) => {
   if (given === '') return undefined;
   return isNamespaceName(given) ? given : refuse('Use the name of a namespace.');
@@ -74,7 +74,7 @@ export const usageKinds: Parser<ReadonlySet<UsageKind>> = (given) => {
   return new Set(given.split(',').map(pick));
 };
 
-/** csi-provisioner spells them `key:value`, kubectl `key=value`. */
+/** Accepts both csi-provisioner's spelling `key:value` and kubectl's `key=value`. */
 export const labels: Parser<Record<string, string>> = (given) => {
   const entries = given
     .split(',')
@@ -115,7 +115,7 @@ export interface CapacitySwitch {
   immediateBinding?: boolean;
 }
 
-/** One use of `--enable-capacity`, added to the earlier ones. */
+/** Adds one use of `--enable-capacity` to the result of the earlier ones. */
 export function capacitySwitch(given: string, earlier: CapacitySwitch = {}): CapacitySwitch {
   return given.split(',').reduce((sum, word) => {
     if (word === 'central') return { ...sum, on: true, central: true };

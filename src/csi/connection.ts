@@ -1,4 +1,5 @@
-// One gRPC connection to the driver. It is never reopened, because another program might answer.
+// One gRPC connection to the driver. It is never reopened, because another program might answer at the same address.
+// The caller opens a new connection instead, and checks who is there.
 import { resolve } from 'node:path';
 import { Client, type ClientUnaryCall, connectivityState, credentials, status } from '@grpc/grpc-js';
 import { type Clock, sleep } from '../basics/clock.ts';
@@ -26,7 +27,8 @@ const CHANNEL_OPTIONS = {
 };
 const CLOSED = 'the connection closed';
 const CHECK_MS = 1000;
-// Over TCP, a peer can vanish without a word. It is asked after so long a silence, and has as long to answer.
+// Over TCP, a peer can vanish without closing the connection. After a silence of this length the driver is called, and
+// it has the same time to answer.
 const SILENCE_MS = 4000;
 
 export class DriverConnection {
@@ -86,7 +88,7 @@ export class DriverConnection {
     });
   }
 
-  /** A driver that is being replaced may keep its old connections open. */
+  /** Whether another socket has taken the path. A driver that is being replaced may keep its old connections open. */
   get isSocketReplaced(): boolean {
     return (identify(this.options.address) ?? this.socketId) !== this.socketId;
   }
@@ -105,7 +107,7 @@ export class DriverConnection {
     return Promise.race([closed, this.keepChecking()]);
   }
 
-  /** Also ends the calls in flight: one that hangs on the old driver would keep a thread from the new one. */
+  /** Also cancels the running calls, because one that hangs on the old driver would block a thread for the new one. */
   close(): void {
     this.isClosed = true;
     for (const call of this.calls) call.cancel();
@@ -121,7 +123,8 @@ export class DriverConnection {
     }
   }
 
-  // A call, because Go's gRPC servers hang up on frequent pings. Not Probe, which may log in to a back end.
+  // This makes a call instead of a ping, because Go's gRPC servers hang up on frequent pings. It calls GetPluginInfo,
+  // because Probe may log in to a back end.
   private async isSilent(): Promise<boolean> {
     const { clock, address } = this.options;
     const { heardAt } = this;

@@ -1,4 +1,8 @@
-// The driver across its restarts: waits for it, checks that it is still the same, and passes calls on.
+// This folder holds the gRPC client for a CSI driver. `Driver` is its entry point, and `types.ts` has the interfaces
+// through which the rest of the program uses it.
+//
+// A `Driver` lasts across restarts of the driver. It waits until the driver answers, checks that it is still the same
+// one, and passes GetCapacity calls on to the current connection.
 import { isDeepStrictEqual } from 'node:util';
 import { type Backoff, backoffDelay } from '../basics/backoff.ts';
 import { scoped, sleep } from '../basics/clock.ts';
@@ -17,7 +21,7 @@ import {
 } from './types.ts';
 
 export interface DriverOptions extends DriverConnectionOptions {
-  /** Also call NodeGetInfo. */
+  /** Whether the handshake also calls NodeGetInfo, as local mode needs. */
   askNode: boolean;
   log: Log;
 }
@@ -34,7 +38,7 @@ export class Driver implements ManagedDriver {
   readonly lost = new Emitter();
   readonly returned = new Emitter();
   private connection: DriverConnection | undefined;
-  /** The last one that was opened, whether or not its handshake has succeeded. */
+  /** The connection that was opened last, whether or not its handshake has succeeded. */
   private newest: DriverConnection | undefined;
   private readonly closing = new AbortController();
   private readonly options: DriverOptions;
@@ -47,14 +51,14 @@ export class Driver implements ManagedDriver {
     return this.connection !== undefined;
   }
 
-  /** Waits for as long as it takes, and says for what. */
+  /** Waits for the driver for as long as it takes, and logs why it is waiting. */
   async connect(): Promise<DriverInfo> {
     const { connection, info } = await this.reach();
     this.connection = connection;
     return info;
   }
 
-  /** Reconnects for ever. Rejects if what comes back is not the driver that left. */
+  /** Reconnects whenever the connection is lost. It rejects if a different driver answers. */
   async stayConnected(expected: DriverInfo): Promise<never> {
     const { log, clock } = this.options;
     for (;;) {
@@ -102,7 +106,7 @@ export class Driver implements ManagedDriver {
         return { connection, info };
       } catch (error) {
         if (error instanceof FatalError || this.closing.signal.aborted) throw error;
-        // gRPC's details hold times, so they differ on every try.
+        // gRPC's details contain timestamps and so differ on every try. Only the code is compared.
         const kind = error instanceof CallFailed ? error.code : messageOf(error);
         if (kind !== said.kind || clock.now() > said.at + REMIND_MS) {
           log.warn('waiting for the driver', { address, cause: messageOf(error) });
@@ -117,7 +121,7 @@ export class Driver implements ManagedDriver {
     }
   }
 
-  /** Waits, and returns false; or returns true as soon as a new server may be listening. */
+  /** Waits for the delay and returns false. It returns true early if a new server may be listening. */
   private async backOff(connection: DriverConnection, delayMs: number): Promise<boolean> {
     const { clock, address } = this.options;
     const isNew = (): boolean => ('socketPath' in address ? connection.isSocketReplaced : !connection.isUp);

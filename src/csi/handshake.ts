@@ -1,4 +1,4 @@
-// Learns who answers on a connection, and refuses a driver that cannot be served.
+// Asks the driver for its name, capabilities and topology, and refuses one that capacity cannot be published for.
 import { FatalError } from '../basics/errors.ts';
 import type { DriverConnection } from './connection.ts';
 import {

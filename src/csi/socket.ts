@@ -1,4 +1,4 @@
-// The driver's socket, below gRPC: whether it accepts connections, and whether it is still the same one.
+// Checks the driver's socket without gRPC: whether it accepts connections, and whether it is still the same socket.
 import { statSync } from 'node:fs';
 import { connect, type NetConnectOpts } from 'node:net';
 import { codeOf, messageOf } from '../basics/errors.ts';
@@ -8,7 +8,10 @@ export class SocketUnusable extends Error {}
 
 const KNOCK_MS = 5000;
 
-/** Undefined for TCP, and for a socket that is not there. A new socket often gets the inode of the last. */
+/**
+ * Returns an ID for the socket file, or undefined for TCP and for a missing file. The ID includes the file's time,
+ * because a new socket often reuses the inode of the old one.
+ */
 export function identify(address: DriverAddress): string | undefined {
   try {
     const file = 'socketPath' in address ? statSync(address.socketPath, { bigint: true }) : undefined;
@@ -18,7 +21,10 @@ export function identify(address: DriverAddress): string | undefined {
   }
 }
 
-/** gRPC would report every one of these failures as UNAVAILABLE, which is also what a driver may answer. */
+/**
+ * Opens and closes a plain connection, to get a precise error. gRPC would report every such failure as UNAVAILABLE,
+ * which a running driver may answer too.
+ */
 export function knock(address: DriverAddress, signal: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
     const socket = connect({ ...targetOf(address), timeout: KNOCK_MS }, () => {

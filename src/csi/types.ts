@@ -5,9 +5,9 @@ export type DriverAddress = { socketPath: string } | { hostPort: string };
 
 export interface DriverInfo {
   name: string;
-  /** It has VOLUME_ACCESSIBILITY_CONSTRAINTS. */
+  /** Whether the driver has the capability VOLUME_ACCESSIBILITY_CONSTRAINTS. */
   hasTopology: boolean;
-  /** From NodeGetInfo, if that was asked for. */
+  /** The topology that NodeGetInfo reported, if it was called. */
   nodeTopology: Record<string, string> | undefined;
 }
 

@@ -1,4 +1,5 @@
-// The arguments with which the sidecar does what csi-provisioner did, so that it takes over without a write.
+// Derives the sidecar's arguments from csi-provisioner's. The sidecar then wants the same objects, and takes them over
+// without a write.
 import { flagsOf, isFalse, referencesIn, variablesOf } from './command-line.ts';
 import { hasCapacityOn, MODE_FLAG, type InjectTarget } from './targets.ts';
 
@@ -31,9 +32,9 @@ export function inheritedArgs(
   const [unknownMode] = referencesIn(values.get('node-deployment') ?? '');
   if (unknownMode !== undefined)
     provisioner.refuse(`--node-deployment is $(${unknownMode}), whose value is not in the manifest`);
-  // In local mode every copy publishes, whatever csi-provisioner elects.
+  // In local mode every copy publishes for its own node, even if csi-provisioner uses leader election.
   const isElected = isOn('leader-election') && !isLocal;
-  // csi-provisioner's default is 1. Where it has published nothing, the workload itself is the better owner.
+  // csi-provisioner's default level is 1. If it has published nothing yet, the workload itself is the better owner.
   const defaultLevel = hasCapacityOn(provisioner) ? 1 : workload.chain.length - 1;
   const kept = [...values].filter(
     ([name, value]) =>

@@ -2,7 +2,7 @@
 import { parseGoBoolean } from '../basics/go-boolean.ts';
 import type { Field } from './yaml/field.ts';
 
-/** These take no value from the next word. */
+/** These flags are booleans, so the word after one of them is not its value. */
 const SWITCHES = ['enable-capacity', 'node-deployment', 'leader-election', 'capacity-for-immediate-binding'];
 const FLAG = /^--?([a-z][^=]*)(?:=(.*))?$/is;
 const REFERENCE = /\$\$|\$\(([^)]+)\)/g;
@@ -10,7 +10,7 @@ const REFERENCE = /\$\$|\$\(([^)]+)\)/g;
 export interface GoFlag {
   name: string;
   value: string;
-  /** The word with its name. */
+  /** The item of `command` or `args` that holds the flag's name. */
   word: Field;
 }
 
@@ -18,7 +18,7 @@ export function wordsOf(container: Field): Field[] {
   return [...container.get('command').items, ...container.get('args').items];
 }
 
-/** In their order, so the last of a name is the one that counts. */
+/** Returns the container's flags in their order. If a flag is repeated, the last one counts. */
 export function flagsOf(container: Field, variables = variablesOf(container)): GoFlag[] {
   const words = wordsOf(container).map((word) => ({ word, text: expand(word.text ?? '', variables) }));
   const flags: GoFlag[] = [];
@@ -38,7 +38,10 @@ export function isFalse(value: string): boolean {
   return parseGoBoolean(value) === false;
 }
 
-/** Those whose value the manifest tells. The pod's namespace is one, if it is given. */
+/**
+ * Returns the container's environment variables whose values can be read from the manifest. If `namespace` is given,
+ * that includes a variable that the downward API sets to the pod's namespace.
+ */
 export function variablesOf(container: Field, namespace?: string): Map<string, string> {
   const variables = new Map<string, string>();
   for (const entry of container.get('env').items) {
@@ -52,7 +55,7 @@ export function variablesOf(container: Field, namespace?: string): Map<string, s
   return variables;
 }
 
-/** A reference to an unknown variable stays as it is. */
+/** Expands each `$(NAME)`. A reference to an unknown variable stays as it is. */
 function expand(text: string, variables: Map<string, string>): string {
   return text.replace(REFERENCE, (found, name: string | undefined) =>
     name === undefined ? '$' : (variables.get(name) ?? found),
@@ -63,7 +66,7 @@ export function referencesIn(text: string): string[] {
   return [...text.matchAll(REFERENCE)].flatMap(([, name]) => name ?? []);
 }
 
-/** Each flag of `overrides` takes the place of those with its name, or else comes last. */
+/** Each flag in `overrides` replaces the flags of the same name in `args`. If there are none, it is appended. */
 export function overrideArgs(args: readonly string[], overrides: readonly string[]): string[] {
   if (overrides.length === 0) return [...args];
   return [...new Map([...byFlag(args), ...byFlag(overrides)]).values()].flat();

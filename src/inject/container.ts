@@ -1,4 +1,4 @@
-// The sidecar's container. A test holds it equal to the one in manifests/components.
+// Builds the sidecar's container. A test checks that it equals the one in manifests/components.
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../basics/text.ts';
 import { referencesIn, variablesOf } from './command-line.ts';
@@ -14,7 +14,7 @@ const RESOURCES = {
   central: { requests: { cpu: '50m', memory: '128Mi' }, limits: { memory: '256Mi' } },
   local: { requests: { cpu: '5m', memory: '80Mi' }, limits: { memory: '160Mi' } },
 };
-/** They say which API server csi-provisioner talks to. */
+/** These variables say which API server csi-provisioner talks to, so the sidecar gets them too. */
 const SERVER_VARIABLES = ['KUBECONFIG', 'KUBERNETES_SERVICE_HOST', 'KUBERNETES_SERVICE_PORT'];
 
 export function addSidecar(target: InjectTarget, plan: Plan): void {

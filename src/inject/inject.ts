@@ -1,4 +1,6 @@
-// Adds the sidecar and its roles to a driver's manifests.
+// This folder holds the subcommand `inject`, which adds the sidecar and its roles to a driver's manifests. It finds
+// each csi-provisioner container (`targets.ts`), decides how the sidecar must run beside it (`plan.ts`), and adds the
+// container and the roles. `yaml/` edits the input's text in place, so that comments and formatting survive.
 import { inheritedArgs } from './args.ts';
 import { addSidecar, updateSidecar } from './container.ts';
 import { applyNotes, applyWarnings, mismatchWarnings, unplacedObject } from './namespaces.ts';
@@ -15,7 +17,7 @@ export interface Options extends Choices {
   namespace: string | undefined;
   workload: string | undefined;
   events: EventsScope | undefined;
-  /** Helm puts the objects in their namespace itself. */
+  /** Whether `inject` runs as Helm's post-renderer. Helm then puts the objects in their namespace itself. */
   isForHelm: boolean;
 }
 

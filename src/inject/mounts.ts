@@ -1,4 +1,4 @@
-// Traces the files that the sidecar opens to csi-provisioner's volumes.
+// Finds the volume mounts of csi-provisioner that the sidecar needs too, such as the one with the driver's socket.
 import { posix } from 'node:path';
 import type { InjectTarget } from './targets.ts';
 import type { Field } from './yaml/field.ts';
@@ -13,7 +13,7 @@ export interface Mount {
   readOnly: true;
 }
 
-/** `what` names the file in an error. */
+/** Returns the mount that holds the path, and fails if there is none. `what` names the file in the error. */
 export function traceToVolume(target: InjectTarget, what: string, path: string): Mount {
   const { workload, provisioner } = target;
   const container = `container ${provisioner.get('name').text ?? ''} of ${workload.title}`;
@@ -25,14 +25,14 @@ export function traceToVolume(target: InjectTarget, what: string, path: string):
   return mount;
 }
 
-/** A pod with `automountServiceAccountToken: false` mounts its token by hand. */
+/** Finds the mount of the token, which a pod with `automountServiceAccountToken: false` declares itself. */
 export function tokenMountOf({ workload, provisioner }: InjectTarget): Mount | undefined {
   const mount = mountOf(provisioner, TOKEN);
   const volume = workload.pod.get('volumes').items.find((each) => each.get('name').text === mount?.name);
   return (volume?.get('projected').data ?? volume?.get('secret').data) ? mount : undefined;
 }
 
-/** The innermost that holds the path. A socket can be opened on a read-only mount. */
+/** Returns the innermost mount that holds the path. It is made read-only, which still allows opening a socket. */
 function mountOf(container: Field, path: string): Mount | undefined {
   if (!posix.isAbsolute(path)) return undefined;
   const folderOf = (text: string): string => posix.join('/', text, '/');

@@ -1,4 +1,5 @@
-// What follows from a chart that leaves its namespace to `kubectl apply -n`, which refuses objects in any other one.
+// Gives advice about namespaces. Many charts name none and rely on `kubectl apply -n`, which refuses objects in any
+// other namespace. That can include the roles that `inject` adds.
 import { nearest } from '../basics/nearest.ts';
 import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
 import type { EventsScope, RbacObject } from './roles.ts';
@@ -6,7 +7,7 @@ import { boundNamespaces, ownNamespaceOf, type Workload, WORKLOAD_KINDS } from '
 import type { Field } from './yaml/field.ts';
 import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
 
-// Without a cluster, the scope of other kinds is unknown.
+// Only these kinds are checked, because without a cluster it is unknown whether another kind is namespaced.
 const NAMESPACED_KINDS = [
   ...WORKLOAD_KINDS,
   'ServiceAccount',
@@ -21,7 +22,7 @@ const UNPLACED = 'unplaced';
 const onlyUnplaced: Index = (object) =>
   NAMESPACED_KINDS.includes(kindOf(object)) && ownNamespaceOf(object) === undefined ? [UNPLACED] : [];
 
-/** An object that makes `kubectl apply -n` necessary, if there is one. */
+/** Finds an object that names no namespace, and so makes `kubectl apply -n` necessary. */
 export function unplacedObject(
   workload: Workload,
   namespace: string,
@@ -33,7 +34,7 @@ export function unplacedObject(
   return first;
 }
 
-/** Says how to apply manifests that have such an object. */
+/** Says how to apply manifests in which an object names no namespace. */
 export function* applyWarnings(
   unplaced: Field,
   namespace: string,
@@ -52,7 +53,7 @@ export function* applyWarnings(
     yield `${advice}; kubectl apply -n refuses the Role in ${[...others].join(' and ')}, so apply without -n, after: kubectl config set-context --current --namespace=${namespace}`;
 }
 
-/** For manifests that need no `kubectl apply -n`, but whose user gave inject a -n and may give kubectl one too. */
+/** Advises a user who gave `inject` a -n and may give kubectl one too, although the manifests do not need it. */
 export function applyNotes(namespace: string, events: EventsScope): string[] {
   if (events !== 'default' || namespace === EVENT_NAMESPACE) return [];
   return [
@@ -60,7 +61,7 @@ export function applyNotes(namespace: string, events: EventsScope): string[] {
   ];
 }
 
-/** For a --namespace that is mistyped, or that the chart was not rendered for. */
+/** Warns if `--namespace` looks mistyped, or if the chart was rendered for another namespace. */
 export function* mismatchWarnings(
   workload: Workload,
   namespace: string,

@@ -1,4 +1,4 @@
-// Says what was done to a workload, and what will hurt.
+// Writes the summary of what was done to a workload, and the warnings about what may go wrong with it.
 import { kubeconfigOf } from './container.ts';
 import type { Plan } from './plan.ts';
 import { isOnHostNetwork, stalledUpdateOf } from './port.ts';
@@ -79,7 +79,7 @@ function* ownerWarnings(
     yield `owner level ${level} needs get on the owners above ${title}, which the roles do not grant`;
 }
 
-/** Of several drivers, the pod's is the one that it names, if it names any. */
+/** Warns if a CSIDriver has tracking off. If the pod's spec names some of the drivers, only those are checked. */
 function* trackingWarnings({ pod }: Workload, manifests: Manifests): Generator<string> {
   const spec = JSON.stringify(pod.data);
   const drivers = [...manifests.lookUp(onlyDrivers, 'CSIDriver')].map((driver) => ({

@@ -1,10 +1,12 @@
-// Finds the workloads that --workload means, and says what was mistyped if there are none.
+// Finds the workloads that `--workload` names, and suggests a correction if there are none.
 import { FatalError } from '../basics/errors.ts';
 import { nearest } from '../basics/nearest.ts';
 import { kindOf, spellingsOf } from '../kube/spellings.ts';
 import { ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
 
-/** `wanted` is NAME or KIND/NAME, with the kind in any of kubectl's spellings. As in kubectl, the namespace narrows it. */
+/**
+ * `wanted` is NAME or KIND/NAME, with the kind in any of kubectl's spellings. Workloads in `namespace` are preferred.
+ */
 export function pickWorkloads(
   workloads: Workload[],
   wanted: string,
@@ -18,7 +20,7 @@ export function pickWorkloads(
   return inNamespace.length > 0 ? inNamespace : named;
 }
 
-/** The one among the choices that was probably meant: that with the nearest name, if possible of the same kind. */
+/** Returns the workload that was probably meant: the one with the nearest name, if possible of the same kind. */
 export function nearestWorkload(wanted: string, choices: Workload[]): Workload | undefined {
   const { kind, name } = parseWanted(wanted);
   const meant = nearest(
@@ -37,7 +39,7 @@ function parseWanted(wanted: string): { kind: string | undefined; name: string }
   const kind = kindOf(spelling);
   if (kind !== undefined && WORKLOAD_KINDS.includes(kind)) return { kind, name: name.toLowerCase() };
 
-  // The slip may be in the group, as in `deployment.aps`, so only the first part is compared.
+  // The typo may be in the API group, as in `deployment.aps`, so only the first part is compared.
   const meant =
     kind === undefined ? nearest(spelling.replace(/\..*/, ''), spellingsOf(WORKLOAD_KINDS)) : undefined;
   const remedy =

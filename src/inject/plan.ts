@@ -9,12 +9,12 @@ import type { InjectTarget } from './targets.ts';
 /** What the sidecar's arguments ask of its pod and its roles. */
 export interface Setup {
   isLocal: boolean;
-  /** The Node, or a level of the pod's chain. */
+  /** Who owns the objects: the Node, or the owner at this level above the pod. */
   owner: 'node' | number;
-  /** Its namespace is undefined if it is that of the objects. */
+  /** It is set with leader election. Its namespace is undefined if the Lease is beside the capacity objects. */
   lease: { namespace: string | undefined } | undefined;
   watched: readonly UsageKind[];
-  /** Undefined for a driver on TCP. */
+  /** It is undefined if the driver listens on TCP. */
   socketPath: string | undefined;
   kubeconfig: string | undefined;
   port: number;
@@ -23,7 +23,7 @@ export interface Setup {
 export interface Choices {
   image: string;
   user: User | undefined;
-  /** They win over those that the sidecar would have. */
+  /** The user's flags for the sidecar. They override those that it would otherwise get. */
   args: readonly string[];
   /** Reads arguments as the sidecar would, and throws if it would refuse them. */
   readSetup: (args: readonly string[]) => Setup;

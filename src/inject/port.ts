@@ -4,14 +4,17 @@ import { SIDECAR_NAME } from './targets.ts';
 import type { Workload } from './workload.ts';
 
 const USUAL_PORT = 9810;
-// Below the range of NodePorts.
+// These ports lie below the range of NodePorts.
 const HOST_PORTS = { first: 29_000, count: 900 };
 
 export function isOnHostNetwork({ pod }: Workload): boolean {
   return pod.get('hostNetwork').boolean === true;
 }
 
-/** Returns a function that picks a port which neither the workload nor, on the host's network, any of `all` uses. */
+/**
+ * Returns a function that picks a port which the workload does not use. With hostNetwork, it also avoids the ports of
+ * all other workloads that have hostNetwork.
+ */
 export function portPicker(all: Workload[]): (workload: Workload, namespace: string) => number {
   let onHost: Set<string> | undefined;
   return (workload, namespace) => {
@@ -23,12 +26,12 @@ export function portPicker(all: Workload[]): (workload: Workload, namespace: str
   };
 }
 
-/** A port may show only in a flag or a variable, so every number in the pods counts as taken. */
+/** A port may appear only in a flag or a variable, so every number in the pods' specs counts as taken. */
 function numbersIn(workloads: Workload[]): Set<string> {
   return new Set(workloads.flatMap(({ pod }) => JSON.stringify(pod.data).match(/\d+/g) ?? []));
 }
 
-/** The node's ports are shared with other drivers' sidecars, so each workload starts at its own. */
+/** Derives the first port to try from the workload's name, because other drivers' sidecars share the node's ports. */
 function hostPortOf(name: string): number {
   return HOST_PORTS.first + (createHash('sha256').update(name).digest().readUInt32BE() % HOST_PORTS.count);
 }

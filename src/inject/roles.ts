@@ -1,4 +1,5 @@
-// The roles that a sidecar needs, with their bindings. A test holds them equal to those in manifests/components.
+// Builds the roles that a sidecar needs, with their bindings. A test checks that they equal those in
+// manifests/components.
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../basics/text.ts';
 import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
@@ -11,7 +12,7 @@ import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
 
 const RBAC_KINDS = ['ClusterRole', 'ClusterRoleBinding', 'Role', 'RoleBinding'];
 
-/** Where the sidecar may record Events. It only ever does so in `default`. */
+/** Where the roles permit Events. The sidecar only ever records them in the namespace `default`. */
 export type EventsScope = 'default' | 'cluster' | 'none';
 
 const RBAC = 'rbac.authorization.k8s.io';
@@ -23,7 +24,7 @@ const USAGE: Record<UsageKind, [group: string, resource: string]> = {
   snapshots: ['snapshot.storage.k8s.io', 'volumesnapshotcontents'],
 };
 
-/** Without a namespace it holds for the whole cluster. */
+/** One RBAC rule. Without a namespace, it applies to the whole cluster. */
 interface Grant {
   namespace: string | undefined;
   rule: { apiGroups: string[]; resources: string[]; verbs: string[] };
@@ -51,7 +52,7 @@ export function rolesOf(workload: Workload, plan: Plan, events: EventsScope): Rb
   });
 }
 
-/** No part can have a colon, so no two workloads get the same name. */
+/** The parts are joined by colons, which none of them can contain, so no two workloads get the same name. */
 export function roleName({ kind, name }: Workload, namespace: string): string {
   return ['csi-capacity', namespace, kind.toLowerCase(), name].join(':');
 }
@@ -76,7 +77,7 @@ function grantsOf(
   if (setup.owner === 'node') grant(undefined, '', 'nodes', ['get', ...WATCH]);
   else if (setup.owner >= 0) {
     grant(namespace, '', 'pods', ['get']);
-    // The last owner is never read.
+    // The sidecar does not read the final owner, because it finds that one's reference on the object below it.
     for (const kind of workload.chain.slice(1, setup.owner))
       grant(namespace, 'apps', `${kind.toLowerCase()}s`, ['get']);
   }
@@ -89,19 +90,22 @@ function grantsOf(
   return grants;
 }
 
-/** What an earlier run added. If the workload names no namespace, that run may have been given another. */
+/**
+ * Finds the roles and bindings that an earlier run added. If the workload names no namespace, that run may have used
+ * another one, so any namespace matches.
+ */
 export function earlierRoles(workload: Workload, manifests: Manifests): Field[] {
   const namespace = ownNamespaceOf(workload.object) ?? '*';
   return [...manifests.lookUp(byRoleName, roleName(workload, namespace))];
 }
 
-/** A role of ours is also found under its name with `*` for the namespace. */
+/** Indexes our roles and bindings by their name, and also by that name with `*` in place of the namespace. */
 const byRoleName: Index = (object) => {
   const name = RBAC_KINDS.includes(kindOf(object)) ? object.get('metadata', 'name').text : undefined;
   return name?.startsWith('csi-capacity:') ? [name, name.replace(/:[^:]*/, ':*')] : [];
 };
 
-/** What an earlier run chose, if there was one. */
+/** Returns the value of `--events` that an earlier run used, if there was such a run. */
 export function eventsScopeOf(earlier: Field[]): EventsScope | undefined {
   const role = earlier.find((object) =>
     object
@@ -112,7 +116,7 @@ export function eventsScopeOf(earlier: Field[]): EventsScope | undefined {
   return earlier.some((object) => kindOf(object) === 'Role') ? 'none' : undefined;
 }
 
-/** Corrects or removes the earlier objects, and returns those that are missing. */
+/** Corrects or removes the objects of an earlier run, and returns those that still have to be added. */
 export function reconcileRoles(wanted: RbacObject[], earlier: Field[]): object[] {
   const isSame = (old: Field, { kind, metadata }: RbacObject): boolean =>
     kindOf(old) === kind &&

@@ -1,4 +1,4 @@
-// The least privilege with which the sidecar can open the socket that csi-provisioner opens.
+// Gives the sidecar the least privilege with which it can open the socket that csi-provisioner opens.
 import { flagsOf } from './command-line.ts';
 import type { InjectTarget } from './targets.ts';
 import type { Field } from './yaml/field.ts';
@@ -30,7 +30,10 @@ export function securityContextOf(
   };
 }
 
-/** csi-provisioner's image runs as root. A container that must not has its user from an image that is unknown here. */
+/**
+ * Returns the user that a container runs as. csi-provisioner's image runs as root by default. With only `runAsNonRoot`,
+ * the user comes from an image that is unknown here, so the result is `none`.
+ */
 export function userOf(container: Field, pod: Field): User {
   const setting = (name: string): Field[] =>
     [container, pod].map((each) => each.get('securityContext', name));
@@ -39,7 +42,10 @@ export function userOf(container: Field, pod: Field): User {
   return id ?? (isNonRoot ? 'none' : 0);
 }
 
-/** Root opens another user's socket only with a capability, which csi-provisioner has unless it drops it. */
+/**
+ * Whether the sidecar needs DAC_OVERRIDE. Root can open another user's socket only with that capability, which
+ * csi-provisioner has unless it drops it.
+ */
 function hasDriverOfAnotherUser(
   { workload, provisioner }: InjectTarget,
   socketVolume: string | undefined,

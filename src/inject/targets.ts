@@ -16,11 +16,11 @@ const IN_A_SCRIPT = /\s["']?--?enable-capacity(?:=["']?(\w+))?/gi;
 export interface InjectTarget {
   workload: Workload;
   provisioner: Field;
-  /** From an earlier run. */
+  /** The sidecar's container, if an earlier run has added it. */
   sidecar: Field | undefined;
 }
 
-/** `wanted` is NAME or KIND/NAME. Without it, they are all that have capacity on, or the sidecar already. */
+/** `wanted` is NAME or KIND/NAME. Without it, every workload is a target that has capacity on or has the sidecar. */
 export function findTargets(
   workloads: Workload[],
   wanted: string | undefined,
@@ -63,7 +63,7 @@ function remedyFor(wanted: string | undefined, choices: Workload[]): string {
   return `give ${named.join(' or ')}${rest > 0 ? `, or one of ${rest} more` : ''}`;
 }
 
-/** Their roles would have the same names. */
+/** Refuses a workload that appears twice in the input, because both would get roles of the same name. */
 function refuseRepeats(workloads: Workload[]): void {
   const seen = new Map<string, Field>();
   for (const { object, title } of workloads) {
@@ -93,7 +93,7 @@ function isSidecar(container: Field): boolean {
   );
 }
 
-/** With capacity off, only its other traits tell it from the pod's other containers. */
+/** Finds the csi-provisioner container. If it has no `--enable-capacity`, its name, image or command identifies it. */
 function provisionerOf({ containers, title }: Workload): Field | undefined {
   const others = containers.filter((container) => !isSidecar(container));
   const [publisher, second] = others.filter(hasCapacityOn);
@@ -113,7 +113,7 @@ function switchesOf(container: Field): GoFlag[] {
   return flagsOf(container).filter(({ name }) => name === SWITCH);
 }
 
-/** What may be on counts as on, so that `turnCapacityOff` can say what is wrong with it. */
+/** An unknown value counts as on, so that `turnCapacityOff` can report the problem with it. */
 export function hasCapacityOn(container: Field): boolean {
   return !isFalse(switchesOf(container).at(-1)?.value ?? 'false') || scriptOf(container) !== undefined;
 }

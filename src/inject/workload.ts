@@ -1,4 +1,4 @@
-// An object that runs pods, and the namespace that they will be in.
+// Reads the workloads in the manifests, and works out the namespace that their pods will run in.
 import { isNamespaceName } from '../kube/names.ts';
 import type { Field } from './yaml/field.ts';
 import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
@@ -17,7 +17,7 @@ export const WORKLOAD_KINDS = Object.keys(CHAINS);
 export interface Workload {
   kind: string;
   name: string;
-  /** Such as `Deployment/controller`. */
+  /** The kind and the name, such as `Deployment/controller`. */
   title: string;
   object: Field;
   /** The pod's spec. */
@@ -34,7 +34,7 @@ export function workloadsIn(manifests: Manifests): Workload[] {
     manifests.objects
       .filter((object) => WORKLOAD_KINDS.includes(kindOf(object)))
       .map(workloadOf)
-      // `kubectl get all` also lists what a workload has made.
+      // `kubectl get all` also lists the ReplicaSets and pods that a workload has created. They are skipped.
       .filter(({ controller }) => !controller || !WORKLOAD_KINDS.includes(kindOf(controller)))
   );
 }
@@ -62,7 +62,7 @@ export function ownNamespaceOf(object: Field): string | undefined {
   return object.get('metadata', 'namespace').text;
 }
 
-/** As with Helm, the workload's own goes before the one given. */
+/** As with Helm, the workload's own namespace wins over the given one. The bindings are the last resort. */
 export function namespaceOf(workload: Workload, manifests: Manifests, given: string | undefined): string {
   const { object, title, serviceAccount } = workload;
   const bound = boundNamespaces(workload, manifests);

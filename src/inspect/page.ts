@@ -24,7 +24,7 @@ interface Style {
 export interface Column {
   title: string;
   alignRight?: boolean;
-  /** It gives way when the table is wider than the terminal. */
+  /** The column is narrowed when the table is wider than the terminal. */
   shrinks?: boolean;
 }
 

@@ -1,8 +1,8 @@
-// Reads the cluster for one subcommand, and records which reads did not succeed.
-//
 // This folder holds the read-only subcommands `status`, `explain` and `check`. Each has a `facts.ts` that reads the
 // cluster through a `ClusterReader`, a pure function that turns those facts into the JSON result, and a `text.ts` that
 // prints the result for a person. The files beside this one hold what more than one subcommand needs to know.
+//
+// This file reads the cluster for one subcommand, and records which reads did not succeed.
 import { messageOf } from '../basics/errors.ts';
 import { compareNames } from '../basics/units.ts';
 import { hasStatus, unlessNotFound } from '../kube/client/errors.ts';
@@ -35,9 +35,9 @@ export const UNREADABLE = Symbol('unreadable');
 const PAGE_SIZE = 1000;
 
 export class ClusterReader {
-  /** For what the answer rests on. A read may be forbidden, but any other failure ends the command. */
+  /** Makes the reads that the answer depends on. A read may be forbidden, but any other failure ends the command. */
   readonly ifPermitted = new OptionalReader(this, (error) => hasStatus(error, 403));
-  /** For what only adds to the answer. No failure of such a read changes the exit status. */
+  /** Makes the reads that only add detail to the answer. No failure of such a read changes the exit status. */
   readonly ifPossible = new OptionalReader(this, () => true);
 
   constructor(readonly api: SubcommandApi) {}

@@ -8,7 +8,7 @@ import type { ClusterReader } from './reader.ts';
 
 export interface UnboundClaim {
   uid: string;
-  /** Its namespace and its name. */
+  /** The PVC's namespace and name. */
   key: string;
   className: string;
   bytes: bigint;

@@ -1,7 +1,7 @@
-// Which PVCs a pod uses, and what each of them asks for.
-//
 // This folder restates kube-scheduler's rules for nodes and volumes as pure functions. `explain` uses them to say why a
 // pod is pending, and the placement gate uses them to decide where a pod's volumes fit.
+//
+// This file finds the PVCs that a pod uses, and what each of them asks for.
 import { bytesOf } from '../kube/quantity.ts';
 import type { ClaimObject, PodObject } from '../kube/resources.ts';
 
@@ -33,7 +33,7 @@ export function requestedBytes({ spec }: ClaimObject): bigint {
   return bytesOf(spec?.resources?.requests?.storage) ?? 0n;
 }
 
-/** Naming a PV is not enough: the PV controller must have agreed. */
+/** A PVC is bound if it names a PV and the PV controller has completed the binding. */
 export function isBound({ metadata, spec, status }: ClaimObject): boolean {
   const isAgreed = metadata.annotations?.[BIND_COMPLETED] !== undefined || status?.phase !== 'Pending';
   return Boolean(spec?.volumeName) && isAgreed;

@@ -8,16 +8,16 @@ export interface PublishedAmounts {
 
 /** A volume that has yet to be made on some node. */
 export interface NewVolume {
-  /** From `poolOf`. */
+  /** The result of `poolOf` for its StorageClass. */
   pool: string;
   className: string;
   bytes: bigint;
-  /** The free space of its StorageClass on that node. If it is unknown, there counts as being enough. */
+  /** The free space of its StorageClass on that node. If it is unknown, the volume is assumed to fit. */
   free: bigint | undefined;
 }
 
 export interface Shortfall<Volume extends NewVolume> {
-  /** They draw on the same space. */
+  /** The volumes that draw on the same space. */
   volumes: Volume[];
   needed: bigint;
   /** The volume whose StorageClass shows the most free space, which is still less than is needed. */

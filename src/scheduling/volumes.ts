@@ -10,7 +10,7 @@ export interface ZoneLabel {
   values: string[];
 }
 
-/** Without a PVC, it stands for any ordinary PVC of this StorageClass and size. */
+/** Without `claim`, it stands for any ordinary PVC of this StorageClass and size. */
 export interface VolumeRequest {
   className: string;
   bytes: bigint;
@@ -32,7 +32,7 @@ export function reachOf({ spec }: VolumeObject): Term[] {
   );
 }
 
-/** One label can list several zones. The scheduler ignores a list with a gap in it. */
+/** One label can list several zones, as in `a__b`. The scheduler ignores a list that has an empty item. */
 export function zoneLabelsOf({ metadata }: VolumeObject): ZoneLabel[] {
   return ZONE_KEYS.flatMap((key) => {
     const values = metadata.labels?.[key]?.split('__');

@@ -1,18 +1,18 @@
-// Counts the pairs and objects for one scrape. It only reads, and lets the controller run in between.
+// Counts the pairs and objects for one scrape. It changes nothing, and pauses regularly so that the controller can run.
 import { setImmediate as yieldTurn } from 'node:timers/promises';
 import type { Controller } from '../capacity/controller.ts';
 import { atLeastZero, isEmpty, sum } from '../capacity/value/value.ts';
 import type { ClusterView } from '../capacity/view/view.ts';
 
 export interface ClassCensus {
-  /** Undefined while no pair of the class has a reading. */
+  /** The extremes of the readings. They are undefined while no pair of the StorageClass has a reading. */
   largest: bigint | undefined;
   smallest: bigint | undefined;
   empty: number;
   failing: number;
   oldestReadingAt: number;
   reserved: bigint;
-  /** The extremes of the objects' `capacity`. They are undefined while nothing is published for the class. */
+  /** The extremes of the objects' `capacity`. They are undefined while nothing is published for the StorageClass. */
   largestPublished: bigint | undefined;
   smallestPublished: bigint | undefined;
   /** The largest PVC for which the scheduler would find a segment. */
@@ -20,9 +20,9 @@ export interface ClassCensus {
 }
 
 export interface Census {
-  /** Objects that should exist. */
+  /** How many objects should exist. */
   goal: number;
-  /** Those of them that do. */
+  /** How many of those objects do exist. */
   current: number;
   obsolete: number;
   classes: Map<string, ClassCensus>;

@@ -58,7 +58,7 @@ export function registerEventMetrics(registry: Registry, driverName: () => strin
     'reason',
   );
 
-  // A series that starts at its first event hides that event from rate().
+  // The series start at zero. If one first appeared with its first event, rate() would miss that event.
   for (const series of [adds, retries]) series.inc(ASK_QUEUE, 0);
   for (const series of [waited, worked]) series.zero(ASK_QUEUE);
   for (const verb of ['create', 'update', 'delete']) {

@@ -1,11 +1,14 @@
-// The HTTP endpoint: metrics and health.
+// This folder reports on the publisher, and never influences it. `event-metrics.ts` counts what happens,
+// `state-metrics.ts` describes the present state, and `events/` records Kubernetes Events.
+//
+// This file is the HTTP endpoint that serves the metrics and the health checks.
 import { createServer, type ServerResponse } from 'node:http';
 import { Registry } from 'prom-client';
 import { FatalError, messageOf } from '../basics/errors.ts';
 import type { Log } from '../basics/log.ts';
 
 export interface Endpoint {
-  /** Undefined listens on every address. */
+  /** If it is undefined, the server listens on every address. */
   host: string | undefined;
   port: number;
   metricsPath: string;
@@ -13,7 +16,7 @@ export interface Endpoint {
 
 export interface Routes {
   metrics(): Promise<string>;
-  /** Each returns what is wrong, or undefined. */
+  /** Each check returns what is wrong, or undefined if all is well. */
   checks: Record<HealthPath, () => string | undefined>;
 }
 

@@ -12,7 +12,7 @@ export interface PublisherState {
   driver?: { readonly isConnected: boolean };
   election?: { readonly isStuck: boolean };
   view?: ClusterView;
-  /** Only while this process is the writer. */
+  /** It is set only while this process is the leader. */
   controller?: Controller;
 }
 
@@ -24,7 +24,7 @@ export interface StateMetricsOptions extends CensusOptions {
 type Sample = [labels: Record<string, string>, value: number | bigint | undefined];
 type Report = (name: string, help: string, samples: number | Sample[] | undefined) => void;
 
-/** For the sidecar, which also reports on its process. A metric that has no samples is left out. */
+/** Renders the sidecar's metrics, which include those of its process. A metric that has no samples is left out. */
 export async function renderStateMetrics(
   state: PublisherState,
   options: StateMetricsOptions,
@@ -65,7 +65,7 @@ function gaugesIn(registry: Registry): Report {
       labelNames: Object.keys(samples[0]?.[0] ?? {}),
       registers: [registry],
     });
-    // A gauge without labels starts with a sample of zero.
+    // A gauge without labels starts with a sample of zero, which must not be reported.
     metric.remove({});
     for (const [labels, value] of samples) if (value !== undefined) metric.set(labels, Number(value));
   };
@@ -89,7 +89,7 @@ function reportQueues(gauge: Report, controller: Controller | undefined): void {
   );
 }
 
-// prom-client's own set wakes the process a hundred times a second, and has names that promtool refuses.
+// prom-client's default metrics wake the process a hundred times a second, and have names that promtool refuses.
 function reportProcess(gauge: Report, registry: Registry): void {
   const { user, system } = process.cpuUsage();
   const { rss, heapUsed } = process.memoryUsage();

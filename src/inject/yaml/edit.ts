@@ -1,4 +1,5 @@
-// Changes a manifest by splicing its text, so that every other byte stays: comments, `0644`, `yes` and large numbers.
+// Changes a manifest by replacing parts of its text. Every other byte stays as it is, including comments and spellings
+// such as `0644`, `yes` and large numbers.
 import { stringify } from 'yaml';
 import type { Field, Layout } from './field.ts';
 import { columnOf } from './syntax.ts';
@@ -8,14 +9,14 @@ export function toYaml(value: unknown): string {
   return stringify(value, { version: '1.1', compat: 'core', lineWidth: 0, aliasDuplicateObjects: false });
 }
 
-/** The string keeps its kind of quotes. It must be one that needs none. */
+/** Replaces a string, and keeps its kind of quotes. The new word must be one that needs no quoting. */
 export function replaceWord(field: Field, word: string): void {
   const { start, end } = layoutOf(field);
   const quote = /^["']/.exec(field.source.text.slice(start, end))?.[0] ?? '';
   field.source.change({ start, end, text: quote + word + quote });
 }
 
-/** `item` is a whole document or is in a list. */
+/** Replaces a whole document, or one item of a list. */
 export function replaceItem(item: Field, value: object): void {
   const { start, end, isFlow } = layoutOf(item);
   const text = isFlow
@@ -24,7 +25,7 @@ export function replaceItem(item: Field, value: object): void {
   item.source.change({ start, end, text });
 }
 
-/** The list must have an item already. */
+/** Appends values to a list, which must already have at least one item. */
 export function appendItems(list: Field, values: object[]): void {
   if (values.length === 0) return;
   const { text } = list.source;
@@ -47,7 +48,7 @@ export function appendItems(list: Field, values: object[]): void {
   });
 }
 
-/** Each is a whole document or is in a list. There it goes with the separator between it and an item that stays. */
+/** Removes whole documents or items of lists. An item is removed with the separator between it and one that stays. */
 export function removeItems(items: Field[]): void {
   const stays = ({ data }: Field): boolean => !items.some((item) => item.data === data);
   for (const item of items) {
@@ -67,14 +68,14 @@ function unshared(field: Field): Field {
     : field;
 }
 
-/** Without the white space at its end. */
+/** Returns where the field is written, without trailing white space. It fails if the field cannot be changed. */
 function layoutOf(field: Field): Layout {
   const layout = unshared(field).layout ?? field.refuse('this must change, but it is missing');
   const { start, end } = layout;
   return { ...layout, end: start + field.source.text.slice(start, end).trimEnd().length };
 }
 
-/** On one line, unless the value at `offset` begins its own. */
+/** Formats a value as JSON. It is indented if only white space precedes `offset` on its line, and compact otherwise. */
 function asJson(value: object, text: string, offset: number): string {
   const lead = indentBefore(text, offset);
   return lead === undefined
@@ -82,14 +83,14 @@ function asJson(value: object, text: string, offset: number): string {
     : JSON.stringify(value, null, 2).replaceAll('\n', `\n${lead}`);
 }
 
-/** Undefined unless the line has only white space up to the offset. */
+/** Returns the white space from the start of the line to the offset, or undefined if anything else is there. */
 function indentBefore(text: string, offset: number): string | undefined {
   let start = offset;
   while (text[start - 1] === ' ' || text[start - 1] === '\t') start--;
   return start === 0 || text[start - 1] === '\n' ? text.slice(start, offset) : undefined;
 }
 
-/** All lines but the first. */
+/** Indents all lines but the first. */
 function indent(text: string, spaces: number): string {
   return text.trimEnd().replaceAll('\n', `\n${' '.repeat(spaces)}`);
 }

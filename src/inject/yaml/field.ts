@@ -1,4 +1,5 @@
-// A place in a manifest, which may be empty. It reads as Kubernetes would, and can find out where it is in the file.
+// A `Field` is one place in a manifest, whether or not a value is there. It reads the value as Kubernetes would, and
+// can find its position in the file.
 import { isAlias, isCollection, isMap, isNode, isScalar, isSeq } from 'yaml';
 import { FatalError } from '../../basics/errors.ts';
 import { isRecord } from '../../basics/text.ts';
@@ -6,16 +7,16 @@ import type { Extent, Range } from './outline.ts';
 import type { Source } from './source.ts';
 import type { Syntax } from './syntax.ts';
 
-/** How a value is written. */
+/** Where a value is written, and in which style. */
 export interface Layout extends Range {
-  /** Whether it is in brackets. */
+  /** Whether it is written in flow style, with brackets or braces. */
   isFlow: boolean;
-  /** Of a list. */
+  /** If the value is a list, the range of its last item. */
   lastItem: Range | undefined;
 }
 
 export class Field {
-  /** Undefined also for null. It must not be changed, as aliases share it. */
+  /** The value, or undefined if it is null or missing. It must not be changed, because aliases share it. */
   readonly data: unknown;
 
   constructor(
@@ -40,7 +41,9 @@ export class Field {
     return Array.isArray(data) ? data.map((item, index) => new Field(source, item, this, index)) : [];
   }
 
-  /** Any scalar but null. An empty one is undefined, as it is unset to Kubernetes. */
+  /**
+   * Returns any scalar but null as a string. An empty string becomes undefined, because Kubernetes treats it as unset.
+   */
   get text(): string | undefined {
     if (typeof this.data !== 'string') return (this.number ?? this.boolean)?.toString();
     return this.data === '' ? undefined : this.data;
@@ -54,12 +57,12 @@ export class Field {
     return typeof this.data === 'boolean' ? this.data : undefined;
   }
 
-  /** Whether its text serves another place too, through an anchor. */
+  /** Whether a YAML anchor shares its text with another place, so that changing one would change both. */
   get isShared(): boolean {
     if (this.parent?.isShared) return true;
     if (!this.source.outline.reused.has(this.data)) return false;
     if (typeof this.data === 'object') return true;
-    // Two scalars may be equal by chance.
+    // Two scalars may be equal by chance, so the syntax tree has to decide.
     const { node } = this.syntax ?? {};
     return isAlias(node) || (isScalar(node) && node.anchor !== undefined);
   }
@@ -82,7 +85,7 @@ export class Field {
     return range && { ...range, isFlow: isCollection(node) && node.flow === true, lastItem };
   }
 
-  /** Where it begins. An object knows that without a syntax tree. */
+  /** The offset at which it begins. For a Kubernetes object, this needs no syntax tree. */
   get start(): number | undefined {
     return this.extent ? this.source.skipSpace(this.extent.start) : this.layout?.start;
   }
@@ -101,7 +104,7 @@ export class Field {
     return this.source.outline.extents.get(this.data);
   }
 
-  /** Its node in the tree of the nearest object around it. The last of duplicate keys wins. */
+  /** Finds its node in the syntax tree of the nearest enclosing object. If a key is repeated, the last one wins. */
   private get syntax(): Syntax | undefined {
     const { extent, key } = this;
     if (extent && !extent.lastItem) return this.source.syntaxAt(extent);

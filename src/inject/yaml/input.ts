@@ -35,7 +35,7 @@ export async function readInputs(inputs: Input[]): Promise<TextFile[]> {
   return files;
 }
 
-/** A byte that cannot be decoded is an error, as it would come out changed. */
+/** A byte that cannot be decoded is an error, because the output would have a different byte in its place. */
 function decode(name: string, bytes: Buffer): string {
   const encoding = encodingOf(bytes);
   try {
@@ -47,7 +47,10 @@ function decode(name: string, bytes: Buffer): string {
   }
 }
 
-/** Unlike the parser, kubectl takes a carriage return alone for a line break, and a byte-order mark in each document. */
+/**
+ * Accepts what kubectl accepts but the parser does not: a lone carriage return as a line break, and a byte-order mark
+ * at the start of each document.
+ */
 function normalize(text: string): string {
   return (text.includes('\n') ? text : text.replaceAll('\r', '\n')).replace(/^\ufeff/gm, '');
 }

@@ -1,6 +1,6 @@
-// JSON has no documents, so its objects go into a List, which has room for more.
+// Wraps JSON input in a List. JSON has no separator for documents, so new objects can only be added to a List.
 
-/** YAML, and JSON that is one List already, stay as they are. Each line keeps its number. */
+/** Returns YAML, and JSON that is already one List, unchanged. Line numbers stay the same in every case. */
 export function jsonAsList(text: string): string {
   if (!/^\s*\{/.test(text)) return text;
   const { objects, hasList, rest } = splitObjects(text);

@@ -1,4 +1,4 @@
-// The Kubernetes objects in all the input, whether in documents or in lists, and the output.
+// Collects the Kubernetes objects from all documents and lists of the input, and prints the changed manifests.
 import { MultiMap } from '../../basics/multimap.ts';
 import { appendItems, toYaml } from './edit.ts';
 import { Field } from './field.ts';
@@ -12,7 +12,7 @@ export type Index = (object: Field) => string[];
 export class Manifests {
   readonly objects: Field[];
   private readonly sources: Source[];
-  /** The items of the List that is the whole input, if one is. */
+  /** If the whole input is one List, these are its items. */
   private readonly onlyList: Field | undefined;
   private readonly indexes = new Map<Index, MultiMap<Field>>();
 
@@ -37,7 +37,7 @@ export class Manifests {
     return built.get(key);
   }
 
-  /** The input with its changes, followed by new objects. Call it once. */
+  /** Returns the input with its changes, followed by the new objects. It may be called only once. */
   print(added: object[]): string {
     const last = this.sources.at(-1);
     if (this.onlyList) appendItems(this.onlyList, added);
@@ -49,7 +49,7 @@ export class Manifests {
     const output = this.sources
       .map(String)
       .reduce((before, text) => `${before}${lineBreakAfter(before)}---\n${text}`);
-    // kubectl takes all for JSON if the start is.
+    // If the output starts with a brace, kubectl reads all of it as JSON. A leading `---` prevents that.
     return !this.onlyList && /^\s*\{/.test(output) ? `---\n${output}` : output;
   }
 }

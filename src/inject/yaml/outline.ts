@@ -10,17 +10,17 @@ export interface Range {
   end: number;
 }
 
-/** It may begin and end with white space and comments. */
+/** Where an object or a list of objects is written. The range may include white space and comments at both ends. */
 export interface Extent extends Range {
   /** About how many keys and values it holds. */
   nodes: number;
-  /** Of a list. */
+  /** If the value is a list, the range of its last item. */
   lastItem: Range | undefined;
 }
 
 export interface Outline {
   documents: unknown[];
-  /** For each value with a `kind`, and for each list that ends in one. */
+  /** It has an entry for each value with a `kind`, and for each list whose last item has one. */
   extents: Map<unknown, Extent>;
   /** The values that an alias or a `<<` uses in a second place. */
   reused: Set<unknown>;
@@ -61,7 +61,7 @@ interface Opening {
   hasMergeKey: boolean;
 }
 
-/** Hears of each node as js-yaml enters and leaves it. */
+/** Is called as js-yaml enters and leaves each node. */
 class Listener {
   readonly extents = new Map<unknown, Extent>();
   readonly reused = new Set<unknown>();
@@ -116,7 +116,7 @@ class Listener {
     this.extents.set(value, { start, end, nodes, lastItem });
   }
 
-  /** An alias costs nothing here, but whatever reads the values follows it. So they count towards the size limit. */
+  /** Counts what an alias stands for towards the size limit. It costs nothing here, but later code follows it. */
   private noteAlias(value: unknown, start: number): void {
     const length =
       typeof value === 'object'

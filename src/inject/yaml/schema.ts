@@ -1,4 +1,4 @@
-// The values that Kubernetes makes of YAML. It reads version 1.1, so `yes` is true and `0644` is octal.
+// Makes js-yaml read values as Kubernetes does. That is YAML 1.1, in which `yes` is true and `0644` is octal.
 import { FAILSAFE_SCHEMA, Type } from 'js-yaml';
 import { isRecord } from '../../basics/text.ts';
 

@@ -4,12 +4,12 @@ import type { TextFile } from './input.ts';
 import { type Extent, type Outline, outlineOf, type Range, UnreadableYaml } from './outline.ts';
 import { type Syntax, syntaxOf } from './syntax.ts';
 
-/** Puts `text` in the place of all from `start` to `end`. */
+/** Replaces the range from `start` to `end` with `text`. */
 export interface Splice extends Range {
   text: string;
 }
 
-// A tree takes about 1 KiB for each node or line. The API server would not store an object that is nearly this large.
+// A syntax tree takes about 1 KiB for each node or line. The API server would not store an object near this limit.
 const MOST_NODES = 200_000;
 
 export class Source {
@@ -53,7 +53,7 @@ export class Source {
     return `${this.name}:${this.lineBreaksIn(0, offset) + 1}`;
   }
 
-  /** New lines end as the file's first one does. */
+  /** Records a change. Its lines get the same line ending as the file's first line. */
   change(splice: Splice): void {
     this.splices.push({ ...splice, text: this.hasCrlf ? splice.text.replaceAll('\n', '\r\n') : splice.text });
   }

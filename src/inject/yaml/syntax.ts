@@ -12,11 +12,11 @@ type LexerInternals = { indentNext: number } & Record<
 
 export interface Syntax {
   node: unknown;
-  /** Added to a node's range, it gives the place in the file. */
+  /** Adding this to a node's range gives its position in the file. */
   offset: number;
 }
 
-/** Aliases are not resolved, so they may refer to anchors outside the range. */
+/** Parses one object's text. Aliases are not resolved, so they may refer to anchors outside the range. */
 export function syntaxOf(text: string, { start, end }: Range): Syntax {
   // An item of a list begins in the middle of a line, and its other lines are indented to match.
   const margin = text[start] === '{' ? 0 : columnOf(text, start);
@@ -41,7 +41,10 @@ function* tokensOf(text: string): Generator<CST.Token> {
   yield* parser.end();
 }
 
-/** Go's parser takes any indentation between quotes or brackets, and real charts rely on that. This one has no option for it. */
+/**
+ * Relaxes the lexer, which has no option for this. Go's parser accepts any indentation inside quotes or brackets, and
+ * real charts rely on that.
+ */
 function ignoreIndentInsideDelimiters(lexer: object): void {
   if (!hasInternals(lexer)) throw new Error('the lexer of the yaml package has changed');
   for (const step of LENIENT_STEPS) {

@@ -16,7 +16,7 @@ import type { ClassWithObjects } from './class-objects.ts';
 interface DriverNode {
   node: NodeInfo;
   keys: string[];
-  /** It is undefined if the node lacks the label for one of the keys. */
+  /** It is undefined if the node lacks the label for one of the driver's topology keys. */
   segment: Segment | undefined;
 }
 
@@ -24,7 +24,7 @@ interface UncoveredNode extends DriverNode {
   className: string;
 }
 
-/** `classes` may be only some of the driver's StorageClasses, but `hasObjects` speaks of all of them. */
+/** `classes` may be only some of the driver's StorageClasses, but `hasObjects` is about all of them. */
 export function auditDriver(
   name: string,
   classes: readonly ClassWithObjects[],

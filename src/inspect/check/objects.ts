@@ -24,7 +24,7 @@ export function auditObjects(objects: readonly ObjectInfo[], facts: AuditFacts):
   );
   const overlaps = [...groupBy(coverings, ({ place }) => place).values()].filter((group) => group.length > 1);
 
-  // In local mode each node has a manager of its own. A long node name shortens its prefix.
+  // In local mode, each node has its own manager label. For a long node name, the label's prefix is shortened.
   const localManagers = new Set(nodes.all.map(({ name }) => managerName(name)));
   const isLocal = (manager: string): boolean =>
     localManagers.has(manager) || manager.startsWith(managerName(''));

@@ -68,7 +68,7 @@ export class RelatedFindings {
     return findingsOf(storageClass.provisioner, results, knowable);
   }
 
-  /** The findings that are worth showing beside an answer. `lackingRoom` are the StorageClasses that disappoint. */
+  /** Returns the findings to show beside an answer. The StorageClasses in `lackingRoom` also get those that say why. */
   toShow(
     classNames: Iterable<string>,
     lackingRoom: ReadonlySet<string>,

@@ -31,7 +31,7 @@ export function showAudit(page: TextPage, audit: Audit): void {
   page.say(`${counts.join(', ')}.`, { tone: ok ? 'good' : 'bad' });
 }
 
-/** For `status` and `explain`. */
+/** Prints the findings that `status` and `explain` show below their own result. */
 export function showRelatedFindings(page: TextPage, findings: readonly AuditFinding[]): void {
   for (const [driver, ofDriver] of groupBy(findings, ({ driver }) => driver ?? '')) {
     page.gap();

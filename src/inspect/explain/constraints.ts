@@ -15,7 +15,7 @@ import { Memo } from '../memo.ts';
 
 export interface Exclusion {
   reason: 'node-selector' | 'node-affinity' | 'cordoned' | 'tainted' | 'refused-by-gate' | 'volume-limit';
-  /** The selector, the taint or the limit. */
+  /** The selector, the taint or the limit, as text. */
   detail: string;
 }
 
@@ -26,7 +26,7 @@ export interface ExcludedNodes extends Exclusion {
 
 export interface FilteredNodes {
   open: ReadonlySet<NodeInfo>;
-  /** In the order in which the constraints were applied, so the last group came closest. No group is empty. */
+  /** The groups are in the order in which the constraints were applied, so the last one came closest. None is empty. */
   excluded: readonly ExcludedNodes[];
 }
 

@@ -10,7 +10,7 @@ import { nodesReaching } from './reach.ts';
 /** This is part of the JSON output. */
 export interface Expansion {
   growthBytes: bigint;
-  /** Of the nodes that reach the volume, the one with the most room. */
+  /** The node with the most room among those that can reach the volume. */
   node: string;
   roomBytes: bigint;
   /** It is zero if the expansion fits. */

@@ -29,7 +29,7 @@ export interface PlacementAnswer {
   fits: boolean;
   /** The answer in one sentence. */
   summary: string;
-  /** It is null for a yes. */
+  /** It is null if the answer is yes. */
   cause: BlockingCause | null;
 }
 
@@ -42,7 +42,7 @@ export interface Background extends Caveats {
 }
 
 export interface Explanation extends PlacementAnswer {
-  /** The nodes that it can go to. */
+  /** The nodes that the pod or the PVC can be placed on. */
   nodes: string[];
   /** The nodes that every PVC admits. */
   nodesWithRoom: string[];

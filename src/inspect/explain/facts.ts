@@ -1,4 +1,4 @@
-// Reads what the scheduler would look at for each question. What only explains a "no" is read only if there is one.
+// Reads what kube-scheduler would look at for each question. Facts that only explain a "no" are read only after a "no".
 import { type PodObject, VOLUMES } from '../../kube/resources.ts';
 import { classNameOf } from '../../capacity/view/volumes.ts';
 import { claimsUsedBy } from '../../scheduling/claims.ts';
@@ -32,9 +32,9 @@ import { isGated, withGate } from './together.ts';
 import { nodeWarningsOf } from './warnings.ts';
 
 export interface ExplainFacts extends ExplainContext {
-  /** One for each pod, PVC or size that the user asked about. */
+  /** There is one for each pod, PVC or size that the user asked about. */
   placements: Placement[];
-  /** One for the first pod that waits for each of those PVCs. */
+  /** For each of those PVCs, the placement of the first pod that waits for it. */
   consumers: Placement[];
   workloads: WorkloadFacts[];
   /** The UIDs of the pods that the user named. */

@@ -21,7 +21,7 @@ import { isGated } from './together.ts';
 
 type Found = BlockingCause | undefined;
 
-/** Returns undefined for a yes. A cause that would remain when all the others are fixed comes first. */
+/** Returns undefined if the answer is yes. A cause that would remain when all the others are fixed comes first. */
 export function causeOf(placement: Placement, context: ExplainContext): Found {
   const { pod, requestsWithRules } = placement;
   const { cluster } = context;
@@ -68,7 +68,7 @@ function claimHeld(pod: PodObject, { requests }: Placement, { neighbours }: Expl
   })[0];
 }
 
-/** For a pod that has its node. Capacity and zone labels no longer count, because only the scheduler reads them. */
+/** Checks a pod that already has a node. Capacity and zone labels no longer count, as only the scheduler reads them. */
 function cannotStartOn(nodeName: string, { requestsWithRules }: Placement, cluster: ClusterSnapshot): Found {
   const node = cluster.nodes.named(nodeName);
   if (!node && cluster.lists.nodes) return ofPod.nodeGone(nodeName);
@@ -159,7 +159,10 @@ function refused(pod: PodObject, placement: Placement, context: ExplainContext):
     : undefined;
 }
 
-/** A driver that is out of space has the selected node removed, so a PVC that a pod waits for counts without one too. */
+/**
+ * Finds a PVC whose volume cannot be created. When a driver is out of space, the provisioner removes the selected node,
+ * so a PVC that a pod waits for counts even without one.
+ */
 function provisioningFails({ pod, requestsWithRules, consumers }: Placement): Found {
   const isWanted = pod !== undefined || Boolean(consumers?.length);
   const failing = requestsWithRules.find(
@@ -169,7 +172,7 @@ function provisioningFails({ pod, requestsWithRules, consumers }: Placement): Fo
   return failing && ofClaim.provisioningFails(failing.request);
 }
 
-/** The scheduler has chosen a node since its refusal, which it leaves on the pod until the volumes exist. */
+/** Whether the scheduler has chosen a node since its refusal. The refusal stays on the pod until the volumes exist. */
 function isBeingPlaced({ status }: PodObject, { requestsWithRules }: Placement): boolean {
   return requestsWithRules.some(
     (requestWithRule) =>
@@ -180,7 +183,8 @@ function isBeingPlaced({ status }: PodObject, { requestsWithRules }: Placement):
 /** The node that the scheduler is binding the pod to. It does not look at room or zones again while it waits. */
 export function chosenNode(placement: Placement, { nodes }: ClusterSnapshot): string | undefined {
   const { pod } = placement;
-  // A refusal has no time that tells whether it came before the choice or after it. The gate's always came before.
+  // A refusal has no timestamp that shows whether it came before or after the choice. One by the gate always came
+  // before.
   if (!pod || (lastRefusalOf(pod) && gateRefusalOf(pod) === undefined)) return undefined;
   // The PVCs are bound a moment before the pod is.
   const isLastStep = placement.requestsWithRules.every(({ rule }) => rule.basis === 'bound');

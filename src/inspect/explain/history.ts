@@ -8,7 +8,7 @@ import type { ClusterSnapshot } from './cluster.ts';
 import { volumesPromisedTo } from './free-volumes.ts';
 import type { ClaimRequest, Question } from './question.ts';
 
-// Each source costs up to three requests.
+// Reading the data source of one PVC costs up to three requests.
 const MOST_SOURCES = 50;
 
 /** `claimReader` reads the Events and the sources of the PVCs. */
@@ -71,7 +71,7 @@ export async function withHistory(
   }));
 }
 
-/** The warnings of a PVC that has all that it asked for no longer matter. */
+/** Whether the PVC is bound to a PV of the full requested size. Its warnings then no longer matter. */
 function isComplete({ claim, bytes }: ClaimRequest, cluster: ClusterSnapshot): boolean {
   const volume = claim && isBound(claim) ? cluster.volumeOf(claim) : undefined;
   return volume !== undefined && sizeOf(volume) >= bytes;
@@ -94,7 +94,10 @@ function ephemeralWarning(
   );
 }
 
-/** Every retry begins with a Provisioning Event, so that ends only a failure which has happened just once. */
+/**
+ * Whether a later Event has superseded the failure. Every retry begins with a Provisioning Event, so such an Event
+ * supersedes only a failure that has happened just once.
+ */
 function isOutdated(failure: kube.EventObject, events: readonly kube.EventObject[]): boolean {
   const failures = events.filter(({ reason }) => reason === PROVISIONING_FAILED);
   const isRepeated = failures.length > 1 || (failure.series?.count ?? failure.count ?? 1) > 1;

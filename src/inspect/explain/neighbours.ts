@@ -1,5 +1,5 @@
-// Reads what other pods take away from a pod: a ReadWriteOncePod PVC, or a node's limit of attached volumes.
-// No selector finds the pods that use a PVC, and there can be 50,000 pods, so a few likely nodes are tried first.
+// Reads how other pods can block a pod: they hold its ReadWriteOncePod PVC, or use up a node's limit of volumes. No
+// selector finds the pods that use a PVC, and there can be 50,000 pods, so a few likely nodes are tried first.
 import { groupBy } from '../../basics/multimap.ts';
 import { counted } from '../../basics/units.ts';
 import type { Collection } from '../../kube/informer/list.ts';
@@ -60,7 +60,7 @@ export function holderOf(
   { users }: Neighbours,
 ): Neighbour | undefined {
   const others = users.get(claimKey(claim?.metadata ?? {}))?.filter(({ name }) => name !== pod.metadata.name);
-  // Of two pods that both have a node, the kubelet lets one run.
+  // If both pods already have a node, the kubelet lets one of them run, so the other pod counts only if it is running.
   return others?.find(({ isRunning }) => isRunning || !pod.spec?.nodeName);
 }
 
@@ -113,7 +113,8 @@ async function readUsers(
     return groupBy(uses, ({ key }) => key);
   };
 
-  // The user of a local volume is nearly always on its node. But a pod that nodeName has put elsewhere counts too.
+  // A pod that uses a local volume is nearly always on the volume's node, so that is searched first. If none is found,
+  // the whole namespace is searched, because nodeName can put a pod elsewhere.
   const nearby = await usersIn(
     [...groupBy(exclusive, ({ namespace }) => namespace)].flatMap(([namespace, claims]) =>
       fewNodes(claims.map(({ within }) => within)).map(({ name }) => ({

@@ -16,7 +16,7 @@ import {
 
 const MOST_NOTES = 10;
 
-/** For `explain` without a subject. `namespace` is undefined for all namespaces. */
+/** Prints the result of `explain` without a subject. `namespace` is undefined for all namespaces. */
 export function showPendingPods(page: TextPage, overview: Overview, namespace: string | undefined): void {
   const where = namespace === undefined ? 'any namespace' : `namespace ${namespace}`;
   if (overview.pods.length === 0) page.say(`No pod with a PVC is pending in ${where}.`);

@@ -31,13 +31,15 @@ export interface OverviewItem extends PlacementAnswer {
   namespace: string;
   name: string;
   claims: ClaimState[];
-  /** Each names only its first few subjects, because thousands of pods may each have thousands of nodes. */
+  /** Each warning names only its first few subjects, because thousands of pods may each have thousands of nodes. */
   warnings: (Warning & { totalSubjects: number })[];
-  /** It is present for what the user named, and for the first pod of the workloads with each kind of answer. */
+  /**
+   * It is present for each pod or PVC that the user named. Of the workloads' pods, the first with each cause has it.
+   */
   explanation?: Explanation;
 }
 
-/** Its answer is only about whether it can create its pods. The pending ones have answers of their own. */
+/** A workload's answer only says whether it can create its pods. Its pending pods have answers of their own. */
 export interface WorkloadItem extends PlacementAnswer {
   kind: string;
   name: string;

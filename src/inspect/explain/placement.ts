@@ -32,7 +32,7 @@ export interface Placement extends Question, FilteredNodes {
   nearestMiss(): RequestOnNode | undefined;
 }
 
-/** From the nearest miss to the farthest. */
+/** The reasons why a node refuses a PVC, from the nearest miss to the farthest. */
 const MISSES: Reason[] = [
   'limited-by-maximum-volume-size',
   'too-small',
@@ -80,7 +80,10 @@ export function placeAll(questions: readonly Question[], cluster: ClusterSnapsho
   });
 }
 
-/** Whether the scheduler has chosen a node on which its volume is to be created. A bound PVC keeps the annotation. */
+/**
+ * Whether the scheduler has chosen a node on which the PVC's volume is still to be created. A bound PVC keeps the
+ * annotation, but does not count.
+ */
 export function hasSelectedNode({ request, rule }: RequestWithRule): boolean {
   return request.selectedNode !== undefined && rule.basis !== 'bound';
 }

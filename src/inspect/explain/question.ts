@@ -25,7 +25,7 @@ export interface ClaimRequest {
   lastWarning?: string;
   /** That warning is a failure to create the volume, and nothing has succeeded since. */
   isProvisioningFailing?: boolean;
-  /** The PV that it is cloned from, or whose snapshot it restores. */
+  /** The PV that the PVC is cloned from, or whose snapshot it restores. */
   source?: VolumeObject;
   /** If its data is not available yet, the words that follow "It waits for". */
   awaitedSource?: string;

@@ -7,7 +7,10 @@ import { judgeTogether, type Placement, type RequestOnNode } from './placement.t
 import { isGated, type Shortage, shortageOn } from './together.ts';
 import { passes, type Verdict } from './verdict.ts';
 
-/** In the order of preference. A limit on a volume's size comes first, because it may also apply to a node that grows. */
+/**
+ * The gaps in the order in which they are reported. A limit on a volume's size comes first, because it may also apply
+ * to a node that gets more room.
+ */
 const REASONS = ['limited-by-maximum-volume-size', 'too-small', 'no-free-volume', 'no-object'] as const;
 
 /** What a node lacks that would otherwise take the pod and all of its PVCs. */
@@ -40,7 +43,10 @@ export function smallestGap(placement: Placement, context: ExplainContext): Room
   return node && gapOn(node, judge(node), context);
 }
 
-/** A quick test that spares most nodes the sums: none of the PVCs finds more room there than on the best node so far. */
+/**
+ * Whether none of the PVCs finds more room on this node than on the best one so far. This quick test saves adding up
+ * the sizes for most nodes.
+ */
 function isNoBetter(claims: readonly RequestOnNode[], best: readonly RequestOnNode[]): boolean {
   return claims.every(({ verdict }, index) => {
     const [here, there] = [verdict.best, best[index]?.verdict.best];

@@ -17,7 +17,7 @@ export interface Shortage {
   requests: ClaimRequest[];
   needed: bigint;
   shortBy: bigint;
-  /** Of their StorageClasses, the one that shows the most room, and its object for the node. */
+  /** The StorageClass of these PVCs that shows the most room. `object` is its capacity object for the node. */
   className: string;
   object: ObjectInfo | undefined;
 }
@@ -26,7 +26,7 @@ export interface Shortage {
 const filtered = new MemoByObject<FilteredNodes>();
 const leastShort = new MemoByObject<NodeInfo | undefined>();
 
-/** `claims` are one pod's PVCs on one node. Only those that would get a new volume there count. */
+/** `claims` are the verdicts on one pod's PVCs for one node. Only PVCs that would get a new volume there count. */
 export function shortageOn(
   claims: readonly RequestOnNode[],
   { classes }: ClusterSnapshot,

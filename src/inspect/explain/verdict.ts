@@ -43,7 +43,7 @@ export type Reason =
 
 export interface Verdict {
   reason: Reason;
-  /** The object that offers the node the most. */
+  /** The capacity object that offers the node the most room. */
   best?: ObjectInfo;
   volume?: string;
 }

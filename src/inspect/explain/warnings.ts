@@ -32,7 +32,7 @@ export interface Warning {
   subjects: string[];
 }
 
-/** With these, a PVC gets its volume before its pod gets a node. */
+/** In these cases, a PVC gets its volume before its pod gets a node. */
 const BINDS_FIRST: Basis[] = ['pre-bound', 'immediate-binding', 'no-class'];
 
 // Pods with equal PVCs and constraints share their set of open nodes, and so they share these warnings.

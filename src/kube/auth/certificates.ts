@@ -1,8 +1,9 @@
-// Checks certificates and keys as they are read. TLS would skip a bad one in silence, and blame the server.
+// Checks certificates and keys as they are read. TLS would silently skip a bad one, and the error would then seem to be
+// the server's fault.
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import type { KeyPair } from './login.ts';
 
-/** Apart, because OpenSSL stops at a broken certificate in a bundle, where Go goes on. */
+/** Splits a bundle into its certificates, because OpenSSL stops at a broken one, whereas Go skips it. */
 export function certificatesIn(pem: string): string[] {
   return pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
 }
@@ -23,7 +24,7 @@ export function checkedKeyPair(pair: KeyPair, certName: string, keyName: string)
   return { cert: chain.join('\n'), key: pair.key };
 }
 
-/** For a message, if the certificate has expired. */
+/** Returns a clause for an error message if the certificate has expired. */
 export function expiryWarning({ cert }: KeyPair): string | undefined {
   const end = new Date(new X509Certificate(cert).validTo);
   return end.getTime() < Date.now() ? `the client certificate expired at ${end.toISOString()}` : undefined;

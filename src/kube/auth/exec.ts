@@ -19,7 +19,7 @@ export interface Plugin {
 }
 
 export interface PluginLimits {
-  /** The program's own environment. */
+  /** The program's own environment, which the plugin inherits. */
   env: Variables;
   deadlineMs?: number;
   /** Throws to keep the plugin from running. */

@@ -1,9 +1,12 @@
-// What all the ways of logging in have in common.
+// This folder holds the ways of logging in to the API server: tokens, passwords, client certificates, OIDC and exec
+// plugins. `kube/config` chooses a `Login` from the kubeconfig, and the client asks it for credentials.
+//
+// This file has that interface, and the helpers that all logins share.
 import { getSystemErrorMap } from 'node:util';
 import { FatalError, messageOf } from '../../basics/errors.ts';
 import { isRecord, readTextFile } from '../../basics/text.ts';
 
-/** Both in PEM. */
+/** A client certificate and its key, both in PEM. */
 export interface KeyPair {
   cert: string;
   key: string;
@@ -12,19 +15,19 @@ export interface KeyPair {
 export interface LoginResult {
   authorization?: string;
   keyPair?: KeyPair;
-  /** As from `Date.now()`. */
+  /** When the credentials expire, on the scale of `Date.now()`. */
   expiresAt?: number;
-  /** Why the server may turn it down. */
+  /** A reason why the server may reject the credentials. */
   warning?: string;
 }
 
 export interface Login {
   credentials(): LoginResult | Promise<LoginResult>;
-  /** Drops what it has cached, because the server turned that down. */
+  /** Drops the cached credentials, because the server has rejected them. */
   forget?(): void;
 }
 
-/** `name` is the kubeconfig's field. */
+/** Where a certificate or a key is. `name` is the kubeconfig's field, for messages. */
 export type PemSource = { name: string; file: string } | { base64: string };
 
 export function readPem(source: PemSource): string {
@@ -41,14 +44,14 @@ export function readNamedFile(name: string, path: string): string {
   }
 }
 
-/** Such as "permission denied", without the name of the system call. */
+/** Returns the text of a system error, such as "permission denied", without the name of the system call. */
 export function systemMessageOf(error: unknown): string {
   const errno = isRecord(error) ? error.errno : undefined;
   const [, message] = (typeof errno === 'number' ? getSystemErrorMap().get(errno) : undefined) ?? [];
   return message ?? messageOf(error);
 }
 
-/** Node.js sends one byte for each character, and the server reads them as UTF-8. */
+/** Checks and encodes a header's value. Node.js sends one byte for each character, but the server reads UTF-8. */
 export function headerValue(text: string, name: string): string {
   const value = text.trim();
   if (/(?!\t)\p{Cc}/u.test(value))

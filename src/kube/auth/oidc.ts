@@ -1,11 +1,12 @@
-// Logs in with the oidc provider's id-token. A refresh token may be good for only one use, so that is left to kubectl.
+// Logs in with the id-token of the oidc provider. Refreshing it is left to kubectl, because a refresh token may be
+// valid for only one use.
 import { isRecord } from '../../basics/text.ts';
 import type { Login } from './login.ts';
 import { bearer } from './token.ts';
 
 const REMEDY = 'run a kubectl command, such as "kubectl get --raw /version", to refresh it';
 
-/** `readAgain` finds the token that kubectl has written to the kubeconfig since. */
+/** `readAgain` reads the kubeconfig again, in case kubectl has written a newer token to it. */
 export function oidcLogin(first: string, readAgain: () => string): Login {
   let token = first;
   let isRejected = false;
@@ -25,7 +26,7 @@ export function oidcLogin(first: string, readAgain: () => string): Login {
   };
 }
 
-/** NaN if it has none. */
+/** Returns the time at which a JWT expires, or NaN if it has none. */
 function expiryOf(token: string): number {
   const [, payload = ''] = token.split('.');
   try {

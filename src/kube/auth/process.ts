@@ -1,4 +1,5 @@
-// Runs a plugin for its output. Its standard error is the program's, so that a person sees a login code at once.
+// Runs an exec plugin and collects its output. The plugin shares the program's standard error, so that a person sees a
+// login code immediately.
 import { spawn } from 'node:child_process';
 import type { Variables } from '../config/config.ts';
 
@@ -12,7 +13,7 @@ const MAX_OUTPUT_BYTES = 2 ** 20;
 
 export function outputOf(command: string, args: string[], options: RunOptions): Promise<string> {
   const { env, sharesInput, deadlineMs } = options;
-  // In a process group of its own, a script can be ended with all that it started. But it loses the terminal there.
+  // With its own process group, a script can be killed together with its children. But it then loses the terminal.
   const detached = deadlineMs !== undefined && !sharesInput && process.platform !== 'win32';
 
   return new Promise((resolve, reject) => {
@@ -29,7 +30,7 @@ export function outputOf(command: string, args: string[], options: RunOptions): 
       try {
         process.kill(detached ? -pid : pid, 'SIGKILL');
       } catch {
-        // It has just ended.
+        // The process has just ended by itself.
       }
     };
     const giveUp = (cause: string): void => {

@@ -1,4 +1,5 @@
-// The certificates that are trusted when a kubeconfig names no authority: the system's, found as Go does, and Node.js's.
+// Collects the root certificates to trust when a kubeconfig names no certificate authority. They are the system's,
+// which are found as Go finds them, and those of Node.js.
 import { readdirSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import tls from 'node:tls';
@@ -24,12 +25,12 @@ export function systemRoots({ SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS }
     ...tls.rootCertificates,
     NODE_EXTRA_CA_CERTS ? contentOf(NODE_EXTRA_CA_CERTS) : '',
   ];
-  // Most are there several times, and parsing is what takes the time.
+  // Most certificates appear several times. Parsing them is the slow part, so the duplicates are dropped.
   const distinct = new Map(texts.flatMap(certificatesIn).map((pem) => [pem.replace(/\s/g, ''), pem]));
   return [...distinct.values()];
 }
 
-// macOS and Windows keep their roots in no file. Node.js can read them from 22.15 on.
+// macOS and Windows do not keep their roots in a file. Node.js can read them from 22.15 on.
 function keychain(): string[] {
   const api: typeof tls & { getCACertificates?: (type: 'system') => string[] } = tls;
   return process.platform === 'linux' ? [] : (api.getCACertificates?.('system') ?? []);

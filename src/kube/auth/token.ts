@@ -1,4 +1,4 @@
-// Logs in with a token or a password that is written down.
+// Logs in with a static token, a token file or a password.
 import { messageOf } from '../../basics/errors.ts';
 import { headerValue, type Login, readNamedFile } from './login.ts';
 
@@ -6,7 +6,7 @@ export function bearer(token: string, name: string): string {
   return `Bearer ${headerValue(token, name)}`;
 }
 
-/** The file wins. While it is missing or empty, as in the middle of a rotation, the last token stays in use. */
+/** The file wins over the token. While it is missing or empty, as during a rotation, the last token stays in use. */
 export function bearerToken({ token = '', file }: { token?: string; file?: string }): Login {
   let last = token;
   return {

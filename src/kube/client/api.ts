@@ -1,4 +1,7 @@
-// The verbs of the Kubernetes API. Each sends one request; retrying is the caller's business.
+// This folder holds the HTTP client for the API server. `Api` turns a verb into a request and decodes the reply. Below
+// it, `transport.ts` adds the credentials and takes a connection from `pool.ts`, which speaks HTTP/2 or HTTP/1.1.
+//
+// Each method of `Api` makes one request. If that fails, the caller decides whether to try again.
 import {
   BoundedText,
   decodeObject,
@@ -34,15 +37,15 @@ const METHODS = {
 
 export interface Request extends Partial<RequestLimits> {
   verb: keyof typeof METHODS;
-  /** A target, or a path that is no resource. */
+  /** The object or collection, or a plain path for something that is not a resource. */
   target: Target | string;
   query?: Query;
   body?: object;
-  /** Takes the body of a successful reply as it comes. */
+  /** If this is set, it receives the body of a successful reply chunk by chunk. */
   stream?: { lastsMs: number; open(): (chunk: Buffer) => void };
 }
 
-// A busy server can take long to begin a page.
+// A busy server can take a long time to start sending a page.
 const READ_SILENCE_MS = 30_000;
 // The server gives a write 34 s, which slow admission webhooks may use up.
 const WRITE_SILENCE_MS = 40_000;
@@ -58,7 +61,7 @@ export class Api {
     return decodeObject(target.resource, parseJson(await this.send({ verb: 'get', target, ...limits })));
   }
 
-  /** `patch` is a JSON merge patch. */
+  /** For the verb `patch`, the body is a JSON merge patch. */
   async write<T extends Stored>(
     verb: 'create' | 'update' | 'patch',
     target: Target<T>,

@@ -1,4 +1,5 @@
-// One try at one request: it passes the reply on, and keeps the time.
+// One attempt to send a request on one connection. It passes the reply on, and gives up if the server is silent too
+// long.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import type { Abandon, Breakage, Connection, Listener, Outgoing } from './connection.ts';
@@ -8,14 +9,14 @@ import type { Exchange } from './exchange.ts';
 export type AttemptResult =
   | { type: 'answered'; status: number; retryAfter: string | undefined }
   | { type: 'broke'; cause: unknown; how: Breakage }
-  /** `isOverdue` is for a watch that has not ended on time. */
+  /** `isOverdue` is set if the server has not ended a watch at the requested time. */
   | { type: 'silent'; forMs: number; isOverdue: boolean }
-  /** Its own signal, its receiver or the transport has ended it. */
+  /** The request's signal, the receiver of its reply or the transport has ended it. */
   | { type: 'stopped'; error: unknown };
 
-// How long after its time a watch may end.
+// A watch is overdue if it is still open this long after the time at which the server should have ended it.
 const LATENESS_MS = 3000;
-// Many proxies reset a request that has been quiet for some time, and that is no fault.
+// Many proxies reset a request that has been idle for a while. After this much silence, a reset is not a fault.
 const IDLE_MS = 28_000;
 
 export class Attempt implements Listener {

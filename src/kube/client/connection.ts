@@ -1,10 +1,10 @@
-// What the transport needs of one connection to the API server, whichever HTTP it speaks.
+// The interface between the transport and one connection to the API server, for both HTTP/1.1 and HTTP/2.
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 
 export interface Outgoing {
   method: string;
   path: string;
-  /** Made for this one request, so the connection may add to them. */
+  /** The object is made for this one request, so the connection may add headers to it. */
   headers: OutgoingHttpHeaders;
   body: string | undefined;
 }
@@ -17,7 +17,7 @@ export interface Outgoing {
  */
 export type Breakage = 'refused' | 'stale' | 'reset' | 'broken';
 
-/** Hears the reply. Whatever comes after `end` or `broke` is to be ignored. */
+/** Receives the reply. It must ignore any call that comes after `end` or `broke`. */
 export interface Listener {
   head(status: number, headers: IncomingHttpHeaders): void;
   data(chunk: Buffer): void;
@@ -32,10 +32,10 @@ export interface Connection {
   readonly isMultiplexed: boolean;
   /** Whether it takes another request now. */
   readonly hasRoom: boolean;
-  /** When it last carried part of a reply. A ping does not count: a balancer may have answered it. */
+  /** When it last carried part of a reply. A ping does not count, because a load balancer may have answered it. */
   readonly repliedAt: number;
   send(request: Outgoing, listener: Listener): Abandon;
-  /** Takes no more requests, and closes after those that it has. */
+  /** Makes it take no more requests, and close when the current ones have ended. */
   retire(): void;
   /** Closes it at once, which breaks the requests that it carries. */
   destroy(): void;

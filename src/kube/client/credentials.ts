@@ -1,4 +1,5 @@
-// Turns a configuration into headers and a way to connect, and follows its files and plugins as they rotate.
+// Turns a cluster's configuration into request headers and a way to connect. It picks up new credentials when files or
+// exec plugins rotate them.
 import type { Clock } from '../../basics/clock.ts';
 import { messageOf } from '../../basics/errors.ts';
 import { checkedAuthority, checkedKeyPair, expiryWarning } from '../auth/certificates.ts';
@@ -41,7 +42,8 @@ export class Credentials extends CredentialCache {
     return { access, expiresAt };
   }
 
-  // In the middle of a rotation a file is missing, or a certificate does not fit its key. The last ones then stay in use.
+  // During a rotation, a file may be missing or a certificate may not match its key. The last good ones then stay in
+  // use.
   private readFiles(): { files: Certificates; warning?: string } {
     const { authority, clientCertificate: client } = this.config;
     try {

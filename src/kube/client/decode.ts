@@ -43,11 +43,12 @@ export class BoundedText {
   }
 }
 
-// Often the larger half of an object, and never read. Skipping its text is much cheaper than parsing it.
-// The start cannot match inside a string, where every quote is escaped. A list within the list does not match.
+// `managedFields` is often the larger half of an object, and is never used. Cutting its text out is much cheaper than
+// parsing it. The pattern cannot start inside a string, where every quote is escaped. If the list holds another list,
+// the pattern does not match and the text stays.
 const MANAGED_FIELDS = /([{,]"managedFields":)\[[^"[\]]*(?:"[^"\\]*(?:\\.[^"\\]*)*"[^"[\]]*)*\]/g;
 
-/** `managedFields` comes out as null, which an update takes to mean "as it is". An empty list would erase it. */
+/** `managedFields` becomes null, which in an update means "leave it unchanged". An empty list would erase it. */
 export function parseJson(text: string): Record<string, unknown> {
   let value: unknown;
   try {
@@ -70,7 +71,9 @@ export function decodeObject<T extends Stored>(resource: Resource<T>, value: unk
   throw new MalformedReply(`the API server sent one of ${resource.plural} without a name, UID or version`);
 }
 
-/** Runs what reads an object's fields. Only something other than an API server leaves out a required one. */
+/**
+ * Calls `read`, and reports a TypeError from it as a malformed reply. A real API server never omits a required field.
+ */
 export function readFields<T extends Stored, Item>(
   resource: Resource<T>,
   object: T,
@@ -94,7 +97,7 @@ function versionOf(value: unknown): string {
 }
 
 export function decodePage<T extends Stored>(resource: Resource<T>, list: Record<string, unknown>): Page<T> {
-  // An empty list of metadata has `items: null`. Anything else that passed for empty would delete objects.
+  // An empty metadata-only list has `items: null`. Nothing else may count as empty, because that would delete objects.
   const items = list.items === null ? [] : list.items;
   if (!Array.isArray(items)) throw new MalformedReply('the API server sent a list without items');
   const next = isRecord(list.metadata) ? list.metadata.continue : undefined;

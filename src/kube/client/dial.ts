@@ -4,11 +4,14 @@ import type { KeyPair } from '../auth/login.ts';
 import type { Route } from '../config/config.ts';
 import { addressOf, connectTcp, type DialedSocket, startTls } from './sockets.ts';
 
-/** Offers `protocols` by ALPN. An http:// server gets a plain socket. A TLS error keeps its `code`. */
+/**
+ * Opens a connection, and offers `protocols` by ALPN. An http:// server gets a plain socket. A TLS error keeps its
+ * `code`.
+ */
 export type Dial = (protocols: string[], signal: AbortSignal) => Promise<DialedSocket>;
 
 export interface Certificates {
-  /** In PEM. Without them, the system's roots are trusted. */
+  /** The CA certificates in PEM. Without them, the system's roots are trusted. */
   authority?: string[];
   keyPair?: KeyPair;
 }

@@ -19,14 +19,14 @@ export class ApiError extends Error {
 /** No complete answer came. The request may or may not have taken effect. */
 export class ApiUnreachable extends Error {}
 
-/** A watch has to make way, although nothing is wrong: its connection is to close, or a proxy found it idle. */
+/** A watch was ended although nothing is wrong: its connection is being closed, or a proxy found it idle. */
 export class WatchDisplaced extends ApiUnreachable {
   constructor() {
     super('the watch was displaced');
   }
 }
 
-/** Says nothing of the content, which may hold a class's parameters. */
+/** Its message never quotes the reply, which may hold the parameters of a StorageClass. */
 export class MalformedReply extends Error {}
 
 export class ReplyTooLarge extends Error {
@@ -39,18 +39,18 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is ApiEr
   return error instanceof ApiError && statuses.includes(error.status);
 }
 
-/** The server has not reached the resource version that a request named. */
+/** Whether the server has not yet reached the resource version that a request named. */
 export function isVersionAhead(error: unknown): boolean {
   return hasStatus(error, 504) && /too large resource version/i.test(error.message);
 }
 
-/** What the server has asked for, within reason. */
+/** Returns the delay that the server has asked for with Retry-After, up to five minutes. */
 export function retryAfterMs(error: unknown): number {
   const askedMs = error instanceof ApiError ? error.retryAfterMs : 0;
   return askedMs > 0 ? Math.min(askedMs, LONGEST_RETRY_AFTER_MS) : 0;
 }
 
-/** The back-off after so many failures in a row, but never less than the server has asked for. */
+/** Returns the back-off after this many failures in a row, but never less than `retryAfterMs`. */
 export function retryDelay(error: unknown, backoff: Backoff, failures: number, clock: Clock): number {
   return Math.max(retryAfterMs(error), backoffDelay(backoff, failures, clock));
 }

@@ -4,7 +4,7 @@ export interface RequestLimits {
   /** How long the server may send nothing before the request is given up. */
   silenceMs: number;
   signal?: AbortSignal;
-  /** Runs at the last moment before each attempt, and throws to prevent it. */
+  /** Runs just before each attempt is sent. It can throw to prevent the attempt. */
   guard?: () => void;
 }
 
@@ -13,8 +13,8 @@ export interface Exchange extends RequestLimits {
   path: string;
   headers: Record<string, string>;
   body: string | undefined;
-  /** For a watch: the server ends its reply after so long, and may be silent until then. */
+  /** It is set for a watch. The server ends the reply after this long, and may be silent until then. */
   lastsMs?: number;
-  /** Returns what takes the chunks of one reply. If that throws, the exchange ends with its error. */
+  /** Returns the function that takes the chunks of one reply. If that throws, the request ends with its error. */
   receive(status: number): ((chunk: Buffer) => void) | undefined;
 }

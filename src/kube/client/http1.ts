@@ -7,7 +7,7 @@ import { type DialedSocket, TCP_PROBE_MS } from './sockets.ts';
 export class Http1Connection implements Connection {
   readonly isMultiplexed = false;
   repliedAt = -Infinity;
-  // Node.js keeps a socket alive only in an agent, so each gets one of its own.
+  // Node.js keeps a socket alive only inside an agent, so each connection gets its own agent.
   private readonly agent = new http.Agent({ keepAlive: true, keepAliveMsecs: TCP_PROBE_MS });
   private isBusy = false;
   private isRetired = false;
@@ -23,7 +23,7 @@ export class Http1Connection implements Connection {
       this.isBusy = false;
       if (this.isRetired) socket.destroy();
     });
-    // The request, if there is one, hears of it too.
+    // A running request gets the same error, and reports it.
     socket.on('error', () => undefined);
     socket.on('close', () => events.closed(this));
   }
@@ -56,7 +56,7 @@ export class Http1Connection implements Connection {
       response.on('end', () => listener.end());
       listener.head(response.statusCode ?? 0, response.headers);
     });
-    // With a string, Node.js would encode the headers along with it, and they are bytes already.
+    // The body is passed as bytes. With a string, Node.js would also encode the headers, which are already encoded.
     request.end(body && Buffer.from(body));
     return () => request.destroy();
   }

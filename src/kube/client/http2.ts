@@ -7,9 +7,10 @@ import type { Abandon, Breakage, Connection, ConnectionEvents, Listener, Outgoin
 
 const PING_AFTER_MS = 10_000;
 const PING_PATIENCE_MS = 5000;
-// Longer than a watcher's back-off, so that an outage costs the server no handshakes.
+// An unused connection is closed after this long. That exceeds a watcher's back-off, so that retries during an outage
+// cost the server no new handshakes.
 const UNUSED_MS = 35_000;
-// As in client-go. Chunks are consumed as they come, so a wide window costs no memory.
+// This is client-go's window size. Chunks are consumed as they come, so a wide window costs no memory.
 const WINDOW_BYTES = 4 * 2 ** 20;
 
 const { NGHTTP2_CANCEL, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = http2.constants;
@@ -84,14 +85,14 @@ export class Http2Connection implements Connection {
       isAnswered = true;
       this.repliedAt = this.clock.now();
       listener.head(head[':status'] ?? 0, head);
-      // Not sooner: a stream that flows already may emit `data` before `response`.
+      // This listener is added only now, because a stream that is already flowing may emit `data` before `response`.
       stream.on('data', (chunk: Buffer) => {
         this.repliedAt = this.clock.now();
         listener.data(chunk);
       });
     });
     stream.on('error', (error: Error) => (failure = error));
-    // Node.js also emits `end` for a reply that was cut short.
+    // This waits for `close`, because Node.js emits `end` even for a reply that was cut short.
     stream.on('close', () => {
       this.usedAt = this.clock.now();
       if (--this.streams === 0 && this.isRetired) this.destroy();
@@ -116,7 +117,7 @@ export class Http2Connection implements Connection {
     this.failure ??= cause;
     this.cancelCheck();
     this.session.destroy(cause);
-    // The session would wait for the other side to close.
+    // Otherwise the session would wait for the other side to close the socket.
     this.socket.destroy();
   }
 

@@ -9,7 +9,7 @@ import { Http2Connection } from './http2.ts';
 const OPEN_PATIENCE_MS = 15_000;
 
 export class Pool {
-  /** Whether the newest connection speaks HTTP/2. Unknown before the first. */
+  /** Whether the newest connection speaks HTTP/2. It is undefined until the first one is open. */
   isMultiplexed: boolean | undefined;
   private readonly connections = new Set<Connection>();
   private opening: Promise<void> | undefined;
@@ -27,19 +27,19 @@ export class Pool {
     this.events = { draining, closed: (connection) => this.connections.delete(connection) };
   }
 
-  /** The oldest goes first, so that those opened for a burst fall out of use. */
+  /** Returns the oldest connection that has room, so that those opened for a burst fall out of use. */
   withRoom(): Connection | undefined {
     for (const connection of this.connections) if (connection.hasRoom) return connection;
     return undefined;
   }
 
-  /** Resolves when there is a new connection, which others may fill first. */
+  /** Resolves when a new connection is open. Other requests may fill it before the caller can use it. */
   grow(): Promise<void> {
     if (this.isMultiplexed === false) return this.open();
     return (this.opening ??= this.open().finally(() => (this.opening = undefined)));
   }
 
-  /** Returns those that had no reply since the given time. They take no more requests. */
+  /** Retires the connections that have carried no reply since the given time, and returns them. */
   retireQuiet(since: number): Connection[] {
     const quiet = [...this.connections].filter(({ repliedAt }) => repliedAt <= since);
     for (const connection of quiet) {
@@ -49,7 +49,7 @@ export class Pool {
     return quiet;
   }
 
-  /** For when its certificates are out of date. */
+  /** Retires all connections, because the certificates that they were opened with are out of date. */
   retire(): void {
     this.isRetired = true;
     this.retireQuiet(Infinity);
@@ -77,7 +77,7 @@ export class Pool {
       if (connection instanceof Http2Connection) await connection.ready();
       this.isMultiplexed = connection.isMultiplexed;
       this.connections.add(connection);
-      // Those that have waited for it use it first.
+      // The pool was retired meanwhile. The requests that waited for this connection may still use it first.
       if (this.isRetired) clock.after(0, () => this.retire());
     } catch (error) {
       throw signal.aborted ? signal.reason : error;

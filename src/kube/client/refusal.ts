@@ -1,12 +1,12 @@
-// Turns a reply that is no success into an error that says who refused, and why.
+// Turns an unsuccessful reply into an error that says who refused the request, and why.
 import { parseJson } from './decode.ts';
 import { ApiError, ApiUnreachable } from './errors.ts';
 import { qualifiedName, type Target } from '../resources.ts';
 import type { Reply } from './transport.ts';
 
-// Quotas, webhooks, policies and terminating namespaces answer 403 too, and may quote anything.
+// This matches a denial by RBAC. Quotas, webhooks, policies and terminating namespaces also answer 403, with any text.
 const AUTHORIZER_DENIAL = /^(?:\S+(?: "[^"]*")? is )?forbidden: User ".*" cannot \w+ (?:resource|path) /;
-// For a group that it does not know, the API server sends Go's plain page. So do proxies written in Go.
+// For an unknown API group, the API server sends Go's plain 404 page. Proxies that are written in Go send it too.
 const GO_NOT_FOUND = '404 page not found';
 const ALWAYS_SERVED = new Set(['v1', 'apps/v1', 'coordination.k8s.io/v1', 'storage.k8s.io/v1']);
 const NOT_THE_SERVER =
@@ -38,7 +38,7 @@ export function refusalOf(
 
   const mayBeAbsent = typeof target === 'string' || !ALWAYS_SERVED.has(target.resource.apiVersion);
   if (mayBeAbsent && body.trim() === GO_NOT_FOUND) return refusal(failed);
-  // Callers take a 404 for proof that something is gone.
+  // This is not an ApiError, because callers take a 404 to prove that an object is gone.
   return new ApiUnreachable(`${failed}, but ${NOT_THE_SERVER}`);
 }
 

@@ -1,11 +1,11 @@
-// For the subcommands, which have no retry loop of their own. It sends a request again when the API server is busy.
+// Sends a request again when the API server is busy. The subcommands use this, as they have no retry loop of their own.
 import type { Backoff } from '../../basics/backoff.ts';
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { Api, type Request } from './api.ts';
 import { hasStatus, retryAfterMs, retryDelay } from './errors.ts';
 import type { Transport } from './transport.ts';
 
-// As in client-go.
+// client-go has the same limit.
 const MOST_RETRIES = 10;
 const RETRY: Backoff = { startMs: 100, maxMs: 1000 };
 

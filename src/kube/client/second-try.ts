@@ -1,5 +1,5 @@
-// For callers that draw a conclusion from a failed request, such as that a permission is missing. A restarting API
-// server fails single requests in every way, so each request that fails is sent once more.
+// Sends a failed request once more. A restarting API server fails single requests in many ways, which would mislead a
+// caller that draws a conclusion from a failure, such as that a permission is missing.
 import type { Backoff } from '../../basics/backoff.ts';
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { Api, type Request } from './api.ts';

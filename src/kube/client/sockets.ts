@@ -1,4 +1,4 @@
-// The steps of opening a connection, as promises that a signal can end.
+// The steps of opening a TCP or TLS connection, as promises that a signal can abort.
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
@@ -12,13 +12,16 @@ export interface Address {
 }
 
 export interface DialedSocket extends net.Socket {
-  /** Set if it ends at a proxy that forwards requests. Each then needs these headers, and a whole URL as its path. */
+  /**
+   * It is set if the socket leads to a proxy that forwards requests instead of tunnelling them. Each request then needs
+   * these headers, and a whole URL as its path.
+   */
   proxyHeaders?: Record<string, string>;
 }
 
 const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'https:': 443 };
 const SOCKS_PORT = 1080;
-// Keeps an idle connection known to any NAT on the way.
+// TCP keep-alive probes at this interval stop a NAT on the way from forgetting an idle connection.
 export const TCP_PROBE_MS = 30_000;
 
 export function addressOf(url: URL): Address {
@@ -40,7 +43,7 @@ export async function connectTcp(address: Address, signal: AbortSignal): Promise
   return socket;
 }
 
-/** The peer's certificate must be for one of the names. The first is asked for. */
+/** The peer's certificate must be valid for one of the names. The first name is sent by SNI. */
 export function startTls(
   socket: net.Socket,
   names: Route['names'],
@@ -48,7 +51,7 @@ export function startTls(
   signal: AbortSignal,
 ): Promise<tls.TLSSocket> {
   const [first] = names;
-  // SNI carries no address, and no final dot.
+  // SNI allows neither an IP address nor a trailing dot.
   const servername = net.isIP(first) ? '' : first.replace(/\.$/, '');
   const checkServerIdentity = (_: string, certificate: tls.PeerCertificate): Error | undefined => {
     const mismatches = names.map((name) => mismatchOf(name, certificate));
@@ -88,7 +91,7 @@ export async function during<T>(socket: net.Socket, signal: AbortSignal, step: (
   let abort = (): void => undefined;
   const aborted = new Promise<never>((_, reject) => (abort = () => reject(new Error('aborted'))));
   signal.addEventListener('abort', abort);
-  // Between two steps nobody listens. The next one finds the socket closed.
+  // No step listens for an error that comes between two steps. The next step then finds the socket closed.
   socket.on('error', () => undefined);
   try {
     signal.throwIfAborted();

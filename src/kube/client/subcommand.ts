@@ -8,7 +8,7 @@ import type { Reply, Transport } from './transport.ts';
 export interface RequestOptions {
   /** How long one request may take, from `--request-timeout`. Zero sets no limit, and a watch never has one. */
   timeoutMs: number;
-  /** Is given one line for each request that has been answered. */
+  /** It is called with one line for each request that has been answered. */
   trace?: (line: string) => void;
 }
 
@@ -45,7 +45,7 @@ async function sendInTime(
     );
   const cancel = timeoutMs > 0 && exchange.lastsMs === undefined ? clock.after(timeoutMs, giveUp) : undefined;
   const signal = exchange.signal ? AbortSignal.any([exchange.signal, deadline.signal]) : deadline.signal;
-  // A long timeout is a wish to wait, so it also extends how long the server may be silent.
+  // A user who sets a long timeout is willing to wait, so it also extends how long the server may be silent.
   const silenceMs = Math.max(exchange.silenceMs, timeoutMs + 1000);
   const outcome = await transport
     .send(cancel ? { ...exchange, signal, silenceMs } : exchange)

@@ -1,4 +1,5 @@
-// Carries requests to the API server, and decides what a failed one means for itself and for the others.
+// Sends requests to the API server. When one fails, it decides whether to send it again, and whether to give up the
+// other requests and connections too.
 import { setMaxListeners } from 'node:events';
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { codeOf, messageOf } from '../../basics/errors.ts';
@@ -17,19 +18,21 @@ export interface Reply {
 }
 
 export interface Transport {
-  /** Whether requests share a connection that is pinged, as far as the last one tells. */
+  /** Whether requests share an HTTP/2 connection, which is pinged. This is judged by the newest connection. */
   readonly isMultiplexed: boolean;
   send(exchange: Exchange): Promise<Reply>;
 }
 
 const MOST_REFUSALS = 5;
-// How long watches stay on a connection that is to close. Moving at once, they might never get steady.
+// How long watches stay on a connection that is being closed. If they moved immediately, they might never stay open
+// long enough to count as steady.
 const DRAIN_MS = 5000;
 
 export class HttpTransport implements Transport {
   private readonly pathPrefix: string;
   private pool: Pool | undefined;
-  // Not a Set: the tables that a busy Set discards still point at their entries, which makes those outlive young collections.
+  // This is an array to save memory. The hash tables that a busy Set discards still point at their entries, which then
+  // survive the young generation's garbage collections.
   private readonly active: Attempt[] = [];
   private readonly knownSignals = new WeakSet<AbortSignal>();
   private readonly closing = new AbortController();
@@ -64,7 +67,8 @@ export class HttpTransport implements Transport {
           break;
         case 'broke':
           if (result.how === 'refused' && ++refusals < MOST_REFUSALS) continue;
-          // Every write has a precondition. But a delete also rests on reads, which its caller has to repeat.
+          // A write is safe to repeat, because it has a precondition. A delete is not, because it also depends on reads
+          // that its caller has to repeat first.
           if (result.how !== 'stale' || !isFirst || exchange.method === 'DELETE')
             throw this.unreachable(result.cause, access);
           if (!pool.isMultiplexed) pool.retireQuiet(Infinity);
@@ -109,7 +113,9 @@ export class HttpTransport implements Transport {
     );
   }
 
-  /** Also resolves when the exchange is aborted. Others may be waiting for the same connection. */
+  /**
+   * Waits for a new connection. If the request is aborted, only the wait ends, as others may need the connection too.
+   */
   private async grow(pool: Pool, { signal, silenceMs }: Exchange): Promise<void> {
     const over = new AbortController();
     signal?.addEventListener('abort', () => over.abort(), { signal: over.signal });
@@ -147,7 +153,7 @@ export class HttpTransport implements Transport {
     for (const attempt of this.active.filter(isMeant)) attempt.stop({ type: 'stopped', error });
   }
 
-  // A watch would keep the connection open for minutes, beside its successor.
+  // Moves the watches off a connection that is being closed. They would otherwise keep it open for minutes.
   private async drain(draining: Connection): Promise<void> {
     if (!draining.isMultiplexed) return;
     await sleep(this.clock, DRAIN_MS, this.closing.signal);
@@ -157,14 +163,15 @@ export class HttpTransport implements Transport {
     );
   }
 
-  // Whatever silenced one request has most likely silenced all that were open with it.
+  // Gives up the connections that may be dead. What has silenced one request has most likely silenced the others too.
   private distrust(pool: Pool, { forMs, isOverdue }: AttemptResult & { type: 'silent' }): ApiUnreachable {
     const error = new ApiUnreachable(
       `the API server at ${this.server.origin} was silent for ${Math.round(forMs / 100) / 10} s`,
     );
-    // A request may just be slow, so others are left to finish. Ending a watch takes the server no time.
+    // An ordinary request may just be slow, so the others may finish. But a working server ends a watch on time, so an
+    // overdue watch puts every connection in doubt.
     const suspects = pool.retireQuiet(isOverdue ? Infinity : this.clock.now() - forMs / 2);
-    // A watch that has a connection to itself proves that itself.
+    // A watch with its own HTTP/1.1 connection is left alone, because its own deadline will test that connection.
     const isLost = ({ connection, isOpenWatch }: Attempt): boolean =>
       suspects.includes(connection) && (isOpenWatch ? connection.isMultiplexed : isOverdue);
     this.stop(isLost, error);

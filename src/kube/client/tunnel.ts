@@ -7,7 +7,7 @@ import { SocksClient } from 'socks';
 import { messageOf } from '../../basics/errors.ts';
 import { addressOf, connectTcp, type DialedSocket, during, startTls } from './sockets.ts';
 
-/** `secured` is for an HTTPS proxy. */
+/** `secured` holds the TLS options for an HTTPS proxy, and is undefined for any other. */
 export async function connectThrough(
   proxy: URL,
   secured: ConnectionOptions | undefined,
@@ -32,7 +32,7 @@ export async function connectThrough(
     }
   } catch (error) {
     signal.throwIfAborted();
-    // Not the whole URL, which may hold a password.
+    // The message does not quote the whole URL, which may hold a password.
     throw new Error(`the proxy at ${proxy.protocol}//${proxy.host} failed: ${messageOf(error)}`, {
       cause: error,
     });

@@ -1,4 +1,4 @@
-// What it takes to reach a cluster, wherever that was written down.
+// The configuration for reaching a cluster, whether it comes from a kubeconfig, from flags or from a service account.
 import { FatalError } from '../../basics/errors.ts';
 import type { Login, PemSource } from '../auth/login.ts';
 
@@ -33,24 +33,24 @@ export function serverFlagOf({ caller }: ConfigSources): string {
 export interface Route {
   server: URL;
   proxy: URL | undefined;
-  /** The server's certificate must be for one of these. The first is asked for. */
+  /** The server's certificate must be valid for one of these names. The first is sent by SNI. */
   names: [string, ...string[]];
   isVerified: boolean;
   allowsHttp2: boolean;
-  /** In PEM. They are slow to parse, and so read only if needed. */
+  /** Returns the system's root certificates in PEM. They are slow to parse, so they are read only if needed. */
   systemRoots: () => string[];
 }
 
 export interface ClusterConfig {
-  /** For messages. */
+  /** Where the configuration came from, for messages. */
   origin: string;
   route: Route;
-  /** Without it, the system's roots are trusted. */
+  /** The CA that has signed the server's certificate. Without it, the system's roots are trusted. */
   authority: PemSource | undefined;
   clientCertificate: { cert: PemSource; key: PemSource } | undefined;
   login: Login | undefined;
   impersonation: Record<string, string[]>;
-  /** The context's, or the pod's. */
+  /** The namespace of the kubeconfig's context, or of the pod. */
   namespace: string | undefined;
 }
 
@@ -63,7 +63,7 @@ export function parseServer(address: string, name: string, defaultScheme: 'http'
   throw new BadClusterConfig(`${name} is not an http or https URL; correct it`);
 }
 
-/** An IPv6 address comes without its brackets. */
+/** Returns the URL's host. An IPv6 address is returned without its brackets. */
 export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, '');
 }

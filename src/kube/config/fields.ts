@@ -1,4 +1,5 @@
-// Reads YAML or JSON field by field. Only what is read must be right, and no message quotes a value.
+// Reads YAML or JSON field by field. Only the fields that are read are validated. No message quotes a value, because it
+// may be a secret.
 import { CORE_SCHEMA, load, type Mark, Type, types, YAMLException } from 'js-yaml';
 import { isRecord } from '../../basics/text.ts';
 import { BadClusterConfig } from './config.ts';
@@ -8,7 +9,7 @@ declare module 'js-yaml' {
   export const types: Record<'merge' | 'binary', Type>;
 }
 
-// As in Go, a date stays text, and a tag of the file's own means nothing.
+// As in Go, a date stays a string, and a custom tag is ignored.
 const ANY_TAG = (['scalar', 'sequence', 'mapping'] as const).map(
   (kind) => new Type('!', { kind, multi: true }),
 );
@@ -22,7 +23,7 @@ export class ConfigFields {
     private readonly keysFromFlags: readonly string[] = [],
   ) {}
 
-  /** Of a repeated key, the last counts. `origin` is what messages call the text. */
+  /** If a key is repeated, the last one counts. `origin` names the text in messages. */
   static parse(text: string, origin: string): ConfigFields {
     let values: unknown;
     try {
@@ -53,12 +54,12 @@ export class ConfigFields {
     return this.raw(key) !== undefined;
   }
 
-  /** Null counts as absent. */
+  /** Returns the field's value, or undefined if it is absent or null. */
   raw(key: string): unknown {
     return Object.hasOwn(this.values, key) ? (this.values[key] ?? undefined) : undefined;
   }
 
-  /** Empty if absent. */
+  /** Returns an empty string if the field is absent. */
   text(key: string): string {
     return this.asText(this.raw(key), key);
   }
@@ -117,7 +118,7 @@ export class ConfigFields {
   }
 }
 
-// Go never looks at the rest.
+// Go reads only the first YAML document, so errors in the others must not matter.
 function firstDocumentOf(text: string): string {
   const start = text.search(/^[ \t]*[^\s#%]/m);
   const markers = [...text.matchAll(/^(---|\.\.\.)(?!\S)/gm)];

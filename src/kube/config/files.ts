@@ -7,7 +7,7 @@ import { ConfigFields } from './fields.ts';
 
 export interface KubeconfigEntry {
   fields: ConfigFields;
-  /** The folder of its file, where relative paths start. */
+  /** The folder of the entry's file. Relative paths are resolved against it. */
   folder: string;
 }
 

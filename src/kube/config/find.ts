@@ -1,4 +1,7 @@
-// Chooses where the configuration comes from, by kubectl's rules. It never falls back to localhost.
+// This folder works out how to reach a cluster: the server's address, the proxy and the login. It reads kubeconfigs,
+// kubectl's flags and the pod's service account, and gives the client one `ClusterConfig`.
+//
+// This file chooses among those sources by kubectl's rules. Unlike kubectl, it never falls back to localhost.
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { readNamedFile } from '../auth/login.ts';
@@ -65,7 +68,7 @@ function fromServiceAccount(
   const namespace = existsSync(namespaceFile) ? readNamedFile('namespace', namespaceFile).trim() : '';
   return {
     origin: 'the service account',
-    // A proxy in a pod's environment is meant for the outside world.
+    // A proxy in a pod's environment is meant for traffic that leaves the cluster, so it is not used.
     route: {
       server,
       proxy: undefined,

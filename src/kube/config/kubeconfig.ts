@@ -78,7 +78,7 @@ export function fromKubeconfigs(
     : undefined;
   const config = {
     origin,
-    // A proxy in a pod's environment is meant for the outside world.
+    // A proxy in a pod's environment is meant for traffic that leaves the cluster, so it is not used.
     route: routeTo(
       server,
       cluster.fields,
@@ -95,7 +95,7 @@ export function fromKubeconfigs(
 }
 
 function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, sources: ConfigSources): URL {
-  // An address without a scheme means http to client-go. That cannot be meant if anything here needs TLS.
+  // client-go takes an address without a scheme to mean http. Here it means https if any setting needs TLS.
   const needsTls =
     hasCredentials(user) ||
     pemAt(cluster, 'certificate-authority') !== undefined ||
@@ -110,7 +110,8 @@ function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, sources: Conf
 function routeTo(server: URL, cluster: ConfigFields, isOverridden: boolean, env: Variables): Route {
   const proxyUrl = cluster.text('proxy-url');
   const names: Route['names'] = [cluster.text('tls-server-name') || hostOf(server)];
-  // The kubeconfig's name was meant for the address that --master or --server has replaced.
+  // The kubeconfig's tls-server-name was meant for the address that --master or --server replaced, so the new host is
+  // accepted too.
   if (isOverridden) names.push(hostOf(server));
   return {
     server,

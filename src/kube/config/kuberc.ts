@@ -1,4 +1,4 @@
-// Holds a subcommand to the policy for exec plugins that its user has set for kubectl.
+// Applies the user's kubectl policy for exec plugins, from the kuberc file, to the subcommands.
 import { accessSync, constants } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
 import type { Variables } from './config.ts';
@@ -24,7 +24,7 @@ function findPreference({ KUBERC, KUBECTL_KUBERC, HOME, USERPROFILE }: Variables
   try {
     return home ? readPreference(join(home, '.kube', 'kuberc')) : undefined;
   } catch {
-    // kubectl too goes on without a file that nobody has asked for.
+    // Like kubectl, this ignores a missing or broken kuberc unless the user has named the file.
     return undefined;
   }
 }

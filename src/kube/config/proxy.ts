@@ -5,7 +5,7 @@ import { BadClusterConfig, hostOf, type Variables } from './config.ts';
 
 const NEVER_PROXIED = ['127.0.0.0/8', '::1'];
 
-/** `name` says where the address was given. It is never quoted, as it may hold a password. */
+/** `name` says where the address was given. The error never quotes the address, as it may hold a password. */
 export function parseProxy(address: string, name: string): URL {
   if (/^(https?|socks5h?):\/\/[^/]/i.test(address) && URL.canParse(address)) return new URL(address);
   throw new BadClusterConfig(`${name} is not an http, https or socks5 URL; correct it`);
@@ -23,7 +23,7 @@ export function proxyFromEnvironment(server: URL, env: Variables): URL | undefin
   const exceptions = [...NEVER_PROXIED, ...(env[spellingOf('NO_PROXY')] ?? '').split(',')];
   if (exceptions.some((rule) => covers(rule.trim().toLowerCase(), host, port))) return undefined;
   if (address.includes('://')) return parseProxy(address, variable);
-  // Go passes over a value that is no address at all.
+  // Go ignores a value that is not an address at all.
   return URL.canParse(`http://${address}`) ? new URL(`http://${address}`) : undefined;
 }
 

@@ -37,11 +37,14 @@ export function clientCertificateOf(user: KubeconfigEntry): ClusterConfig['clien
   throw user.fields.wrong('client-key', 'is missing; the client-certificate needs it');
 }
 
-/** The first that is set: a token, a password, the auth-provider, and without a client certificate the plugin. */
+/**
+ * Returns the first login that is set: a token, a password, an exec plugin or the auth-provider. A client certificate
+ * takes the place of an exec plugin.
+ */
 export function loginOf(user: KubeconfigEntry, context: LoginContext): Login | undefined {
   const { fields } = user;
   const token = fields.text('token');
-  // The second is client-node's spelling, whose path starts at the working folder.
+  // `token-file` is client-node's spelling. Its path is relative to the working folder.
   const file = pathAt(user, 'tokenFile') ?? (token ? '' : fields.text('token-file'));
   if (token || file) return bearerToken({ token, file });
   if (fields.text('username')) return basicLogin(fields.text('username'), fields.text('password'));
@@ -126,7 +129,7 @@ export function impersonationOf(user: ConfigFields): ClusterConfig['impersonatio
   return headers;
 }
 
-// The server undoes the percent-encoding of what a header's name cannot hold.
+// Percent-encodes the characters that a header's name cannot hold. The API server decodes them.
 function headerName(key: string): string {
   const encode = (found: string): string => Buffer.from(found).toString('hex').replace(/../g, '%$&');
   return key.replace(/[^\w!#$&'*+.^`|~-]+/g, encode).toLowerCase();

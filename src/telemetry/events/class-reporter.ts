@@ -1,4 +1,5 @@
-// Keeps one class's Events in step with its condition and its annotations, at a pace of its own.
+// Keeps the Events of one StorageClass up to date with the driver's condition and with its invalid annotations. It
+// limits how often it writes.
 import { isDeepStrictEqual } from 'node:util';
 import type { Backoff } from '../../basics/backoff.ts';
 import { type Cancel, type Clock, sleep } from '../../basics/clock.ts';
@@ -17,16 +18,18 @@ export interface ReporterContext {
   failed(error: unknown): void;
 }
 
-/** What the API server has been told of the driver. At first, an earlier leader may have told it anything. */
+/**
+ * What the Events currently say about the driver. It starts as unknown, because an earlier leader may have written any.
+ */
 type OnRecord = 'unknown' | 'well' | { trouble: Trouble | undefined; at: number; count: number };
 
-// Segments tend to fail together, and a driver that restarts is often back by then.
+// A report waits this long, because segments tend to fail together, and a restarting driver is often back by then.
 const GATHER_MS = 1000;
 const PACE: Rate = { perSecond: 1 / 3, burst: 5 };
 const RETRY: Backoff = { startMs: 1000, maxMs: RENEWAL_MS };
-// A restarting API server answers 403 for a moment. After so many in a row, the permission is really missing.
+// A restarting API server answers 403 for a moment. After this many in a row, the permission is really missing.
 const MOST_REFUSALS = 5;
-// The API server drops an Event after an hour. In local mode every copy renews this one, so it is done seldom.
+// The API server drops an Event after an hour. In local mode every copy renews this one, so renewals are rare.
 const ANNOTATION_RENEWAL_MS = 20 * 60_000;
 
 export class ClassReporter {
@@ -37,14 +40,14 @@ export class ClassReporter {
   private cancelNextLook: Cancel | undefined;
 
   constructor(
-    /** Undefined once it is deleted. */
+    /** It is undefined once the StorageClass has been deleted. */
     public storageClass: StorageClass | undefined,
     private readonly context: ReporterContext,
   ) {
     this.throttle = new Throttle(PACE, context.clock);
   }
 
-  /** Has the class looked at soon. Any number of calls cost one look. */
+  /** Schedules an update of the Events. Calls that come close together share one update. */
   readonly touch = coalesce(async () => {
     const { clock } = this.context;
     await sleep(clock, GATHER_MS);
@@ -54,7 +57,7 @@ export class ClassReporter {
     if (waitMs !== undefined) this.cancelNextLook = clock.after(waitMs, () => void this.touch());
   });
 
-  /** Returns when to look again, even if nothing changes. */
+  /** Updates the Events. It returns the delay after which they must be updated again even if nothing changes. */
   private async look(storageClass: StorageClass): Promise<number | undefined> {
     const { clock } = this.context;
     const condition = this.context.conditionOf(storageClass.name);
@@ -98,7 +101,7 @@ export class ClassReporter {
     const count = (last?.count ?? 0) + 1;
     const since = new Date(Date.now() - (at - trouble.since));
     const message = describe(trouble, timestamp(since));
-    // A write whose reply is lost may have arrived all the same.
+    // This is noted before the write, because a write whose reply is lost may still have taken effect.
     this.onRecord = { trouble: undefined, at, count: count - 1 };
     await recorder.record(storageClass, { reason: REASONS.failing, message, since, count });
     this.onRecord = { trouble, at, count };
@@ -108,7 +111,8 @@ export class ClassReporter {
     const { recorder } = this.context;
     if (this.onRecord === 'well') return;
     if (this.onRecord !== 'unknown' || (await recorder.findsFailure(storageClass))) {
-      // If the second write fails, the first has removed the sign that a recovery is still to be recorded.
+      // The first write removes the label that shows a failure. If the second one fails, only this note remembers that
+      // the recovery is still to be recorded.
       const last = this.onRecord === 'unknown' ? { at: 0, count: 0 } : this.onRecord;
       this.onRecord = { ...last, trouble: undefined };
       await recorder.endFailure(storageClass);

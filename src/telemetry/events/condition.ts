@@ -1,4 +1,4 @@
-// How the driver is doing for one class, in a word and in a sentence.
+// Works out the driver's condition for one StorageClass, and describes it for an Event.
 import type { Failure, PairState } from '../../capacity/pair-state.ts';
 
 export type Trouble =
@@ -13,7 +13,7 @@ export type Trouble =
       text: string;
     };
 
-/** It is `unknown` while none fails, but some segment has not been asked yet. */
+/** It is `unknown` while no segment fails, but GetCapacity has not yet been called for all of them. */
 export type Condition = Trouble | { state: 'well' } | { state: 'unknown' };
 
 const MOST_EXAMPLES = 3;

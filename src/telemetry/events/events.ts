@@ -1,4 +1,5 @@
-// Watches the controller from outside, and has each class reported on when something about it changes.
+// Reports a failing driver and invalid annotations as Events on the StorageClass. It observes the controller, and tells
+// the `ClassReporter` of a StorageClass when something about it has changed.
 import type { Clock } from '../../basics/clock.ts';
 import { messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
@@ -18,7 +19,7 @@ export interface Observed {
 }
 
 export interface EventOptions extends Pick<ReporterContext, 'recorder' | 'failed'> {
-  /** Both end with the leadership. */
+  /** The clock's timers and the signal both end when this process stops being the leader. */
   clock: Clock;
   signal: AbortSignal;
 }
@@ -37,7 +38,7 @@ export function reportInEvents({ view, controller, driver }: Observed, options: 
 
   const setClass = (name: string, storageClass: StorageClass | undefined): void => {
     let reporter = reporters.get(name);
-    // Events belong to a UID, so a class that is made anew starts afresh.
+    // Events refer to a UID, so a StorageClass that is re-created gets a new reporter.
     if (reporter && reporter.storageClass?.uid !== storageClass?.uid) {
       reporter.storageClass = undefined;
       reporters.delete(name);
@@ -65,7 +66,10 @@ export function reportInEvents({ view, controller, driver }: Observed, options: 
   driver.returned.on(() => setAwaySince(undefined), signal);
 }
 
-/** The permission is optional, so its lack is worth one line in the life of the process. So is any other refusal. */
+/**
+ * Returns a function that logs a failure to record an Event. The permission is optional, so a missing one is logged
+ * only once in the life of the process. Any other failure is also logged only once.
+ */
 export function complainOnce(log: Log): (error: unknown) => void {
   const said = new Set<boolean>();
   return (error) => {

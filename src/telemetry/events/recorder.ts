@@ -1,4 +1,5 @@
-// Writes Events of a StorageClass. Their names are derived, so each report replaces the last of its kind.
+// Writes the Events of a StorageClass. An Event's name is derived from its reason, so a report replaces the previous
+// one.
 import { hash } from 'node:crypto';
 import { printable } from '../../basics/text.ts';
 import type { StorageClass } from '../../capacity/view/classes.ts';
@@ -28,7 +29,7 @@ export class Recorder {
   constructor(
     private readonly api: Api,
     private readonly identity: Identity,
-    /** In local mode. */
+    /** The name of this node. It is set only in local mode. */
     private readonly nodeName: string | undefined,
     private readonly leadership: Leadership,
   ) {}
@@ -57,7 +58,10 @@ export class Recorder {
     await this.api.write('create', { ...target, name: undefined }, event, this.leadership);
   }
 
-  /** Whether an earlier leader has left a failure on record. If this one may not look, it ends any unseen. */
+  /**
+   * Whether an earlier leader has left an ongoing failure. Without permission to read Events, this marks any such
+   * failure as ended, and returns false.
+   */
   async findsFailure(storageClass: StorageClass): Promise<boolean> {
     try {
       const target = this.target(storageClass, REASONS.failing);
@@ -73,7 +77,7 @@ export class Recorder {
     return false;
   }
 
-  /** The Event stays, as history. */
+  /** Removes the label that marks the failure as ongoing. The Event itself stays, as history. */
   async endFailure(storageClass: StorageClass): Promise<void> {
     const target = this.target(storageClass, REASONS.failing);
     const patch = { metadata: { labels: { [ONGOING_LABEL]: null } } };

@@ -52,7 +52,7 @@ function describeClosedNodeWithRoom(
   return [];
 }
 
-/** For a refusal that the published numbers do not explain. */
+/** Describes a refusal by the gate that the published numbers do not explain. */
 export function refusedByGate(quote: string): BlockingCause {
   return {
     code: 'refused-by-gate',

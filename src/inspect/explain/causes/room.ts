@@ -120,7 +120,7 @@ export function noNodeHasRoom(
   }
 }
 
-/** For a user who may not read the nodes. */
+/** Describes a lack of room to a user who may not read the nodes. */
 export function noSegmentHasRoom(
   request: ClaimRequest,
   best: ObjectInfo | undefined,
