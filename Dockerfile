@@ -1,5 +1,5 @@
 ARG BUILD_BASE=node:24-slim
-# It must have Node.js at /nodejs/bin/node.
+# If you use another base image, it must have Node.js at /nodejs/bin/node.
 ARG BASE=gcr.io/distroless/nodejs24-debian13:nonroot
 
 FROM $BUILD_BASE AS build
@@ -10,11 +10,11 @@ COPY scripts/build.js scripts/
 COPY src src
 RUN node scripts/build.js
 
-# The program writes no file, so the root file system can be read-only.
+# The program writes no files, so the container can run with a read-only root file system.
 FROM $BASE
 COPY --from=build /src/dist/csi-capacity.cjs /app/csi-capacity.cjs
-# A number, so that the kubelet can verify runAsNonRoot.
+# The user is given as a number, because the kubelet cannot verify runAsNonRoot for a user name.
 USER 65532:65532
-# These settings keep the memory small. docs/performance.md says what each one saves.
+# This variable and the Node.js options below reduce memory use. docs/performance.md says how much each one saves.
 ENV MALLOC_ARENA_MAX=1
 ENTRYPOINT ["/nodejs/bin/node", "--max-semi-space-size=2", "--heap-growing-percent=30", "--no-concurrent-recompilation", "--no-turbofan", "--no-maglev-inlining", "/app/csi-capacity.cjs"]

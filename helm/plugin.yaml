@@ -1,4 +1,5 @@
-# Helm 4 takes only a plugin as a post-renderer. Install it with: helm plugin install THIS_FOLDER
+# Helm 4 accepts only plugins as post-renderers, so this plugin runs `csi-capacity inject` as one.
+# Install it with: helm plugin install THIS_FOLDER
 apiVersion: v1
 type: postrenderer/v1
 name: csi-capacity

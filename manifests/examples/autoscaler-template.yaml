@@ -1,5 +1,5 @@
-# Tells the cluster autoscaler how much room a new node of one pool will have. Make one for each pool and class.
-# It has none of the sidecar's labels, so the sidecar leaves it alone.
+# Tells the cluster autoscaler how much free space a new node of one node pool will have. Create one such object for
+# each node pool and StorageClass. It does not have the sidecar's labels, so the sidecar leaves it alone.
 apiVersion: storage.k8s.io/v1
 kind: CSIStorageCapacity
 metadata:

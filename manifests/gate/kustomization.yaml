@@ -1,5 +1,5 @@
-# The placement gate. Set `namespace` and `images` in your own kustomization.
-# Do not give it a name prefix or suffix: the gate finds its webhook configuration and its Lease by their names.
+# Installs the placement gate. Set `namespace` and `images` in your own kustomization.
+# Do not use namePrefix or nameSuffix, because the gate finds its webhook configuration and its Lease by name.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

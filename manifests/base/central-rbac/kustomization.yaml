@@ -1,4 +1,4 @@
-# What central mode reads.
+# The permissions that only central mode needs: to watch Nodes and CSINodes, and to read its own pod.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

@@ -29,7 +29,7 @@ kind: Role
 metadata:
   name: csi-capacity-central
 rules:
-  # The start of the owner chain.
+  # The sidecar reads its own pod, and follows its owner references to find the owner for the capacity objects.
   - apiGroups: ['']
     resources: [pods]
     verbs: [get]

@@ -1,4 +1,4 @@
-# Local mode in a DaemonSet, with each Node as the owner of its objects.
+# Adds the sidecar to a DaemonSet, in local mode. Each Node owns the capacity objects that are published for it.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 resources:

@@ -3,7 +3,7 @@ kind: ClusterRole
 metadata:
   name: csi-capacity-local
 rules:
-  # Each copy reads only its own Node, which RBAC cannot express.
+  # Each sidecar reads only its own Node, but RBAC cannot limit a pod to the Node that it runs on.
   - apiGroups: ['']
     resources: [nodes]
     verbs: [get, list, watch]

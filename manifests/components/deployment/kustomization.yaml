@@ -1,4 +1,4 @@
-# Central mode in a Deployment, with leader election. The number of replicas stays as it is.
+# Adds the sidecar to a Deployment, in central mode with leader election. It does not change the number of replicas.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 resources:

@@ -1,4 +1,4 @@
-# The index -1 is the last container, which is the sidecar.
+# In these paths, the index -1 means the last container, which is the sidecar.
 - op: add
   path: /spec/template/spec/containers/-1/args
   value:

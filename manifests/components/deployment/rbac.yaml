@@ -3,7 +3,7 @@ kind: Role
 metadata:
   name: csi-capacity-deployment
 rules:
-  # The step from the pod to its Deployment.
+  # The sidecar reads its pod's ReplicaSet to find the Deployment, which owns the capacity objects.
   - apiGroups: ['apps']
     resources: [replicasets]
     verbs: [get]

@@ -1,4 +1,5 @@
-# Has the scheduler use the objects. Add it only once they are published: until then, no node would have room.
+# Turns on storage capacity tracking, so that kube-scheduler uses the capacity objects. Add this component only after
+# the sidecar has published them, because the scheduler treats a node without an object as full.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 patches:

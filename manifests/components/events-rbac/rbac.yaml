@@ -7,7 +7,7 @@ rules:
     resources: [events]
     verbs: [get, create, patch]
 ---
-# A RoleBinding, so that the rule holds in one namespace only.
+# This is a RoleBinding and not a ClusterRoleBinding, so that the permission applies in one namespace only.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata:

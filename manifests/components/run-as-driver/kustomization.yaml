@@ -1,4 +1,5 @@
-# For a driver that runs as root, and whose socket admits no one else. List it after the workload's component.
+# Runs the sidecar as root, for a driver whose socket only root can open.
+# List this component after the deployment, statefulset or daemonset component.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 patches:

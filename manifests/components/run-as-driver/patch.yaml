@@ -1,4 +1,4 @@
-# The socket's owner needs no capability, so all of them stay dropped.
+# The user that owns the socket needs no Linux capability to open it, so all capabilities stay dropped.
 - op: replace
   path: /spec/template/spec/containers/-1/securityContext/runAsNonRoot
   value: false

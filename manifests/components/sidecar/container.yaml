@@ -1,4 +1,5 @@
-# A JSON patch, so that the sidecar comes last and the driver stays kubectl's default container.
+# This is a JSON patch so that the sidecar is added as the last container. A strategic merge patch would put it first,
+# and kubectl would then use it as the pod's default container instead of the driver.
 - op: add
   path: /spec/template/metadata/labels/csi-capacity
   value: sidecar
@@ -36,7 +37,7 @@
         memory: 128Mi
       limits:
         memory: 256Mi
-    # No user id, so that OpenShift can assign one.
+    # There is no runAsUser here, so that OpenShift can assign a user ID.
     securityContext:
       runAsNonRoot: true
       allowPrivilegeEscalation: false

@@ -1,4 +1,5 @@
-# The container, and the permissions of every mode. The component for each kind of workload includes this one.
+# Adds the sidecar container and the permissions that it needs in every mode. You do not have to list this component,
+# because the deployment, statefulset and daemonset components include it.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 resources:

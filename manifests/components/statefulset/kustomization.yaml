@@ -1,4 +1,4 @@
-# Central mode in a StatefulSet with one replica.
+# Adds the sidecar to a StatefulSet, in central mode. It has no leader election, so use it with one replica only.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 resources:

@@ -1,4 +1,5 @@
-# A stand-in for your driver's workload. The label and the volume's name are what the components rely on.
+# A placeholder for your driver's workload. The components need two things from it: the label `csi-capacity: sidecar`,
+# and a volume named socket-dir that contains the driver's socket.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

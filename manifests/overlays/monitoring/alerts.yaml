@@ -6,7 +6,7 @@ spec:
   groups:
     - name: csi-capacity
       rules:
-        # The limit must stay well above --capacity-poll-interval.
+        # Keep the limit of 600 seconds well above --capacity-poll-interval.
         - alert: CSICapacityStale
           expr: max by (namespace, storage_class) (csi_capacity_oldest_reading_age_seconds) > 600
           for: 5m
@@ -23,7 +23,7 @@ spec:
           annotations:
             summary: The scheduler sees no room where nothing is published.
             description: Pod {{ $labels.pod }} lacks {{ $value }} capacity objects. Run kubectl csi-capacity check.
-        # Set both limits to the size of your usual volume.
+        # Change both limits from 10Gi to the size of your usual volume.
         - alert: CSICapacityNearlyExhausted
           expr: |
             max by (namespace, storage_class) (csi_capacity_published_largest_bytes) < 10 * 2^30
@@ -34,8 +34,9 @@ spec:
           annotations:
             summary: A class is nearly out of room.
             description: No segment of class {{ $labels.storage_class }} has room for a volume of 10Gi, after headroom and reservations. Run kubectl csi-capacity status -o wide.
-        # The first half finds a driver without a leader. A sidecar that is down or has never reached its driver does not
-        # know the driver's name, so the second half finds a workload that has only such sidecars.
+        # The first half of the expression finds a driver that has no leader. A sidecar that is down, or has never
+        # reached its driver, does not report the driver's name. So the second half finds a workload in which all
+        # sidecars are in that state.
         - alert: CSICapacityNotPublishing
           expr: |
             (
@@ -52,8 +53,9 @@ spec:
           annotations:
             summary: No replica publishes capacity.
             description: Every csi-capacity of {{ or $labels.driver_name $labels.workload "a driver" }} in namespace {{ $labels.namespace }} is down, or is waiting for its driver, the API server or the Lease. Its log says which.
-        # The next three alerts are about one sidecar. In local mode, the other nodes' copies hide it from the alert above.
-        # A container that crashes in a loop answers a scrape now and then, so this one takes an average.
+        # The next three alerts are each about a single sidecar. In local mode, the alert above stays quiet as long as
+        # the sidecar of any other node works.
+        # A container in a crash loop still answers some scrapes, so this alert uses an average.
         - alert: CSICapacitySidecarDown
           expr: avg_over_time(up{job=~".*csi-capacity"}[5m]) < 0.5 and up
           for: 10m
@@ -86,7 +88,7 @@ spec:
           annotations:
             summary: No csi-capacity is being scraped.
             description: The other alerts cannot fire. Check the pods and the PodMonitor.
-    # These are quiet in a cluster that has no placement gate.
+    # These alerts never fire in a cluster that has no placement gate.
     - name: csi-capacity-gate
       rules:
         - alert: CSICapacityGateNotDeciding
@@ -97,7 +99,8 @@ spec:
           annotations:
             summary: Pods are being placed without the placement gate.
             description: No copy of the gate is ready, so a pod with several volumes can get stuck. Run kubectl csi-capacity check, and read the gate's log.
-        # The scheduler tries a refused pod again every 10 s, so refusals that never stop mean a pod that is never placed.
+        # The scheduler retries a refused pod about every 10 s, so a steady rate of refusals means that some pod is
+        # not getting placed.
         - alert: CSICapacityGateKeepsRefusing
           expr: sum(rate(csi_capacity_gate_decisions_total{outcome="refused"}[5m])) > 0.05
           for: 20m

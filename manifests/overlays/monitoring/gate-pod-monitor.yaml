@@ -1,10 +1,10 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor
 metadata:
-  # The gate's alert expects the name to end in csi-capacity-gate, because it becomes the label `job`.
+  # This name becomes part of the label `job`. Keep csi-capacity-gate at its end, because an alert selects by that.
   name: csi-capacity-gate
 spec:
-  # There is one gate for the cluster, so it is seldom in the driver's namespace.
+  # One gate serves the whole cluster, so it is usually not in the driver's namespace.
   namespaceSelector:
     any: true
   selector:

@@ -1,4 +1,5 @@
-# For the Prometheus Operator, and a Grafana that loads dashboards from ConfigMaps.
+# Adds PodMonitors and alerts for the Prometheus Operator, and a dashboard for a Grafana that loads dashboards from
+# ConfigMaps. Set `namespace` to the driver's namespace.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: csi-driver

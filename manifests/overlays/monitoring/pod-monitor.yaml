@@ -1,15 +1,16 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor
 metadata:
-  # The alerts expect the name to end in csi-capacity, because it becomes the label `job`.
+  # This name becomes part of the label `job`. Keep csi-capacity at its end, because the alerts select by that.
   name: csi-capacity
 spec:
-  # The port's name alone picks the sidecars out of the namespace's pods, because inject adds no label to a pod.
+  # `inject` adds no label to a pod, so this selects all pods of the namespace. Only those that have a port named
+  # capacity-http are scraped.
   selector: {}
   podMetricsEndpoints:
     - port: capacity-http
       path: /metrics
-      # These add the label `workload`: the name of the pod's DaemonSet, StatefulSet or Deployment.
+      # These rules add the label `workload`, which is the name of the pod's DaemonSet, StatefulSet or Deployment.
       relabelings:
         - sourceLabels: [__meta_kubernetes_pod_controller_name]
           targetLabel: workload

@@ -8,14 +8,15 @@ replacements:
       name: csi-capacity-events
       fieldPath: metadata.namespace
     targets:
-      # The service account stays where it is.
+      # The ServiceAccount stays in the driver's namespace, so the subject has to name that namespace.
       - select:
           kind: RoleBinding
           name: csi-capacity-events
         fieldPaths: [subjects.0.namespace]
         options:
           create: true
-      # Other drivers have their bindings in default too.
+      # This appends the driver's namespace to the RoleBinding's name, because other drivers have theirs in `default`
+      # too.
       - select:
           kind: RoleBinding
           name: csi-capacity-events
