@@ -1,5 +1,5 @@
 // Reads text and JSON that come from outside the program, and makes text safe to print.
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 
@@ -14,6 +14,15 @@ export function readTextFile(path: string): string {
   return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
+/** Returns the names in a folder, or none if it cannot be read. */
+export function filesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch {
+    return [];
+  }
+}
+
 // Without a byte-order mark, UTF-16 is recognised by the zero byte in a first character that is ASCII.
 export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
@@ -23,6 +32,11 @@ export function encodingOf([first, second]: Buffer): string {
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Formats a time as Kubernetes does, to the second. */
+export function timestamp(time: Date | number): string {
+  return new Date(time).toISOString().replace(/\.\d+/, '');
 }
 
 /** A bigint becomes a string, because a JSON number is not exact beyond 2^53. */

@@ -1,7 +1,8 @@
 // Recognises common mistakes in the command line of `inject`, and says what was probably meant.
-import { readdirSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { Command } from 'commander';
+import { filesIn } from '../basics/text.ts';
 import { messageOf } from '../basics/errors.ts';
 import { nearest } from '../basics/nearest.ts';
 import { kindOf } from '../kube/spellings.ts';
@@ -55,14 +56,6 @@ function meaningOf(word: string, workload: string | undefined): string | undefin
   if (workload !== undefined && kindOf(workload)) return `--workload ${workload}/${word}`;
   if (word.includes('/') && kindOf(dirname(word))) return `--workload ${word}`;
   return sidecarFlagNames().includes(`--${word.replace(/=.*/s, '')}`) ? `-- --${word}` : undefined;
-}
-
-function filesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder);
-  } catch {
-    return [];
-  }
 }
 
 function sidecarFlagNames(): string[] {

@@ -26,8 +26,6 @@ export interface DriverOptions extends DriverConnectionOptions {
   log: Log;
 }
 
-export class DriverChanged extends FatalError {}
-
 const RETRY_MS = 250;
 // Some drivers log in to their back end on each Probe, and many failed log-ins lock an account.
 const WHILE_FAILING: Backoff = { startMs: 500, maxMs: 30_000 };
@@ -135,13 +133,11 @@ export class Driver implements ManagedDriver {
 
 function assertSame(expected: DriverInfo, found: DriverInfo): void {
   if (found.name !== expected.name) {
-    throw new DriverChanged(
+    throw new FatalError(
       `another driver answers: ${found.name} in place of ${expected.name}; check --csi-address, and restart`,
     );
   }
   if (!isDeepStrictEqual(found, expected)) {
-    throw new DriverChanged(
-      `driver ${found.name} came back with another topology; restart to publish for it`,
-    );
+    throw new FatalError(`driver ${found.name} came back with another topology; restart to publish for it`);
   }
 }

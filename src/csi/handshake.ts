@@ -12,7 +12,6 @@ import {
 import { DRIVER_NAME_RULE, type DriverInfo, failedWith, isDriverName } from './types.ts';
 
 export class DriverNotReady extends Error {}
-export class DriverUnsuitable extends FatalError {}
 
 const CHECK_ADDRESS = "check that --csi-address is the socket of a CSI driver's controller";
 
@@ -23,7 +22,7 @@ export async function handshake(connection: DriverConnection, askNode: boolean):
   ): Promise<Response> =>
     connection.call(method, {}).catch((error: unknown) => {
       if (failedWith(error, 'Unimplemented'))
-        throw new DriverUnsuitable(`the driver does not implement ${method.path}; ${remedy}`);
+        throw new FatalError(`the driver does not implement ${method.path}; ${remedy}`);
       throw error;
     });
 
@@ -33,7 +32,7 @@ export async function handshake(connection: DriverConnection, askNode: boolean):
 
   const { name = '' } = await ask(GET_PLUGIN_INFO);
   if (!isDriverName(name)) {
-    throw new DriverUnsuitable(
+    throw new FatalError(
       `the driver's name ${JSON.stringify(name.slice(0, 100))} is invalid; it must be ${DRIVER_NAME_RULE}`,
     );
   }
@@ -41,7 +40,7 @@ export async function handshake(connection: DriverConnection, askNode: boolean):
   const plugin = await ask(GET_PLUGIN_CAPABILITIES);
   const controller = await ask(CONTROLLER_GET_CAPABILITIES, `GET_CAPACITY is needed, so ${CHECK_ADDRESS}`);
   if (!controller.capabilities?.some(({ rpc }) => rpc?.type === 'GET_CAPACITY')) {
-    throw new DriverUnsuitable(
+    throw new FatalError(
       `driver ${name} lacks the GET_CAPACITY capability; turn it on in the driver, or remove this sidecar`,
     );
   }

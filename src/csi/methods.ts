@@ -8,7 +8,7 @@ type Empty = Record<string, never>;
 /** As protobufjs presents the messages: a field at its default is absent, and an int64 is a string. */
 interface Calls {
   Probe: [Empty, { ready?: { value?: boolean } }];
-  GetPluginInfo: [Empty, { name?: string; vendorVersion?: string }];
+  GetPluginInfo: [Empty, { name?: string }];
   GetPluginCapabilities: [Empty, { capabilities?: { service?: { type?: string | number } }[] }];
   ControllerGetCapabilities: [Empty, { capabilities?: { rpc?: { type?: string | number } }[] }];
   GetCapacity: [CapacityQuestion, { availableCapacity?: string; maximumVolumeSize?: { value?: string } }];

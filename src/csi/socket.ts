@@ -4,8 +4,6 @@ import { connect, type NetConnectOpts } from 'node:net';
 import { codeOf, messageOf } from '../basics/errors.ts';
 import type { DriverAddress } from './types.ts';
 
-export class SocketUnusable extends Error {}
-
 const KNOCK_MS = 5000;
 
 /**
@@ -35,7 +33,7 @@ export function knock(address: DriverAddress, signal: AbortSignal): Promise<void
     signal.addEventListener('abort', abort);
     socket.on('close', () => signal.removeEventListener('abort', abort));
     socket.on('timeout', () => socket.destroy(new Error('the connection is not accepted')));
-    socket.on('error', (error) => reject(new SocketUnusable(describeSocketError(error))));
+    socket.on('error', (error) => reject(new Error(describeSocketError(error))));
   });
 }
 

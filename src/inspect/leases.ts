@@ -1,6 +1,6 @@
 // Tells whether anybody still holds a Lease.
+import { timestamp } from '../basics/text.ts';
 import type { LeaseObject } from '../kube/resources.ts';
-import { timestamp } from './prose.ts';
 
 export interface LeaseEnd {
   how: 'was released' | 'has expired';

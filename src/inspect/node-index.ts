@@ -1,7 +1,9 @@
 // Finds the nodes that a selector matches, without trying every node.
 import { MultiMap } from '../basics/multimap.ts';
+import type { VolumeObject } from '../kube/resources.ts';
 import { formatTerm, labelChoices, matches, type Term } from '../kube/selectors.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
+import { reachOf } from '../scheduling/volumes.ts';
 import { Memo } from './memo.ts';
 import { byName } from './sources.ts';
 
@@ -44,6 +46,12 @@ export class NodeIndex {
   allowedBy(terms: readonly Term[]): ReadonlySet<NodeInfo> {
     const meaningful = terms.filter((term) => term.length > 0);
     return terms.length > 0 && meaningful.length === 0 ? new Set() : this.matchingAny(meaningful);
+  }
+
+  /** The nodes that can use an existing PV. */
+  reaching(volume: VolumeObject): ReadonlySet<NodeInfo> {
+    const terms = reachOf(volume);
+    return terms.length === 0 ? new Set() : this.matchingAny(terms);
   }
 
   private candidates(term: Term): readonly NodeInfo[] {

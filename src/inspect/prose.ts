@@ -32,11 +32,6 @@ export function noSuch(kind: string, name: string, candidates: Iterable<string>,
   return `There is no ${kind} named "${name}"${where}.${didYouMean(name, candidates)}`;
 }
 
-/** Kubernetes' spelling of a time, to the second. */
-export function timestamp(ms: number): string {
-  return new Date(ms).toISOString().replace(/\.\d+/, '');
-}
-
 /** Such as "2026-01-01T10:00:00Z (14 s ago)". */
 export function withAge(time: string, now: number): string {
   const seconds = Math.max(0, Math.floor((now - Date.parse(time)) / 1000));

@@ -1,5 +1,6 @@
 // Finds the drivers whose numbers nobody updates any more. The objects outlive their publisher and carry no time, so
 // the evidence is the publisher's Lease or, without an election, the workload that owns the objects.
+import { timestamp } from '../basics/text.ts';
 import { groupBy } from '../basics/multimap.ts';
 import { compareNames } from '../basics/units.ts';
 import { managerName } from '../capacity/view/identity.ts';
@@ -7,7 +8,7 @@ import { slug } from '../kube/names.ts';
 import { type LeaseObject, LEASES, type PodObject, PODS } from '../kube/resources.ts';
 import { readEventsOf, timeOf } from './events.ts';
 import { endOf } from './leases.ts';
-import { listedNodes, timestamp, withAge } from './prose.ts';
+import { listedNodes, withAge } from './prose.ts';
 import type { ClusterReader } from './reader.ts';
 import { byName, type ClassInfo, driverOf, type ObjectInfo } from './sources.ts';
 import { isWorkloadKind, resourceOf, type WorkloadObject } from './workloads.ts';

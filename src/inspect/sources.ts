@@ -3,16 +3,13 @@ import { type ClassSettings, settingsOf } from '../capacity/view/annotations.ts'
 import { waitsForConsumer } from '../capacity/view/classes.ts';
 import { DEDUCTED, type Deductions, parseDeductions } from '../capacity/view/deductions.ts';
 import { DRIVER_LABEL, MANAGER_LABEL } from '../capacity/view/identity.ts';
-import { FatalError } from '../basics/errors.ts';
 import { bytesOf } from '../kube/quantity.ts';
 import * as kube from '../kube/resources.ts';
 import { formatTerm, type Labels, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
-import { limitOf, type PublishedAmounts } from '../scheduling/room.ts';
+import { largestVolumeOf, type PublishedAmounts } from '../scheduling/room.ts';
 import { registrationsOf } from '../topology/cluster.ts';
-
-export class NotFound extends FatalError {}
 
 export interface ClassInfo {
   name: string;
@@ -119,7 +116,7 @@ export function byName<Named extends { name: string }>(items: readonly Named[]):
 
 /** An object without any capacity is full, whatever its `maximumVolumeSize` says. */
 export function isFull(object: PublishedAmounts): boolean {
-  return (limitOf(object) ?? 0n) <= 0n || object.capacity === 0n;
+  return largestVolumeOf(object) <= 0n || object.capacity === 0n;
 }
 
 /** The scheduler goes by the StorageClass. The label is used only for an object whose StorageClass is gone. */

@@ -3,7 +3,7 @@ import type { V1LabelSelector, V1PodTemplateSpec } from '@kubernetes/client-node
 import type { Resource, Stored } from '../kube/resources.ts';
 
 export type WorkloadObject = Stored<{
-  spec?: { replicas?: number; suspend?: boolean; selector?: V1LabelSelector; template?: V1PodTemplateSpec };
+  spec?: { replicas?: number; selector?: V1LabelSelector; template?: V1PodTemplateSpec };
   status?: {
     observedGeneration?: number;
     replicas?: number;
@@ -13,8 +13,6 @@ export type WorkloadObject = Stored<{
     desiredNumberScheduled?: number;
     currentNumberScheduled?: number;
     numberReady?: number;
-    // A Job has this.
-    active?: number;
   };
 }>;
 

@@ -21,8 +21,6 @@ export interface Leadership {
   guard: () => void;
 }
 
-export class LeadershipEnded extends Error {}
-
 const RELEASE_SILENCE_MS = 600;
 const SECOND_TRY_SHARE = 0.3;
 /** A wait after a failure takes at most this share of the time that is left until the renew deadline. */
@@ -195,7 +193,7 @@ export class Election {
     if (!leading) return;
     this.leading = undefined;
     leading.cancelDeadline();
-    leading.controller.abort(new LeadershipEnded(reason));
+    leading.controller.abort(new Error(reason));
     this.context.log.info('no longer the leader', { reason });
   }
 

@@ -24,9 +24,6 @@ export interface Owner {
   reportOrphan(): void;
 }
 
-export class OwnerChainTooShort extends FatalError {}
-export class OwnerNotFound extends FatalError {}
-
 /** Stands in for the tracker when --capacity-ownerref-level is -1. */
 export const NO_OWNER: Owner = {
   current: OPEN,
@@ -67,8 +64,8 @@ export class OwnerTracker implements Owner {
       const lookup = await this.find().catch((error: unknown) =>
         sleep(this.clock, this.delayAfter(error, failures)),
       );
-      if (lookup?.state === 'orphaned') throw new OwnerChainTooShort(lookup.problem);
-      if (lookup?.state === 'missing') throw new OwnerNotFound(lookup.problem);
+      if (lookup?.state === 'orphaned') throw new FatalError(lookup.problem);
+      if (lookup?.state === 'missing') throw new FatalError(lookup.problem);
       if (lookup) {
         this.accept(lookup, Infinity);
         return;

@@ -29,6 +29,11 @@ export function limitOf({ maximumVolumeSize, capacity }: PublishedAmounts): bigi
   return maximumVolumeSize ?? capacity;
 }
 
+/** The largest PVC that the scheduler would admit. It is zero if there is no object, or if that has no number. */
+export function largestVolumeOf(object: PublishedAmounts | undefined): bigint {
+  return (object && limitOf(object)) ?? 0n;
+}
+
 /** The result is equal for the StorageClasses that draw on the same space. */
 export function poolOf(storageClass: {
   name: string;

@@ -6,17 +6,17 @@ import type { ClusterView } from '../capacity/view/view.ts';
 
 export interface ClassCensus {
   /** The extremes of the readings. They are undefined while no pair of the StorageClass has a reading. */
-  largest: bigint | undefined;
-  smallest: bigint | undefined;
+  largest?: bigint;
+  smallest?: bigint;
   empty: number;
   failing: number;
   oldestReadingAt: number;
   reserved: bigint;
   /** The extremes of the objects' `capacity`. They are undefined while nothing is published for the StorageClass. */
-  largestPublished: bigint | undefined;
-  smallestPublished: bigint | undefined;
+  largestPublished?: bigint;
+  smallestPublished?: bigint;
   /** The largest PVC for which the scheduler would find a segment. */
-  largestVolume: bigint | undefined;
+  largestVolume?: bigint;
 }
 
 export interface Census {
@@ -85,17 +85,7 @@ export async function takeCensus(
 }
 
 function emptyClass(): ClassCensus {
-  return {
-    largest: undefined,
-    smallest: undefined,
-    empty: 0,
-    failing: 0,
-    oldestReadingAt: Infinity,
-    reserved: 0n,
-    largestPublished: undefined,
-    smallestPublished: undefined,
-    largestVolume: undefined,
-  };
+  return { empty: 0, failing: 0, oldestReadingAt: Infinity, reserved: 0n };
 }
 
 function larger(a: bigint | undefined, b: bigint | undefined): bigint | undefined {

@@ -23,8 +23,6 @@ export interface Routes {
 export const HEALTH_PATHS = ['/healthz', '/healthz/leader-election', '/readyz'] as const;
 type HealthPath = (typeof HEALTH_PATHS)[number];
 
-export class EndpointUnavailable extends FatalError {}
-
 export function serve({ host, port, metricsPath }: Endpoint, routes: Routes, log: Log): Promise<void> {
   const server = createServer((request, response) => {
     const [path] = (request.url ?? '').split('?');
@@ -47,9 +45,7 @@ export function serve({ host, port, metricsPath }: Endpoint, routes: Routes, log
 
   return new Promise((resolve, reject) => {
     server.on('error', (error) =>
-      reject(
-        new EndpointUnavailable(`cannot serve --http-endpoint: ${error.message}; choose another address`),
-      ),
+      reject(new FatalError(`cannot serve --http-endpoint: ${error.message}; choose another address`)),
     );
     server.listen(port, host, () => {
       const address = server.address();

@@ -106,52 +106,39 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
   gauge('csistoragecapacities_desired_current', 'Objects that should exist, and do.', census?.current);
   gauge('csistoragecapacities_obsolete', 'Objects that exist, and will be deleted.', census?.obsolete);
 
-  const byClass = (pick: (ofClass: ClassCensus) => Sample[1]): Sample[] =>
-    Array.from(census?.classes ?? [], ([name, ofClass]) => [{ storage_class: name }, pick(ofClass)]);
-  gauge(
-    'csi_capacity_largest_bytes',
-    'The largest reading of any segment.',
-    byClass((c) => c.largest),
-  );
-  gauge(
-    'csi_capacity_smallest_bytes',
-    'The smallest reading of any segment.',
-    byClass((c) => c.smallest),
-  );
-  gauge(
+  const classes = [...(census?.classes ?? [])];
+  const byClass = (name: string, help: string, pick: (ofClass: ClassCensus) => Sample[1]): void => {
+    const samples = classes.map(([key, ofClass]): Sample => [{ storage_class: key }, pick(ofClass)]);
+    gauge(name, help, samples);
+  };
+  byClass('csi_capacity_largest_bytes', 'The largest reading of any segment.', (c) => c.largest);
+  byClass('csi_capacity_smallest_bytes', 'The smallest reading of any segment.', (c) => c.smallest);
+  byClass(
     'csi_capacity_published_largest_bytes',
     'The largest capacity that is published for any segment.',
-    byClass((c) => c.largestPublished),
+    (c) => c.largestPublished,
   );
-  gauge(
+  byClass(
     'csi_capacity_published_smallest_bytes',
     'The smallest capacity that is published for any segment.',
-    byClass((c) => c.smallestPublished),
+    (c) => c.smallestPublished,
   );
-  gauge(
+  byClass(
     'csi_capacity_published_largest_volume_bytes',
     'The largest PVC that the scheduler would place in any segment.',
-    byClass((c) => c.largestVolume),
+    (c) => c.largestVolume,
   );
-  gauge(
-    'csi_capacity_empty_segments',
-    'Segments whose reading is zero.',
-    byClass((c) => c.empty),
-  );
-  gauge(
-    'csi_capacity_failing_pairs',
-    'Segments whose last GetCapacity failed.',
-    byClass((c) => c.failing),
-  );
-  gauge(
+  byClass('csi_capacity_empty_segments', 'Segments whose reading is zero.', (c) => c.empty);
+  byClass('csi_capacity_failing_pairs', 'Segments whose last GetCapacity failed.', (c) => c.failing);
+  byClass(
     'csi_capacity_reserved_bytes',
     'Room reserved for PVCs that have a node but no PV yet.',
-    byClass((c) => c.reserved),
+    (c) => c.reserved,
   );
-  gauge(
+  byClass(
     'csi_capacity_oldest_reading_age_seconds',
     'The longest that a segment has gone without an answer.',
-    byClass((c) => (now - c.oldestReadingAt) / 1000),
+    (c) => (now - c.oldestReadingAt) / 1000,
   );
 
   const byPair = (number: 'read' | 'published'): Sample[] =>

@@ -7,8 +7,6 @@ import { EVERYWHERE, type Segment, segmentOf } from './segment.ts';
 import { Segments } from './segments.ts';
 import type { Topology } from './topology.ts';
 
-export class NoNodeTopology extends FatalError {}
-
 /** Returns the topology of a driver whose volumes every node can reach. */
 export function flatTopology(): Topology {
   return fixed(EVERYWHERE, () => true);
@@ -22,13 +20,13 @@ export function nodeTopology(
   const labels = Object.entries(nodeTopology);
   if (labels.length === 0) {
     const lack = hasTopology ? 'NodeGetInfo returned none' : 'it lacks VOLUME_ACCESSIBILITY_CONSTRAINTS';
-    throw new NoNodeTopology(
+    throw new FatalError(
       `driver ${name} has no topology (${lack}), so this node's free space would be published for all nodes; turn topology on in the driver, or use central mode`,
     );
   }
   const invalid = labels.find(([key, value]) => !isLabel(key, value));
   if (invalid) {
-    throw new NoNodeTopology(
+    throw new FatalError(
       `driver ${name} reports the topology ${JSON.stringify(invalid.join('='))}, which is not a valid label; correct the driver`,
     );
   }

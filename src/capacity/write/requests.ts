@@ -13,9 +13,6 @@ import { type Identity, labelsOf, objectName } from '../view/identity.ts';
 import { type CapacityObject, createProjection } from '../view/object.ts';
 import type { Published } from '../view/published.ts';
 
-export class NamesTaken extends Error {}
-export class WatchBehind extends Error {}
-
 const NAME_ATTEMPTS = 32;
 
 export class Requests {
@@ -77,7 +74,7 @@ export class Requests {
       }
       if (await this.adopt(name, pair.key)) return 'adopted';
     }
-    throw new NamesTaken(
+    throw new Error(
       `all ${NAME_ATTEMPTS} names for this StorageClass and segment belong to other CSIStorageCapacity objects; delete those that are no longer needed`,
     );
   }
@@ -91,7 +88,7 @@ export class Requests {
     if (!isOurs || object.key !== key) return false;
     this.published.recordRead(object);
     if (this.published.of(key).length > 0) return true;
-    throw new WatchBehind(`${name} exists, but the watch says that it does not; etcd may have been restored`);
+    throw new Error(`${name} exists, but the watch says that it does not; etcd may have been restored`);
   }
 
   // A patch keeps the fields that others have added. It names the resource version, so it cannot change an object that

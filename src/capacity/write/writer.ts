@@ -21,7 +21,7 @@ import { sameAmounts } from '../view/object.ts';
 import { splitPairKey } from '../view/pairs.ts';
 import type { ObjectChange } from '../view/published.ts';
 import type { Write } from './diff.ts';
-import { type Requests, WatchBehind } from './requests.ts';
+import { type Requests } from './requests.ts';
 import { Retries } from './retries.ts';
 
 export interface Planner {
@@ -131,7 +131,7 @@ export class Writer {
     if (!isDeepStrictEqual(this.planner.plan(key), cleanup)) return false;
     if (isConfirmed) return true;
     this.planner.relist();
-    throw new WatchBehind(
+    throw new Error(
       'the object is not deleted, because the watches show it as obsolete but a direct read does not',
     );
   }

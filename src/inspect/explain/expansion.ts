@@ -5,7 +5,6 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { sizeOf } from '../../scheduling/volumes.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import type { ClaimRequest } from './question.ts';
-import { nodesReaching } from './reach.ts';
 
 /** This is part of the JSON output. */
 export interface Expansion {
@@ -28,7 +27,7 @@ export function expansionOf(
 
   const objects = cluster.bestObjects(className);
   let roomiest: { node: NodeInfo; room: bigint } | undefined;
-  for (const node of nodesReaching(volume, cluster.nodes)) {
+  for (const node of cluster.nodes.reaching(volume)) {
     // `maximumVolumeSize` is about new volumes, so it counts only if the object has no capacity.
     const room = objects.get(node)?.capacity ?? objects.get(node)?.maximumVolumeSize;
     if (room !== undefined && room > (roomiest?.room ?? -1n)) roomiest = { node, room };

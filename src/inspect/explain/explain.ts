@@ -3,7 +3,7 @@ import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, counted } from '../../basics/units.ts';
 import { gateRefusalOf, isGateOff } from '../../scheduling/gate.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { limitOf } from '../../scheduling/room.ts';
+import { largestVolumeOf } from '../../scheduling/room.ts';
 import { type Breakdown, hasDeductions } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import type { AuditFinding } from '../check/findings.ts';
@@ -206,7 +206,7 @@ function evidenceOf(
 
 function nodeVerdictOf({ request, node, verdict }: RequestOnNode, { breakdowns }: ExplainFacts): NodeVerdict {
   if (!verdict.best) return { name: node.name, volume: verdict.volume };
-  const limitBytes = limitOf(verdict.best) ?? 0n;
+  const limitBytes = largestVolumeOf(verdict.best);
   const breakdown = breakdowns.of(verdict.best);
   return {
     name: node.name,

@@ -1,4 +1,5 @@
 // Reads what kube-scheduler would look at for each question. Facts that only explain a "no" are read only after a "no".
+import { FatalError } from '../../basics/errors.ts';
 import { type PodObject, VOLUMES } from '../../kube/resources.ts';
 import { classNameOf } from '../../capacity/view/volumes.ts';
 import { claimsUsedBy } from '../../scheduling/claims.ts';
@@ -11,7 +12,7 @@ import { describeMissingNamespace } from '../names.ts';
 import { noSuch } from '../prose.ts';
 import { readStoppedPublishers } from '../publishers.ts';
 import type { ClusterReader, OptionalReader } from '../reader.ts';
-import { CLASSES, DRIVERS, NODES_WITH_TAINTS, NotFound, OBJECTS } from '../sources.ts';
+import { CLASSES, DRIVERS, NODES_WITH_TAINTS, OBJECTS } from '../sources.ts';
 import { UNBOUND_CLAIMS } from '../unbound-claims.ts';
 import { ClusterSnapshot } from './cluster.ts';
 import type { ExplainContext } from './context.ts';
@@ -58,7 +59,7 @@ export async function readSizeFacts(
   const clusterFacts = await readCluster(reader);
   const { lists, classes } = clusterFacts.cluster;
   if (lists.classes && !classes.has(className))
-    throw new NotFound(noSuch('StorageClass', className, classes.keys()));
+    throw new FatalError(noSuch('StorageClass', className, classes.keys()));
   return factsOf(
     [{ requests: [{ name: undefined, className, bytes }] }],
     reader,

@@ -2,7 +2,7 @@
 import type { PodObject } from '../../kube/resources.ts';
 import { isBound } from '../../scheduling/claims.ts';
 import { gateRefusalOf } from '../../scheduling/gate.ts';
-import { limitOf } from '../../scheduling/room.ts';
+import { largestVolumeOf } from '../../scheduling/room.ts';
 import { describeDeductions } from './causes/advice.ts';
 import type { BlockingCause } from './causes/cause.ts';
 import * as ofClaim from './causes/claims.ts';
@@ -127,8 +127,7 @@ function noRoomInAnyObject(requestWithRule: RequestWithRule, context: ExplainCon
 }
 
 function mostRoom({ request }: RequestWithRule, cluster: ClusterSnapshot): bigint {
-  const object = cluster.roomiestObject(request.className);
-  return (object && limitOf(object)) ?? 0n;
+  return largestVolumeOf(cluster.roomiestObject(request.className));
 }
 
 function allExcluded(placement: Placement, context: ExplainContext): Found {

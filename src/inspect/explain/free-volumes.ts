@@ -7,7 +7,6 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { isOnOffer, isPromisedTo, sizeOf } from '../../scheduling/volumes.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import type { ClaimRequest } from './question.ts';
-import { nodesReaching } from './reach.ts';
 
 /** The suitable PVs that name the PVC. If there is one, it is the only choice. */
 export function volumesPromisedTo(request: ClaimRequest, cluster: ClusterSnapshot): VolumeObject[] {
@@ -33,7 +32,7 @@ export function freeVolumesFor(
   for (const group of groupBy(choices.sort(bySize), ({ spec }) =>
     JSON.stringify(spec?.nodeAffinity ?? null),
   ).values()) {
-    for (const node of nodesReaching(group[0], cluster.nodes)) groupsByNode.add(node.name, group);
+    for (const node of cluster.nodes.reaching(group[0])) groupsByNode.add(node.name, group);
   }
   return (node, taken) =>
     [...groupsByNode.get(node.name)]

@@ -1,4 +1,5 @@
 // Turns what the user has named into questions: it reads the pods and the PVCs, and finds the pods of a workload.
+import { FatalError } from '../../basics/errors.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import {
   type ClaimObject,
@@ -15,7 +16,6 @@ import { describeEvent, readEventsOf, timeOf } from '../events.ts';
 import { describeMissingNamespace, readNames } from '../names.ts';
 import { noSuch } from '../prose.ts';
 import { type ClusterReader, type OptionalReader, UNREADABLE } from '../reader.ts';
-import { NotFound } from '../sources.ts';
 import { resourceOf, type WorkloadKind, type WorkloadObject } from '../workloads.ts';
 import { requestOf, requestOfPod, type Question } from './question.ts';
 
@@ -74,7 +74,7 @@ export async function readSubjects(
       ` in namespace ${namespace}`,
     );
     const hint = await describeMissingNamespace(reader, namespace);
-    throw new NotFound(`${sentence} ${hint ?? 'For another namespace, pass -n.'}`);
+    throw new FatalError(`${sentence} ${hint ?? 'For another namespace, pass -n.'}`);
   };
   const facts: SubjectFacts = { claims: [], pods: [], workloads: [] };
   for (const { kind, name } of subjects) {

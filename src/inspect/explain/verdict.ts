@@ -9,7 +9,6 @@ import type { ObjectInfo } from '../sources.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import { freeVolumesFor, volumesPromisedTo } from './free-volumes.ts';
 import type { ClaimRequest } from './question.ts';
-import { nodesReaching } from './reach.ts';
 
 /** What decides where the PVC can go. */
 export type Basis =
@@ -98,7 +97,7 @@ function blocked(basis: Basis): Rule {
 const UNKNOWN: Rule = { ...unchecked('unknown'), isGuess: true };
 
 function boundRule(volume: VolumeObject, { nodes }: ClusterSnapshot): Rule {
-  const reach = nodesReaching(volume, nodes);
+  const reach = nodes.reaching(volume);
   const zones = zoneLabelsOf(volume);
   return {
     basis: 'bound',

@@ -12,7 +12,6 @@ import {
   type RequestWithRule,
 } from './placement.ts';
 import type { ClaimRequest } from './question.ts';
-import { nodesReaching } from './reach.ts';
 import { shortageOn } from './together.ts';
 import { type Basis, passes, provisioningRule } from './verdict.ts';
 
@@ -105,7 +104,7 @@ function exceedsCapacity({ request, verdict }: RequestOnNode): boolean {
 /** The nodes that reach the PVC's source, if none of them has room for the PVC. */
 function fullSourceNodes(request: ClaimRequest, cluster: ClusterSnapshot): string[] {
   if (!request.source) return [];
-  const nodes = [...nodesReaching(request.source, cluster.nodes)];
+  const nodes = [...cluster.nodes.reaching(request.source)];
   const rule = provisioningRule(request, cluster);
   const hasRoom = (node: NodeInfo): boolean => passes(rule.judge(node, []));
   return nodes.some(hasRoom) ? [] : nodes.map(({ name }) => name);

@@ -1,9 +1,10 @@
 // Picks what the flags of `status` ask for.
+import { FatalError } from '../../basics/errors.ts';
 import { matches } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { DriverFailure } from '../failures.ts';
 import { noSuch } from '../prose.ts';
-import { byName, type ClassInfo, driverOf, NotFound, type ObjectInfo } from '../sources.ts';
+import { byName, type ClassInfo, driverOf, type ObjectInfo } from '../sources.ts';
 
 export interface PublishedState {
   nodes: NodeInfo[];
@@ -23,15 +24,9 @@ export interface StatusOptions {
 
 export function select(state: PublishedState, options: StatusOptions): Omit<PublishedState, 'nodes'> {
   const classes = byName(state.classes);
-  const node = state.nodes.find(({ name }) => name === options.node);
-  if (options.node !== undefined && !node)
-    throw new NotFound(
-      noSuch(
-        'node',
-        options.node,
-        state.nodes.map(({ name }) => name),
-      ),
-    );
+  const nodes = byName(state.nodes);
+  const node = nodes.get(options.node ?? '');
+  if (options.node !== undefined && !node) throw new FatalError(noSuch('node', options.node, nodes.keys()));
   const isWanted = (driver: string | undefined, className: string): boolean =>
     driver === (options.driver ?? driver) && className === (options.className ?? className);
   return {

@@ -1,7 +1,7 @@
 // `status` shows the CSIStorageCapacity objects as rows, with a summary for each StorageClass.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames } from '../../basics/units.ts';
-import { limitOf } from '../../scheduling/room.ts';
+import { largestVolumeOf } from '../../scheduling/room.ts';
 import type { Breakdown } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import { NodeIndex } from '../node-index.ts';
@@ -71,7 +71,7 @@ export function status(facts: StatusFacts, options: StatusOptions): Status {
       nodes: index.matching(object.selector).length,
       capacityBytes: object.capacity ?? null,
       maximumVolumeSizeBytes: object.maximumVolumeSize ?? null,
-      largestVolumeBytes: limitOf(object) ?? 0n,
+      largestVolumeBytes: largestVolumeOf(object),
       breakdown: breakdowns.of(object) ?? null,
     }))
     .sort(

@@ -1,8 +1,9 @@
 // Collects the root certificates to trust when a kubeconfig names no certificate authority. They are the system's,
 // which are found as Go finds them, and those of Node.js.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import tls from 'node:tls';
+import { filesIn } from '../../basics/text.ts';
 import type { Variables } from '../config/config.ts';
 import { certificatesIn } from './certificates.ts';
 
@@ -18,9 +19,10 @@ const BUNDLES = [
 const FOLDERS = ['/etc/ssl/certs', '/etc/pki/tls/certs'];
 
 export function systemRoots({ SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS }: Variables): string[] {
+  const folders = SSL_CERT_DIR ? SSL_CERT_DIR.split(delimiter) : FOLDERS;
   const texts = [
     (SSL_CERT_FILE ? [SSL_CERT_FILE] : BUNDLES).map(contentOf).find(Boolean) ?? '',
-    ...(SSL_CERT_DIR ? SSL_CERT_DIR.split(delimiter) : FOLDERS).flatMap(filesIn).map(contentOf),
+    ...folders.flatMap((folder) => filesIn(folder).map((name) => contentOf(join(folder, name)))),
     ...keychain(),
     ...tls.rootCertificates,
     NODE_EXTRA_CA_CERTS ? contentOf(NODE_EXTRA_CA_CERTS) : '',
@@ -41,13 +43,5 @@ function contentOf(path: string): string {
     return readFileSync(path, 'latin1');
   } catch {
     return '';
-  }
-}
-
-function filesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).map((name) => join(folder, name));
-  } catch {
-    return [];
   }
 }

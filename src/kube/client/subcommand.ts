@@ -1,7 +1,9 @@
-// The API client of `status`, `explain` and `check`.
-import type { Clock } from '../../basics/clock.ts';
-import { ApiUnreachable } from './errors.ts';
-import { RetryingApi } from './retrying.ts';
+// The API client of `status`, `explain` and `check`. It applies `--request-timeout`, and sends a request again when the
+// API server is busy, because the subcommands have no retry loop of their own.
+import type { Backoff } from '../../basics/backoff.ts';
+import { type Clock, sleep } from '../../basics/clock.ts';
+import { Api, type Request } from './api.ts';
+import { ApiUnreachable, hasStatus, retryAfterMs, retryDelay } from './errors.ts';
 import type { Exchange } from './exchange.ts';
 import type { Reply, Transport } from './transport.ts';
 
@@ -12,20 +14,41 @@ export interface RequestOptions {
   trace?: (line: string) => void;
 }
 
-export class SubcommandApi extends RetryingApi {
-  constructor(transport: Transport, clock: Clock, options: RequestOptions) {
+// client-go has the same limit.
+const MOST_RETRIES = 10;
+const RETRY: Backoff = { startMs: 100, maxMs: 1000 };
+
+export class SubcommandApi extends Api {
+  constructor(
+    transport: Transport,
+    private readonly clock: Clock,
+    options: RequestOptions,
+  ) {
     const limited = {
       get isMultiplexed(): boolean {
         return transport.isMultiplexed;
       },
       send: (exchange: Exchange) => sendInTime(exchange, transport, clock, options),
     };
-    super(limited, clock);
+    super(limited);
   }
 
   /** Reads a path whose reply is not an API object, such as one behind the API server's service proxy. */
   getText(path: string, signal: AbortSignal): Promise<string> {
     return this.send({ verb: 'get', target: path, signal });
+  }
+
+  protected override async send(request: Request): Promise<string> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await super.send(request);
+      } catch (error) {
+        const isBusy =
+          hasStatus(error, 429) || (hasStatus(error, 500, 502, 503, 504) && retryAfterMs(error) > 0);
+        if (!isBusy || request.verb === 'watch' || failures > MOST_RETRIES) throw error;
+        await sleep(this.clock, retryDelay(error, RETRY, failures, this.clock), request.signal);
+      }
+    }
   }
 }
 

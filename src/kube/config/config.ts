@@ -26,10 +26,6 @@ export interface ConfigOverrides {
   user?: Record<string, unknown>;
 }
 
-export function serverFlagOf({ caller }: ConfigSources): string {
-  return caller === 'sidecar' ? '--master' : '--server';
-}
-
 export interface Route {
   server: URL;
   proxy: URL | undefined;

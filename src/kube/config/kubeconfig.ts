@@ -10,7 +10,6 @@ import {
   hostOf,
   parseServer,
   type Route,
-  serverFlagOf,
   type Variables,
 } from './config.ts';
 import type { ConfigFields } from './fields.ts';
@@ -101,7 +100,8 @@ function serverOf(cluster: KubeconfigEntry, user: KubeconfigEntry, sources: Conf
     pemAt(cluster, 'certificate-authority') !== undefined ||
     cluster.fields.flag('insecure-skip-tls-verify');
   const scheme = needsTls ? 'https' : 'http';
-  if (sources.server) return parseServer(sources.server, serverFlagOf(sources), scheme);
+  if (sources.server)
+    return parseServer(sources.server, sources.caller === 'sidecar' ? '--master' : '--server', scheme);
   const address = cluster.fields.text('server');
   if (!address) throw cluster.fields.wrong('server', 'is missing; add it, or choose another context');
   return parseServer(address, cluster.fields.nameOf('server'), scheme);

@@ -8,8 +8,6 @@ import { hasStatus } from '../client/errors.ts';
 import { qualifiedName, type Resource, type Stored } from '../resources.ts';
 import { type WatchContext, Watcher, type WatchEvent, type WatchSpec } from './watcher.ts';
 
-export class ApiNotServed extends FatalError {}
-
 // One or two failures are normal while an API server restarts.
 const TRIES_OF_AN_OPTIONAL_LIST = 3;
 
@@ -60,8 +58,8 @@ export class Informers {
   }
 }
 
-function notServed(resource: Resource): ApiNotServed {
-  return new ApiNotServed(
+function notServed(resource: Resource): FatalError {
+  return new FatalError(
     `the cluster does not serve ${qualifiedName(resource)} in ${resource.apiVersion}; Kubernetes 1.24 or later is needed`,
   );
 }

@@ -1,6 +1,7 @@
 // Keeps the Events of one StorageClass up to date with the driver's condition and with its invalid annotations. It
 // limits how often it writes.
 import { isDeepStrictEqual } from 'node:util';
+import { timestamp } from '../../basics/text.ts';
 import type { Backoff } from '../../basics/backoff.ts';
 import { type Cancel, type Clock, sleep } from '../../basics/clock.ts';
 import { coalesce } from '../../basics/coalesce.ts';
@@ -9,7 +10,7 @@ import { REASONS, RENEWAL_MS } from '../../capacity/view/events.ts';
 import { hasStatus, retryDelay } from '../../kube/client/errors.ts';
 import { type Rate, Throttle } from '../../queue/throttle.ts';
 import { type Condition, describe, type Trouble } from './condition.ts';
-import { type Recorder, timestamp } from './recorder.ts';
+import type { Recorder } from './recorder.ts';
 
 export interface ReporterContext {
   recorder: Recorder;

@@ -1,7 +1,7 @@
 // Writes the Events of a StorageClass. An Event's name is derived from its reason, so a report replaces the previous
 // one.
 import { hash } from 'node:crypto';
-import { printable } from '../../basics/text.ts';
+import { printable, timestamp } from '../../basics/text.ts';
 import type { StorageClass } from '../../capacity/view/classes.ts';
 import { EVENT_NAMESPACE, ONGOING_LABEL, REASONS } from '../../capacity/view/events.ts';
 import { type Identity, labelsOf } from '../../capacity/view/identity.ts';
@@ -92,8 +92,4 @@ export class Recorder {
     const readable = slug(name.slice(0, LONGEST_READABLE_PART));
     return { resource: EVENTS, namespace: EVENT_NAMESPACE, name: `${readable}.${suffix}` };
   }
-}
-
-export function timestamp(date: Date): string {
-  return date.toISOString().replace(/\.\d+/, '');
 }

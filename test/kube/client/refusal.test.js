@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { decodeWatchLine } from '../../../src/kube/client/decode.ts';
 import { ApiError, ApiUnreachable, hasStatus, retryDelay } from '../../../src/kube/client/errors.ts';
-import { RetryingApi } from '../../../src/kube/client/retrying.ts';
+import { SubcommandApi } from '../../../src/kube/client/subcommand.ts';
 import { refusalOf } from '../../../src/kube/client/refusal.ts';
 import { NODES, SNAPSHOT_CONTENTS, STORAGE_CAPACITIES } from '../../../src/kube/resources.ts';
 import { statusObject } from '../../support/kinds.js';
@@ -107,9 +107,8 @@ describe('Retry-After', () => {
       const clock = new VirtualClock();
       const network = new VirtualNetwork(new SimulatedApi(clock), clock);
       network.fault = status;
-      const failed = assert.rejects(new RetryingApi(network, clock).page({ resource: NODES }, {}), {
-        status,
-      });
+      const api = new SubcommandApi(network, clock, { timeoutMs: 0 });
+      const failed = assert.rejects(api.page({ resource: NODES }, {}), { status });
       await clock.advance(20_000);
       await failed;
       assert.equal(network.requests.length, requests);

@@ -1,7 +1,7 @@
 // The causes in which no node can take the PVCs.
 import { counted, readableBytes } from '../../../basics/units.ts';
 import { formatTerm, termsOfAffinity } from '../../../kube/selectors.ts';
-import { limitOf } from '../../../scheduling/room.ts';
+import { largestVolumeOf } from '../../../scheduling/room.ts';
 import { zoneLabelsOf } from '../../../scheduling/volumes.ts';
 import { capitalised } from '../../prose.ts';
 import type { ObjectInfo } from '../../sources.ts';
@@ -32,7 +32,7 @@ export function selectedNodeRefuses(
   { request, node, verdict }: RequestOnNode,
   context: ExplainContext,
 ): BlockingCause {
-  const limit = verdict.best && (limitOf(verdict.best) ?? 0n);
+  const limit = verdict.best && largestVolumeOf(verdict.best);
   const why =
     limit === undefined
       ? 'where its StorageClass offers nothing'
@@ -97,7 +97,7 @@ export function noNodeHasRoom(
 ): BlockingCause {
   const { request, node, verdict } = miss;
   const needs = `it needs ${readableBytes(request.bytes, 'up')}`;
-  const most = `${readableBytes((verdict.best && limitOf(verdict.best)) ?? 0n)}, on ${node.name}`;
+  const most = `${readableBytes(largestVolumeOf(verdict.best))}, on ${node.name}`;
   const cause = (why: string, remedy = roomRemedy(placement, context)): BlockingCause => ({
     code: verdict.reason,
     message: `none of ${counted(context.cluster.nodes.all.length, 'node')} can take ${nameOf(request)}: ${why}`,
@@ -126,7 +126,7 @@ export function noSegmentHasRoom(
   best: ObjectInfo | undefined,
   context: ExplainContext,
 ): BlockingCause {
-  const most = `${readableBytes((best && limitOf(best)) ?? 0n)}${afterDeductions(best, context)}`;
+  const most = `${readableBytes(largestVolumeOf(best))}${afterDeductions(best, context)}`;
   const hasHeadroom = Boolean(best && context.breakdowns.of(best)?.headroomBytes);
   return {
     code: 'too-small',
