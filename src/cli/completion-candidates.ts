@@ -50,7 +50,7 @@ export async function completionsOf(
 ): Promise<string> {
   const before = words.slice(0, -1);
   const [, flagBeforeEquals, word = ''] = /^(?:(--[^=]+)=)?(.*)$/s.exec(words.at(-1) ?? '') ?? [];
-  const { command, operands, options, pending } = follow(before, program);
+  const { command, operands, options, pending } = parseWords(before, program);
   const valueOf =
     flagBeforeEquals === undefined ? pending : options.find(({ long }) => long === flagBeforeEquals);
 
@@ -84,7 +84,7 @@ export async function completionsOf(
 }
 
 /** Finds the subcommand, its operands so far, and the flag whose value comes next, if there is one. */
-function follow(
+function parseWords(
   words: readonly string[],
   program: Command,
 ): { command: Command; operands: string[]; options: readonly Option[]; pending?: Option } {

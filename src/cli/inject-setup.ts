@@ -5,7 +5,7 @@ import { USAGE_KINDS } from '../capacity/view/usage.ts';
 import type { Setup } from '../inject/plan.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, type SidecarFlags } from './flags.ts';
-import { withNearestChoice } from './inject-slips.ts';
+import { withNearestChoice } from './inject-hints.ts';
 import { BadUsage, endpointOf, settingsOf } from './settings.ts';
 
 const ANY_POD = { POD_NAMESPACE: 'any', POD_NAME: 'any', NODE_NAME: 'any' };

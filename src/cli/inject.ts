@@ -10,7 +10,7 @@ import type { Input } from '../inject/yaml/input.ts';
 import { EXIT } from './exit.ts';
 import { type Flag, FlagSet } from './flag-set.ts';
 import { readSetup } from './inject-setup.ts';
-import { explainOwnFlag, refuseMissingFile, refuseOwnFlags } from './inject-slips.ts';
+import { explainOwnFlag, refuseMissingFile, refuseOwnFlags } from './inject-hints.ts';
 import { BadUsage, type Environment } from './settings.ts';
 import * as parse from './values.ts';
 

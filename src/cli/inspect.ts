@@ -7,7 +7,7 @@ import { kindOf } from '../kube/spellings.ts';
 import { addCompletion } from './completion.ts';
 import { EXIT } from './exit.ts';
 import { FlagSet } from './flag-set.ts';
-import { withNearestChoice } from './inject-slips.ts';
+import { withNearestChoice } from './inject-hints.ts';
 import type { Invocation } from './inspect-actions.ts';
 import { declareKubectlFlags } from './kubectl-flags.ts';
 import type { Environment } from './settings.ts';

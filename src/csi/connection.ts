@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { Client, type ClientUnaryCall, connectivityState, credentials, status } from '@grpc/grpc-js';
 import { type Clock, sleep } from '../basics/clock.ts';
 import { GET_PLUGIN_INFO, type Method } from './methods.ts';
-import { identify, knock } from './socket.ts';
+import { socketIdOf, checkSocket } from './socket.ts';
 import { CallFailed, type CallObserver, type DriverAddress } from './types.ts';
 
 export interface DriverConnectionOptions {
@@ -51,8 +51,8 @@ export class DriverConnection {
 
   static async open(options: DriverConnectionOptions, signal: AbortSignal): Promise<DriverConnection> {
     signal.throwIfAborted();
-    const socketId = identify(options.address);
-    await knock(options.address, signal);
+    const socketId = socketIdOf(options.address);
+    await checkSocket(options.address, signal);
     signal.throwIfAborted();
     return new DriverConnection(options, socketId);
   }
@@ -90,7 +90,7 @@ export class DriverConnection {
 
   /** Whether another socket has taken the path. A driver that is being replaced may keep its old connections open. */
   get isSocketReplaced(): boolean {
-    return (identify(this.options.address) ?? this.socketId) !== this.socketId;
+    return (socketIdOf(this.options.address) ?? this.socketId) !== this.socketId;
   }
 
   get isUp(): boolean {

@@ -4,13 +4,13 @@ import { connect, type NetConnectOpts } from 'node:net';
 import { codeOf, messageOf } from '../basics/errors.ts';
 import type { DriverAddress } from './types.ts';
 
-const KNOCK_MS = 5000;
+const CONNECT_TIMEOUT_MS = 5000;
 
 /**
  * Returns an ID for the socket file, or undefined for TCP and for a missing file. The ID includes the file's time,
  * because a new socket often reuses the inode of the old one.
  */
-export function identify(address: DriverAddress): string | undefined {
+export function socketIdOf(address: DriverAddress): string | undefined {
   try {
     const file = 'socketPath' in address ? statSync(address.socketPath, { bigint: true }) : undefined;
     return file && `${file.dev}:${file.ino}:${file.mtimeNs}`;
@@ -23,9 +23,9 @@ export function identify(address: DriverAddress): string | undefined {
  * Opens and closes a plain connection, to get a precise error. gRPC would report every such failure as UNAVAILABLE,
  * which a running driver may answer too.
  */
-export function knock(address: DriverAddress, signal: AbortSignal): Promise<void> {
+export function checkSocket(address: DriverAddress, signal: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
-    const socket = connect({ ...targetOf(address), timeout: KNOCK_MS }, () => {
+    const socket = connect({ ...targetOf(address), timeout: CONNECT_TIMEOUT_MS }, () => {
       socket.destroy();
       resolve();
     });

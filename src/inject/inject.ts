@@ -5,7 +5,7 @@ import { inheritedArgs } from './args.ts';
 import { addSidecar, updateSidecar } from './container.ts';
 import { applyNotes, applyWarnings, mismatchWarnings, unplacedObject } from './namespaces.ts';
 import { summaryOf, warningsOf } from './notes.ts';
-import { type Choices, type Plan, planOf } from './plan.ts';
+import { type UserChoices, type Plan, planOf } from './plan.ts';
 import { portPicker } from './port.ts';
 import { earlierRoles, type EventsScope, eventsScopeOf, reconcileRoles, rolesOf } from './roles.ts';
 import { findTargets, hasCapacityOn, type InjectTarget, turnCapacityOff } from './targets.ts';
@@ -13,7 +13,7 @@ import { namespaceOf, workloadsIn } from './workload.ts';
 import { type Input, readInputs } from './yaml/input.ts';
 import { Manifests } from './yaml/manifests.ts';
 
-export interface Options extends Choices {
+export interface InjectOptions extends UserChoices {
   namespace: string | undefined;
   workload: string | undefined;
   events: EventsScope | undefined;
@@ -21,13 +21,13 @@ export interface Options extends Choices {
   isForHelm: boolean;
 }
 
-export interface Result {
+export interface InjectResult {
   output: string;
   summary: string[];
   warnings: string[];
 }
 
-export async function inject(inputs: Input[], options: Options): Promise<Result> {
+export async function inject(inputs: Input[], options: InjectOptions): Promise<InjectResult> {
   const manifests = new Manifests(await readInputs(inputs));
   const workloads = workloadsIn(manifests);
   const pickPort = portPicker(workloads);
@@ -62,7 +62,7 @@ function placeSidecar(
   target: InjectTarget,
   namespace: string,
   pickPort: () => number,
-  choices: Choices,
+  choices: UserChoices,
 ): Plan {
   const { sidecar } = target;
   if (!sidecar) {

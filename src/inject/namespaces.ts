@@ -5,7 +5,7 @@ import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
 import type { EventsScope, RbacObject } from './roles.ts';
 import { boundNamespaces, ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
 import type { Field } from './yaml/field.ts';
-import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
+import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
 
 // Only these kinds are checked, because without a cluster it is unknown whether another kind is namespaced.
 const NAMESPACED_KINDS = [
@@ -19,7 +19,7 @@ const NAMESPACED_KINDS = [
 ];
 
 const UNPLACED = 'unplaced';
-const onlyUnplaced: Index = (object) =>
+const onlyUnplaced: IndexKeys = (object) =>
   NAMESPACED_KINDS.includes(kindOf(object)) && ownNamespaceOf(object) === undefined ? [UNPLACED] : [];
 
 /** Finds an object that names no namespace, and so makes `kubectl apply -n` necessary. */

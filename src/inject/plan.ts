@@ -20,7 +20,7 @@ export interface Setup {
   port: number;
 }
 
-export interface Choices {
+export interface UserChoices {
   image: string;
   user: User | undefined;
   /** The user's flags for the sidecar. They override those that it would otherwise get. */
@@ -39,7 +39,12 @@ export interface Plan {
   objectsNamespace: string;
 }
 
-export function planOf(target: InjectTarget, namespace: string, baseArgs: string[], choices: Choices): Plan {
+export function planOf(
+  target: InjectTarget,
+  namespace: string,
+  baseArgs: string[],
+  choices: UserChoices,
+): Plan {
   const { workload, provisioner, sidecar } = target;
   const origin = sidecar ?? provisioner;
   const args = overrideArgs(baseArgs, choices.args);

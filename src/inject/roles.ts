@@ -8,7 +8,7 @@ import type { Plan } from './plan.ts';
 import { ownNamespaceOf, type Workload } from './workload.ts';
 import { removeItems, replaceItem } from './yaml/edit.ts';
 import type { Field } from './yaml/field.ts';
-import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
+import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
 
 const RBAC_KINDS = ['ClusterRole', 'ClusterRoleBinding', 'Role', 'RoleBinding'];
 
@@ -100,7 +100,7 @@ export function earlierRoles(workload: Workload, manifests: Manifests): Field[] 
 }
 
 /** Indexes our roles and bindings by their name, and also by that name with `*` in place of the namespace. */
-const byRoleName: Index = (object) => {
+const byRoleName: IndexKeys = (object) => {
   const name = RBAC_KINDS.includes(kindOf(object)) ? object.get('metadata', 'name').text : undefined;
   return name?.startsWith('csi-capacity:') ? [name, name.replace(/:[^:]*/, ':*')] : [];
 };

@@ -1,7 +1,7 @@
 // Reads the workloads in the manifests, and works out the namespace that their pods will run in.
 import { isNamespaceName } from '../kube/names.ts';
 import type { Field } from './yaml/field.ts';
-import { type Index, kindOf, type Manifests } from './yaml/manifests.ts';
+import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
 
 /** The kinds that lead from a pod up to each kind of workload. The index is the owner level. */
 const CHAINS: Record<string, string[]> = {
@@ -88,7 +88,7 @@ export function boundNamespaces({ serviceAccount }: Workload, manifests: Manifes
   return [...new Set(namespaces)];
 }
 
-const byBoundAccount: Index = (object) =>
+const byBoundAccount: IndexKeys = (object) =>
   accountsOf(object).flatMap((subject) => subject.get('name').text ?? []);
 
 function accountsOf(object: Field): Field[] {

@@ -46,7 +46,7 @@ export class OwnerTracker implements Owner {
   private lastProblem: string | undefined;
   private settledAt = -Infinity;
   private misses = 0;
-  private cancelNextLook: Cancel | undefined;
+  private cancelNextUpdate: Cancel | undefined;
 
   constructor(
     private readonly find: () => Promise<OwnerLookup>,
@@ -106,7 +106,7 @@ export class OwnerTracker implements Owner {
       this.lastUid = uid;
       this.lastProblem = undefined;
       this.misses = 0;
-      this.cancelNextLook?.();
+      this.cancelNextUpdate?.();
       this.set(lookup);
     }
   }
@@ -122,8 +122,8 @@ export class OwnerTracker implements Owner {
   }
 
   private lookAgainIn(ms: number): void {
-    this.cancelNextLook?.();
-    this.cancelNextLook = this.clock.after(ms, () => void this.recheck());
+    this.cancelNextUpdate?.();
+    this.cancelNextUpdate = this.clock.after(ms, () => void this.recheck());
   }
 
   private delayAfter(error: unknown, failures: number): number {

@@ -15,7 +15,7 @@ export type PodConstraints = Pick<
   'nodeSelector' | 'affinity' | 'tolerations'
 >;
 
-export interface Repulsion {
+export interface BlockingTaint {
   reason: 'cordoned' | 'tainted';
   /** The taint, as kubectl spells it. */
   detail: string;
@@ -33,7 +33,7 @@ export function admitsPod(node: NodeInfo, pod: PodConstraints): boolean {
   return (
     matches(node.labels, termOfSelector({ matchLabels: pod.nodeSelector })) &&
     (requiredNodeTerms(pod)?.some((term) => matchesNodeTerm(node, term)) ?? true) &&
-    !repulsionOf(node, pod.tolerations ?? [])
+    !blockingTaintOf(node, pod.tolerations ?? [])
   );
 }
 
@@ -54,11 +54,14 @@ export function matchesNodeTerm(
 }
 
 /** The cordon or the taint that keeps a pod with these tolerations off the node. */
-export function repulsionOf({ spec }: NodeInfo, tolerations: readonly V1Toleration[]): Repulsion | undefined {
-  const repels = (taint: Taint): boolean =>
+export function blockingTaintOf(
+  { spec }: NodeInfo,
+  tolerations: readonly V1Toleration[],
+): BlockingTaint | undefined {
+  const blocks = (taint: Taint): boolean =>
     taint.effect !== 'PreferNoSchedule' && !tolerations.some((toleration) => tolerates(toleration, taint));
-  if (spec?.unschedulable && repels(CORDON)) return { reason: 'cordoned', detail: CORDON.key };
-  const taint = spec?.taints?.find(repels);
+  if (spec?.unschedulable && blocks(CORDON)) return { reason: 'cordoned', detail: CORDON.key };
+  const taint = spec?.taints?.find(blocks);
   return taint && { reason: 'tainted', detail: describeTaint(taint) };
 }
 

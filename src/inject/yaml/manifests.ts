@@ -7,14 +7,14 @@ import { jsonAsList } from './json.ts';
 import { Source } from './source.ts';
 
 /** Gives the keys under which an object can be looked up. */
-export type Index = (object: Field) => string[];
+export type IndexKeys = (object: Field) => string[];
 
 export class Manifests {
   readonly objects: Field[];
   private readonly sources: Source[];
   /** If the whole input is one List, these are its items. */
   private readonly onlyList: Field | undefined;
-  private readonly indexes = new Map<Index, MultiMap<Field>>();
+  private readonly indexes = new Map<IndexKeys, MultiMap<Field>>();
 
   constructor(files: TextFile[]) {
     this.sources = files.map((file) => new Source({ ...file, text: jsonAsList(file.text) }));
@@ -28,7 +28,7 @@ export class Manifests {
   }
 
   /** Each index is built once, so that many workloads do not each search all objects. */
-  lookUp(index: Index, key: string): ReadonlySet<Field> {
+  lookUp(index: IndexKeys, key: string): ReadonlySet<Field> {
     let built = this.indexes.get(index);
     if (!built) {
       this.indexes.set(index, (built = new MultiMap()));

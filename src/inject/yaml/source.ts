@@ -25,7 +25,7 @@ export class Source {
     this.name = name;
     this.text = text;
     this.hasCrlf = text[text.indexOf('\n') - 1] === '\r';
-    this.outline = this.naming(() => outlineOf(text));
+    this.outline = this.withPlace(() => outlineOf(text));
   }
 
   /** The syntax tree of one object. */
@@ -37,7 +37,7 @@ export class Source {
       const size = `over ${MOST_NODES} lines, or keys and values`;
       throw new FatalError(`${this.placeOf(start)}: this object is too large to change; it has ${size}`);
     }
-    const syntax = this.naming(() => syntaxOf(this.text, { start, end }));
+    const syntax = this.withPlace(() => syntaxOf(this.text, { start, end }));
     this.lastParsed = { extent, syntax };
     return syntax;
   }
@@ -86,7 +86,7 @@ export class Source {
   }
 
   /** Adds the file and the line to a parser's error. */
-  private naming<Result>(parse: () => Result): Result {
+  private withPlace<Result>(parse: () => Result): Result {
     try {
       return parse();
     } catch (error) {

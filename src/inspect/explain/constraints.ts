@@ -8,7 +8,7 @@ import {
   matchesNodeTerm,
   type NodeInfo,
   type PodConstraints,
-  repulsionOf,
+  blockingTaintOf,
   requiredNodeTerms,
 } from '../../scheduling/nodes.ts';
 import { Memo } from '../memo.ts';
@@ -62,7 +62,7 @@ export class NodeFilter {
         : selected,
     );
     return this.steps.get(toJson([selector, terms, tolerations]), () =>
-      without(wanted, (node) => repulsionOf(node, tolerations)),
+      without(wanted, (node) => blockingTaintOf(node, tolerations)),
     );
   }
 }

@@ -33,7 +33,7 @@ export function causeOf(placement: Placement, context: ExplainContext): Found {
       allExcluded(placement, context) ??
       cannotGrow(placement, context) ??
       provisioningFails(placement) ??
-      doubt(placement, cluster)
+      cannotTell(placement, cluster)
     );
   }
 
@@ -51,7 +51,7 @@ export function causeOf(placement: Placement, context: ExplainContext): Found {
     claimHeld(pod, placement, context) ??
     refused(pod, placement, context) ??
     provisioningFails(placement) ??
-    doubt(placement, cluster)
+    cannotTell(placement, cluster)
   );
 }
 
@@ -152,7 +152,7 @@ function refused(pod: PodObject, placement: Placement, context: ExplainContext):
   const failure = refusal.isAboutNodes ? undefined : provisioningFails(placement);
   if (failure) return failure;
   // If something is hidden from the user, the scheduler knows more than `explain` does, even about volumes.
-  if (doubt(placement, context.cluster)) return ofNodes.refusedByScheduler(refusal);
+  if (cannotTell(placement, context.cluster)) return ofNodes.refusedByScheduler(refusal);
   return refusal.unmodelled.length > 0
     ? ofNodes.refusedForAnotherReason(refusal, placement, context)
     : undefined;
@@ -206,6 +206,6 @@ function cannotGrow({ requests }: Placement, context: ExplainContext): Found {
   })[0];
 }
 
-function doubt({ requestsWithRules }: Placement, { lists }: ClusterSnapshot): Found {
+function cannotTell({ requestsWithRules }: Placement, { lists }: ClusterSnapshot): Found {
   return !lists.nodes || requestsWithRules.some(({ rule }) => rule.isGuess) ? ofPod.CANNOT_TELL : undefined;
 }

@@ -1,5 +1,5 @@
 // What may go wrong although the scheduler sees nothing wrong, and what else is worth knowing.
-import { type NodeInfo, repulsionOf } from '../../scheduling/nodes.ts';
+import { type NodeInfo, blockingTaintOf } from '../../scheduling/nodes.ts';
 import { MemoByObject } from '../memo.ts';
 import { describeMisplacedSettings } from '../settings.ts';
 import type { ClusterSnapshot } from './cluster.ts';
@@ -64,7 +64,7 @@ export function warningsOf(placement: Placement, cluster: ClusterSnapshot): Warn
     { code: 'misplaced-annotation', subjects: objectsWithSettings(placement) },
     {
       code: 'nodes-tainted',
-      subjects: withRoomIf(!pod && [...withRoom].every((node) => repulsionOf(node, []))),
+      subjects: withRoomIf(!pod && [...withRoom].every((node) => blockingTaintOf(node, []))),
     },
     { code: 'waits-for-binding', subjects: claimsWhere(({ rule }) => BINDS_FIRST.includes(rule.basis)) },
     { code: 'pod-excludes-nodes', subjects: withRoomIf(open.size === 0 && isSelectedAway) },

@@ -2,13 +2,13 @@
 // long.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Cancel, Clock } from '../../basics/clock.ts';
-import type { Abandon, Breakage, Connection, Listener, Outgoing } from './connection.ts';
+import type { Abandon, BreakKind, Connection, Listener, Outgoing } from './connection.ts';
 import { WatchDisplaced } from './errors.ts';
 import type { Exchange } from './exchange.ts';
 
 export type AttemptResult =
   | { type: 'answered'; status: number; retryAfter: string | undefined }
-  | { type: 'broke'; cause: unknown; how: Breakage }
+  | { type: 'broke'; cause: unknown; how: BreakKind }
   /** `isOverdue` is set if the server has not ended a watch at the requested time. */
   | { type: 'silent'; forMs: number; isOverdue: boolean }
   /** The request's signal, the receiver of its reply or the transport has ended it. */
@@ -85,7 +85,7 @@ export class Attempt implements Listener {
     this.finish({ type: 'answered', status: this.status, retryAfter: this.retryAfter });
   }
 
-  broke(cause: unknown, how: Breakage): void {
+  broke(cause: unknown, how: BreakKind): void {
     const isIdledOut = how === 'reset' && this.isOpenWatch && this.clock.now() - this.heardAt >= IDLE_MS;
     this.finish(
       isIdledOut ? { type: 'stopped', error: new WatchDisplaced() } : { type: 'broke', cause, how },

@@ -15,14 +15,14 @@ export interface Outgoing {
  * - `reset`: the reply was cut, on a connection that lives on.
  * - `broken`: anything else.
  */
-export type Breakage = 'refused' | 'stale' | 'reset' | 'broken';
+export type BreakKind = 'refused' | 'stale' | 'reset' | 'broken';
 
 /** Receives the reply. It must ignore any call that comes after `end` or `broke`. */
 export interface Listener {
   head(status: number, headers: IncomingHttpHeaders): void;
   data(chunk: Buffer): void;
   end(): void;
-  broke(cause: unknown, how: Breakage): void;
+  broke(cause: unknown, how: BreakKind): void;
 }
 
 /** Gives the request up. */

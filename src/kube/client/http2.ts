@@ -3,10 +3,10 @@ import http2 from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
-import type { Abandon, Breakage, Connection, ConnectionEvents, Listener, Outgoing } from './connection.ts';
+import type { Abandon, BreakKind, Connection, ConnectionEvents, Listener, Outgoing } from './connection.ts';
 
 const PING_AFTER_MS = 10_000;
-const PING_PATIENCE_MS = 5000;
+const PING_TIMEOUT_MS = 5000;
 // An unused connection is closed after this long. That exceeds a watcher's back-off, so that retries during an outage
 // cost the server no new handshakes.
 const UNUSED_MS = 35_000;
@@ -101,7 +101,7 @@ export class Http2Connection implements Connection {
       } else {
         const cause =
           this.failure ?? failure ?? (this.isOpen ? 'the request was reset' : 'the connection was closed');
-        listener.broke(cause, this.breakageOf(stream.rstCode, isAnswered, hadWorked));
+        listener.broke(cause, this.breakKindOf(stream.rstCode, isAnswered, hadWorked));
       }
     });
     if (body !== undefined) stream.end(body);
@@ -129,7 +129,7 @@ export class Http2Connection implements Connection {
     return Math.max(this.repliedAt, this.pongAt);
   }
 
-  private breakageOf(code: number, isAnswered: boolean, hadWorked: boolean): Breakage {
+  private breakKindOf(code: number, isAnswered: boolean, hadWorked: boolean): BreakKind {
     if (isAnswered) return this.isOpen ? 'reset' : 'broken';
     if (code === NGHTTP2_REFUSED_STREAM) return 'refused';
     return hadWorked && !this.isSilent ? 'stale' : 'broken';
@@ -146,13 +146,13 @@ export class Http2Connection implements Connection {
       this.session.ping((error) => {
         if (!error) this.pongAt = this.clock.now();
       });
-      this.cancelCheck = this.clock.after(PING_PATIENCE_MS, () => this.expectHeardSince(now));
+      this.cancelCheck = this.clock.after(PING_TIMEOUT_MS, () => this.expectHeardSince(now));
     }
   }
 
   private expectHeardSince(pingedAt: number): void {
     this.isSilent = this.heardAt < pingedAt;
-    const seconds = (PING_AFTER_MS + PING_PATIENCE_MS) / 1000;
+    const seconds = (PING_AFTER_MS + PING_TIMEOUT_MS) / 1000;
     if (this.isSilent)
       this.destroy(new Error(`the connection was silent for ${seconds} s, and answered no ping`));
     else this.check();

@@ -6,7 +6,7 @@ import type { Dial } from './dial.ts';
 import { Http1Connection } from './http1.ts';
 import { Http2Connection } from './http2.ts';
 
-const OPEN_PATIENCE_MS = 15_000;
+const OPEN_TIMEOUT_MS = 15_000;
 
 export class Pool {
   /** Whether the newest connection speaks HTTP/2. It is undefined until the first one is open. */
@@ -59,8 +59,8 @@ export class Pool {
     const { server, clock, events, closed } = this;
     const deadline = new AbortController();
     const { signal } = deadline;
-    const cancel = clock.after(OPEN_PATIENCE_MS, () =>
-      deadline.abort(new Error(`no connection was made within ${OPEN_PATIENCE_MS / 1000} s`)),
+    const cancel = clock.after(OPEN_TIMEOUT_MS, () =>
+      deadline.abort(new Error(`no connection was made within ${OPEN_TIMEOUT_MS / 1000} s`)),
     );
     const abort = (): void => deadline.abort(closed.reason);
     closed.addEventListener('abort', abort);

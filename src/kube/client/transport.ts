@@ -74,7 +74,7 @@ export class HttpTransport implements Transport {
           if (!pool.isMultiplexed) pool.retireQuiet(Infinity);
           break;
         case 'silent':
-          throw this.distrust(pool, result);
+          throw this.dropSilent(pool, result);
         case 'stopped':
           throw result.error;
       }
@@ -134,14 +134,14 @@ export class HttpTransport implements Transport {
         resolve(result);
       });
       this.active.push(attempt);
-      if (signal) this.heed(signal);
+      if (signal) this.stopOnAbort(signal);
       const headers = { 'user-agent': this.userAgent, ...access.headers, ...exchange.headers };
       attempt.start({ method, path: this.pathPrefix + path, headers, body });
     });
   }
 
   // Thousands of writes share one signal, so it gets one listener.
-  private heed(signal: AbortSignal): void {
+  private stopOnAbort(signal: AbortSignal): void {
     if (this.knownSignals.has(signal)) return;
     this.knownSignals.add(signal);
     signal.addEventListener('abort', () =>
@@ -164,7 +164,7 @@ export class HttpTransport implements Transport {
   }
 
   // Gives up the connections that may be dead. What has silenced one request has most likely silenced the others too.
-  private distrust(pool: Pool, { forMs, isOverdue }: AttemptResult & { type: 'silent' }): ApiUnreachable {
+  private dropSilent(pool: Pool, { forMs, isOverdue }: AttemptResult & { type: 'silent' }): ApiUnreachable {
     const error = new ApiUnreachable(
       `the API server at ${this.server.origin} was silent for ${Math.round(forMs / 100) / 10} s`,
     );

@@ -9,7 +9,7 @@ import type { StorageClass } from '../../capacity/view/classes.ts';
 import { REASONS, RENEWAL_MS } from '../../capacity/view/events.ts';
 import { hasStatus, retryDelay } from '../../kube/client/errors.ts';
 import { type Rate, Throttle } from '../../queue/throttle.ts';
-import { type Condition, describe, type Trouble } from './condition.ts';
+import { type Condition, describe, type BadCondition } from './condition.ts';
 import type { Recorder } from './recorder.ts';
 
 export interface ReporterContext {
@@ -22,7 +22,7 @@ export interface ReporterContext {
 /**
  * What the Events currently say about the driver. It starts as unknown, because an earlier leader may have written any.
  */
-type OnRecord = 'unknown' | 'well' | { trouble: Trouble | undefined; at: number; count: number };
+type OnRecord = 'unknown' | 'well' | { trouble: BadCondition | undefined; at: number; count: number };
 
 // A report waits this long, because segments tend to fail together, and a restarting driver is often back by then.
 const GATHER_MS = 1000;
@@ -38,7 +38,7 @@ export class ClassReporter {
   private onRecord: OnRecord = 'unknown';
   private problemsOnRecord: { message: string; since: Date; at: number; count: number } | undefined;
   private failures = 0;
-  private cancelNextLook: Cancel | undefined;
+  private cancelNextUpdate: Cancel | undefined;
 
   constructor(
     /** It is undefined once the StorageClass has been deleted. */
@@ -49,17 +49,17 @@ export class ClassReporter {
   }
 
   /** Schedules an update of the Events. Calls that come close together share one update. */
-  readonly touch = coalesce(async () => {
+  readonly updateSoon = coalesce(async () => {
     const { clock } = this.context;
     await sleep(clock, GATHER_MS);
     await this.throttle.take();
-    this.cancelNextLook?.();
-    const waitMs = this.storageClass && (await this.look(this.storageClass));
-    if (waitMs !== undefined) this.cancelNextLook = clock.after(waitMs, () => void this.touch());
+    this.cancelNextUpdate?.();
+    const waitMs = this.storageClass && (await this.update(this.storageClass));
+    if (waitMs !== undefined) this.cancelNextUpdate = clock.after(waitMs, () => void this.updateSoon());
   });
 
   /** Updates the Events. It returns the delay after which they must be updated again even if nothing changes. */
-  private async look(storageClass: StorageClass): Promise<number | undefined> {
+  private async update(storageClass: StorageClass): Promise<number | undefined> {
     const { clock } = this.context;
     const condition = this.context.conditionOf(storageClass.name);
     try {
@@ -94,7 +94,7 @@ export class ClassReporter {
     this.problemsOnRecord = { ...report, at };
   }
 
-  private async reportTrouble(storageClass: StorageClass, trouble: Trouble): Promise<void> {
+  private async reportTrouble(storageClass: StorageClass, trouble: BadCondition): Promise<void> {
     const { recorder, clock } = this.context;
     const at = clock.now();
     const last = typeof this.onRecord === 'string' ? undefined : this.onRecord;

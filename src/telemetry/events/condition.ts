@@ -1,7 +1,7 @@
 // Works out the driver's condition for one StorageClass, and describes it for an Event.
 import type { Failure, PairState } from '../../capacity/pair-state.ts';
 
-export type Trouble =
+export type BadCondition =
   | { state: 'away'; since: number }
   | {
       state: 'failing';
@@ -14,7 +14,7 @@ export type Trouble =
     };
 
 /** It is `unknown` while no segment fails, but GetCapacity has not yet been called for all of them. */
-export type Condition = Trouble | { state: 'well' } | { state: 'unknown' };
+export type Condition = BadCondition | { state: 'well' } | { state: 'unknown' };
 
 const MOST_EXAMPLES = 3;
 
@@ -41,7 +41,7 @@ export function conditionOf(
   return { state: 'failing', since, failing: failing.length, segments, examples, code, text };
 }
 
-export function describe(trouble: Trouble, since: string): string {
+export function describe(trouble: BadCondition, since: string): string {
   if (trouble.state === 'away')
     return `The driver has been away since ${since}: the sidecar has no connection to it`;
   const { failing, segments, examples, code, text } = trouble;

@@ -12,7 +12,7 @@ import { hasStatus } from '../../kube/client/errors.ts';
 import { ClassReporter, type ReporterContext } from './class-reporter.ts';
 import { conditionOf } from './condition.ts';
 
-export interface Observed {
+export interface EventSources {
   view: ClusterView;
   controller: Controller;
   driver: DriverPresence;
@@ -24,7 +24,7 @@ export interface EventOptions extends Pick<ReporterContext, 'recorder' | 'failed
   signal: AbortSignal;
 }
 
-export function reportInEvents({ view, controller, driver }: Observed, options: EventOptions): void {
+export function reportInEvents({ view, controller, driver }: EventSources, options: EventOptions): void {
   const { clock, signal } = options;
   const reporters = new Map<string, ClassReporter>();
   let awaySince = driver.isConnected ? undefined : clock.now();
@@ -47,20 +47,21 @@ export function reportInEvents({ view, controller, driver }: Observed, options: 
     reporter = reporters.get(name) ?? new ClassReporter(storageClass, context);
     reporter.storageClass = storageClass;
     reporters.set(name, reporter);
-    void reporter.touch();
+    void reporter.updateSoon();
   };
   for (const [name, storageClass] of view.classes.entries()) setClass(name, storageClass);
   view.classes.changed.on(({ key, after }) => setClass(key, after), signal);
 
-  const touchClassOf = ({ pair }: PairState): void => void reporters.get(pair.storageClass.name)?.touch();
-  controller.asker.healthChanged.on(touchClassOf);
+  const updateClassOf = ({ pair }: PairState): void =>
+    void reporters.get(pair.storageClass.name)?.updateSoon();
+  controller.asker.healthChanged.on(updateClassOf);
   controller.states.closed.on((state) => {
-    if (state.failure) touchClassOf(state);
+    if (state.failure) updateClassOf(state);
   });
 
   const setAwaySince = (time: number | undefined): void => {
     awaySince = time;
-    for (const reporter of reporters.values()) void reporter.touch();
+    for (const reporter of reporters.values()) void reporter.updateSoon();
   };
   driver.lost.on(() => setAwaySince(clock.now()), signal);
   driver.returned.on(() => setAwaySince(undefined), signal);

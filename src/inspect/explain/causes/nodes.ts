@@ -8,7 +8,7 @@ import type { SchedulerRefusal } from '../refusal.ts';
 import { smallestGap } from '../room-gap.ts';
 import { adviceFor } from './advice.ts';
 import { type BlockingCause, chooseAgain, nameOf, type Remedy } from './cause.ts';
-import { describeTie, UNTIE } from './ties.ts';
+import { describeTie, HOW_TO_MOVE } from './ties.ts';
 
 interface ExclusionWords {
   why(detail: string): string;
@@ -137,7 +137,7 @@ function withAlternative(
   const gap = smallestGap(placement, context);
   const details = tie && shouldNameTie ? [`${capitalised(tie)}.`] : [];
   if (!gap || (gap.reason === 'no-object' && gap.isDriverAbsent))
-    return { details, remedy: tie ? `${remedy} ${UNTIE}` : remedy };
+    return { details, remedy: tie ? `${remedy} ${HOW_TO_MOVE}` : remedy };
   const advice = adviceFor(gap, context);
   return {
     details: [...details, ...(advice.details ?? [])],

@@ -12,7 +12,7 @@ import type { ClaimRequest } from '../question.ts';
 import { smallestGap } from '../room-gap.ts';
 import { adviceFor, describeDeductions } from './advice.ts';
 import { type BlockingCause, chooseAgain, nameOf, type Remedy } from './cause.ts';
-import { describeTie, UNTIE } from './ties.ts';
+import { describeTie, HOW_TO_MOVE } from './ties.ts';
 
 export const NO_NODES: BlockingCause = {
   code: 'no-nodes',
@@ -144,7 +144,7 @@ export function claimsApart(placement: Placement, context: ExplainContext): Bloc
     ? adviceFor(gap, context)
     : {
         remedy: tie
-          ? UNTIE
+          ? HOW_TO_MOVE
           : "Re-create one of the PVCs with a StorageClass that is offered on the others' nodes.",
       };
   return {

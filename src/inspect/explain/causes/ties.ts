@@ -4,7 +4,7 @@ import type { ClusterSnapshot } from '../cluster.ts';
 import { type Placement, reachableNodes } from '../placement.ts';
 import { nameOf } from './cause.ts';
 
-export const UNTIE =
+export const HOW_TO_MOVE =
   'To run the pod on another node, it needs a new PVC there, and the data does not move by itself.';
 
 /** Returns a clause such as "the volume of PVC data ties the pod to node a", or undefined if nothing ties the pod. */
