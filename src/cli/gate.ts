@@ -14,7 +14,7 @@ import * as parse from './values.ts';
 
 const HELP = `
 Environment:
-  POD_NAMESPACE  where the gate keeps its Lease (default: the namespace of the kubeconfig or the pod)
+  POD_NAMESPACE  the namespace of the gate's Lease (default: the namespace of the kubeconfig or the pod)
 
 Install it with:
   csi-capacity gate manifests --image IMAGE --namespace NS | kubectl apply -f -`;
@@ -39,9 +39,9 @@ export function addGate(program: Command, env: Environment, finish: (status: num
   const { listen, endpoint, kubeconfig, verbosity, logFormat } = {
     listen: flags.withDefault('--listen <address>', listenAddress, ':9443', 'where to serve the webhook'),
     endpoint: flags.optional('--http-endpoint <address>', parse.listenAddress, 'where to serve /metrics, /healthz and /readyz (default: nowhere)'),
-    kubeconfig: flags.optional('--kubeconfig <file>', parse.text, "(default: KUBECONFIG, else the pod's service account)"),
-    verbosity: flags.withDefault('-v, --v <level>', parse.integer(0, 1000), '0', '4 logs the watches'),
-    logFormat: flags.withDefault('--logging-format <format>', parse.oneOf('text', 'json'), 'text', 'text or json'),
+    kubeconfig: flags.optional('--kubeconfig <file>', parse.text, "the kubeconfig to use (default: KUBECONFIG, else the pod's service account)"),
+    verbosity: flags.withDefault('-v, --v <level>', parse.integer(0, 1000), '0', 'how much to log; level 4 also logs the watches'),
+    logFormat: flags.withDefault('--logging-format <format>', parse.oneOf('text', 'json'), 'text', 'the format of the log: text or json'),
   };
 
   const run = async (log: Log): Promise<void> => {
@@ -84,7 +84,7 @@ function addManifests(gate: Command): void {
   const namespace = flags.optional(
     '-n, --namespace <name>',
     parse.namespace,
-    'it must exist (default: kube-system)',
+    'the namespace to install the gate in, which must exist (default: kube-system)',
   );
   const { reportOnly, driverLag } = declareBehaviour(flags);
 
@@ -110,7 +110,7 @@ function declareBehaviour(flags: FlagSet): {
   driverLag: Flag<{ text: string; ms: number }>;
 } {
   return {
-    reportOnly: flags.toggle('--report-only', 'admit everything, and log and count what would be refused'),
+    reportOnly: flags.toggle('--report-only', 'refuse nothing, but log and count what would be refused'),
     driverLag: flags.withDefault(
       '--driver-lag <duration>',
       (text) => ({ text, ms: parse.durationOrZero(text) }),

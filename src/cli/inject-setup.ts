@@ -14,7 +14,7 @@ const ALL_ADDRESSES = [undefined, '0.0.0.0', '::'];
 export function readSetup(args: readonly string[]): Setup {
   const flags = parseSidecarFlags(args);
   const settings = settingsOf(flags, ANY_POD);
-  if (!settings) throw new BadUsage('the mode none publishes nothing');
+  if (!settings) throw new BadUsage('the mode is none, so it would publish nothing');
   const endpoint = endpointOf(flags);
   if (!endpoint?.port || !ALL_ADDRESSES.includes(endpoint.host))
     throw new BadUsage("the kubelet's probes need --http-endpoint=:PORT");

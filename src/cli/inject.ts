@@ -22,7 +22,7 @@ Examples:
   csi-capacity inject --image IMAGE --workload deploy/controller driver.yaml
   csi-capacity inject --image IMAGE driver.yaml -- --capacity-reserve-pending
 
-Exit status: 0, or 2 if it could not run. Then it prints no manifest.`;
+Exit status: 0 on success, or 2 if it could not run. It then prints no manifest.`;
 
 const userId: parse.Parser<User> = (given) => {
   if (given === 'none') return given;
@@ -42,7 +42,7 @@ export function addInject(program: Command, env: Environment, finish: (status: n
   const namespace = flags.optional(
     '-n, --namespace <name>',
     parse.namespace,
-    "for a workload that names none (default: that in the manifests' bindings)",
+    "the namespace of a workload that names none (default: the one in the manifests' role bindings)",
   );
   const workload: Flag<string | undefined> = flags.optional(
     '--workload <name>',
@@ -50,17 +50,17 @@ export function addInject(program: Command, env: Environment, finish: (status: n
       (workload.value ?? given) === given
         ? given
         : parse.refuse('Give one workload, and pipe the output to inject again for the next.'),
-    'only NAME or KIND/NAME, such as deploy/controller, also if it has capacity off (default: all that have it on)',
+    'change only this workload, given as NAME or KIND/NAME, even if it has --enable-capacity off (default: all that have it on)',
   );
   const user = flags.optional(
     '--run-as-user <id>',
     userId,
-    "none leaves it to OpenShift (default: csi-provisioner's)",
+    "the sidecar's user ID, or none to let OpenShift assign one (default: csi-provisioner's)",
   );
   const events = flags.optional(
     '--events <scope>',
     parse.oneOf('default', 'cluster', 'none'),
-    'where the roles permit Events: default, cluster or none (default: default, or cluster for manifests that need kubectl apply -n)',
+    'where the roles permit Events: default for that namespace, cluster for all, or none (default: default, or cluster for manifests that need kubectl apply -n)',
   );
 
   const inherited = command.configureOutput();

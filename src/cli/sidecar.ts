@@ -73,7 +73,7 @@ function routesFor(
       // A restart cures no outage of the driver or the API server, so the process is healthy as long as it answers.
       '/healthz': () => undefined,
       '/healthz/leader-election': () =>
-        state.election?.isStuck ? 'the election has stopped turning' : undefined,
+        state.election?.isStuck ? 'the leader election is stuck' : undefined,
       '/readyz': () => (isPublishing ? unreadiness() : undefined),
     },
   };

@@ -70,11 +70,11 @@ function* ownerWarnings(
     ? '--capacity-owner=node'
     : `--capacity-ownerref-level=${kind === 'Pod' ? -1 : top}`;
   if (level === 0)
-    yield `the objects go with the pod, so there is no room during each upgrade; add: -- ${lasting}`;
+    yield `the objects are deleted with the pod, so the scheduler sees no room during each upgrade; add: -- ${lasting}`;
   else if (level > 0 && level < top)
-    yield `the objects go with the ReplicaSet, which each upgrade replaces; add: -- ${lasting}`;
+    yield `the objects are deleted with the ReplicaSet, which each upgrade replaces; add: -- ${lasting}`;
   else if (level > top && !controller)
-    yield `owner level ${level} is above ${title}, and the sidecar exits unless something controls that; add: -- ${lasting}`;
+    yield `owner level ${level} is above ${title}, and the sidecar exits unless that has an owner; add: -- ${lasting}`;
   else if (level > top + 1)
     yield `owner level ${level} needs get on the owners above ${title}, which the roles do not grant`;
 }

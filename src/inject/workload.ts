@@ -74,7 +74,7 @@ export function namespaceOf(workload: Workload, manifests: Manifests, given: str
     );
   }
   if (!isNamespaceName(namespace))
-    object.refuse(`the namespace of ${title} is "${namespace}", which is no valid name`);
+    object.refuse(`the namespace of ${title} is "${namespace}", which is not a valid name`);
   return namespace;
 }
 

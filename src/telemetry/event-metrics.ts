@@ -23,17 +23,17 @@ export function registerEventMetrics(registry: Registry, driverName: () => strin
   const histogram = (name: string, help: string, buckets: number[], ...labelNames: string[]): Histogram =>
     new Histogram({ name, help, buckets, labelNames, registers });
 
-  const adds = counter('workqueue_adds_total', 'Pairs put in the ask queue.', 'name');
+  const adds = counter('workqueue_adds_total', 'Pairs that were queued for a GetCapacity call.', 'name');
   const retries = counter('workqueue_retries_total', 'Failed calls that were scheduled again.', 'name');
   const waited = histogram(
     'workqueue_queue_duration_seconds',
-    'How long a pair waited in the ask queue.',
+    'How long a pair waited for its GetCapacity call.',
     QUEUE_BUCKETS,
     'name',
   );
   const worked = histogram(
     'workqueue_work_duration_seconds',
-    'How long it took to ask for a pair.',
+    'How long the GetCapacity call for a pair took.',
     QUEUE_BUCKETS,
     'name',
   );

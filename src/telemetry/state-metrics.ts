@@ -48,7 +48,7 @@ export async function registerStateMetrics(
   gauge('csi_capacity_build_info', 'The running version.', [
     [{ version: options.version, node_version: process.version }, 1],
   ]);
-  gauge('csi_capacity_leader', 'Whether this process asks and writes.', Number(controller !== undefined));
+  gauge('csi_capacity_leader', 'Whether this process is the leader.', Number(controller !== undefined));
   gauge('csi_capacity_driver_connected', 'Whether the driver answers.', [
     [{ driver_name: driverName }, driver && Number(driver.isConnected)],
   ]);
@@ -73,7 +73,7 @@ function gaugesIn(registry: Registry): Report {
 
 function reportQueues(gauge: Report, controller: Controller | undefined): void {
   const running = controller?.asker.queue.runningMs().map((ms) => ms / 1000) ?? [];
-  gauge('workqueue_depth', 'Pairs waiting in the ask queue.', [
+  gauge('workqueue_depth', 'Pairs waiting for a GetCapacity call.', [
     [ASK_QUEUE, controller?.asker.queue.depth ?? 0],
   ]);
   gauge('workqueue_unfinished_work_seconds', 'The summed age of the calls in progress.', [
@@ -111,8 +111,12 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
     const samples = classes.map(([key, ofClass]): Sample => [{ storage_class: key }, pick(ofClass)]);
     gauge(name, help, samples);
   };
-  byClass('csi_capacity_largest_bytes', 'The largest reading of any segment.', (c) => c.largest);
-  byClass('csi_capacity_smallest_bytes', 'The smallest reading of any segment.', (c) => c.smallest);
+  byClass('csi_capacity_largest_bytes', 'The most that the driver reports for a segment.', (c) => c.largest);
+  byClass(
+    'csi_capacity_smallest_bytes',
+    'The least that the driver reports for a segment.',
+    (c) => c.smallest,
+  );
   byClass(
     'csi_capacity_published_largest_bytes',
     'The largest capacity that is published for any segment.',
@@ -128,7 +132,7 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
     'The largest PVC that the scheduler would place in any segment.',
     (c) => c.largestVolume,
   );
-  byClass('csi_capacity_empty_segments', 'Segments whose reading is zero.', (c) => c.empty);
+  byClass('csi_capacity_empty_segments', 'Segments for which the driver reports zero.', (c) => c.empty);
   byClass('csi_capacity_failing_pairs', 'Segments whose last GetCapacity failed.', (c) => c.failing);
   byClass(
     'csi_capacity_reserved_bytes',
@@ -146,10 +150,10 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
       { storage_class: pair.className, segment: pair.segment },
       pair[number],
     ]);
-  gauge('csi_capacity_segment_bytes', 'The reading of each class and segment.', byPair('read'));
+  gauge('csi_capacity_segment_bytes', 'What the driver reports for each pair.', byPair('read'));
   gauge(
     'csi_capacity_published_segment_bytes',
-    'The capacity that is published for each class and segment.',
+    'The capacity that is published for each StorageClass and segment.',
     byPair('published'),
   );
 }

@@ -75,7 +75,7 @@ describe("the injected sidecar's arguments", () => {
     [[], ['--capacity-treads=4'], /unknown option '--capacity-treads=4'/],
     [[], ['--help'], /unknown option '--help'/],
     [[], ['--capacity-owner=node'], /needs local mode/],
-    [[], ['--capacity-controller-deployment-mode=none'], /publishes nothing/],
+    [[], ['--capacity-controller-deployment-mode=none'], /would publish nothing/],
     [[], ['--http-endpoint=127.0.0.1:9810'], /probes need/],
     [[], ['--http-endpoint='], /probes need/],
   ];

@@ -119,6 +119,6 @@ describe('inject takes the namespace', () => {
       /file1:1: Deployment\/controller has no namespace.*--namespace/,
     );
     await assert.rejects(injectInto(without(binding('a'), binding('b'))), /the bindings name a and b/);
-    await assert.rejects(injectDriver({ namespace: '{{ .Namespace }}' }), /no valid name/);
+    await assert.rejects(injectDriver({ namespace: '{{ .Namespace }}' }), /not a valid name/);
   });
 });

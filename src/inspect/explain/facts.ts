@@ -115,7 +115,7 @@ async function readCluster(reader: ClusterReader): Promise<ClusterFacts> {
   const [nodes, classes, drivers, objects, volumes, events] = await Promise.all([
     ifPermitted.list(NODES_WITH_TAINTS, 'which nodes there are'),
     ifPermitted.list(CLASSES, 'when and where a StorageClass binds'),
-    ifPermitted.list(DRIVERS, 'whether the scheduler heeds capacity'),
+    ifPermitted.list(DRIVERS, 'whether capacity tracking is on'),
     ifPermitted.list(OBJECTS, 'how much room there is'),
     ifPermitted.list(
       { resource: VOLUMES, project: (volume) => volume },

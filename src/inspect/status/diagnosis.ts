@@ -31,7 +31,7 @@ export async function readDiagnosis(
   const classesByName = byName(state.classes);
   const objectsByClass = groupBy(shown.objects, ({ className }) => className);
   const [drivers, events] = await Promise.all([
-    reader.ifPossible.list(DRIVERS, 'whether the scheduler heeds capacity'),
+    reader.ifPossible.list(DRIVERS, 'whether capacity tracking is on'),
     readProvisioningEvents(reader),
   ]);
   const tracking = new Set(drivers?.filter(({ tracksCapacity }) => tracksCapacity).map(({ name }) => name));
