@@ -12,6 +12,7 @@ import { gate } from './measures/gate.ts';
 import { idle } from './measures/idle.ts';
 import { inject } from './measures/inject.ts';
 import { inspect } from './measures/inspect.ts';
+import { library } from './measures/library.ts';
 import { inLocalArena } from './measures/steps/local.ts';
 import { placement } from './measures/placement.ts';
 import { recovery } from './measures/recovery.ts';
@@ -31,7 +32,7 @@ import { progress } from './tools/time.ts';
 // They share a cluster, in this order: from `freshness` on, each leaves volumes or pods behind.
 const CENTRAL = { start, compare, defaults, steady, restart, slowDriver, freshness, soak, inspect, busy };
 const OWN_CLUSTER = { scale, gate, scheduler };
-const LOCAL = { idle, fleet };
+const LOCAL = { idle, library, fleet };
 
 function chosen<Measure>(table: Record<string, Measure>, options: Options): [string, Measure][] {
   return Object.entries(table).filter(([name]) => options.measure.includes(name));

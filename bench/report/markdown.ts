@@ -31,6 +31,8 @@ const TITLES = {
   copyCpuSeconds: 'CPU of a copy (s)',
   privateMiB: 'Private memory of a copy (MiB)',
   scrapedPrivateMiB: 'The same after a first scrape (MiB)',
+  addedPrivateMiB: 'Private memory that the library adds (MiB)',
+  addedResidentMiB: 'Resident memory that the library adds (MiB)',
   residentMiB: 'Resident memory (MiB)',
   peakMiB: 'Peak resident memory (MiB)',
   peakPrivateMiB: 'Peak private memory (MiB)',
@@ -133,11 +135,12 @@ function standingRow({ title, value, atMost, unit }: Standing): string[] {
 }
 
 export function markdownOf(results: Results): string {
-  const { machine, sizes, idle, fleet, recovery, placement, inject } = results;
+  const { machine, sizes, idle, library, fleet, recovery, placement, inject } = results;
   return [
     `${machine.cores} cores, Node.js ${[machine.node, ...(machine.nodeOptions ?? [])].join(' ')}`,
     ...sizes.flatMap(sizeText),
     ...(idle || fleet ? ['## Local mode', ...contestText('idle', idle), ...contestText('fleet', fleet)] : []),
+    ...(library ? ['## The library', ...contestText('library', library)] : []),
     ...(recovery ? ['## Recovery', ...figuresText('The worst run', recovery)] : []),
     ...(placement ? ['## Placement', ...contestText('placement', placement)] : []),
     ...(inject ? ['## Manifests', ...contestText('inject', inject)] : []),

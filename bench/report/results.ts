@@ -38,6 +38,7 @@ export interface Results {
   machine: Machine;
   sizes: SizeResults[];
   idle?: Contest;
+  library?: Contest;
   fleet?: Contest;
   recovery?: Figures;
   placement?: Contest;

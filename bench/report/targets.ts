@@ -70,6 +70,12 @@ export function standingsOf(results: Results): Standing[] {
       atMost: 20,
       unit: 'MiB',
     },
+    {
+      title: 'The library in local mode: resident memory that it adds',
+      value: medianOf(ifFull(results.library, 'seconds', FULL.idle), 'product', 'addedResidentMiB'),
+      atMost: 8,
+      unit: 'MiB',
+    },
     growth('CPU', 'startCpuSeconds'),
     growth('peak resident memory', 'peakMiB'),
     ...Object.entries(SUBCOMMANDS).map(([figure, args]) => ({

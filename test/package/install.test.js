@@ -1,13 +1,10 @@
 // Each way to install the program must give one that publishes. The npm registry is needed.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { ROOT, run } from '../support/program.js';
 import { scenario } from '../support/scenario.js';
-
-const shell = (cwd, command, ...args) =>
-  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+import { pack, shell } from '../support/shell.js';
 
 /** The files of the working tree that git would take, with nothing built or installed. */
 function freshClone(world) {
@@ -33,15 +30,13 @@ async function installAndPublish(world, source) {
 
 describe('the program publishes when it is', () => {
   scenario("installed from npm pack's tarball, which has licences and no test support", async (world) => {
-    const [{ filename }] = JSON.parse(
-      shell(ROOT, 'npm', 'pack', '--json', '--pack-destination', world.folder),
-    );
-    const installed = await installAndPublish(world, join(world.folder, filename));
+    const installed = await installAndPublish(world, pack(world.folder));
     assert.deepEqual(readdirSync(installed).sort(), [
       'LICENSE',
       'README.md',
       'dist',
       'docs',
+      'examples',
       'helm',
       'manifests',
       'package.json',

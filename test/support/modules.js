@@ -3,10 +3,10 @@ import { build } from 'esbuild';
 import { ROOT } from './program.js';
 
 /** `atStart` is what static imports reach from the entry point. */
-export async function loadedModules() {
+export async function loadedModules(entry = 'src/cli/main.ts') {
   const { metafile } = await build({
     absWorkingDir: ROOT,
-    entryPoints: ['src/cli/main.ts'],
+    entryPoints: [entry],
     bundle: true,
     platform: 'node',
     packages: 'external',
@@ -15,7 +15,7 @@ export async function loadedModules() {
     write: false,
   });
   const reachedBy = (...kinds) => {
-    const reached = new Set(['src/cli/main.ts']);
+    const reached = new Set([entry]);
     for (const file of reached)
       for (const { path, kind } of metafile.inputs[file]?.imports ?? [])
         if (kinds.includes(kind)) reached.add(path);

@@ -1,0 +1,45 @@
+// Runs the library in the test's own process, as a host program would.
+import { register } from 'node:module';
+import { KubeConfig } from '@kubernetes/client-node';
+import { publishCapacity } from '../../src/index.ts';
+import { valuesOf } from './driver.js';
+
+register('./proto-as-text.js', import.meta.url);
+
+export function loadKubeConfig(path) {
+  const kubeConfig = new KubeConfig();
+  kubeConfig.loadFromFile(path);
+  return kubeConfig;
+}
+
+/** The world's driver as an object. It gives the same answers and counts the same calls as it does on its socket. */
+export function inProcess(driver) {
+  return {
+    name: driver.name,
+    nodeTopology: driver.nodeTopology,
+    async getCapacity(request) {
+      const call = { ...request, pair: `${request.parameters.pool}/${valuesOf(request.segments)}` };
+      driver.calls.push(call);
+      const answer = await driver.answer(call);
+      return typeof answer === 'bigint' ? { capacity: answer } : answer;
+    },
+  };
+}
+
+/** Starts a publisher with no owner and no poll in sight. The result also has `log`, which collects its lines. */
+export async function embed(world, options) {
+  const log = [];
+  const at = (level) => (message, fields) => log.push({ level, message, ...fields });
+  const publisher = await publishCapacity({
+    kubeConfig: loadKubeConfig(world.kubeconfig),
+    namespace: world.namespace,
+    driver: inProcess(world.driver),
+    ownerLevel: -1,
+    pollIntervalMs: 1e9,
+    retryStartMs: 50,
+    logger: { error: at('error'), warn: at('warn'), info: at('info') },
+    ...options,
+  });
+  world.defer(() => publisher.stop());
+  return Object.assign(publisher, { log });
+}
