@@ -136,7 +136,7 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
   byClass('csi_capacity_failing_pairs', 'Segments whose last GetCapacity failed.', (c) => c.failing);
   byClass(
     'csi_capacity_reserved_bytes',
-    'Room reserved for PVCs that have a node but no PV yet.',
+    "Room reserved for PVCs whose volumes the driver's number does not include yet.",
     (c) => c.reserved,
   );
   byClass(

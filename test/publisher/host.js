@@ -3,7 +3,8 @@
 import assert from 'node:assert/strict';
 import http from 'node:http';
 import https from 'node:https';
-import { KubeConfig } from '@kubernetes/client-node';
+// The package's main file would take a second to load.
+import { KubeConfig } from '@kubernetes/client-node/dist/config.js';
 
 const { kubeconfig, driverName, abortAfterTicks, ...options } = JSON.parse(process.argv[2]);
 const kubeConfig = new KubeConfig();

@@ -6,7 +6,7 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { KnownCapacity, KnownClaim, WaitingPod } from '../cluster/objects.ts';
 import { heldBytes, type Hold, isPromise, markIncluded, recordFall, type Stage } from './hold.ts';
-import { Patience } from './patience.ts';
+import { WaitTimes } from './wait-times.ts';
 import { HoldTable } from './table.ts';
 
 export interface HoldOptions {
@@ -31,7 +31,7 @@ const DELETION_MS = 60_000;
 
 export class Holds {
   private readonly table: HoldTable;
-  private readonly patience: Patience;
+  private readonly waitTimes: WaitTimes;
   private readonly startedAt: number;
   private volumeGoneAt = -Infinity;
 
@@ -41,7 +41,7 @@ export class Holds {
     private readonly options: HoldOptions,
   ) {
     this.table = new HoldTable(options.clock);
-    this.patience = new Patience(options.driverLagMs);
+    this.waitTimes = new WaitTimes(options.driverLagMs);
     this.startedAt = options.clock.now();
 
     // A volume populator's second PVC is bound long before the first, and then it speaks for both.
@@ -52,7 +52,7 @@ export class Holds {
     cluster.capacityChanged.on((change) => this.onCapacity(change));
     cluster.podGone.on((pod) => this.onPodGone(pod));
     cluster.volumes.changed.on(({ key, after }) => after ?? this.onVolumeGone(key));
-    cluster.classes.changed.on(({ key, after }) => after ?? this.patience.forget(key));
+    cluster.classes.changed.on(({ key, after }) => after ?? this.waitTimes.forget(key));
   }
 
   all(): readonly Hold[] {
@@ -153,7 +153,7 @@ export class Holds {
   /** For a PVC that is already bound when it is first seen. Only the age of its PV says whether to hold room. */
   private adoptBound(claim: KnownClaim): void {
     const ageMs = this.cluster.volumeAgeMs(claim, this.options.wallTime());
-    if (ageMs >= this.patience.msFor(claim.className)) {
+    if (ageMs >= this.waitTimes.msFor(claim.className)) {
       this.table.delete(claim.volumeId);
       return;
     }
@@ -178,14 +178,14 @@ export class Holds {
 
   // The gate may learn during the wait that this StorageClass deserves a longer one.
   private waitForNumber(hold: Hold, since: number): void {
-    const leftMs = since + this.patience.msFor(hold.className) - this.options.clock.now();
+    const leftMs = since + this.waitTimes.msFor(hold.className) - this.options.clock.now();
     if (leftMs > 0) {
       this.table.setTimer(hold, leftMs, () => this.waitForNumber(hold, since));
       return;
     }
     // The fall may have come before the gate started, or have been cancelled out by a deleted volume.
     if (since > this.startedAt && since > this.volumeGoneAt + DELETION_MS)
-      this.patience.waitedInVain(hold.className, hold.bytes);
+      this.waitTimes.waitedInVain(hold.className, hold.bytes);
     this.table.delete(hold.volumeId);
   }
 
@@ -222,14 +222,14 @@ export class Holds {
     // Soon after the start, a driver that lags may still show the fall of a volume that is gone and left no trace.
     const isTelling = this.options.clock.now() >= this.startedAt + this.options.driverLagMs;
     if (before && isTelling)
-      this.patience.fellBy(after.className, recordFall(before, after, this.against(after)));
+      this.waitTimes.fellBy(after.className, recordFall(before, after, this.against(after)));
     this.settle(after);
   }
 
   /** A hold ends when every number that should include its volume does. */
   private settle(object: KnownCapacity): void {
     const holds = this.against(object);
-    for (const { className } of markIncluded(object, holds)) this.patience.fellForVolume(className);
+    for (const { className } of markIncluded(object, holds)) this.waitTimes.fellForVolume(className);
     for (const { volumeId, className, node, includedIn } of holds) {
       const isIncludedIn = ({ uid }: KnownCapacity): boolean => includedIn.has(uid);
       if (isIncludedIn(object) && this.cluster.capacitiesSharedWith(className, node).every(isIncludedIn))

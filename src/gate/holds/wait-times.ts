@@ -6,7 +6,7 @@ const FALLING_MS = 75_000;
 const UNKNOWN_MS = 10_000;
 const THIN_MS = 1000;
 
-export class Patience {
+export class WaitTimes {
   /** By StorageClass: that its numbers fall, or else the size of the last volume that left them unmoved. */
   private readonly lessons = new Map<string, 'falls' | bigint>();
 
