@@ -1,18 +1,17 @@
-// Runs `npm test` and reports which lines of src/ ran, in the tests' own processes and in the programs that they start.
-// Its arguments go to mocha. The report is printed, and written to coverage/index.html.
+// Runs `npm test` and prints the lines of src/ that did not run, neither in the tests' own processes nor in the programs
+// that they start. Its arguments go to mocha.
 import { spawnSync } from 'node:child_process';
-import { appendFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
-// c8 cannot split a bundle's counts among its sources: it takes a file that was never loaded for fully covered.
-import { CoverageReport } from 'monocart-coverage-reports';
+import { linesThatRan } from './coverage-lines.js';
 
 const root = join(import.meta.dirname, '..');
 const bundle = join(root, 'dist/csi-capacity.cjs');
-const outputDir = join(root, 'coverage');
 const counts = join(root, 'dist/counts');
 
-// The tests start this file. It is not minified, so that each of its lines maps back to one line of the source.
+// The tests start this file. It does not link to its map, which Node.js would copy into the counts of each process.
 await build({
   absWorkingDir: root,
   entryPoints: ['src/cli/main.ts'],
@@ -24,23 +23,31 @@ await build({
   sourcemap: 'external',
 });
 rmSync(counts, { recursive: true, force: true });
-const tests = spawnSync('npx', ['mocha', ...process.argv.slice(2)], {
+// With `require`, tsx would compile a file in a second way, and the counts would not say which text they are for.
+const options = ['--require=test/support/save-coverage.js', '--node-option=no-experimental-require-module'];
+const tests = spawnSync('npx', ['mocha', ...options, ...process.argv.slice(2)], {
   cwd: root,
   stdio: 'inherit',
   env: { ...process.env, NODE_V8_COVERAGE: counts },
 });
 
-// The link comes only now, because Node.js would copy the whole map into the counts of each process.
-appendFileSync(bundle, '//# sourceMappingURL=csi-capacity.cjs.map\n');
-const report = new CoverageReport({
-  baseDir: root,
-  outputDir,
-  entryFilter: ({ url }) => !url.includes('/node_modules/') && /\/src\/.*\.ts$|csi-capacity\.cjs$/.test(url),
-  sourceFilter: (path) => /^src\/.*\.ts$/.test(path),
-  reports: ['v8', ['console-details', { metrics: ['lines'], skipPercent: 100 }]],
+const bundleMap = {
+  data: JSON.parse(readFileSync(`${bundle}.map`, 'utf8')),
+  lineLengths: readFileSync(bundle, 'utf8')
+    .split('\n')
+    .map(({ length }) => length),
+};
+const files = linesThatRan(counts, pathToFileURL(join(root, 'src/')).href, {
+  [pathToFileURL(bundle)]: bundleMap,
 });
-await report.addFromDir(counts);
-await report.generate();
+
+const share = (ran) => `${((100 * ran.filter(Boolean).length) / ran.length).toFixed(1)}%`.padStart(6);
+for (const [file, lines] of [...files].sort(([a], [b]) => a.localeCompare(b))) {
+  const missed = [...lines.keys()].filter((line) => !lines.get(line)).sort((a, b) => a - b);
+  if (missed.length > 0) console.log(`${share([...lines.values()])}  src/${file}: ${missed.join(' ')}`);
+}
+const all = [...files.values()].flatMap((lines) => [...lines.values()]);
+console.log(`${share(all)}  of ${all.length} lines in ${files.size} files`);
 
 rmSync(counts, { recursive: true });
 rmSync(`${bundle}.map`);
