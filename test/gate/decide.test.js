@@ -160,6 +160,11 @@ describe("the gate's decision", () => {
       assert.equal((await rig.ask('shared', 'a')).outcome, 'admitted');
     });
 
+    it('steers one of them to a node that takes it, if no node takes all', async () => {
+      const rig = sharing({ a: '5Gi', b: '10Gi' });
+      assert.match((await rig.ask('shared', 'a')).message, /need 8Gi together.*Node b has room/);
+    });
+
     it('lets one of them run if no node takes all', async () => {
       const rig = sharing({ a: '10Gi' });
       assert.equal((await rig.ask('shared', 'a')).outcome, 'admitted');

@@ -151,6 +151,22 @@ describe("the gate's holds", () => {
     });
   }
 
+  it('end when the PVC is bound to an existing PV instead', async () => {
+    rig.addPod('db', ['6Gi']);
+    await rig.ask('db-0', 'a');
+    await expectRoom(14);
+    const { metadata, spec } = rig.claim('db-0');
+    rig.put(CLAIMS, { metadata, spec: { ...spec, volumeName: 'static' } });
+    assert.deepEqual(rig.holds, []);
+  });
+
+  it('ignore a note on deductions that is not JSON', async () => {
+    await admit('db', '6Gi');
+    const annotations = { 'csi-capacity/deducted': `{"claims":["${rig.claim('db-0').metadata.uid}"` };
+    rig.publish('a', '20Gi', { metadata: { name: 'fast-a', annotations } });
+    await expectRoom(14);
+  });
+
   it('give up the room of a PVC that has no volume after 5 minutes, until it gets one', async () => {
     await admit('db', '6Gi');
     await rig.clock.advance(299_999);
@@ -207,6 +223,15 @@ describe("the gate's holds", () => {
       rig.publish('a', '14Gi');
       await provision('two', '6Gi');
       await expectEndAfter(75_000);
+    });
+
+    it('for 10 s again once the StorageClass has been made anew', async () => {
+      await provision('one', '6Gi');
+      await expectEndAfter(10_000);
+      rig.remove('storageclasses', 'fast');
+      rig.addClass('fast');
+      await provision('two', '6Gi');
+      await expectEndAfter(10_000);
     });
 
     it('for at least --driver-lag', async () => {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { ApiError } from '../../src/kube/client/errors.ts';
 import { GateRig } from './rig.js';
 
 const TWO = ['6Gi', '6Gi'];
@@ -90,6 +91,15 @@ describe("the gate's nomination of a node", () => {
       assert.equal(await refusedOnSmall(rig), 'large');
     });
   }
+
+  it('is made at the next refusal if its write has failed', async () => {
+    const rig = new GateRig({ small: '10Gi', large: '20Gi' });
+    rig.addPod('db', TWO);
+    rig.patchFailure = new ApiError('the server is restarting', 503);
+    assert.equal(await refusedOnSmall(rig), undefined);
+    rig.patchFailure = undefined;
+    assert.equal(await refusedOnSmall(rig), 'large');
+  });
 
   it('is not made for a dry run', async () => {
     const rig = new GateRig({ small: '10Gi', large: '20Gi' });

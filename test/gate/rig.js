@@ -78,6 +78,7 @@ export class GateRig {
   }
 
   #patchPod({ name }, { metadata, status }) {
+    if (this.patchFailure) throw this.patchFailure;
     const pod = this.get('pods', name);
     if (pod?.metadata.resourceVersion !== metadata.resourceVersion) throw new ApiError('conflict', 409);
     this.put('pods', { ...pod, status: { ...pod.status, ...status } });

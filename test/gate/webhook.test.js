@@ -99,6 +99,23 @@ describe("the gate's webhook", () => {
     },
   );
 
+  scenario('writes its caBundle again after the write has failed', async (world) => {
+    await setUp(world);
+    const allow = world.front.refuse(({ method, url }) => method !== 'GET' && url.includes('webhook'), 500);
+    const gate = await startGate(world);
+    await gate.logged(/could not write caBundle/);
+    allow();
+    await isReady(gate);
+    assert.equal(await isAllowed(world, await webhookClient(world, gate.port), 'big-0'), false);
+  });
+
+  scenario('exits with the cause if its port is taken', async (world) => {
+    const listen = `--listen=127.0.0.1:${world.front.relay.port}`;
+    const gate = world.launch(['gate', `--kubeconfig=${world.kubeconfig}`, listen]);
+    assert.equal(await gate.exited, 1);
+    assert.match(gate.stderr, /cannot serve --listen: .*EADDRINUSE/);
+  });
+
   scenario('says so while its webhook configuration is missing', async (world) => {
     const gate = await startGate(world);
     await gate.logged(new RegExp(`no webhook in a ValidatingWebhookConfiguration named ${GATE}`));

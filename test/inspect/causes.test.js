@@ -276,6 +276,18 @@ const NO = [
     /limited to 1 volume of csi.example.com, with 1 in use/,
   ],
   ['a scheduling gate', [pod({ schedulingGates: [{ name: 'quota' }] })], 'scheduling-gated', /gates: quota/],
+  [
+    'a PVC that is being deleted',
+    [
+      (c) =>
+        c.patch('PersistentVolumeClaim', 'data', {
+          metadata: { finalizers: ['kubernetes.io/pvc-protection'] },
+        }),
+      (c) => c.remove('PersistentVolumeClaim', 'data'),
+    ],
+    'claim-deleted',
+    /is being deleted.*Delete the pods that use it/,
+  ],
   ['no nodes', [(c) => c.remove('Node', 'a', 'b')], 'no-nodes', /has no nodes/],
   [
     'what only the scheduler weighs',
