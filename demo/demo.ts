@@ -53,7 +53,9 @@ The cluster stays up until Ctrl-C. In another terminal:
   export KUBECONFIG=${world.writeFile('kubeconfig', JSON.stringify(directKubeconfig(server.access, world.namespace)))}
   export PATH=${world.folder}:$PATH
   kubectl get csistoragecapacities
-  kubectl csi-capacity explain pod/db`);
+  kubectl csi-capacity explain pod/db
+
+Its StorageClass is demo-fast. It has no kubelet and no provisioner, so no container runs and no volume is made.`);
   await Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
 }
 

@@ -14,6 +14,8 @@ export async function showGate(access: Access): Promise<void> {
   console.log('\nFour pods each need two volumes of 6Gi. Of 20 nodes, 18 have 10Gi and two have 25Gi.');
   for (const hasGate of [false, true]) {
     await inWorld(access, async (world) => {
+      // This runs last, once the programs have ended. The cluster stays in use, and `status` would show these.
+      world.defer(() => deleteLeftovers(world));
       const disks = await setUpStorage(world, NODES);
       if (hasGate) await (await installGate(world)).start();
       for (const pod of PODS) await addPodWithClaims(world, pod, ['6Gi', '6Gi']);
@@ -37,4 +39,9 @@ async function fatesOf(world: World, disks: Disks): Promise<(string | undefined)
       ? `${pod}  STUCK: one volume is on ${made.node}, which has no room for the other`
       : undefined;
   });
+}
+
+async function deleteLeftovers({ client }: World): Promise<void> {
+  for (const kind of ['CSIStorageCapacity', 'Lease'])
+    for (const { metadata } of await client.list(kind)) await client.delete(kind, metadata.name);
 }

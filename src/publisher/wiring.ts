@@ -61,6 +61,12 @@ export async function startPublisher(
     objects: view.published.size,
     manager: view.identity.manager,
   });
+  if (view.pairs.size === 0) {
+    log.warn(
+      'there is nothing to publish yet; that needs a StorageClass of this driver with volumeBindingMode WaitForFirstConsumer, and a node on which the driver is registered',
+      { driver: driverInfo.name },
+    );
+  }
 
   const eventFailed = complainOnce(log);
   const lead = (leadership: Leadership): void => {

@@ -96,8 +96,23 @@ describe('explain', () => {
       const { fits, warnings, text } = await cluster.explain('pod/db');
       assert.deepEqual([fits, warnings], [true, isWarned ? [{ code: 'not-together', subjects: ['a'] }] : []]);
       assert.equal(/fit one by one, but not together/.test(text), isWarned);
+      assert.equal(
+        /^Yes: [^.]*, but the pod may get stuck, because its PVCs do not fit together on a\./.test(text),
+        isWarned,
+      );
     });
   }
+
+  it('names the sum that two PVCs may have, so that shrinking one of them does not get the pod stuck', async () => {
+    const cluster = new TestCluster({ a: '10Gi' });
+    cluster.addClaim('data', '2Gi');
+    cluster.addClaim('logs', '30Gi');
+    cluster.addPod('db', ['data', 'logs']);
+    assert.equal(
+      (await cluster.explain('pod/db')).cause.remedy,
+      'Add 22Gi of room on a, or re-create the PVCs data and logs so that they request at most 10Gi together, instead of 32Gi.',
+    );
+  });
 
   it('finds a free volume for a class and a size', async () => {
     const cluster = new TestCluster({ a: null, b: null });

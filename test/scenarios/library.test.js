@@ -153,6 +153,15 @@ describe('the library', () => {
     },
   );
 
+  scenario("says what is missing if the driver's name matches nothing", async (world) => {
+    await addCluster(world, 'a');
+    const { log } = await embed(world, {
+      driver: { ...inProcess(world.driver), name: 'misspelt.example.com' },
+    });
+    const { message, driver } = log.find(({ level }) => level === 'warn');
+    assert.match(`${message} ${driver}`, /nothing to publish.*StorageClass of this driver.*misspelt/);
+  });
+
   scenario('goes on when the logger throws', async (world) => {
     await addCluster(world, 'a');
     const fail = () => assert.fail('the logger is broken');

@@ -224,7 +224,8 @@ const FINDINGS = {
   'no-owner': {
     severity: 'warning',
     message: 'These objects have no owner, so they will stay when the driver is removed.',
-    remedy: 'Set --capacity-ownerref-level to 0 or more, or delete them when you remove the driver.',
+    remedy:
+      'Set --capacity-ownerref-level (in the library, ownerLevel) to 0 or more, or delete them when you remove the driver.',
   },
   'no-topology': {
     severity: 'warning',

@@ -23,7 +23,7 @@ import {
 import { lastRefusalOf } from './refusal.ts';
 import { type Basis, passes, type Reason } from './verdict.ts';
 import { type WaitingFor, waitingFor } from './waiting.ts';
-import { type Warning, warningsOf } from './warnings.ts';
+import { nodeWarningsOf, type Warning, warningsOf } from './warnings.ts';
 
 export interface PlacementAnswer {
   fits: boolean;
@@ -136,13 +136,21 @@ export function backgroundOf(facts: ExplainFacts): Background {
 }
 
 export function answerTo(placement: Placement, facts: ExplainFacts): PlacementAnswer {
-  return answerOf(causeOf(placement, facts), () => whyYes(placement, facts));
+  return answerOf(causeOf(placement, facts), () => whyYes(placement, facts) + riskOf(placement, facts));
 }
 
 export function answerOf(cause: BlockingCause | undefined, whyYes: () => string): PlacementAnswer {
   if (!cause) return { fits: true, summary: `Yes: ${whyYes()}.`, cause: null };
   const summary = `${cause.code === 'cannot-tell' ? 'Cannot tell' : 'No'}: ${cause.message}.`;
   return { fits: false, summary, cause: { ...cause, details: cause.details ?? [] } };
+}
+
+/** A plain "Yes" would mislead if the scheduler may choose a node that takes only some of the volumes. */
+function riskOf(placement: Placement, { cluster }: ExplainFacts): string {
+  const nodes =
+    nodeWarningsOf(placement, cluster).find(({ code }) => code === 'not-together')?.subjects ?? [];
+  const where = nodes.length > 1 ? counted(nodes.length, 'node') : nodes[0];
+  return where ? `, but the pod may get stuck, because its PVCs do not fit together on ${where}` : '';
 }
 
 function whyYes({ pod, requestsWithRules, open }: Placement, { cluster }: ExplainFacts): string {

@@ -84,7 +84,7 @@ export function showBackground(page: TextPage, background: Background): void {
 export function showEvidence(page: TextPage, explanation: Explanation, gate: GateStatus | null): void {
   const { fits, cause, nodes, claims, excluded, warnings, schedulerMessage, gateMessage } = explanation;
   showAnswer(page, explanation);
-  if (fits && (claims.length > 1 || excluded.length > 0)) page.names(nodes, 2);
+  if (fits && (claims.length > 1 || excluded.length > 0)) showGroup(page, true, 'can take the pod', nodes);
   if (gateMessage !== null && gateMessage !== cause?.quote)
     page.say(`The last attempt ended like this: ${gateMessage}`, { indent: 2 });
   else if (fits && schedulerMessage !== null)

@@ -72,15 +72,15 @@ function adviceForMissingObject({ node, className }: RoomGap, { cluster, related
 }
 
 function adviceForShortage(gap: RoomGap, { breakdowns, related }: ExplainContext): string {
-  const { node, className, requests, object, shortBy } = gap;
+  const { node, className, object, shortBy } = gap;
   const add = `${readableBytes(shortBy, 'up')} of room on ${node.name}`;
-  const shrink = `re-create ${namesOf(requests)} with a smaller request`;
+  const orShrink = howToShrink(gap);
   const breakdown = object && breakdowns.of(object);
   const [headroom, reserved] = [breakdown?.headroomBytes ?? 0n, breakdown?.reservedBytes ?? 0n];
   if (breakdown?.isUpperBound && headroom > 0n)
-    return `Lower the annotation ${HEADROOM} of the StorageClass ${className}, which hides all the room that there is. If that is not enough, add room on ${node.name}, or ${shrink}.`;
+    return `Lower the annotation ${HEADROOM} of the StorageClass ${className}, which hides all the room that there is. If that is not enough, add room on ${node.name}${orShrink}.`;
   if (headroom >= shortBy)
-    return `Lower the annotation ${HEADROOM} of the StorageClass ${className} to ${readableBytes(headroom - shortBy)} or less. You can also add ${add}, or ${shrink}.`;
+    return `Lower the annotation ${HEADROOM} of the StorageClass ${className} to ${readableBytes(headroom - shortBy)} or less. You can also add ${add}${orShrink}.`;
   const [unused] = related.find(className, ['no-room-and-no-volumes']);
   if (unused)
     return `The StorageClass ${className} has no room anywhere, and no PVs that could have used it up. ${unused.remedy}`;
@@ -88,5 +88,14 @@ function adviceForShortage(gap: RoomGap, { breakdowns, related }: ExplainContext
     reserved >= shortBy
       ? ' The reserved room comes back only if the PVCs that hold it are deleted or go to another node.'
       : '';
-  return `Add ${breakdown?.isUpperBound ? 'at least ' : ''}${add}, or ${shrink}.${waiting}`;
+  return `Add ${breakdown?.isUpperBound ? 'at least ' : ''}${add}${orShrink}.${waiting}`;
+}
+
+/** It is empty if the node has no room at all, because no request would be small enough. */
+function howToShrink({ requests, needed, shortBy }: RoomGap): string {
+  if (shortBy >= needed) return '';
+  const most = readableBytes(needed - shortBy);
+  return requests.length === 1
+    ? `, or re-create ${namesOf(requests)} with a request of at most ${most}`
+    : `, or re-create ${namesOf(requests)} so that they request at most ${most} together, instead of ${readableBytes(needed, 'up')}`;
 }
