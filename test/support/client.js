@@ -17,7 +17,8 @@ export class Client {
     this.access = access;
     this.namespace = namespace;
     this.protocol = access.server.startsWith('https') ? https : http;
-    this.agent = new this.protocol.Agent({ keepAlive: true, ca: access.ca });
+    // The timeout closes only idle connections, and before the server does, which could meet a new request on its way.
+    this.agent = new this.protocol.Agent({ keepAlive: true, timeout: 30_000, ca: access.ca });
   }
 
   /**
