@@ -1,4 +1,4 @@
-// The shape of the results, which is that of docs/performance.json.
+// The shape of the results, which is that of bench/results.json.
 import type { Size } from '../arena/arena.ts';
 import { median } from '../tools/statistics.ts';
 
