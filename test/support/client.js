@@ -65,6 +65,7 @@ export class Client {
     );
   }
 
+  /** @returns {Promise<Stored[]>} */
   async list(kind) {
     return (await this.request('GET', this.#path(kind))).items;
   }
