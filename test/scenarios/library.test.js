@@ -193,6 +193,15 @@ describe("the library's metrics", () => {
     );
   });
 
+  scenario('tell two publishers for one driver apart', async (world) => {
+    const registry = new Registry();
+    for (let count = 0; count < 2; count++) await embed(world, { registry });
+    assert.deepEqual((await registry.metrics()).match(/(?<=^csistoragecapacities_desired_goal).*/gm), [
+      `{driver_name="${world.driver.name}"} 0`,
+      `{driver_name="${world.driver.name}",publisher="2"} 0`,
+    ]);
+  });
+
   scenario("have the names and types of the sidecar's, without those of the process", async (world) => {
     const sidecar = await world.publish(['a'], ['--metrics-per-segment']);
     const typesOf = (scrape) => scrape.match(/^# TYPE (?!process_|nodejs_).*/gm).sort();
