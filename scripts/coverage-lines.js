@@ -1,5 +1,5 @@
 // Turns V8's counts into lines of the source. A file runs both in the bundle and through tsx, as two different texts.
-// c8 and monocart merge those wrongly, so this file merges them line by line.
+// Their ranges do not line up, so this file merges them line by line.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eachMapping, TraceMap } from '@jridgewell/trace-mapping';

@@ -67,3 +67,10 @@ export function sleep(clock: Clock, ms: number, signal?: AbortSignal): Promise<v
     signal?.addEventListener('abort', wake);
   });
 }
+
+/** Waits for the promise, but for no longer than `ms`, and returns whether it resolved. It leaves no timer running. */
+export async function resolvesWithin(clock: Clock, ms: number, promise: Promise<unknown>): Promise<boolean> {
+  const over = new AbortController();
+  const outcomes = [promise.then(() => true), sleep(clock, ms, over.signal).then(() => false)];
+  return Promise.race(outcomes).finally(() => over.abort());
+}

@@ -1,6 +1,5 @@
 // Connects to the cluster that the flags and the environment point at.
 import type { Clock } from '../basics/clock.ts';
-import { Api } from '../kube/client/api.ts';
 import { Credentials } from '../kube/client/credentials.ts';
 import { HttpTransport } from '../kube/client/transport.ts';
 import type { ConfigSources } from '../kube/config/config.ts';
@@ -9,7 +8,6 @@ import type { Environment } from './settings.ts';
 import { USER_AGENT } from '../basics/version.ts';
 
 export interface Cluster {
-  api: Api;
   transport: HttpTransport;
   /** The namespace of the kubeconfig's context, or of the pod. */
   namespace: string | undefined;
@@ -24,5 +22,5 @@ export async function connectToCluster(
   const credentials = new Credentials(config, clock);
   await credentials.check();
   const transport = new HttpTransport(config.route.server, credentials, USER_AGENT, clock);
-  return { api: new Api(transport), transport, namespace: config.namespace };
+  return { transport, namespace: config.namespace };
 }

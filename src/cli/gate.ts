@@ -1,9 +1,10 @@
 // The subcommands `gate`, which runs the placement gate, and `gate manifests`, which prints what installs it.
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { sleep, systemClock as clock } from '../basics/clock.ts';
+import { resolvesWithin, systemClock as clock } from '../basics/clock.ts';
 import type { Log } from '../basics/log.ts';
 import type { GateSettings } from '../gate/gate.ts';
+import { Api } from '../kube/client/api.ts';
 import { isNamespaceName } from '../kube/names.ts';
 import { serve } from '../telemetry/server.ts';
 import { connectToCluster } from './cluster.ts';
@@ -56,14 +57,14 @@ export function addGate(program: Command, env: Environment, finish: (status: num
     // This is loaded only now, so that the sidecar does not hold it in memory.
     const { Gate } = await import('../gate/gate.ts');
     const stop = new AbortController();
-    const gate = new Gate(settings, { api: connection.api, clock, log, signal: stop.signal });
+    const gate = new Gate(settings, { api: new Api(connection.transport), clock, log, signal: stop.signal });
     if (typeof endpoint.value === 'object')
       await serve({ ...endpoint.value, metricsPath: '/metrics' }, gate.routes, log);
     const running = gate.run();
     await Promise.race([running, signalled]);
     log.info('stopping; pods are placed without the gate until another copy runs');
     stop.abort();
-    await Promise.race([running, sleep(clock, SHUTDOWN_MS)]);
+    await resolvesWithin(clock, SHUTDOWN_MS, running);
   };
   command.action(async () => {
     const [word] = command.args;

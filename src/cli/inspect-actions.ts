@@ -60,12 +60,12 @@ export async function connect({
   timeoutMs = 0,
   tracesRequests,
 }: ConnectionSettings): Promise<{ reader: ClusterReader; namespace: string }> {
-  const { api, namespace = 'default' } = await connectToCluster(sources, env, clock);
+  const { transport, namespace = 'default' } = await connectToCluster(sources, env, clock);
   const trace = tracesRequests
     ? (line: string) => void process.stderr.write(`${printable(line)}\n`)
     : undefined;
   return {
-    reader: new ClusterReader(new SubcommandApi(api.transport, clock, { timeoutMs, trace })),
+    reader: new ClusterReader(new SubcommandApi(transport, clock, { timeoutMs, trace })),
     namespace,
   };
 }

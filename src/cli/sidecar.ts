@@ -7,7 +7,7 @@ import { socketDriver } from '../publisher/socket-driver.ts';
 import { registerEventMetrics } from '../telemetry/event-metrics.ts';
 import type { Log } from '../basics/log.ts';
 import { type Routes, serve } from '../telemetry/server.ts';
-import { renderStateMetrics, type PublisherState } from '../telemetry/state-metrics.ts';
+import { driverLabelOf, renderStateMetrics, type PublisherState } from '../telemetry/state-metrics.ts';
 import { releaseClosedStreams } from './closed-streams.ts';
 import { connectToCluster } from './cluster.ts';
 import type { SidecarFlags } from './flags.ts';
@@ -26,7 +26,7 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
 
   const state: PublisherState = {};
   const registry = new Registry();
-  const observers = registerEventMetrics(registry, () => state.driverName ?? 'unknown-driver');
+  const observers = registerEventMetrics(registry, () => driverLabelOf(state));
   const sources = { file: flags.kubeconfig.value, server: flags.master.value, caller: 'sidecar' } as const;
   const cluster = settings && (await Promise.race([connectToCluster(sources, env, clock), signalled]));
   if (endpoint) await serve(endpoint, routesFor(state, registry, flags, settings !== undefined), log);

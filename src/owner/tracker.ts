@@ -64,8 +64,7 @@ export class OwnerTracker implements Owner {
       const lookup = await this.find().catch((error: unknown) =>
         sleep(this.clock, this.delayAfter(error, failures)),
       );
-      if (lookup?.state === 'orphaned') throw new FatalError(lookup.problem);
-      if (lookup?.state === 'missing') throw new FatalError(lookup.problem);
+      if (lookup?.state === 'orphaned' || lookup?.state === 'missing') throw new FatalError(lookup.problem);
       if (lookup) {
         this.accept(lookup, Infinity);
         return;

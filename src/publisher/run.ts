@@ -2,7 +2,7 @@
 // settings, `wiring.ts` joins the parts, and this file takes them from the first call to the driver to the last closed
 // connection. The files in `library/` adapt what a host program passes in.
 import { once } from 'node:events';
-import { sleep } from '../basics/clock.ts';
+import { resolvesWithin } from '../basics/clock.ts';
 import type { ManagedDriver } from '../csi/types.ts';
 import { Api } from '../kube/client/api.ts';
 import type { HttpTransport } from '../kube/client/transport.ts';
@@ -48,9 +48,7 @@ export async function runPublisher(settings: PublisherSettings, parts: RunParts)
   } finally {
     stop.abort();
     driver.close();
-    const waiting = new AbortController();
-    await Promise.race([released, sleep(clock, RELEASE_MS, waiting.signal)]);
-    waiting.abort();
+    await resolvesWithin(clock, RELEASE_MS, released);
     transport.close();
   }
 }

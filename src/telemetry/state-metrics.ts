@@ -21,6 +21,11 @@ export interface StateMetricsOptions extends CensusOptions {
   clock: Clock;
 }
 
+/** A driver on a socket is called before it has said its name. */
+export function driverLabelOf({ driverName = 'unknown-driver' }: PublisherState): string {
+  return driverName;
+}
+
 type Sample = [labels: Record<string, string>, value: number | bigint | undefined];
 type Report = (name: string, help: string, samples: number | Sample[] | undefined) => void;
 

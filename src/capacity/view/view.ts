@@ -2,7 +2,7 @@
 // PVs and PVCs that use space. `watchCluster` starts the watches and connects them to those parts. The view also runs
 // on a standby, so a new leader does not have to list anything.
 import type { Backoff } from '../../basics/backoff.ts';
-import { sleep } from '../../basics/clock.ts';
+import { resolvesWithin } from '../../basics/clock.ts';
 import type { Emitter } from '../../basics/emitter.ts';
 import type { Log } from '../../basics/log.ts';
 import type { DriverInfo } from '../../csi/types.ts';
@@ -12,6 +12,7 @@ import { type Change, Store } from '../../kube/informer/store.ts';
 import type { WatchContext } from '../../kube/informer/watcher.ts';
 import { ClusterTopology } from '../../topology/cluster.ts';
 import { flatTopology, nodeTopology } from '../../topology/fixed.ts';
+import type { Segments } from '../../topology/segments.ts';
 import type { Topology } from '../../topology/topology.ts';
 import { projectClass, type StorageClass } from './classes.ts';
 import { type Identity, labelsOf, managerName } from './identity.ts';
@@ -39,6 +40,7 @@ export interface ViewSettings {
 
 export interface ClusterView {
   identity: Identity;
+  segments: Pick<Segments, 'matching'>;
   pairs: Pairs;
   published: Published;
   classes: Store<StorageClass>;
@@ -130,7 +132,18 @@ export async function watchCluster(
   }
 
   const isWantedNow = createIsWantedNow(context.api, classFilter, topology);
-  return { identity, pairs, published, classes, isWantedNow, sources, triggers, reservations, reconnected };
+  return {
+    identity,
+    segments: topology.segments,
+    pairs,
+    published,
+    classes,
+    isWantedNow,
+    sources,
+    triggers,
+    reservations,
+    reconnected,
+  };
 }
 
 /**
@@ -148,7 +161,7 @@ async function waitForReservedClaims(
   log.warn(
     'space is reserved for PVCs, so nothing is written until the PVCs are listed or --capacity-reserve-timeout has passed',
   );
-  await Promise.race([usage.claims.listed.next(), sleep(clock, timeoutMs)]);
+  await resolvesWithin(clock, timeoutMs, usage.claims.listed.next());
 }
 
 function warnOfAnnotations({ key, before, after }: Change<StorageClass>, log: Log): void {

@@ -21,7 +21,7 @@ import { sameAmounts } from '../view/object.ts';
 import { splitPairKey } from '../view/pairs.ts';
 import type { ObjectChange } from '../view/published.ts';
 import type { Write } from './diff.ts';
-import { type Requests } from './requests.ts';
+import type { Requests } from './requests.ts';
 import { Retries } from './retries.ts';
 
 export interface Planner {

@@ -7,6 +7,7 @@ import { coalesce } from '../../basics/coalesce.ts';
 import { messageOf } from '../../basics/errors.ts';
 import { SELECTED_NODE } from '../../capacity/view/volumes.ts';
 import { hasStatus, retryDelay } from '../../kube/client/errors.ts';
+import { hostOf } from '../../kube/config/config.ts';
 import type { Leadership } from '../../kube/election.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
@@ -59,7 +60,7 @@ export class Registration {
     this.annotations = { [GATE_NAMESPACE]: options.namespace, [GATE_MODE]: options.mode };
     informers.start({ ...TARGET, project: (configuration) => configuration }, this.store);
     this.store.changed.on(({ after }) => {
-      const hosts = [...new Set(after?.webhooks?.flatMap(hostOf))];
+      const hosts = [...new Set(after?.webhooks?.flatMap(calledHostOf))];
       if (hosts.length > 0 && hosts.join() !== this.servedHosts) this.serveFor(hosts);
     });
   }
@@ -130,7 +131,7 @@ export class Registration {
   }
 }
 
-function hostOf({ clientConfig: { service, url = '' } }: V1ValidatingWebhook): string[] {
+function calledHostOf({ clientConfig: { service, url = '' } }: V1ValidatingWebhook): string[] {
   if (service) return [`${service.name}.${service.namespace}.svc`];
-  return URL.canParse(url) ? [new URL(url).hostname.replace(/^\[|\]$/g, '')] : [];
+  return URL.canParse(url) ? [hostOf(new URL(url))] : [];
 }

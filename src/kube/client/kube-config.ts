@@ -1,7 +1,7 @@
 // Takes the API server's address, trust and credentials from a KubeConfig of @kubernetes/client-node.
 // That package is never imported here, because the host program passes in an object of whichever version it has.
 import type { RequestOptions } from 'node:https';
-import { type Clock, sleep } from '../../basics/clock.ts';
+import { type Clock, resolvesWithin } from '../../basics/clock.ts';
 import { isRecord } from '../../basics/text.ts';
 import { checkedAuthority, checkedKeyPair, expiryWarning } from '../auth/certificates.ts';
 import { headerValue } from '../auth/login.ts';
@@ -87,13 +87,8 @@ export class KubeConfigCredentials extends CredentialCache {
     const { kubeConfig } = this;
     const options: RequestOptions = { headers: {} };
     const applied = kubeConfig.applyToHTTPSOptions?.(options) ?? kubeConfig.applytoHTTPSOptions?.(options);
-    const waiting = new AbortController();
-    const giveUp = async (): Promise<never> => {
-      await sleep(this.clock, DEADLINE_MS, waiting.signal);
-      throw new Error(`it did not supply them within ${DEADLINE_MS / 1000} s`);
-    };
-    await Promise.race([applied, giveUp()]).finally(() => waiting.abort());
-    return options;
+    if (await resolvesWithin(this.clock, DEADLINE_MS, Promise.resolve(applied))) return options;
+    throw new Error(`it did not supply them within ${DEADLINE_MS / 1000} s`);
   }
 }
 

@@ -6,14 +6,14 @@ import { USER_AGENT, VERSION } from '../../basics/version.ts';
 import type { ManagedDriver } from '../../csi/types.ts';
 import { KubeConfigCredentials } from '../../kube/client/kube-config.ts';
 import { HttpTransport } from '../../kube/client/transport.ts';
-import { labelValue } from '../../kube/selectors.ts';
+import { matches, type Term } from '../../kube/selectors.ts';
 import type { Observers } from '../../telemetry/event-metrics.ts';
 import type { PublisherState } from '../../telemetry/state-metrics.ts';
 import { withOptionNames } from '../flag-names.ts';
 import type { Publisher } from '../options.ts';
 import { runPublisher } from '../run.ts';
 import { logTo } from './host-log.ts';
-import { type HostOptions, readRefreshLabels } from './host-options.ts';
+import { type HostOptions, readRefreshTerm } from './host-options.ts';
 import { InProcessDriver } from './in-process-driver.ts';
 
 const ignore = (): void => undefined;
@@ -62,7 +62,7 @@ export async function embedPublisher(options: HostOptions): Promise<Publisher> {
       return state.controller !== undefined;
     },
     stopped,
-    refresh: (only) => refresh(state, readRefreshLabels(only)),
+    refresh: (only) => refresh(state, readRefreshTerm(only)),
     stop: () => {
       requestStop();
       return settled;
@@ -71,15 +71,15 @@ export async function embedPublisher(options: HostOptions): Promise<Publisher> {
 }
 
 /** A standby has nothing to do, because it asks for every pair when it becomes the leader. */
-function refresh({ view, controller }: PublisherState, labels: [string, string][]): void {
+function refresh({ view, controller }: PublisherState, term: Term): void {
   if (!view || !controller) return;
-  if (labels.length === 0) {
+  if (term.length === 0) {
     controller.refresh('all');
     return;
   }
   const keys = new Set<string>();
-  for (const { segment } of view.pairs)
-    if (labels.every(([key, value]) => labelValue(segment.labels, key) === value)) keys.add(segment.key);
+  for (const { segment } of view.pairs.within(view.segments.matching([term])))
+    if (matches(segment.labels, term)) keys.add(segment.key);
   controller.refresh(keys);
 }
 

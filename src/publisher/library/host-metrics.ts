@@ -3,6 +3,7 @@
 import { Gauge, type MetricObjectWithValues, type MetricValue, Registry } from 'prom-client';
 import { type Observers, registerEventMetrics } from '../../telemetry/event-metrics.ts';
 import {
+  driverLabelOf,
   type PublisherState,
   registerStateMetrics,
   type StateMetricsOptions,
@@ -27,7 +28,7 @@ export async function addMetrics(
   until: AbortSignal,
 ): Promise<Observers> {
   const events = new Registry();
-  const observers = registerEventMetrics(events, () => state.driverName ?? 'unknown-driver');
+  const observers = registerEventMetrics(events, () => driverLabelOf(state));
   const collect = async (): Promise<Family[]> => {
     const current = new Registry();
     await registerStateMetrics(current, state, options);
@@ -109,6 +110,6 @@ class SharedMetrics {
     let number = this.members.get(member) ?? 1;
     while (taken.includes(number)) number++;
     this.members.set(member, number);
-    return { driver_name: driverName ?? 'unknown-driver', ...(number > 1 && { publisher: String(number) }) };
+    return { driver_name: driverLabelOf(member.state), ...(number > 1 && { publisher: String(number) }) };
   }
 }

@@ -3,6 +3,7 @@ import { isRecord } from '../../basics/text.ts';
 import { parseDriverAddress } from '../../csi/address.ts';
 import { DRIVER_NAME_RULE, type DriverAddress, isDriverName } from '../../csi/types.ts';
 import { type HostKubeConfig, isKubeConfig } from '../../kube/client/kube-config.ts';
+import { type Term, termOfSelector } from '../../kube/selectors.ts';
 import {
   aString,
   aWholeNumber,
@@ -74,12 +75,12 @@ export function readHostOptions(given: unknown): HostOptions {
   return checked;
 }
 
-/** Returns the labels that `refresh` was given, as a list. */
-export function readRefreshLabels(given: unknown = {}): [string, string][] {
+/** Returns the labels that `refresh` was given, as a selector's term. */
+export function readRefreshTerm(given: unknown = {}): Term {
   const options = readerOf(given, 'refresh');
   const segments = options.optional('segments', LABELS);
   options.refuseUnknown();
-  return Object.entries(segments ?? {});
+  return termOfSelector({ matchLabels: segments });
 }
 
 function readerOf(given: unknown, caller: string): OptionReader {
