@@ -138,7 +138,7 @@ spec:
         kubernetes.io/os: linux
       containers:
         - name: gate
-          image: csi-capacity:0.2.0
+          image: csi-capacity:0.3.0
           args:
             - gate
             - '--listen=:9443'

@@ -4,7 +4,7 @@ import { GI, GRPC, grpcError } from '../support/driver.js';
 import { startSimulatedServer } from '../support/simulated/server.js';
 import { eventually } from '../support/wait.js';
 import { World } from '../support/world.js';
-import { RELEASES } from './releases.js';
+import { missingSeries, RELEASES } from './releases.js';
 
 const FLAGS = [
   '--capacity-ownerref-level=1',
@@ -108,22 +108,15 @@ for (const [commit, released] of Object.entries(RELEASES)) {
       const sidecar = start.central();
       await eventually(async () => (await world.objects()).length === 2);
       world.front.dropConnections();
-      const shapeOf = (series) =>
-        series
-          .replace(/="(\\.|[^"])*"/g, '')
-          .replace(/\{(.*)\}/, (_, labels) => `{${labels.split(',').sort()}}`);
-      await eventually(async () => {
-        const served = Object.keys(await sidecar.metrics()).map(shapeOf);
-        assert.deepEqual(
-          released.series.filter((series) => !served.includes(series)),
-          [],
-        );
-      });
+      await eventually(async () => assert.deepEqual(await missingSeries(released, sidecar), []));
     });
 
     it('every flag of every command is offered', async () => {
       for (const [command, flags] of Object.entries(released.flags)) {
-        const { stdout } = await world.inspect([...(command === 'sidecar' ? [] : [command]), '--help']);
+        const { stdout } = await world.inspect([
+          ...(command === 'sidecar' ? [] : command.split(' ')),
+          '--help',
+        ]);
         const offered = stdout.match(/(?<=^ {2}|^ {2}-\w, )-[\w-]+/gm);
         assert.deepEqual({ [command]: flags.filter((flag) => !offered.includes(flag)) }, { [command]: [] });
       }

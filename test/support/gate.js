@@ -28,9 +28,9 @@ export async function gateManifests(world, port, flags = []) {
  * For a real control plane. The gate gets the container's arguments, and only the permissions of its own roles.
  * @returns {Promise<{ file: string, port: number, start: (options?: object) => Promise<import('./program.js').Sidecar> }>}
  */
-export async function installGate(world, flags) {
+export async function installGate(world, flags, manifestsFor = gateManifests) {
   const port = await freePort();
-  const objects = await gateManifests(world, port, flags);
+  const objects = await manifestsFor(world, port, flags);
   const file = world.writeFile(
     'gate.json',
     JSON.stringify({ apiVersion: 'v1', kind: 'List', items: objects }),

@@ -7,7 +7,7 @@
   path: /spec/template/spec/containers/-
   value:
     name: csi-capacity
-    image: csi-capacity:0.2.0
+    image: csi-capacity:0.3.0
     env:
       - name: POD_NAME
         valueFrom:
