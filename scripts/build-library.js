@@ -2,6 +2,7 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { build } from 'esbuild';
+import { tsImport } from 'tsx/esm/api';
 import typescript from 'typescript';
 
 const root = join(import.meta.dirname, '..');
@@ -28,9 +29,22 @@ function declarationsOf(path) {
   if (diagnostics.length > 0)
     throw new Error(`cannot declare the types of ${path}: ${diagnostics[0].messageText}`);
   // Declarations for CommonJS can be imported from both kinds of module.
-  return outputText.replaceAll('./publisher/options.ts', './options.cjs');
+  return outputText
+    .replaceAll('./publisher/public-types.ts', './options.cjs')
+    .replaceAll('./options/table.ts', './table.cjs');
 }
 
+// The table's own type would show users neither the help nor the defaults, so it is spelled out as plain interfaces.
+function interfaceOf(name, table) {
+  const members = Object.entries(table).map(([option, { kind, help, byDefault, inLocalMode }]) => {
+    const local = inLocalMode === undefined ? '' : `, and in local mode ${inLocalMode}`;
+    const defaults = byDefault === undefined ? '' : ` The default is ${JSON.stringify(byDefault)}${local}.`;
+    return `  /** ${help} It must be ${kind.expected}.${defaults} */\n  ${option}?: ${kind.type} | undefined;\n`;
+  });
+  return `export interface ${name} {\n${members.join('')}}\n`;
+}
+
+const { OPTIONS, ELECTION_OPTIONS } = await tsImport('../src/publisher/options/table.ts', import.meta.url);
 const index = declarationsOf('src/index.ts');
 const files = {
   ...Object.fromEntries(outputFiles.map(({ path, text }) => [basename(path), text])),
@@ -39,7 +53,9 @@ const files = {
     "'use strict';\nexports.publishCapacity = async (options) => (await import('./index.js')).publishCapacity(options);\n",
   'index.d.ts': index,
   'index.d.cts': index,
-  'options.d.cts': declarationsOf('src/publisher/options.ts'),
+  'options.d.cts': declarationsOf('src/publisher/public-types.ts'),
+  'table.d.cts':
+    interfaceOf('SharedOptions', OPTIONS) + interfaceOf('LeaderElectionOptions', ELECTION_OPTIONS),
 };
 
 mkdirSync(outdir, { recursive: true });

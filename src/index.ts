@@ -1,7 +1,7 @@
 // The library. Everything that this file exports is a promise to users; docs/library.md describes it.
 import { embedPublisher } from './publisher/library/embed.ts';
 import { readHostOptions } from './publisher/library/host-options.ts';
-import type { Publisher, PublishOptions } from './publisher/options.ts';
+import type { Publisher, PublishOptions } from './publisher/public-types.ts';
 
 export type {
   CapacityAnswer,
@@ -11,7 +11,7 @@ export type {
   Logger,
   Publisher,
   PublishOptions,
-} from './publisher/options.ts';
+} from './publisher/public-types.ts';
 
 /**
  * Publishes a CSI driver's free space as CSIStorageCapacity objects, until the publisher is stopped.

@@ -7,7 +7,7 @@ import type { Log } from '../basics/log.ts';
 
 export interface ControllerSettings {
   threads: number;
-  callTimeoutMs: number;
+  timeoutMs: number;
   pollIntervalMs: number;
   /** How long the driver's number may take to show a change. */
   driverLagMs: number;

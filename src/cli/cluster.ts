@@ -4,7 +4,7 @@ import { Credentials } from '../kube/client/credentials.ts';
 import { HttpTransport } from '../kube/client/transport.ts';
 import type { ConfigSources } from '../kube/config/config.ts';
 import { findClusterConfig } from '../kube/config/find.ts';
-import type { Environment } from './settings.ts';
+import type { Environment } from './usage.ts';
 import { USER_AGENT } from '../basics/version.ts';
 
 export interface Cluster {

@@ -8,7 +8,7 @@ import { CLAIMS, CSI_DRIVERS, NODES, PODS, type Resource, STORAGE_CLASSES } from
 import { FlagSet, fromGoSpelling } from './flag-set.ts';
 import { connect } from './inspect-actions.ts';
 import { type ConnectionSettings, declareKubectlFlags } from './kubectl-flags.ts';
-import type { Environment } from './settings.ts';
+import type { Environment } from './usage.ts';
 import { subjectKindOf } from './subjects.ts';
 import * as parse from './values.ts';
 

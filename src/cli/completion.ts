@@ -2,7 +2,7 @@
 // running `csi-capacity __complete WORD...`. The last word is the one to complete, and it may be empty.
 import { basename } from 'node:path';
 import { Argument, type Command } from 'commander';
-import type { Environment } from './settings.ts';
+import type { Environment } from './usage.ts';
 
 // The answer has a line for each candidate, with a tab before its description. Its last line holds Cobra's directive:
 // `:0` lets the shell offer files, `:4` does not, and `:6` also puts no space after the word.

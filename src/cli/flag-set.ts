@@ -27,7 +27,7 @@ export class FlagSet {
 
   /** Declares a boolean flag, which is given as `--name`, `--name=true` or `--name=false`. */
   toggle(name: string, help: string): Flag<boolean> {
-    return this.add(new Option(`${name} [bool]`, help).preset('true'), boolean, false);
+    return this.add(new Option(`${name} [bool]`, help), boolean, false);
   }
 
   /** A flag that may be given several times, and collects its values. */
@@ -35,17 +35,14 @@ export class FlagSet {
     return this.add<Value[]>(new Option(spelling, help), (text, earlier) => [...earlier, parse(text)], []);
   }
 
-  /**
-   * Declares a flag that may be repeated, and means `true` without a value. `parse` gets the result of its earlier
-   * uses.
-   */
+  /** Declares a flag that may be repeated. `parse` gets the result of its earlier uses. */
   repeatable<Value>(
     spelling: string,
     parse: (text: string, earlier: Value) => Value,
     initial: Value,
     help: string,
   ): Flag<Value> {
-    return this.add(new Option(spelling, help).preset('true'), parse, initial);
+    return this.add(new Option(spelling, help), parse, initial);
   }
 
   private add<Value>(
@@ -54,6 +51,8 @@ export class FlagSet {
     initial: Value,
   ): Flag<Value> {
     const flag = { value: initial };
+    // A flag whose value may be left out, as in `--name [bool]`, means true without one.
+    if (option.optional) option.preset('true');
     this.command.addOption(
       option.helpGroup(this.heading).argParser((text) => (flag.value = parse(text, flag.value))),
     );

@@ -10,7 +10,7 @@ import { serve } from '../telemetry/server.ts';
 import { connectToCluster } from './cluster.ts';
 import { type Flag, FlagSet } from './flag-set.ts';
 import { runService } from './service.ts';
-import { BadUsage, type Environment } from './settings.ts';
+import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
 
 const HELP = `

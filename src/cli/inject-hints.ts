@@ -7,7 +7,7 @@ import { messageOf } from '../basics/errors.ts';
 import { nearest } from '../basics/nearest.ts';
 import { kindOf } from '../kube/spellings.ts';
 import { declareSidecarFlags } from './flags.ts';
-import { BadUsage } from './settings.ts';
+import { BadUsage } from './usage.ts';
 
 /** Adds a hint to one of commander's messages about the flags of `inject` itself. */
 export function explainOwnFlag(message: string): string {

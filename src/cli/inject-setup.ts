@@ -3,10 +3,13 @@
 import { Command } from 'commander';
 import { USAGE_KINDS } from '../capacity/view/usage.ts';
 import type { Setup } from '../inject/plan.ts';
+import { OptionReader } from '../publisher/options/reader.ts';
+import { ELECTION_OPTIONS } from '../publisher/options/table.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, type SidecarFlags } from './flags.ts';
 import { withNearestChoice } from './inject-hints.ts';
-import { BadUsage, endpointOf, settingsOf } from './settings.ts';
+import { endpointOf, settingsOf } from './sidecar-options.ts';
+import { BadUsage } from './usage.ts';
 
 const ANY_POD = { POD_NAMESPACE: 'any', POD_NAME: 'any', NODE_NAME: 'any' };
 const ALL_ADDRESSES = [undefined, '0.0.0.0', '::'];
@@ -20,11 +23,11 @@ export function readSetup(args: readonly string[]): Setup {
     throw new BadUsage("the kubelet's probes need --http-endpoint=:PORT");
   const address = flags.address.value;
   return {
-    isLocal: settings.view.nodeName !== undefined,
-    owner: flags.owner.value === 'node' ? 'node' : flags.ownerLevel.value,
-    lease: flags.leaderElection.value ? { namespace: flags.leaseNamespace.value } : undefined,
+    isLocal: settings.nodeName !== undefined,
+    owner: settings.owner === 'node' ? 'node' : settings.ownerLevel,
+    lease: settings.election && new OptionReader(flags.electionOptions).all(ELECTION_OPTIONS),
     watched: USAGE_KINDS.filter(
-      (kind) => flags.refreshOn.value.has(kind) || (flags.reservePending.value && kind !== 'snapshots'),
+      (kind) => settings.refreshOn.has(kind) || (settings.reservePending && kind !== 'snapshots'),
     ),
     socketPath: 'socketPath' in address ? address.socketPath : undefined,
     kubeconfig: flags.kubeconfig.value,

@@ -11,7 +11,7 @@ import { EXIT } from './exit.ts';
 import { type Flag, FlagSet } from './flag-set.ts';
 import { readSetup } from './inject-setup.ts';
 import { explainOwnFlag, refuseMissingFile, refuseOwnFlags } from './inject-hints.ts';
-import { BadUsage, type Environment } from './settings.ts';
+import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
 
 const HELP = `

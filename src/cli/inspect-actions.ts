@@ -28,7 +28,7 @@ import { connectToCluster } from './cluster.ts';
 import { EXIT } from './exit.ts';
 import type { ConnectionSettings } from './kubectl-flags.ts';
 import { Output, type OutputFormat } from './output.ts';
-import { BadUsage } from './settings.ts';
+import { BadUsage } from './usage.ts';
 import { parseSubjects } from './subjects.ts';
 
 export interface Invocation {

@@ -10,7 +10,7 @@ import { FlagSet } from './flag-set.ts';
 import { withNearestChoice } from './inject-hints.ts';
 import type { Invocation } from './inspect-actions.ts';
 import { declareKubectlFlags } from './kubectl-flags.ts';
-import type { Environment } from './settings.ts';
+import type { Environment } from './usage.ts';
 import * as parse from './values.ts';
 
 type Actions = typeof import('./inspect-actions.ts');

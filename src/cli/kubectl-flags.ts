@@ -1,9 +1,9 @@
 // kubectl's flags for choosing a cluster and a user, which `status`, `explain` and `check` take too.
 import { join } from 'node:path';
 import type { ConfigSources } from '../kube/config/config.ts';
-import { parseDuration } from './duration.ts';
+import { parseDuration } from '../basics/duration.ts';
 import type { FlagSet } from './flag-set.ts';
-import type { Environment } from './settings.ts';
+import type { Environment } from './usage.ts';
 import * as parse from './values.ts';
 
 export interface ConnectionSettings {

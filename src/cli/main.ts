@@ -17,6 +17,7 @@ import { addInject } from './inject.ts';
 import { addSubcommands, withSubcommandFirst } from './inspect.ts';
 import { runService } from './service.ts';
 import { runSidecar } from './sidecar.ts';
+import { verbosityOf } from './sidecar-options.ts';
 import { VERSION } from '../basics/version.ts';
 
 let status: number = EXIT.fine;
@@ -54,7 +55,7 @@ async function main(): Promise<void> {
         }
         // Without flags the sidecar idles, which suits a pod. A person who types only its name gets the help instead.
         if (args.length === 0 && (isatty(0) || isatty(1))) program.help();
-        status = await runService(flags.logFormat.value, flags.verbosity.value, (log) =>
+        status = await runService(flags.logFormat.value, verbosityOf(flags), (log) =>
           runSidecar(flags, process.env, log),
         );
       });

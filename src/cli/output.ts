@@ -3,7 +3,7 @@ import { dump } from 'js-yaml';
 
 import { printable, toJson } from '../basics/text.ts';
 import { TextPage } from '../inspect/page.ts';
-import type { Environment } from './settings.ts';
+import type { Environment } from './usage.ts';
 
 export type OutputFormat = 'wide' | 'json' | 'yaml' | undefined;
 

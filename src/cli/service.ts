@@ -2,7 +2,7 @@
 import { FatalError } from '../basics/errors.ts';
 import { createLog, type Log, type LogFormat } from '../basics/log.ts';
 import { EXIT } from './exit.ts';
-import { BadUsage } from './settings.ts';
+import { BadUsage } from './usage.ts';
 
 export async function runService(
   format: LogFormat,

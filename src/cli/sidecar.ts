@@ -2,8 +2,9 @@
 import { once } from 'node:events';
 import { Registry } from 'prom-client';
 import { sleep, systemClock as clock } from '../basics/clock.ts';
+import { Driver } from '../csi/driver.ts';
+import type { PublisherSettings } from '../publisher/options/resolve.ts';
 import { runPublisher } from '../publisher/run.ts';
-import { socketDriver } from '../publisher/socket-driver.ts';
 import { registerEventMetrics } from '../telemetry/event-metrics.ts';
 import type { Log } from '../basics/log.ts';
 import { type Routes, serve } from '../telemetry/server.ts';
@@ -11,7 +12,8 @@ import { driverLabelOf, renderStateMetrics, type PublisherState } from '../telem
 import { releaseClosedStreams } from './closed-streams.ts';
 import { connectToCluster } from './cluster.ts';
 import type { SidecarFlags } from './flags.ts';
-import { endpointOf, type Environment, settingsOf } from './settings.ts';
+import { endpointOf, settingsOf } from './sidecar-options.ts';
+import type { Environment } from './usage.ts';
 import { VERSION } from '../basics/version.ts';
 
 /** Resolves after SIGTERM or SIGINT. It rejects with an error that no retry can cure. */
@@ -29,7 +31,7 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
   const observers = registerEventMetrics(registry, () => driverLabelOf(state));
   const sources = { file: flags.kubeconfig.value, server: flags.master.value, caller: 'sidecar' } as const;
   const cluster = settings && (await Promise.race([connectToCluster(sources, env, clock), signalled]));
-  if (endpoint) await serve(endpoint, routesFor(state, registry, flags, settings !== undefined), log);
+  if (endpoint) await serve(endpoint, routesFor(state, registry, settings), log);
   if (!settings)
     log.info('publishing is off; turn it on with --capacity-controller-deployment-mode=central (or local)');
   if (!settings || !cluster) {
@@ -39,9 +41,10 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
     return;
   }
 
-  const address = flags.address.value;
-  const driver = socketDriver(settings, {
-    address,
+  const driver = new Driver({
+    address: flags.address.value,
+    timeoutMs: settings.timeoutMs,
+    askNode: settings.nodeName !== undefined,
     called: observers.driverCalled,
     clock,
     log,
@@ -51,17 +54,12 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
   await runPublisher(settings, { transport, driver, clock, log, observers, state, signal: stop.signal });
 }
 
-function routesFor(
-  state: PublisherState,
-  events: Registry,
-  flags: SidecarFlags,
-  isPublishing: boolean,
-): Routes {
+function routesFor(state: PublisherState, events: Registry, settings: PublisherSettings | undefined): Routes {
   const options = {
     version: VERSION,
     clock,
-    skipEmpty: flags.skipEmpty.value,
-    perSegment: flags.metricsPerSegment.value,
+    skipEmpty: settings?.skipEmpty ?? false,
+    perSegment: settings?.metricsPerSegment ?? false,
   };
   const unreadiness = (): string | undefined => {
     if (!state.driver?.isConnected) return 'waiting for the driver';
@@ -74,7 +72,7 @@ function routesFor(
       '/healthz': () => undefined,
       '/healthz/leader-election': () =>
         state.election?.isStuck ? 'the leader election is stuck' : undefined,
-      '/readyz': () => (isPublishing ? unreadiness() : undefined),
+      '/readyz': () => (settings ? unreadiness() : undefined),
     },
   };
 }

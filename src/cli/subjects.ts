@@ -4,7 +4,7 @@ import { didYouMean } from '../inspect/prose.ts';
 import { isWorkloadKind, WORKLOADS } from '../inspect/workloads.ts';
 import { isObjectName } from '../kube/names.ts';
 import { kindOf, spellingsOf } from '../kube/spellings.ts';
-import { BadUsage } from './settings.ts';
+import { BadUsage } from './usage.ts';
 
 const KINDS = ['Pod', 'PersistentVolumeClaim', ...Object.keys(WORKLOADS)];
 const KINDS_IN_WORDS =

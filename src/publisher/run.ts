@@ -1,4 +1,4 @@
-// This folder is the publisher as a whole, which the sidecar and the library both run. `settings.ts` turns options into
+// This folder is the publisher as a whole, which the sidecar and the library both run. `options/` turns options into
 // settings, `wiring.ts` joins the parts, and this file takes them from the first call to the driver to the last closed
 // connection. The files in `library/` adapt what a host program passes in.
 import { once } from 'node:events';
@@ -6,7 +6,7 @@ import { resolvesWithin } from '../basics/clock.ts';
 import type { ManagedDriver } from '../csi/types.ts';
 import { Api } from '../kube/client/api.ts';
 import type { HttpTransport } from '../kube/client/transport.ts';
-import type { PublisherSettings } from './settings.ts';
+import type { PublisherSettings } from './options/resolve.ts';
 import { type Parts, startPublisher } from './wiring.ts';
 
 export interface RunParts extends Omit<Parts, 'api' | 'driver' | 'driverInfo'> {

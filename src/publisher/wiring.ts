@@ -23,7 +23,7 @@ import { complainOnce, reportInEvents } from '../telemetry/events/events.ts';
 import { Recorder } from '../telemetry/events/recorder.ts';
 import type { Log } from '../basics/log.ts';
 import type { PublisherState } from '../telemetry/state-metrics.ts';
-import type { PublisherSettings } from './settings.ts';
+import type { PublisherSettings } from './options/resolve.ts';
 
 export interface Parts {
   api: Api;
@@ -52,8 +52,8 @@ export async function startPublisher(
   const watching = { api, clock, log, throttle, group, signal, restarted: observers.watchRestarted };
 
   const [view, owner] = await Promise.all([
-    watchCluster(driverInfo, settings.view, watching),
-    trackOwner(settings.owner, watching),
+    watchCluster(driverInfo, settings, watching),
+    trackOwner(settings.ownedBy, watching),
   ]);
   state.view = view;
   log.info('the cluster is listed', {
@@ -78,10 +78,10 @@ export async function startPublisher(
       driver,
       owner,
       new Requests(api, view.identity, view.published, leadership, view.reservations !== undefined),
-      { ...scope, settings: settings.controller, log, observer: observers.controller },
+      { ...scope, settings, log, observer: observers.controller },
     );
     const eventsApi = new SecondTryApi(api.transport, scope.clock);
-    const recorder = new Recorder(eventsApi, view.identity, settings.view.nodeName, leadership);
+    const recorder = new Recorder(eventsApi, view.identity, settings.nodeName, leadership);
     reportInEvents({ view, controller, driver }, { ...scope, recorder, failed: eventFailed });
     state.controller = controller;
     leadership.signal.addEventListener('abort', () => (state.controller = undefined));
@@ -111,7 +111,7 @@ function reportFitness(driver: DriverPresence, election: Election, clock: Clock)
   });
 }
 
-async function trackOwner(wanted: PublisherSettings['owner'], watching: WatchContext): Promise<Owner> {
+async function trackOwner(wanted: PublisherSettings['ownedBy'], watching: WatchContext): Promise<Owner> {
   if (!wanted) return NO_OWNER;
   const tracker = new OwnerTracker(
     () => ('node' in wanted ? findNode(watching, wanted.node) : walkChain(watching, wanted.chain)),

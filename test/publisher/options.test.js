@@ -5,6 +5,7 @@ import { KubeConfig } from '@kubernetes/client-node';
 import { Gauge, Registry } from 'prom-client';
 import { publishCapacity } from '../../src/index.ts';
 import { readHostOptions } from '../../src/publisher/library/host-options.ts';
+import { ELECTION_OPTIONS, OPTIONS } from '../../src/publisher/options/table.ts';
 import { ROOT } from '../support/program.js';
 import { parseSettings } from '../support/virtual/rig.js';
 
@@ -76,8 +77,8 @@ describe("the library's options", () => {
 
   it('are all on the docs page', () => {
     const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-    const [declared] = /interface PublishOptions \{[^]*?\n\}/.exec(read('src/publisher/options.ts'));
-    const names = declared.match(/(?<=^ {2})\w+/gm);
+    const [declared] = /interface PublishOptions [^]*?\n\}/.exec(read('src/publisher/public-types.ts'));
+    const names = [...declared.match(/(?<=^ {2})\w+/gm), ...Object.keys({ ...OPTIONS, ...ELECTION_OPTIONS })];
     assert.ok(names.length > 20);
     assert.deepEqual(
       names.filter((name) => !read('docs/library.md').includes(`\`${name}\``)),

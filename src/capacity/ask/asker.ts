@@ -133,7 +133,7 @@ export class Asker {
     const { key, storageClass } = state.pair;
     const endedAt = clock.now();
     const text = withoutParameters(details, storageClass).slice(0, LONGEST_TEXT);
-    const wasSlow = endedAt - askedAt >= settings.callTimeoutMs / 2;
+    const wasSlow = endedAt - askedAt >= settings.timeoutMs / 2;
     const { since = endedAt, count = 0 } = state.failure ?? {};
     const kind = code === 'Unimplemented' ? 'refused' : wasSlow ? 'hanging' : 'failing';
     const failure = (state.health = { state: kind, code, text, since, count: count + 1 });

@@ -9,8 +9,8 @@ import { HttpTransport } from '../../kube/client/transport.ts';
 import { matches, type Term } from '../../kube/selectors.ts';
 import type { Observers } from '../../telemetry/event-metrics.ts';
 import type { PublisherState } from '../../telemetry/state-metrics.ts';
-import { withOptionNames } from '../flag-names.ts';
-import type { Publisher } from '../options.ts';
+import { withOptionNames } from '../options/flag-names.ts';
+import type { Publisher } from '../public-types.ts';
 import { runPublisher } from '../run.ts';
 import { logTo } from './host-log.ts';
 import { type HostOptions, readRefreshTerm } from './host-options.ts';
@@ -31,7 +31,7 @@ export async function embedPublisher(options: HostOptions): Promise<Publisher> {
   const requestStop = (): void => stopping.abort();
   hostSignal?.addEventListener('abort', requestStop);
   ended.signal.addEventListener('abort', () => hostSignal?.removeEventListener('abort', requestStop));
-  const log = logTo(options.logger, options.verbosity, ended.signal);
+  const log = logTo(options.logger, settings.verbosity, ended.signal);
   const state: PublisherState = {};
 
   let onStarted = ignore;
@@ -88,20 +88,20 @@ async function observersFor(
   state: PublisherState,
   until: AbortSignal,
 ): Promise<Observers> {
-  const { registry, settings, metricsPerSegment: perSegment } = options;
+  const { registry, settings } = options;
   if (!registry) return NO_METRICS;
   const { addMetrics } = await import('./host-metrics.ts');
-  const { skipEmpty } = settings.controller;
+  const { skipEmpty, metricsPerSegment: perSegment } = settings;
   return addMetrics(registry, state, { version: VERSION, clock, skipEmpty, perSegment }, until);
 }
 
 async function driverFor(
   { driver, settings }: HostOptions,
-  { driverCalled }: Observers,
+  { driverCalled: called }: Observers,
   log: Log,
 ): Promise<ManagedDriver> {
-  if ('host' in driver)
-    return new InProcessDriver(driver, settings.controller.callTimeoutMs, clock, driverCalled);
-  const { socketDriver } = await import('../socket-driver.ts');
-  return socketDriver(settings, { address: driver, called: driverCalled, clock, log });
+  const { timeoutMs, nodeName } = settings;
+  if ('host' in driver) return new InProcessDriver(driver, timeoutMs, clock, called);
+  const { Driver } = await import('../../csi/driver.ts');
+  return new Driver({ address: driver, timeoutMs, askNode: nodeName !== undefined, called, clock, log });
 }

@@ -1,8 +1,8 @@
 // Passes the publisher's log to the host's logger.
 import type { Log, LogLine } from '../../basics/log.ts';
 import { printable } from '../../basics/text.ts';
-import { withOptionNames } from '../flag-names.ts';
-import type { Logger } from '../options.ts';
+import { withOptionNames } from '../options/flag-names.ts';
+import type { Logger } from '../public-types.ts';
 
 /** Nothing is passed on after `until` has aborted, because the host may have closed its logger by then. */
 export function logTo(logger: Logger | undefined, verbosity: number, until: AbortSignal): Log {

@@ -8,7 +8,7 @@ import {
   registerStateMetrics,
   type StateMetricsOptions,
 } from '../../telemetry/state-metrics.ts';
-import { BadOption } from '../option-reader.ts';
+import { BadOption } from '../options/reader.ts';
 import type { HostRegistry } from './host-options.ts';
 
 type Family = MetricObjectWithValues<MetricValue<string>>;

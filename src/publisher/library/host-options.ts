@@ -1,22 +1,14 @@
-// Checks the options of `publishCapacity`. Those that the sidecar also has are left to `settings.ts`.
+// Checks the options of `publishCapacity`. Those that the sidecar also has are left to `resolveOptions`.
 import { isRecord } from '../../basics/text.ts';
 import { parseDriverAddress } from '../../csi/address.ts';
 import { DRIVER_NAME_RULE, type DriverAddress, isDriverName } from '../../csi/types.ts';
 import { type HostKubeConfig, isKubeConfig } from '../../kube/client/kube-config.ts';
+import { isNamespaceName, isObjectName } from '../../kube/names.ts';
 import { type Term, termOfSelector } from '../../kube/selectors.ts';
-import {
-  aString,
-  aWholeNumber,
-  BadOption,
-  BOOLEAN,
-  describeValue,
-  LABELS,
-  OptionReader,
-  type OptionRule,
-  withMethods,
-} from '../option-reader.ts';
-import type { Logger, PublishOptions } from '../options.ts';
-import { DEFAULTS, type PublisherSettings, RANGES, readSettings } from '../settings.ts';
+import { BOOLEAN, LABELS, type OptionRule } from '../options/kinds.ts';
+import { BadOption, describeValue, OptionReader } from '../options/reader.ts';
+import { type PlaceName, type PublisherSettings, resolveOptions } from '../options/resolve.ts';
+import type { Logger, PublishOptions } from '../public-types.ts';
 import type { HostDriver } from './in-process-driver.ts';
 
 export type HostRegistry = NonNullable<PublishOptions['registry']>;
@@ -26,12 +18,19 @@ export interface HostOptions {
   kubeConfig: HostKubeConfig;
   driver: HostDriver | DriverAddress;
   registry: HostRegistry | undefined;
-  metricsPerSegment: boolean;
   logger: Logger | undefined;
-  verbosity: number;
   signal: AbortSignal | undefined;
 }
 
+const PLACE = {
+  namespace: aString('the name of a namespace', isNamespaceName),
+  nodeName: aString('the name of a Node', isObjectName),
+  podName: aString('the name of a Pod', isObjectName),
+};
+const IF_MISSING: Partial<Record<PlaceName, string>> = {
+  nodeName: 'local mode needs the name of this Node',
+  podName: 'give the name of this Pod, or set ownerLevel to -1 for objects without an owner',
+};
 const KUBE_CONFIG = { expected: 'a KubeConfig from @kubernetes/client-node', accepts: isKubeConfig };
 const REGISTRY = withMethods<HostRegistry>(
   'a Registry from prom-client',
@@ -60,15 +59,16 @@ const CAN_BE_ASKED = withMethods<HostDriver['host']>('a function', 'getCapacity'
 export function readHostOptions(given: unknown): HostOptions {
   const options = readerOf(given, 'publishCapacity');
   const kubeConfig = options.required('kubeConfig', KUBE_CONFIG);
-  const settings = readSettings(options);
+  const settings = resolveOptions(options, (name) => options.required(name, PLACE[name], IF_MISSING[name]));
+  options.optional('podName', PLACE.podName);
+  if (options.optional('nodeName', PLACE.nodeName) !== settings.nodeName)
+    throw new BadOption('nodeName is only for local mode; set mode to local, or remove it');
   const checked = {
     settings,
     kubeConfig,
-    driver: readDriver(options, settings.view.nodeName !== undefined),
+    driver: readDriver(options, settings.nodeName !== undefined),
     registry: options.optional('registry', REGISTRY),
-    metricsPerSegment: options.optional('metricsPerSegment', BOOLEAN) ?? false,
     logger: options.optional('logger', LOGGER),
-    verbosity: options.optional('verbosity', aWholeNumber(RANGES.verbosity)) ?? DEFAULTS.verbosity,
     signal: options.optional('signal', SIGNAL),
   };
   options.refuseUnknown();
@@ -108,4 +108,16 @@ function readDriver(options: OptionReader, isLocal: boolean): HostDriver | Drive
       "driver.nodeTopology is missing or empty; local mode needs this node's topology labels",
     );
   return { host: given, info: { name, hasTopology, nodeTopology } };
+}
+
+function aString(expected: string, isValid: (value: string) => boolean): OptionRule<string> {
+  return { expected, accepts: (value): value is string => typeof value === 'string' && isValid(value) };
+}
+
+/** Checks for methods, and not with `instanceof`, because the host may have its own version of a package. */
+function withMethods<Value>(expected: string, ...methods: (keyof Value & string)[]): OptionRule<Value> {
+  const accepts = (value: unknown): value is Value =>
+    Object(value) === value &&
+    methods.every((name) => typeof Reflect.get(Object(value), name) === 'function');
+  return { expected, accepts };
 }

@@ -11,8 +11,8 @@ import {
   type DriverInfo,
   type ManagedDriver,
 } from '../../csi/types.ts';
-import { describeValue } from '../option-reader.ts';
-import type { CapacityDriver } from '../options.ts';
+import { describeValue } from '../options/reader.ts';
+import type { CapacityDriver } from '../public-types.ts';
 
 export interface HostDriver {
   info: DriverInfo;

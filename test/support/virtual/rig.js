@@ -5,7 +5,7 @@ import { Registry } from 'prom-client';
 import { Emitter } from '../../../src/basics/emitter.ts';
 import { declareSidecarFlags } from '../../../src/cli/flags.ts';
 import { startPublisher } from '../../../src/publisher/wiring.ts';
-import { settingsOf } from '../../../src/cli/settings.ts';
+import { settingsOf } from '../../../src/cli/sidecar-options.ts';
 import { CallFailed } from '../../../src/csi/types.ts';
 import { Api } from '../../../src/kube/client/api.ts';
 import { registerEventMetrics } from '../../../src/telemetry/event-metrics.ts';
@@ -164,8 +164,7 @@ export class Rig {
       driver: Object.assign(Object.create(driver), {
         getCapacity: (question) =>
           driver.isConnected
-            ? (driver.getCapacity?.(question) ??
-              this.#getCapacity(question, settings.controller.callTimeoutMs))
+            ? (driver.getCapacity?.(question) ?? this.#getCapacity(question, settings.timeoutMs))
             : Promise.reject(new CallFailed('Unavailable', 'the driver is away')),
       }),
       driverInfo: { name: DRIVER, hasTopology: true, nodeTopology: { zone: 'here' } },

@@ -29,10 +29,10 @@ describe('the mode', () => {
   };
   for (const [line, mode] of Object.entries(CASES)) {
     it(`of "${line}" is ${mode}`, () => {
-      const view = settings(line)?.view;
+      const chosen = settings(line);
       assert.equal(
-        view
-          ? (view.nodeName ? 'local' : 'central') + (view.forImmediateBinding ? ' with immediate' : '')
+        chosen
+          ? (chosen.nodeName ? 'local' : 'central') + (chosen.forImmediateBinding ? ' with immediate' : '')
           : 'none',
         mode,
       );
@@ -42,22 +42,23 @@ describe('the mode', () => {
 
 describe('flags', () => {
   it('have the documented defaults', () => {
-    const { view, controller, owner, election, readRate } = settings('--enable-capacity --leader-election');
-    const retry = { startMs: 1000, maxMs: 300_000 };
-    assert.deepEqual(controller, {
+    const { election, ...all } = settings('--enable-capacity --leader-election');
+    const expected = {
       threads: 1,
-      callTimeoutMs: 10_000,
+      timeoutMs: 10_000,
       pollIntervalMs: 60_000,
       driverLagMs: 0,
       maxAgeMs: undefined,
       skipEmpty: false,
-      retry,
+      unregisterGraceMs: 10_000,
+      refreshOn: new Set(['volumes', 'claims', 'snapshots']),
+      reserveTimeoutMs: undefined,
+      ownedBy: { chain: { namespace: 'storage', podName: 'pod', level: 1 } },
+      retry: { startMs: 1000, maxMs: 300_000 },
+      readRate: { perSecond: 5, burst: 10 },
       writeRate: { perSecond: 50, burst: 100 },
-    });
-    assert.deepEqual(
-      [view.unregisterGraceMs, view.refreshOn.size, view.reserveTimeoutMs, owner.chain.level],
-      [10_000, 3, undefined, 1],
-    );
+    };
+    assert.deepEqual(all, { ...all, ...expected });
     assert.deepEqual(election, {
       namespace: 'storage',
       labels: {},
@@ -65,7 +66,7 @@ describe('flags', () => {
       renewDeadlineMs: 10_000,
       retryPeriodMs: 5000,
     });
-    assert.deepEqual(readRate, { perSecond: 5, burst: 10 });
+    assert.deepEqual(settings(`${MODE}=local`).writeRate, { perSecond: 1, burst: 5 });
   });
 
   const command = new Command();

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { parseDuration } from '../../src/cli/duration.ts';
+import { parseDuration } from '../../src/basics/duration.ts';
 
 describe('a duration', () => {
   const SPELLINGS = {
