@@ -9,8 +9,9 @@ const LAYERS = [
   ['queue', 'csi'],
   ['kube'],
   ['topology', 'owner'],
-  ['capacity'],
+  ['storage'],
   ['scheduling'],
+  ['capacity'],
   ['telemetry'],
   ['gate', 'inspect', 'inject'],
   ['publisher'],
@@ -51,7 +52,7 @@ export default defineConfig(
   STAGES.map((stage, index) =>
     banImports(
       `capacity/${stage}`,
-      [...STAGES.slice(index + 1), 'controller.ts', ...LAYERS.slice(4).flat()],
+      [...STAGES.slice(index + 1), 'controller.ts', ...LAYERS.slice(6).flat()],
       'capacity',
     ),
   ),

@@ -1,4 +1,4 @@
-// Formats sizes and counts for people to read.
+// Adds up and compares sizes, and formats sizes and counts for people to read.
 import { BINARY_SUFFIXES } from './suffixes.ts';
 
 /**
@@ -25,6 +25,14 @@ export function readableRoom(room: bigint, need: bigint): string {
 
 export function counted(count: number, singular: string, plural = `${singular}s`): string {
   return `${count.toLocaleString('en')} ${count === 1 ? singular : plural}`;
+}
+
+export function sum(sized: readonly { bytes: bigint }[]): bigint {
+  return sized.reduce((total, { bytes }) => total + bytes, 0n);
+}
+
+export function atLeastZero(bytes: bigint): bigint {
+  return bytes < 0n ? 0n : bytes;
 }
 
 export function compareBytes(a: bigint, b: bigint): number {

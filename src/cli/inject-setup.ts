@@ -1,7 +1,7 @@
 // Checks the arguments that `inject` gives a sidecar with the sidecar's own parser, so that no pod fails to start on
 // them.
 import { Command } from 'commander';
-import { USAGE_KINDS } from '../capacity/view/usage.ts';
+import { USAGE_KINDS } from '../storage/usage-kinds.ts';
 import type { Setup } from '../inject/plan.ts';
 import { OptionReader } from '../publisher/options/reader.ts';
 import { ELECTION_OPTIONS } from '../publisher/options/table.ts';

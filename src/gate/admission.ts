@@ -2,7 +2,7 @@
 // The request is trusted only for which PVC and which node it is about. Sizes and pods come from the watches.
 import type { Clock } from '../basics/clock.ts';
 import type { Log } from '../basics/log.ts';
-import type { GateMode } from '../scheduling/gate.ts';
+import type { GateMode } from '../storage/gate-marks.ts';
 import { waitForWatches } from './catch-up.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import { decide, type Refusal } from './decide.ts';

@@ -1,12 +1,13 @@
 // Whether the volumes of some pods fit on one node, given the published numbers and the holds.
 import { groupBy } from '../basics/multimap.ts';
-import { compareBytes } from '../basics/units.ts';
-import { sum } from '../capacity/value/value.ts';
+import { compareBytes, sum } from '../basics/units.ts';
 import type { VolumeObject } from '../kube/resources.ts';
 import { matches, type Term } from '../kube/selectors.ts';
 import { admitsPod, type NodeInfo } from '../scheduling/nodes.ts';
-import { limitOf, type NewVolume } from '../scheduling/room.ts';
-import { isInZone, isOnOffer, isPromisedTo, sizeOf, type ZoneLabel } from '../scheduling/volumes.ts';
+import type { NewVolume } from '../scheduling/room.ts';
+import { limitOf } from '../storage/capacity.ts';
+import { isInZone, isOnOffer, isPromisedTo, type ZoneLabel } from '../scheduling/volumes.ts';
+import { sizeOf } from '../storage/volume.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { KnownCapacity, KnownClaim, KnownNode, KnownVolume, WaitingPod } from './cluster/objects.ts';
 import type { Holds } from './holds/holds.ts';

@@ -15,7 +15,7 @@ import { WatchGroup } from '../kube/informer/group.ts';
 import { Informers } from '../kube/informer/informers.ts';
 import type { WatchContext } from '../kube/informer/watcher.ts';
 import { Throttle } from '../queue/throttle.ts';
-import { GATE_NAME, type GateMode } from '../scheduling/gate.ts';
+import { GATE_NAME, type GateMode } from '../storage/gate-marks.ts';
 import type { Routes } from '../telemetry/server.ts';
 import { type AdmissionContext, answerSelection } from './admission.ts';
 import { KnownCluster } from './cluster/cluster.ts';

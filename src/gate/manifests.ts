@@ -1,5 +1,5 @@
 // The objects that install the gate. `manifests/gate/gate.yaml` is this file's output, and a test keeps them equal.
-import { GATE_NAME } from '../scheduling/gate.ts';
+import { GATE_NAME } from '../storage/gate-marks.ts';
 
 export interface Installation {
   image: string;

@@ -1,7 +1,6 @@
 // The words of a refusal. The scheduler copies them into the pod's PodScheduled condition and into an Event.
-import { counted, readableBytes } from '../basics/units.ts';
-import { atLeastZero } from '../capacity/value/value.ts';
-import { REFUSAL_MARK } from '../scheduling/gate.ts';
+import { atLeastZero, counted, readableBytes } from '../basics/units.ts';
+import { REFUSAL_MARK } from '../storage/gate-marks.ts';
 import type { Refusal } from './decide.ts';
 
 // The scheduler cuts an Event's message at 1,024 characters.

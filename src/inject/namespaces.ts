@@ -1,7 +1,7 @@
 // Gives advice about namespaces. Many charts name none and rely on `kubectl apply -n`, which refuses objects in any
 // other namespace. That can include the roles that `inject` adds.
 import { nearest } from '../basics/nearest.ts';
-import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
+import { EVENT_NAMESPACE } from '../storage/events.ts';
 import type { EventsScope, RbacObject } from './roles.ts';
 import { boundNamespaces, ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
 import type { Field } from './yaml/field.ts';

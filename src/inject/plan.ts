@@ -1,6 +1,6 @@
 // Decides how a workload's sidecar runs. Its container and its roles follow from that.
 import { messageOf } from '../basics/errors.ts';
-import type { UsageKind } from '../capacity/view/usage.ts';
+import type { UsageKind } from '../storage/usage-kinds.ts';
 import { isNamespaceName } from '../kube/names.ts';
 import { overrideArgs, referencesIn, variablesOf } from './command-line.ts';
 import { type User, userOf } from './security.ts';

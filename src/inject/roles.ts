@@ -2,8 +2,8 @@
 // manifests/components.
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../basics/text.ts';
-import { EVENT_NAMESPACE } from '../capacity/view/events.ts';
-import type { UsageKind } from '../capacity/view/usage.ts';
+import { EVENT_NAMESPACE } from '../storage/events.ts';
+import type { UsageKind } from '../storage/usage-kinds.ts';
 import type { Plan } from './plan.ts';
 import { ownNamespaceOf, type Workload } from './workload.ts';
 import { removeItems, replaceItem } from './yaml/edit.ts';

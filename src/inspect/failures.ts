@@ -1,6 +1,6 @@
 // Reads the GetCapacity failures that are still going on, from the Events in which the sidecars report them.
-import { EVENT_NAMESPACE, isOngoing, ONGOING_LABEL, REASONS } from '../capacity/view/events.ts';
-import { DRIVER_LABEL } from '../capacity/view/identity.ts';
+import { EVENT_NAMESPACE, isOngoing, ONGOING_LABEL, REASONS } from '../storage/events.ts';
+import { DRIVER_LABEL } from '../storage/labels.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { type EventObject, EVENTS } from '../kube/resources.ts';
 import type { ClusterReader } from './reader.ts';

@@ -1,7 +1,7 @@
 // Finds out from the cluster's objects whether a placement gate is installed, and whether it refuses anything.
 import type { V1ValidatingWebhook, V1ValidatingWebhookConfiguration } from '@kubernetes/client-node';
 import { LEASES, type Resource, type Stored, type Wire } from '../kube/resources.ts';
-import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, type GateMode } from '../scheduling/gate.ts';
+import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, type GateMode } from '../storage/gate-marks.ts';
 import { endOf } from './leases.ts';
 import { withAge } from './prose.ts';
 import { type ClusterReader, UNREADABLE } from './reader.ts';

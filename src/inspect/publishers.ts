@@ -3,7 +3,7 @@
 import { timestamp } from '../basics/text.ts';
 import { groupBy } from '../basics/multimap.ts';
 import { compareNames } from '../basics/units.ts';
-import { managerName } from '../capacity/view/identity.ts';
+import { managerName } from '../storage/labels.ts';
 import { slug } from '../kube/names.ts';
 import { type LeaseObject, LEASES, type PodObject, PODS } from '../kube/resources.ts';
 import { readEventsOf, timeOf } from './events.ts';

@@ -1,8 +1,8 @@
 // Recognises the annotations that configure csi-capacity, also where they are misspelt or in the wrong place.
 import { nearest } from '../basics/nearest.ts';
-import { HEADROOM, POOL } from '../capacity/view/annotations.ts';
+import { HEADROOM, POOL } from '../storage/annotations.ts';
 import type { Metadata } from '../kube/resources.ts';
-import { GATE_SWITCH } from '../scheduling/gate.ts';
+import { GATE_SWITCH } from '../storage/gate-marks.ts';
 import { Memo } from './memo.ts';
 
 export const SETTINGS = [HEADROOM, POOL, GATE_SWITCH];

@@ -1,14 +1,14 @@
 // The lists that the subcommands read from the cluster, and the fields that they keep of each item.
-import { type ClassSettings, settingsOf } from '../capacity/view/annotations.ts';
-import { waitsForConsumer } from '../capacity/view/classes.ts';
-import { DEDUCTED, type Deductions, parseDeductions } from '../capacity/view/deductions.ts';
-import { DRIVER_LABEL, MANAGER_LABEL } from '../capacity/view/identity.ts';
+import { type ClassSettings, settingsOf } from '../storage/annotations.ts';
+import { waitsForConsumer } from '../storage/storage-class.ts';
+import { DEDUCTED, type Deductions, parseDeductions } from '../storage/deductions.ts';
+import { DRIVER_LABEL, MANAGER_LABEL } from '../storage/labels.ts';
 import { bytesOf } from '../kube/quantity.ts';
 import * as kube from '../kube/resources.ts';
 import { formatTerm, type Labels, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
-import { largestVolumeOf, type PublishedAmounts } from '../scheduling/room.ts';
+import { largestVolumeOf, type PublishedAmounts } from '../storage/capacity.ts';
 import { registrationsOf } from '../topology/cluster.ts';
 
 export interface ClassInfo {

@@ -1,8 +1,7 @@
 // The PVCs of the whole cluster that have no volume yet, and those among them whose volume the driver fails to create.
-import { classNameOf, SELECTED_NODE } from '../capacity/view/volumes.ts';
+import { claimKey, classNameOf, requestedBytes, SELECTED_NODE } from '../storage/claim.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { type ClaimObject, CLAIMS, type EventObject, EVENTS } from '../kube/resources.ts';
-import { claimKey, requestedBytes } from '../scheduling/claims.ts';
 import { byObject, describeEvent, PROVISIONING_FAILED } from './events.ts';
 import type { ClusterReader } from './reader.ts';
 

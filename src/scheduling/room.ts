@@ -1,11 +1,6 @@
 // Whether volumes fit in the published free space: one at a time, as the scheduler checks it, and together.
 import { groupBy } from '../basics/multimap.ts';
 
-export interface PublishedAmounts {
-  capacity: bigint | undefined;
-  maximumVolumeSize: bigint | undefined;
-}
-
 /** A volume that has yet to be made on some node. */
 export interface NewVolume {
   /** The result of `poolOf` for its StorageClass. */
@@ -22,26 +17,6 @@ export interface Shortfall<Volume extends NewVolume> {
   needed: bigint;
   /** The volume whose StorageClass shows the most free space, which is still less than is needed. */
   roomiest: Volume;
-}
-
-/** The number that the scheduler compares each PVC with. */
-export function limitOf({ maximumVolumeSize, capacity }: PublishedAmounts): bigint | undefined {
-  return maximumVolumeSize ?? capacity;
-}
-
-/** The largest PVC that the scheduler would admit. It is zero if there is no object, or if that has no number. */
-export function largestVolumeOf(object: PublishedAmounts | undefined): bigint {
-  return (object && limitOf(object)) ?? 0n;
-}
-
-/** The result is equal for the StorageClasses that draw on the same space. */
-export function poolOf(storageClass: {
-  name: string;
-  provisioner: string;
-  settings: { pool?: string };
-}): string {
-  const { name, provisioner, settings } = storageClass;
-  return settings.pool === undefined ? name : `${provisioner} ${settings.pool}`;
 }
 
 /**

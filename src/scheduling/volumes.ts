@@ -1,8 +1,8 @@
 // Which nodes can use an existing PV, and which existing PVs the scheduler would bind to a PVC.
-import { classNameOf } from '../capacity/view/volumes.ts';
-import { bytesOf } from '../kube/quantity.ts';
+import { classNameOf } from '../storage/claim.ts';
 import type { ClaimObject, VolumeObject } from '../kube/resources.ts';
 import { labelValue, matches, type Term, termOfSelector } from '../kube/selectors.ts';
+import { sizeOf } from '../storage/volume.ts';
 import type { NodeInfo } from './nodes.ts';
 
 export interface ZoneLabel {
@@ -47,10 +47,6 @@ export function isInZone({ labels }: NodeInfo, wanted: readonly ZoneLabel[]): bo
     return value !== undefined && values.includes(value);
   };
   return wanted.every(holds) || ZONE_KEYS.every((key) => labelValue(labels, key) === undefined);
-}
-
-export function sizeOf(volume: VolumeObject): bigint {
-  return bytesOf(volume.spec?.capacity?.storage) ?? 0n;
 }
 
 /** Whether the PV suits the PVC and names it in `claimRef`. The scheduler then considers no other PV. */

@@ -1,7 +1,8 @@
 // Counts the pairs and objects for one scrape. It changes nothing, and pauses regularly so that the controller can run.
 import { setImmediate as yieldTurn } from 'node:timers/promises';
 import type { Controller } from '../capacity/controller.ts';
-import { atLeastZero, isEmpty, sum } from '../capacity/value/value.ts';
+import { isEmpty } from '../capacity/value/value.ts';
+import { atLeastZero, sum } from '../basics/units.ts';
 import type { ClusterView } from '../capacity/view/view.ts';
 
 export interface ClassCensus {

@@ -1,6 +1,6 @@
 // How the subcommands show the Events of a failing driver.
 import assert from 'node:assert/strict';
-import { RENEWAL_MS } from '../../src/capacity/view/events.ts';
+import { RENEWAL_MS } from '../../src/storage/events.ts';
 import * as build from '../support/objects.js';
 import { DRIVER, TestCluster } from './cluster.js';
 

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { createServer } from 'node:https';
 import { ApiError } from '../../src/kube/client/errors.ts';
-import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, REFUSAL_MARK } from '../../src/scheduling/gate.ts';
+import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, REFUSAL_MARK } from '../../src/storage/gate-marks.ts';
 import { closeServer, createCertificate, listen } from '../support/net.js';
 import { TestCluster } from './cluster.js';
 

@@ -2,10 +2,11 @@
 // can trust them.
 import { isNewer } from '../../kube/resources.ts';
 import type { Inheritance, PairState } from '../pair-state.ts';
-import type { StorageClass } from '../view/classes.ts';
+import type { DriverClass } from '../view/classes.ts';
 import type { CapacityObject } from '../view/object.ts';
 import type { Reservation } from '../view/reservations.ts';
-import { NO_ROOM, sum } from './value.ts';
+import { NO_ROOM } from './value.ts';
+import { sum } from '../../basics/units.ts';
 
 const NO_CLAIMS: ReadonlySet<string> = new Set();
 
@@ -62,7 +63,7 @@ export function awaitsLag({ inheritance }: PairState): boolean {
  * Whether the object was last written before the StorageClass was created. Creation times have only whole seconds, and
  * a resource version also grows with an edit, so neither would be enough alone.
  */
-export function predates(object: CapacityObject, storageClass: StorageClass): boolean {
+export function predates(object: CapacityObject, storageClass: DriverClass): boolean {
   return object.createdAt <= storageClass.createdAt && isNewer(storageClass.version, object.version);
 }
 

@@ -1,6 +1,7 @@
 // The value stage works out the number to publish for a pair: the driver's reading, less the headroom and the space
 // that is reserved for PVCs. `valueOf` does this as a pure function. `values.ts` gathers its inputs, `ledger.ts`
 // decides which reservations still count, and `inheritance.ts` covers the time before a new leader's first reading.
+import { atLeastZero, sum } from '../../basics/units.ts';
 import type { Amounts } from '../../csi/types.ts';
 import type { Inheritance } from '../pair-state.ts';
 
@@ -61,12 +62,4 @@ function subtract(amounts: Amounts, headroom: bigint | undefined, reserved: bigi
   if (largest === undefined) return { capacity, maximumVolumeSize: undefined };
   const isCapped = (headroom !== undefined || reserved > 0n) && largest > capacity;
   return { capacity, maximumVolumeSize: isCapped ? capacity : atLeastZero(largest) };
-}
-
-export function sum(reservations: readonly { bytes: bigint }[]): bigint {
-  return reservations.reduce((total, { bytes }) => total + bytes, 0n);
-}
-
-export function atLeastZero(bytes: bigint): bigint {
-  return bytes < 0n ? 0n : bytes;
 }

@@ -1,9 +1,10 @@
 // Decides which StorageClasses get objects, and which of their fields are kept in memory.
 import { creationSeconds, type StorageClassObject } from '../../kube/resources.ts';
 import { type Term, termsOfTopologies } from '../../kube/selectors.ts';
-import { type ClassSettings, settingsOf } from './annotations.ts';
+import { type ClassSettings, settingsOf } from '../../storage/annotations.ts';
+import { waitsForConsumer } from '../../storage/storage-class.ts';
 
-export interface StorageClass {
+export interface DriverClass {
   readonly name: string;
   readonly uid: string;
   readonly version: string;
@@ -21,11 +22,7 @@ export interface ClassFilter {
   rawParameters: boolean;
 }
 
-export function waitsForConsumer(object: StorageClassObject): boolean {
-  return object.volumeBindingMode === 'WaitForFirstConsumer';
-}
-
-export function projectClass(object: StorageClassObject, filter: ClassFilter): StorageClass | undefined {
+export function projectClass(object: StorageClassObject, filter: ClassFilter): DriverClass | undefined {
   if (object.provisioner !== filter.driverName) return undefined;
   if (!waitsForConsumer(object) && !filter.forImmediateBinding) return undefined;
   const parameters = Object.entries(object.parameters ?? {}).filter(
@@ -44,7 +41,7 @@ export function projectClass(object: StorageClassObject, filter: ClassFilter): S
 }
 
 /** Hides the parameters' values in a driver's error message. Drivers quote them, and a value may be a secret. */
-export function withoutParameters(text: string, { parameters }: StorageClass): string {
+export function withoutParameters(text: string, { parameters }: DriverClass): string {
   const spellings = Object.values(parameters).flatMap((value) =>
     value ? [value, JSON.stringify(value).slice(1, -1)] : [],
   );

@@ -2,10 +2,8 @@
 // so they must stay compatible.
 import { hash } from 'node:crypto';
 import { slug } from '../../kube/names.ts';
+import { DRIVER_LABEL, MANAGER_LABEL } from '../../storage/labels.ts';
 import type { Pair } from './pairs.ts';
-
-export const DRIVER_LABEL = 'csi.storage.k8s.io/drivername';
-export const MANAGER_LABEL = 'csi.storage.k8s.io/managed-by';
 
 export interface Identity {
   driverName: string;
@@ -13,30 +11,10 @@ export interface Identity {
   namespace: string;
 }
 
-const MANAGER = 'external-provisioner';
-const LONGEST_LABEL = 63;
 const LONGEST_READABLE_PART = 120;
 
 export function labelsOf({ driverName, manager }: Identity): Record<string, string> {
   return { [DRIVER_LABEL]: driverName, [MANAGER_LABEL]: manager };
-}
-
-/**
- * Returns the same value as csi-provisioner, also when it has to be shortened, so that each program adopts the other's
- * objects.
- */
-export function managerName(nodeName?: string): string {
-  const full = nodeName === undefined ? MANAGER : `${MANAGER}-${nodeName}`;
-  if (nodeName === undefined || full.length <= LONGEST_LABEL) return full;
-  const suffix = `-${fnv1a(MANAGER)}-${nodeName}`;
-  const room = LONGEST_LABEL - suffix.length;
-  return room > 0 ? MANAGER.slice(0, room) + suffix : `${MANAGER}-${fnv1a(full)}`;
-}
-
-function fnv1a(text: string): string {
-  let sum = 0x811c9dc5;
-  for (const byte of Buffer.from(text)) sum = Math.imul(sum ^ byte, 0x01000193);
-  return (sum >>> 0).toString(16).padStart(8, '0');
 }
 
 /** Every writer derives the same sequence of names, so two writers cannot create two objects for one pair. */

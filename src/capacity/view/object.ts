@@ -2,7 +2,7 @@
 import { bytesOf } from '../../kube/quantity.ts';
 import { creationSeconds, type OwnerReference, type StorageCapacityObject } from '../../kube/resources.ts';
 import { keyOf } from '../../topology/segment.ts';
-import { DEDUCTED, type Deductions, parseDeductions } from './deductions.ts';
+import { DEDUCTED, type Deductions, parseDeductions } from '../../storage/deductions.ts';
 import { pairKey } from './pairs.ts';
 
 export interface CapacityObject {

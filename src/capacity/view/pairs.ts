@@ -6,14 +6,14 @@ import { Emitter } from '../../basics/emitter.ts';
 import { canMatch } from '../../kube/selectors.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { Segments } from '../../topology/segments.ts';
-import type { StorageClass } from './classes.ts';
+import type { DriverClass } from './classes.ts';
 
 export interface Pair {
   readonly key: string;
   /**
    * Is replaced only by a StorageClass with the same parameters. If they differ, the pair is removed and added again.
    */
-  storageClass: StorageClass;
+  storageClass: DriverClass;
   readonly segment: Segment;
 }
 
@@ -47,11 +47,11 @@ export class Pairs {
   /** The headroom or the pool of a StorageClass has changed. */
   readonly settingsChanged = new Emitter();
   private readonly byKey = new Map<string, Pair>();
-  private readonly classes = new Map<string, StorageClass>();
+  private readonly classes = new Map<string, DriverClass>();
   /** For each deleted StorageClass, the timer that removes its pairs or, after that, forgets its parameters. */
   private readonly timers = new Map<string, Cancel>();
   /** The parameters are remembered after a StorageClass is deleted, because deleting its objects can take minutes. */
-  private readonly lastParameters = new Map<string, StorageClass['parameters']>();
+  private readonly lastParameters = new Map<string, DriverClass['parameters']>();
 
   constructor(
     private readonly segments: Segments,
@@ -69,7 +69,7 @@ export class Pairs {
     for (const pair of this.inSegment(segment.key)) this.remove(pair.key);
   }
 
-  onClassChanged(name: string, storageClass: StorageClass | undefined): void {
+  onClassChanged(name: string, storageClass: DriverClass | undefined): void {
     this.timers.get(name)?.();
     this.timers.delete(name);
     if (storageClass) this.setClass(storageClass);
@@ -99,7 +99,7 @@ export class Pairs {
     );
   }
 
-  private setClass(storageClass: StorageClass): void {
+  private setClass(storageClass: DriverClass): void {
     const { name, parameters, settings } = storageClass;
     const before = this.classes.get(name);
     const hasNewParameters = !isDeepStrictEqual(this.lastParameters.get(name) ?? parameters, parameters);
@@ -134,7 +134,7 @@ export class Pairs {
     this.timers.set(className, cancel);
   }
 
-  private add(storageClass: StorageClass, segment: Segment, why: Omit<AddedPair, 'pair'>): void {
+  private add(storageClass: DriverClass, segment: Segment, why: Omit<AddedPair, 'pair'>): void {
     const pair = { key: pairKey(storageClass.name, segment.key), storageClass, segment };
     this.byKey.set(pair.key, pair);
     this.added.emit({ pair, ...why });
@@ -148,6 +148,6 @@ export class Pairs {
   }
 }
 
-function allows({ allowedTopologies }: StorageClass, { labels }: Segment): boolean {
+function allows({ allowedTopologies }: DriverClass, { labels }: Segment): boolean {
   return canMatch(labels, allowedTopologies);
 }

@@ -7,7 +7,7 @@ import type { Change } from '../../kube/informer/store.ts';
 import type { Topology } from '../../topology/topology.ts';
 import type { Usage } from './usage.ts';
 import { VolumeRequests } from './volume-requests.ts';
-import type { Claim, Volume } from './volumes.ts';
+import type { DriverClaim, DriverVolume } from './volumes.ts';
 
 export interface Reservation {
   readonly claimUid: string;
@@ -80,7 +80,7 @@ export class Reservations {
     for (const reservation of this.byNode.get(node)) this.place(reservation);
   }
 
-  onClaim(change: Change<Claim>): void {
+  onClaim(change: Change<DriverClaim>): void {
     const request = this.requests.update(change);
     if (!request) return;
     const { key: claimUid, before, after } = request;
@@ -96,7 +96,7 @@ export class Reservations {
     if (after?.hasVolumeName || hasVolume) this.markProvisioned(claimUid);
   }
 
-  onVolume({ before, after }: Change<Volume>): void {
+  onVolume({ before, after }: Change<DriverVolume>): void {
     const freed =
       !after && before?.claimUid !== undefined && this.byClaim.get(this.requests.originalOf(before.claimUid));
     if (freed) {

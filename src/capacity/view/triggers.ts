@@ -3,8 +3,9 @@ import { Emitter } from '../../basics/emitter.ts';
 import type { Change } from '../../kube/informer/store.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { Topology } from '../../topology/topology.ts';
-import type { Usage, UsageKind } from './usage.ts';
-import { ANYWHERE, type Claim, type Snapshot, termsOf, type Volume } from './volumes.ts';
+import type { Usage } from './usage.ts';
+import type { UsageKind } from '../../storage/usage-kinds.ts';
+import { ANYWHERE, type DriverClaim, type Snapshot, termsOf, type DriverVolume } from './volumes.ts';
 
 /**
  * A replicated volume names a few segments. If a PV names more than this, it does not say where its space came from.
@@ -15,7 +16,7 @@ export class Triggers {
   readonly segmentAffected = new Emitter<Segment>();
   /** Reports the node affinity of a PV that could be in many segments. */
   readonly manySegmentsAffected = new Emitter<string>();
-  private readonly volumeByHandle = new Map<string, Volume>();
+  private readonly volumeByHandle = new Map<string, DriverVolume>();
   /** The selected node of each deleted PVC, by the PVC's UID. It is kept because a PVC is deleted before its PV. */
   private readonly formerNodes = new Map<string, string>();
 
@@ -33,7 +34,7 @@ export class Triggers {
     if (this.refreshOn.size > 0) this.manySegmentsAffected.emit(ANYWHERE);
   }
 
-  onVolume(change: Change<Volume>): void {
+  onVolume(change: Change<DriverVolume>): void {
     const { before, after, isInitial } = change;
     if (this.refreshOn.has('snapshots')) this.indexVolume(change);
     if (!this.refreshOn.has('volumes')) return;
@@ -42,7 +43,7 @@ export class Triggers {
     if (before?.claimUid && before.claimUid !== after?.claimUid) this.formerNodes.delete(before.claimUid);
   }
 
-  onClaim({ key: claimUid, before, after, isInitial }: Change<Claim>): void {
+  onClaim({ key: claimUid, before, after, isInitial }: Change<DriverClaim>): void {
     if (this.refreshOn.has('volumes') && !isInitial && this.usage.volumeOf(claimUid)) {
       if (before?.selectedNode && !after) this.formerNodes.set(claimUid, before.selectedNode);
       // PVs and PVCs have separate watches, so the PV may have been seen before its PVC's selected node was.
@@ -60,13 +61,13 @@ export class Triggers {
     this.reportPlaceOf(this.volumeByHandle.get((after ?? before)?.sourceHandle ?? ''));
   }
 
-  private indexVolume({ before, after }: Change<Volume>): void {
+  private indexVolume({ before, after }: Change<DriverVolume>): void {
     if (before && this.volumeByHandle.get(before.handle) === before)
       this.volumeByHandle.delete(before.handle);
     if (after) this.volumeByHandle.set(after.handle, after);
   }
 
-  private reportPlaceOf(volume: Volume | undefined): void {
+  private reportPlaceOf(volume: DriverVolume | undefined): void {
     const { affinity = ANYWHERE, claimUid = '' } = volume ?? {};
     const found = this.segmentsMatching(affinity);
     if (found !== 'all' && found.size <= MOST_SEGMENTS_WITHOUT_SWEEP) {

@@ -6,19 +6,17 @@ import { CLAIMS, SNAPSHOT_CONTENTS, type Stored, VOLUMES } from '../../kube/reso
 import { canMatch, type Term } from '../../kube/selectors.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { WatchEvent, WatchSpec } from '../../kube/informer/watcher.ts';
+import type { UsageKind } from '../../storage/usage-kinds.ts';
 import type { Segment } from '../../topology/segment.ts';
-import type { StorageClass } from './classes.ts';
+import type { DriverClass } from './classes.ts';
 import {
-  type Claim,
+  type DriverClaim,
   projectClaim,
   projectSnapshot,
   projectVolume,
   type Snapshot,
-  type Volume,
+  type DriverVolume,
 } from './volumes.ts';
-
-export const USAGE_KINDS = ['volumes', 'claims', 'snapshots'] as const;
-export type UsageKind = (typeof USAGE_KINDS)[number];
 
 export interface UsageOptions {
   driverName: string;
@@ -39,19 +37,19 @@ interface UsageWatch<T extends Stored, Item> extends Pick<WatchSpec<T, Item>, 'r
 }
 
 export class Usage {
-  readonly volumes = new Store<Volume>();
-  readonly claims = new Store<Claim>();
+  readonly volumes = new Store<DriverVolume>();
+  readonly claims = new Store<DriverClaim>();
   readonly snapshots = new Store<Snapshot>();
-  private readonly volumeByClaim = new Map<string, Volume>();
+  private readonly volumeByClaim = new Map<string, DriverVolume>();
 
   constructor(private readonly options: UsageOptions) {}
 
-  indexVolume({ before, after }: Change<Volume>): void {
+  indexVolume({ before, after }: Change<DriverVolume>): void {
     if (before?.claimUid) this.volumeByClaim.delete(before.claimUid);
     if (after?.claimUid) this.volumeByClaim.set(after.claimUid, after);
   }
 
-  volumeOf(claimUid: string): Volume | undefined {
+  volumeOf(claimUid: string): DriverVolume | undefined {
     return this.volumeByClaim.get(claimUid);
   }
 
@@ -66,7 +64,7 @@ export class Usage {
   }
 
   /** The StorageClasses must have been listed already, because they decide which PVCs are kept. */
-  watchClaims(informers: Informers, classes: Store<StorageClass>): void {
+  watchClaims(informers: Informers, classes: Store<DriverClass>): void {
     const { driverName, local } = this.options;
     const filter = {
       driverName,

@@ -14,14 +14,16 @@ import { ClusterTopology } from '../../topology/cluster.ts';
 import { flatTopology, nodeTopology } from '../../topology/fixed.ts';
 import type { Segments } from '../../topology/segments.ts';
 import type { Topology } from '../../topology/topology.ts';
-import { projectClass, type StorageClass } from './classes.ts';
-import { type Identity, labelsOf, managerName } from './identity.ts';
+import { projectClass, type DriverClass } from './classes.ts';
+import { type Identity, labelsOf } from './identity.ts';
+import { managerName } from '../../storage/labels.ts';
 import { createProjection } from './object.ts';
 import { Pairs, splitPairKey } from './pairs.ts';
 import { Published } from './published.ts';
 import { Reservations } from './reservations.ts';
 import { Triggers } from './triggers.ts';
-import { Usage, type UsageKind } from './usage.ts';
+import { Usage } from './usage.ts';
+import type { UsageKind } from '../../storage/usage-kinds.ts';
 import { createIsWantedNow, type IsWantedNow } from './wanted-now.ts';
 
 export interface ViewSettings {
@@ -43,7 +45,7 @@ export interface ClusterView {
   segments: Pick<Segments, 'matching'>;
   pairs: Pairs;
   published: Published;
-  classes: Store<StorageClass>;
+  classes: Store<DriverClass>;
   /** Checks a pair by reading from the API server, because the watches may be behind. */
   isWantedNow: IsWantedNow;
   /** The watches on Nodes, CSINodes, StorageClasses and CSIStorageCapacity objects. */
@@ -65,7 +67,7 @@ export async function watchCluster(
 
   const sources = new Informers(context);
   const topology = topologyFor(driver, settings, sources);
-  const classes = new Store<StorageClass>();
+  const classes = new Store<DriverClass>();
   const pairs = new Pairs(topology.segments, context.clock);
   const classFilter = { ...settings, driverName: driver.name };
   sources.start(
@@ -164,7 +166,7 @@ async function waitForReservedClaims(
   await resolvesWithin(clock, timeoutMs, usage.claims.listed.next());
 }
 
-function warnOfAnnotations({ key, before, after }: Change<StorageClass>, log: Log): void {
+function warnOfAnnotations({ key, before, after }: Change<DriverClass>, log: Log): void {
   for (const cause of after?.settings.problems ?? []) {
     if (!before?.settings.problems.includes(cause))
       log.warn('an invalid annotation of a StorageClass is ignored', { class: key, cause });

@@ -2,11 +2,11 @@
 // second, temporary PVC, fills its volume and then hands that volume to the original PVC, so those two count as one.
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { Usage } from './usage.ts';
-import type { Claim } from './volumes.ts';
+import type { DriverClaim } from './volumes.ts';
 
 export class VolumeRequests {
   /** The entries are keyed by the UID of the original PVC. */
-  readonly claims = new Store<Claim>();
+  readonly claims = new Store<DriverClaim>();
   /** Maps the UID of an original PVC to the UID of its populator's temporary PVC. */
   private readonly temporaryUids = new Map<string, string>();
 
@@ -22,7 +22,7 @@ export class VolumeRequests {
   }
 
   /** Takes the change of a PVC. Returns the resulting change of its entry, or undefined if that stays the same. */
-  update({ key: uid, before, after }: Change<Claim>): Change<Claim> | undefined {
+  update({ key: uid, before, after }: Change<DriverClaim>): Change<DriverClaim> | undefined {
     const originalUid = (after ?? before)?.populates ?? uid;
     if (after?.populates) this.temporaryUids.set(originalUid, uid);
     else if (this.temporaryUids.get(originalUid) === uid) this.temporaryUids.delete(originalUid);
@@ -37,7 +37,7 @@ export class VolumeRequests {
 }
 
 /** The driver creates the volume for the temporary PVC, so that PVC's fields take precedence. */
-function combine(original: Claim, temporary: Claim): Claim {
+function combine(original: DriverClaim, temporary: DriverClaim): DriverClaim {
   return {
     ...temporary,
     selectedNode: temporary.selectedNode ?? original.selectedNode,

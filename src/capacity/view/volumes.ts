@@ -2,8 +2,9 @@
 import { bytesOf } from '../../kube/quantity.ts';
 import type { ClaimObject, SnapshotContentObject, VolumeObject } from '../../kube/resources.ts';
 import { type Term, termsOfAffinity } from '../../kube/selectors.ts';
+import { classNameOf, populatedClaimUid, SELECTED_NODE } from '../../storage/claim.ts';
 
-export interface Volume {
+export interface DriverVolume {
   handle: string;
   bytes: bigint | undefined;
   claimUid: string | undefined;
@@ -11,7 +12,7 @@ export interface Volume {
   affinity: string;
 }
 
-export interface Claim {
+export interface DriverClaim {
   className: string;
   bytes: bigint;
   selectedNode: string | undefined;
@@ -32,30 +33,13 @@ export interface Snapshot {
 /** The value of `affinity` for a PV without a node affinity. */
 export const ANYWHERE = '[]';
 
-export const SELECTED_NODE = 'volume.kubernetes.io/selected-node';
 const PROVISIONER = 'volume.kubernetes.io/storage-provisioner';
-const LEGACY_CLASS = 'volume.beta.kubernetes.io/storage-class';
-// Populators name their PVC after the original: `prime-<uid>`, perhaps with a prefix, or `tmp-pvc-<uid>` for a CDI clone.
-// An owner reference would not do, since that PVC is often in another namespace.
-const POPULATOR_CLAIM = /(?:^|-)(?:prime|tmp-pvc)-([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/;
-
-/**
- * Returns the name of the StorageClass. In Kubernetes, the old beta annotation still takes precedence over the field.
- */
-export function classNameOf({ metadata, spec }: ClaimObject | VolumeObject): string {
-  return metadata.annotations?.[LEGACY_CLASS] ?? spec?.storageClassName ?? '';
-}
-
-/** For a volume populator's temporary PVC, returns the UID of the PVC that will get its volume. */
-export function populatedClaimUid({ metadata }: ClaimObject): string | undefined {
-  return POPULATOR_CLAIM.exec(metadata.name)?.[1];
-}
 
 export function projectVolume(
   { spec }: VolumeObject,
   driverName: string,
   isInReach: (terms: Term[]) => boolean,
-): Volume | undefined {
+): DriverVolume | undefined {
   if (spec?.csi?.driver !== driverName) return undefined;
   const terms = termsOfAffinity(spec.nodeAffinity);
   if (!isInReach(terms)) return undefined;
@@ -67,7 +51,7 @@ export function projectVolume(
   };
 }
 
-export function termsOf(affinity: Volume['affinity']): Term[] {
+export function termsOf(affinity: DriverVolume['affinity']): Term[] {
   // The cast is safe, because `projectVolume` wrote this JSON.
   return JSON.parse(affinity) as Term[];
 }
@@ -79,7 +63,7 @@ export interface ClaimFilter {
   onlyNode: string | undefined;
 }
 
-export function projectClaim(claim: ClaimObject, filter: ClaimFilter): Claim | undefined {
+export function projectClaim(claim: ClaimObject, filter: ClaimFilter): DriverClaim | undefined {
   const { annotations = {} } = claim.metadata;
   const className = classNameOf(claim);
   // The annotation identifies a PVC that is seen before its StorageClass is.

@@ -7,7 +7,7 @@ import { STORAGE_CLASSES } from '../../kube/resources.ts';
 import { canMatch } from '../../kube/selectors.ts';
 import { labelsOfKey } from '../../topology/segment.ts';
 import type { Topology } from '../../topology/topology.ts';
-import { type ClassFilter, projectClass, type StorageClass } from './classes.ts';
+import { type ClassFilter, projectClass, type DriverClass } from './classes.ts';
 import { splitPairKey } from './pairs.ts';
 
 export type IsWantedNow = (pairKey: string) => Promise<boolean>;
@@ -15,7 +15,7 @@ export type IsWantedNow = (pairKey: string) => Promise<boolean>;
 /** Checks that are requested at about the same time share their reads. */
 export function createIsWantedNow(api: Api, classFilter: ClassFilter, topology: Topology): IsWantedNow {
   const readWanted = batched(async (keys: string[]) => {
-    const classes = new Map<string, StorageClass | undefined>();
+    const classes = new Map<string, DriverClass | undefined>();
     await list(api, { resource: STORAGE_CLASSES }, (object) =>
       classes.set(object.metadata.name, projectClass(object, classFilter)),
     );

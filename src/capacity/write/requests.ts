@@ -7,7 +7,7 @@ import { formatQuantity } from '../../kube/quantity.ts';
 import { STORAGE_CAPACITIES, type StorageCapacityObject, type Target } from '../../kube/resources.ts';
 import type { Throttle } from '../../queue/throttle.ts';
 import type { Value } from '../value/value.ts';
-import { DEDUCTED, formatDeductions } from '../view/deductions.ts';
+import { DEDUCTED, formatDeductions } from '../../storage/deductions.ts';
 import type { Write } from './diff.ts';
 import { type Identity, labelsOf, objectName } from '../view/identity.ts';
 import { type CapacityObject, createProjection } from '../view/object.ts';

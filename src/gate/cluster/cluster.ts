@@ -1,7 +1,7 @@
 // Everything that the gate knows of the cluster. It all comes from watches, so a decision makes no request.
 import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
-import { classNameOf } from '../../capacity/view/volumes.ts';
+import { classNameOf } from '../../storage/claim.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { Term } from '../../kube/selectors.ts';

@@ -1,16 +1,22 @@
 // What the gate keeps of each kind of object. A cluster can have 50,000 bound PVCs, so it keeps little of those.
-import { settingsOf } from '../../capacity/view/annotations.ts';
-import { waitsForConsumer } from '../../capacity/view/classes.ts';
-import { DEDUCTED, parseDeductions } from '../../capacity/view/deductions.ts';
-import { classNameOf, populatedClaimUid, SELECTED_NODE } from '../../capacity/view/volumes.ts';
+import { settingsOf } from '../../storage/annotations.ts';
+import { poolOf, waitsForConsumer } from '../../storage/storage-class.ts';
+import { DEDUCTED, parseDeductions } from '../../storage/deductions.ts';
+import {
+  claimKey,
+  classNameOf,
+  populatedClaimUid,
+  requestedBytes,
+  SELECTED_NODE,
+} from '../../storage/claim.ts';
+import { claimKeysOf } from '../../storage/pod-claims.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import { bytesOf, parseMilliQuantity } from '../../kube/quantity.ts';
 import * as kube from '../../kube/resources.ts';
 import { type Term, termOfSelector, termsOfTopologies } from '../../kube/selectors.ts';
-import { claimKey, claimKeysOf, requestedBytes } from '../../scheduling/claims.ts';
-import { gateRefusalOf, isGateOff } from '../../scheduling/gate.ts';
+import { gateRefusalOf, isGateOff } from '../../storage/gate-marks.ts';
 import type { NodeInfo, PodConstraints } from '../../scheduling/nodes.ts';
-import { poolOf, type PublishedAmounts } from '../../scheduling/room.ts';
+import type { PublishedAmounts } from '../../storage/capacity.ts';
 import { reachOf, zoneLabelsOf } from '../../scheduling/volumes.ts';
 
 export interface Compute {

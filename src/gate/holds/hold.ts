@@ -2,7 +2,7 @@
 //
 // The functions here work out when a number has come to include a volume. A publisher either says so, by naming the
 // PVC in `csi-capacity/deducted`, or its number falls by the volume's size. Each byte of a fall counts for one volume.
-import { atLeastZero, sum } from '../../capacity/value/value.ts';
+import { atLeastZero, sum } from '../../basics/units.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { KnownCapacity } from '../cluster/objects.ts';
 

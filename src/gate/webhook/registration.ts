@@ -5,7 +5,7 @@ import type { Backoff } from '../../basics/backoff.ts';
 import type { Cancel } from '../../basics/clock.ts';
 import { coalesce } from '../../basics/coalesce.ts';
 import { messageOf } from '../../basics/errors.ts';
-import { SELECTED_NODE } from '../../capacity/view/volumes.ts';
+import { SELECTED_NODE } from '../../storage/claim.ts';
 import { hasStatus, retryDelay } from '../../kube/client/errors.ts';
 import { hostOf } from '../../kube/config/config.ts';
 import type { Leadership } from '../../kube/election.ts';
@@ -13,7 +13,7 @@ import type { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
 import type { WatchContext } from '../../kube/informer/watcher.ts';
 import type { Stored, Target } from '../../kube/resources.ts';
-import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, type GateMode } from '../../scheduling/gate.ts';
+import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, type GateMode } from '../../storage/gate-marks.ts';
 import { CertificateAuthority, DAY_MS } from './certificate.ts';
 
 type Configuration = Stored<V1ValidatingWebhookConfiguration>;

@@ -1,7 +1,6 @@
 // Reads an AdmissionReview, and writes the reply to it.
 import { isRecord } from '../../basics/text.ts';
-import { SELECTED_NODE } from '../../capacity/view/volumes.ts';
-import { claimKey } from '../../scheduling/claims.ts';
+import { claimKey, SELECTED_NODE } from '../../storage/claim.ts';
 
 /** An update that gives a PVC its node. */
 export interface NodeSelection {

@@ -4,7 +4,7 @@ import type { IncomingMessage } from 'node:http';
 import { createServer, type Server } from 'node:https';
 import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
-import { GATE_PROBE_PATH } from '../../scheduling/gate.ts';
+import { GATE_PROBE_PATH } from '../../storage/gate-marks.ts';
 import { type Answer, formatReply, parseReview, type Review } from './review.ts';
 
 export interface WebhookHandlers {

@@ -1,5 +1,5 @@
 // Reads what `check` audits.
-import { classNameOf } from '../../capacity/view/volumes.ts';
+import { classNameOf } from '../../storage/claim.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import { type Stored, VOLUMES } from '../../kube/resources.ts';
 import { Breakdowns } from '../breakdown.ts';

@@ -1,7 +1,7 @@
 // Everything that `check` can find, and what to do about it.
 import { compareNames } from '../../basics/units.ts';
-import { HEADROOM } from '../../capacity/view/annotations.ts';
-import { GATE_NAME } from '../../scheduling/gate.ts';
+import { HEADROOM } from '../../storage/annotations.ts';
+import { GATE_NAME } from '../../storage/gate-marks.ts';
 import { describeSegment } from '../prose.ts';
 
 interface FindingKind {

@@ -3,7 +3,7 @@ import { get } from 'node:https';
 import { messageOf } from '../../basics/errors.ts';
 import { hasStatus } from '../../kube/client/errors.ts';
 import { pathOf, type Resource } from '../../kube/resources.ts';
-import { GATE_PROBE_PATH } from '../../scheduling/gate.ts';
+import { GATE_PROBE_PATH } from '../../storage/gate-marks.ts';
 import { type GateStatus, readGate } from '../gate.ts';
 import type { ClusterReader } from '../reader.ts';
 

@@ -1,6 +1,6 @@
 // Finds the CSIStorageCapacity objects that are left over, and those that contradict each other.
 import { groupBy } from '../../basics/multimap.ts';
-import { managerName } from '../../capacity/view/identity.ts';
+import { managerName } from '../../storage/labels.ts';
 import { byName, type ObjectInfo } from '../sources.ts';
 import type { AuditFacts } from './facts.ts';
 import { describePair, type AuditResults } from './findings.ts';

@@ -1,7 +1,7 @@
 // Finds the settings on a StorageClass that have no effect.
-import { HEADROOM, POOL } from '../../capacity/view/annotations.ts';
-import { GATE_SWITCH, isGateOff } from '../../scheduling/gate.ts';
-import { poolOf } from '../../scheduling/room.ts';
+import { HEADROOM, POOL } from '../../storage/annotations.ts';
+import { GATE_SWITCH, isGateOff } from '../../storage/gate-marks.ts';
+import { poolOf } from '../../storage/storage-class.ts';
 import { didYouMean, listed } from '../prose.ts';
 import { hasOurPrefix, settingMeantBy, SETTINGS } from '../settings.ts';
 import type { ObjectInfo } from '../sources.ts';

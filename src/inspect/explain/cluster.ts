@@ -1,11 +1,10 @@
 // The cluster as the scheduler sees it, indexed so that many pods can be judged.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareNames } from '../../basics/units.ts';
-import { classNameOf } from '../../capacity/view/volumes.ts';
+import { claimKey, classNameOf } from '../../storage/claim.ts';
 import type { ClaimObject, VolumeObject } from '../../kube/resources.ts';
-import { claimKey } from '../../scheduling/claims.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { limitOf } from '../../scheduling/room.ts';
+import { limitOf } from '../../storage/capacity.ts';
 import { Memo } from '../memo.ts';
 import { NodeIndex } from '../node-index.ts';
 import { byName, type ClassInfo, type CsiDriverInfo, type ObjectInfo } from '../sources.ts';

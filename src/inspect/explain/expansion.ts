@@ -1,8 +1,8 @@
 // Whether a bound PVC whose request has been raised has room to grow where its volume is.
 import { readableBytes } from '../../basics/units.ts';
-import { isBound } from '../../scheduling/claims.ts';
+import { isBound } from '../../storage/claim.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { sizeOf } from '../../scheduling/volumes.ts';
+import { sizeOf } from '../../storage/volume.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import type { ClaimRequest } from './question.ts';
 

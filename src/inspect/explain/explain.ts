@@ -1,9 +1,9 @@
 // `explain` says whether a pod or a PVC can be placed, on which nodes, and why not on the others.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, counted } from '../../basics/units.ts';
-import { gateRefusalOf, isGateOff } from '../../scheduling/gate.ts';
+import { gateRefusalOf, isGateOff } from '../../storage/gate-marks.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { largestVolumeOf } from '../../scheduling/room.ts';
+import { largestVolumeOf } from '../../storage/capacity.ts';
 import { type Breakdown, hasDeductions } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import type { AuditFinding } from '../check/findings.ts';

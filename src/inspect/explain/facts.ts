@@ -1,9 +1,9 @@
 // Reads what kube-scheduler would look at for each question. Facts that only explain a "no" are read only after a "no".
 import { FatalError } from '../../basics/errors.ts';
 import { type PodObject, VOLUMES } from '../../kube/resources.ts';
-import { classNameOf } from '../../capacity/view/volumes.ts';
-import { claimsUsedBy } from '../../scheduling/claims.ts';
-import { gateRefusalOf } from '../../scheduling/gate.ts';
+import { classNameOf } from '../../storage/claim.ts';
+import { claimsUsedBy } from '../../storage/pod-claims.ts';
+import { gateRefusalOf } from '../../storage/gate-marks.ts';
 import { Breakdowns, namesReservations } from '../breakdown.ts';
 import { readRegistrations, RelatedFindings } from '../check/related.ts';
 import { type DriverFailure, failuresOf, readFailureEvents } from '../failures.ts';

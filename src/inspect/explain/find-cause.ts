@@ -1,8 +1,8 @@
 // Picks the one cause that matters, out of everything that may hold a pod or a PVC back.
 import type { PodObject } from '../../kube/resources.ts';
-import { isBound } from '../../scheduling/claims.ts';
-import { gateRefusalOf } from '../../scheduling/gate.ts';
-import { largestVolumeOf } from '../../scheduling/room.ts';
+import { isBound } from '../../storage/claim.ts';
+import { gateRefusalOf } from '../../storage/gate-marks.ts';
+import { largestVolumeOf } from '../../storage/capacity.ts';
 import { describeDeductions } from './causes/advice.ts';
 import type { BlockingCause } from './causes/cause.ts';
 import * as ofClaim from './causes/claims.ts';

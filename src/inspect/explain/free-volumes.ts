@@ -2,9 +2,10 @@
 import { groupBy, MultiMap } from '../../basics/multimap.ts';
 import { compareBytes } from '../../basics/units.ts';
 import type { VolumeObject } from '../../kube/resources.ts';
-import { claimKey } from '../../scheduling/claims.ts';
+import { claimKey } from '../../storage/claim.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { isOnOffer, isPromisedTo, sizeOf } from '../../scheduling/volumes.ts';
+import { isOnOffer, isPromisedTo } from '../../scheduling/volumes.ts';
+import { sizeOf } from '../../storage/volume.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import type { ClaimRequest } from './question.ts';
 

@@ -1,7 +1,7 @@
 // Reads what has happened to PVCs that lack their volume or part of it: their Events, and the source of their data.
 import * as kube from '../../kube/resources.ts';
-import { isBound } from '../../scheduling/claims.ts';
-import { sizeOf } from '../../scheduling/volumes.ts';
+import { isBound } from '../../storage/claim.ts';
+import { sizeOf } from '../../storage/volume.ts';
 import { describeEvent, PROVISIONING_FAILED, readEventsOf, timeOf } from '../events.ts';
 import { type ClusterReader, type OptionalReader, UNREADABLE } from '../reader.ts';
 import type { ClusterSnapshot } from './cluster.ts';

@@ -2,7 +2,7 @@
 import { toJson } from '../../basics/text.ts';
 import { compareBytes } from '../../basics/units.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { limitOf } from '../../scheduling/room.ts';
+import { limitOf } from '../../storage/capacity.ts';
 import { Memo, MemoByObject } from '../memo.ts';
 import type { NodeIndex } from '../node-index.ts';
 import type { ClusterSnapshot } from './cluster.ts';

@@ -1,7 +1,7 @@
 // What `explain` is asked about: one PVC, a StorageClass and a size, or a pod with all of its PVCs.
-import { classNameOf, SELECTED_NODE } from '../../capacity/view/volumes.ts';
+import { classNameOf, requestedBytes, SELECTED_NODE } from '../../storage/claim.ts';
+import type { ClaimUse } from '../../storage/pod-claims.ts';
 import { type ClaimObject, controllerOf, type PodObject, type VolumeObject } from '../../kube/resources.ts';
-import { type ClaimUse, requestedBytes } from '../../scheduling/claims.ts';
 
 export interface Question {
   requests: ClaimRequest[];

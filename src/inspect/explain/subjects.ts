@@ -11,7 +11,8 @@ import {
   type Stored,
 } from '../../kube/resources.ts';
 import { matches, termOfSelector } from '../../kube/selectors.ts';
-import { claimKey, claimKeysOf, claimsUsedBy, isBound } from '../../scheduling/claims.ts';
+import { claimKey, isBound } from '../../storage/claim.ts';
+import { claimKeysOf, claimsUsedBy } from '../../storage/pod-claims.ts';
 import { describeEvent, readEventsOf, timeOf } from '../events.ts';
 import { describeMissingNamespace, readNames } from '../names.ts';
 import { noSuch } from '../prose.ts';

@@ -1,6 +1,6 @@
 // Prints the result of `explain` for a person: first the answer and what to do, then the evidence.
 import { counted, readableBytes, readableRoom } from '../../basics/units.ts';
-import { GATE_SWITCH } from '../../scheduling/gate.ts';
+import { GATE_SWITCH } from '../../storage/gate-marks.ts';
 import type { Breakdown } from '../breakdown.ts';
 import { showCaveats } from '../caveats.ts';
 import { showRelatedFindings } from '../check/text.ts';

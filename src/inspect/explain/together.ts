@@ -1,8 +1,9 @@
 // Whether a pod's new volumes fit on a node together. kube-scheduler checks each PVC alone, and the placement gate adds
 // them up.
-import { gateRefusalOf, isGateOff } from '../../scheduling/gate.ts';
+import { gateRefusalOf, isGateOff } from '../../storage/gate-marks.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { poolOf, shortfallOf } from '../../scheduling/room.ts';
+import { shortfallOf } from '../../scheduling/room.ts';
+import { poolOf } from '../../storage/storage-class.ts';
 import type { GateStatus } from '../gate.ts';
 import { MemoByObject } from '../memo.ts';
 import type { ObjectInfo } from '../sources.ts';

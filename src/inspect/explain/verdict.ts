@@ -1,9 +1,9 @@
 // The scheduler's rules for one PVC on one node, in the scheduler's order.
 import { toJson } from '../../basics/text.ts';
 import type { VolumeObject } from '../../kube/resources.ts';
-import { isBound } from '../../scheduling/claims.ts';
+import { isBound } from '../../storage/claim.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
-import { limitOf } from '../../scheduling/room.ts';
+import { limitOf } from '../../storage/capacity.ts';
 import { isInZone, zoneLabelsOf } from '../../scheduling/volumes.ts';
 import type { ObjectInfo } from '../sources.ts';
 import type { ClusterSnapshot } from './cluster.ts';

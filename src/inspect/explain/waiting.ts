@@ -1,5 +1,5 @@
 // Says what a PVC that has no volume is waiting for.
-import { isBound } from '../../scheduling/claims.ts';
+import { isBound } from '../../storage/claim.ts';
 import type { ClusterSnapshot } from './cluster.ts';
 import { volumesPromisedTo } from './free-volumes.ts';
 import type { Placement, RequestWithRule } from './placement.ts';

@@ -1,7 +1,7 @@
 // `status` shows the CSIStorageCapacity objects as rows, with a summary for each StorageClass.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames } from '../../basics/units.ts';
-import { largestVolumeOf } from '../../scheduling/room.ts';
+import { largestVolumeOf } from '../../storage/capacity.ts';
 import type { Breakdown } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import { NodeIndex } from '../node-index.ts';

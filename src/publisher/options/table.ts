@@ -1,6 +1,6 @@
 // Every option that the sidecar and the library share. An entry gives the library's name for the option, the flag, the
 // kind of value, the default and the help. The flag, the checks and the package's declarations all follow from it.
-import { USAGE_KINDS } from '../../capacity/view/usage.ts';
+import { USAGE_KINDS } from '../../storage/usage-kinds.ts';
 import { MAX_OWNER_LEVEL } from '../../owner/chain.ts';
 import {
   anyOf,

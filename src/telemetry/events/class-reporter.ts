@@ -5,8 +5,8 @@ import { timestamp } from '../../basics/text.ts';
 import type { Backoff } from '../../basics/backoff.ts';
 import { type Cancel, type Clock, sleep } from '../../basics/clock.ts';
 import { coalesce } from '../../basics/coalesce.ts';
-import type { StorageClass } from '../../capacity/view/classes.ts';
-import { REASONS, RENEWAL_MS } from '../../capacity/view/events.ts';
+import type { DriverClass } from '../../capacity/view/classes.ts';
+import { REASONS, RENEWAL_MS } from '../../storage/events.ts';
 import { hasStatus, retryDelay } from '../../kube/client/errors.ts';
 import { type Rate, Throttle } from '../../queue/throttle.ts';
 import { type Condition, describe, type BadCondition } from './condition.ts';
@@ -42,7 +42,7 @@ export class ClassReporter {
 
   constructor(
     /** It is undefined once the StorageClass has been deleted. */
-    public storageClass: StorageClass | undefined,
+    public storageClass: DriverClass | undefined,
     private readonly context: ReporterContext,
   ) {
     this.throttle = new Throttle(PACE, context.clock);
@@ -59,7 +59,7 @@ export class ClassReporter {
   });
 
   /** Updates the Events. It returns the delay after which they must be updated again even if nothing changes. */
-  private async update(storageClass: StorageClass): Promise<number | undefined> {
+  private async update(storageClass: DriverClass): Promise<number | undefined> {
     const { clock } = this.context;
     const condition = this.context.conditionOf(storageClass.name);
     try {
@@ -82,7 +82,7 @@ export class ClassReporter {
     return renewAt === Infinity ? undefined : renewAt - clock.now();
   }
 
-  private async reportAnnotations(storageClass: StorageClass): Promise<void> {
+  private async reportAnnotations(storageClass: DriverClass): Promise<void> {
     const { recorder, clock } = this.context;
     const { problems } = storageClass.settings;
     const message = `Ignored: ${problems.join('. ')}`;
@@ -94,7 +94,7 @@ export class ClassReporter {
     this.problemsOnRecord = { ...report, at };
   }
 
-  private async reportTrouble(storageClass: StorageClass, trouble: BadCondition): Promise<void> {
+  private async reportTrouble(storageClass: DriverClass, trouble: BadCondition): Promise<void> {
     const { recorder, clock } = this.context;
     const at = clock.now();
     const last = typeof this.onRecord === 'string' ? undefined : this.onRecord;
@@ -108,7 +108,7 @@ export class ClassReporter {
     this.onRecord = { trouble, at, count };
   }
 
-  private async reportWell(storageClass: StorageClass): Promise<void> {
+  private async reportWell(storageClass: DriverClass): Promise<void> {
     const { recorder } = this.context;
     if (this.onRecord === 'well') return;
     if (this.onRecord !== 'unknown' || (await recorder.findsFailure(storageClass))) {

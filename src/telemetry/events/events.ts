@@ -5,7 +5,7 @@ import { messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
 import type { Controller } from '../../capacity/controller.ts';
 import type { PairState } from '../../capacity/pair-state.ts';
-import type { StorageClass } from '../../capacity/view/classes.ts';
+import type { DriverClass } from '../../capacity/view/classes.ts';
 import type { ClusterView } from '../../capacity/view/view.ts';
 import type { DriverPresence } from '../../csi/types.ts';
 import { hasStatus } from '../../kube/client/errors.ts';
@@ -36,7 +36,7 @@ export function reportInEvents({ view, controller, driver }: EventSources, optio
     conditionOf: (className) => conditionOf(className, controller.states, awaySince),
   };
 
-  const setClass = (name: string, storageClass: StorageClass | undefined): void => {
+  const setClass = (name: string, storageClass: DriverClass | undefined): void => {
     let reporter = reporters.get(name);
     // Events refer to a UID, so a StorageClass that is re-created gets a new reporter.
     if (reporter && reporter.storageClass?.uid !== storageClass?.uid) {

@@ -2,8 +2,8 @@
 // one.
 import { hash } from 'node:crypto';
 import { printable, timestamp } from '../../basics/text.ts';
-import type { StorageClass } from '../../capacity/view/classes.ts';
-import { EVENT_NAMESPACE, ONGOING_LABEL, REASONS } from '../../capacity/view/events.ts';
+import type { DriverClass } from '../../capacity/view/classes.ts';
+import { EVENT_NAMESPACE, ONGOING_LABEL, REASONS } from '../../storage/events.ts';
 import { type Identity, labelsOf } from '../../capacity/view/identity.ts';
 import type { Api } from '../../kube/client/api.ts';
 import { hasStatus, unlessNotFound } from '../../kube/client/errors.ts';
@@ -34,7 +34,7 @@ export class Recorder {
     private readonly leadership: Leadership,
   ) {}
 
-  async record(storageClass: StorageClass, { reason, message, since, count }: Report): Promise<void> {
+  async record(storageClass: DriverClass, { reason, message, since, count }: Report): Promise<void> {
     const target = this.target(storageClass, reason);
     const { name, uid } = storageClass;
     const isFailure = reason === REASONS.failing;
@@ -62,7 +62,7 @@ export class Recorder {
    * Whether an earlier leader has left an ongoing failure. Without permission to read Events, this marks any such
    * failure as ended, and returns false.
    */
-  async findsFailure(storageClass: StorageClass): Promise<boolean> {
+  async findsFailure(storageClass: DriverClass): Promise<boolean> {
     try {
       const target = this.target(storageClass, REASONS.failing);
       const event = await unlessNotFound(this.api.get(target, this.leadership));
@@ -78,13 +78,13 @@ export class Recorder {
   }
 
   /** Removes the label that marks the failure as ongoing. The Event itself stays, as history. */
-  async endFailure(storageClass: StorageClass): Promise<void> {
+  async endFailure(storageClass: DriverClass): Promise<void> {
     const target = this.target(storageClass, REASONS.failing);
     const patch = { metadata: { labels: { [ONGOING_LABEL]: null } } };
     await unlessNotFound(this.api.write('patch', target, patch, this.leadership));
   }
 
-  private target({ name, uid }: StorageClass, reason: Reason): Target<EventObject> {
+  private target({ name, uid }: DriverClass, reason: Reason): Target<EventObject> {
     // A bad annotation is the same on every node, so all copies share one Event.
     const { namespace, manager } = this.identity;
     const hashed = [uid, reason, ...(reason === REASONS.badAnnotation ? [] : [namespace, manager])];

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { withoutParameters } from '../../../src/capacity/view/classes.ts';
-import { managerName, objectName } from '../../../src/capacity/view/identity.ts';
+import { objectName } from '../../../src/capacity/view/identity.ts';
+import { managerName } from '../../../src/storage/labels.ts';
 import { isLabel, isObjectName } from '../../../src/kube/names.ts';
 import { segmentOf } from '../../../src/topology/segment.ts';
 

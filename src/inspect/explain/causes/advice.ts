@@ -1,7 +1,7 @@
 // Says how to get room on a node that the pod can use. "Add room" is only the last resort: often the room is there,
 // and a headroom, a reservation or a fault in the driver's set-up hides it.
 import { readableBytes } from '../../../basics/units.ts';
-import { HEADROOM } from '../../../capacity/view/annotations.ts';
+import { HEADROOM } from '../../../storage/annotations.ts';
 import { describeBreakdown, hasDeductions } from '../../breakdown.ts';
 import { ABOUT_MISSING_OBJECTS } from '../../check/related.ts';
 import type { ObjectInfo } from '../../sources.ts';

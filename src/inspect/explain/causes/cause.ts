@@ -2,7 +2,7 @@
 //
 // A remedy must start the pod if the user follows it. Most of a pod's spec and of a pending PVC's spec cannot be
 // changed, so many remedies say "re-create".
-import { SELECTED_NODE } from '../../../capacity/view/volumes.ts';
+import { SELECTED_NODE } from '../../../storage/claim.ts';
 import { listed } from '../../prose.ts';
 import type { ClaimRequest } from '../question.ts';
 

@@ -1,6 +1,6 @@
 // The causes in which kube-scheduler would choose a node, but the placement gate refuses it.
 import { readableBytes } from '../../../basics/units.ts';
-import { gateRefusalOf } from '../../../scheduling/gate.ts';
+import { gateRefusalOf } from '../../../storage/gate-marks.ts';
 import type { ExcludedNodes } from '../constraints.ts';
 import type { ExplainContext } from '../context.ts';
 import { judgeTogether, type Placement } from '../placement.ts';

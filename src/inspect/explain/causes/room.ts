@@ -1,7 +1,7 @@
 // The causes in which no node can take the PVCs.
 import { counted, readableBytes } from '../../../basics/units.ts';
 import { formatTerm, termsOfAffinity } from '../../../kube/selectors.ts';
-import { largestVolumeOf } from '../../../scheduling/room.ts';
+import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { zoneLabelsOf } from '../../../scheduling/volumes.ts';
 import { capitalised } from '../../prose.ts';
 import type { ObjectInfo } from '../../sources.ts';

@@ -1,5 +1,5 @@
 // Reads the annotations with which an operator adjusts the numbers that are published for a StorageClass.
-import { parseQuantity } from '../../kube/quantity.ts';
+import { parseQuantity } from '../kube/quantity.ts';
 
 export const HEADROOM = 'csi-capacity/headroom';
 export const POOL = 'csi-capacity/pool';

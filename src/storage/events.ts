@@ -1,6 +1,6 @@
 // Describes the Events that a sidecar records on a StorageClass. The subcommands read them to learn that a driver is
 // failing.
-import type { EventObject } from '../../kube/resources.ts';
+import type { EventObject } from '../kube/resources.ts';
 
 /** The Events of a cluster-scoped object belong in this namespace. */
 export const EVENT_NAMESPACE = 'default';

@@ -1,4 +1,5 @@
 // How a placement gate shows itself in the cluster. The gate writes these marks, and `explain` and `check` read them.
+import { isRecord } from '../basics/text.ts';
 import type { PodObject } from '../kube/resources.ts';
 
 /** The name of the gate's ValidatingWebhookConfiguration, its Lease and everything else that it installs. */
@@ -10,14 +11,40 @@ export const GATE_NAMESPACE = 'csi-capacity/gate-namespace';
 export const GATE_MODE = 'csi-capacity/gate-mode';
 export type GateMode = 'enforce' | 'report-only';
 
-/** The annotation with which a StorageClass opts out. */
+/** An annotation on the webhook configuration: a JSON object from a StorageClass's UID to its `Allocation`. */
+export const GATE_ALLOCATIONS = 'csi-capacity/gate-allocations';
+/** The published number of a `thick` StorageClass falls by the size of each new volume, and that of a `thin` one does not. */
+export type Allocation = 'thick' | 'thin';
+
+/** The annotation with which a StorageClass opts out, or opts in although its CSIDriver does not track capacity. */
 export const GATE_SWITCH = 'csi-capacity/gate';
+export type GateSwitch = 'on' | 'off';
 
 /** On its webhook port, the gate answers a GET of this path with 200 while it decides, and with 503 otherwise. */
 export const GATE_PROBE_PATH = '/readyz';
 
 /** Every refusal contains these words, and the scheduler copies them into the pod's condition and Event. */
 export const REFUSAL_MARK = 'The placement gate refused';
+
+export function gateSwitchOf(
+  classAnnotations: Readonly<Record<string, string>> = {},
+): GateSwitch | undefined {
+  const text = classAnnotations[GATE_SWITCH]?.trim().toLowerCase();
+  return text === 'on' || text === 'off' ? text : undefined;
+}
+
+/** Leaves out whatever it does not understand. */
+export function parseAllocations(text = '{}'): Map<string, Allocation> {
+  const allocations = new Map<string, Allocation>();
+  try {
+    const note: unknown = JSON.parse(text);
+    for (const [uid, value] of Object.entries(isRecord(note) ? note : {}))
+      if (value === 'thick' || value === 'thin') allocations.set(uid, value);
+  } catch {
+    // The gate learns them again.
+  }
+  return allocations;
+}
 
 export function isGateOff(classAnnotations: Readonly<Record<string, string>> = {}): boolean {
   return classAnnotations[GATE_SWITCH]?.trim().toLowerCase() === 'off';

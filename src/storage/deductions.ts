@@ -1,7 +1,7 @@
 // The annotation that tells the next leader what was subtracted from an object's number. Its content is a stored
 // format, so it must stay compatible.
-import { isRecord } from '../../basics/text.ts';
-import { formatQuantity, parseQuantity } from '../../kube/quantity.ts';
+import { isRecord } from '../basics/text.ts';
+import { formatQuantity, parseQuantity } from '../kube/quantity.ts';
 
 export const DEDUCTED = 'csi-capacity/deducted';
 

@@ -1,0 +1,26 @@
+// The labels that say which driver and which publisher a CSIStorageCapacity object belongs to. They are a stored
+// format, so they must stay compatible.
+
+export const DRIVER_LABEL = 'csi.storage.k8s.io/drivername';
+export const MANAGER_LABEL = 'csi.storage.k8s.io/managed-by';
+
+const MANAGER = 'external-provisioner';
+const LONGEST_LABEL = 63;
+
+/**
+ * Returns the same value as csi-provisioner, also when it has to be shortened, so that each program adopts the other's
+ * objects.
+ */
+export function managerName(nodeName?: string): string {
+  const full = nodeName === undefined ? MANAGER : `${MANAGER}-${nodeName}`;
+  if (nodeName === undefined || full.length <= LONGEST_LABEL) return full;
+  const suffix = `-${fnv1a(MANAGER)}-${nodeName}`;
+  const room = LONGEST_LABEL - suffix.length;
+  return room > 0 ? MANAGER.slice(0, room) + suffix : `${MANAGER}-${fnv1a(full)}`;
+}
+
+function fnv1a(text: string): string {
+  let sum = 0x811c9dc5;
+  for (const byte of Buffer.from(text)) sum = Math.imul(sum ^ byte, 0x01000193);
+  return (sum >>> 0).toString(16).padStart(8, '0');
+}

@@ -1,0 +1,46 @@
+// The model of a StorageClass.
+import type { StorageClassObject } from '../kube/resources.ts';
+import { type Term, termsOfTopologies } from '../kube/selectors.ts';
+import { type ClassSettings, settingsOf } from './annotations.ts';
+import { type GateSwitch, gateSwitchOf } from './gate-marks.ts';
+
+export interface StorageClass {
+  readonly name: string;
+  readonly uid: string;
+  readonly provisioner: string;
+  readonly waitsForConsumer: boolean;
+  readonly allowedTopologies: readonly Term[];
+  readonly settings: ClassSettings;
+  readonly gate: GateSwitch | undefined;
+}
+
+export function storageClassOf(object: StorageClassObject): StorageClass {
+  const { name, uid, annotations } = object.metadata;
+  return {
+    name,
+    uid,
+    provisioner: object.provisioner,
+    waitsForConsumer: waitsForConsumer(object),
+    allowedTopologies: termsOfTopologies(object.allowedTopologies),
+    settings: settingsOf(annotations),
+    gate: gateSwitchOf(annotations),
+  };
+}
+
+export function waitsForConsumer(object: StorageClassObject): boolean {
+  return object.volumeBindingMode === 'WaitForFirstConsumer';
+}
+
+/** The result is equal for the StorageClasses that draw on the same space. */
+export function poolOf({
+  name,
+  provisioner,
+  settings,
+}: Pick<StorageClass, 'name' | 'provisioner' | 'settings'>): string {
+  return settings.pool === undefined ? name : `${provisioner} ${settings.pool}`;
+}
+
+/** Whether a placement gate judges its PVCs. `isTracked` says whether its CSIDriver has `storageCapacity: true`. */
+export function isJudgedByGate({ waitsForConsumer, gate }: StorageClass, isTracked: boolean): boolean {
+  return waitsForConsumer && (gate === 'on' || (isTracked && gate !== 'off'));
+}
