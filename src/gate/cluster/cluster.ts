@@ -7,7 +7,7 @@ import { type Change, Store } from '../../kube/informer/store.ts';
 import type { Term } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { CapacityIndex } from './capacity-index.ts';
-import { LabelIndex } from './label-index.ts';
+import { LabelIndex } from '../../kube/label-index.ts';
 import * as known from './objects.ts';
 
 export class KnownCluster {

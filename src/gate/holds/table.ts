@@ -1,7 +1,7 @@
 // The holds, indexed by their nodes' labels so that an object finds its own quickly. Each hold has one timer.
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import type { Term } from '../../kube/selectors.ts';
-import { LabelIndex } from '../cluster/label-index.ts';
+import { LabelIndex } from '../../kube/label-index.ts';
 import type { Hold } from './hold.ts';
 
 export class HoldTable {

@@ -1,6 +1,6 @@
 // A changing set of items with labels, which finds those that match a selector without trying them all.
-import { MultiMap } from '../../basics/multimap.ts';
-import { labelChoices, type Labels, matches, type Term } from '../../kube/selectors.ts';
+import { MultiMap } from '../basics/multimap.ts';
+import { labelChoices, type Labels, matches, type Term } from './selectors.ts';
 
 export class LabelIndex<Item> {
   private readonly items = new Set<Item>();
