@@ -19,14 +19,19 @@ const LAYERS = [
 ];
 // Within `capacity`, a stage imports only from the stages before it.
 const STAGES = ['view', 'ask', 'value', 'write'];
+const USERS_OF_CAPACITY = ['capacity', 'telemetry', 'publisher'];
+const ONLY_THE_PUBLISHER = 'Only the publisher and its telemetry import src/capacity. Use src/storage.';
 
 function banImports(folder, banned, own = folder) {
-  const regex = `^(\\.\\./)+(${banned.filter((name) => name !== own).join('|')})(/|$)`;
-  const message = 'No import runs upward or sideways.';
-  return {
-    files: [`src/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
-  };
+  const ban = (names, message) => ({ regex: `^(\\.\\./)+(${names.join('|')})(/|$)`, message });
+  const patterns = [
+    ban(
+      banned.filter((name) => name !== own),
+      'No import runs upward or sideways.',
+    ),
+    ...(USERS_OF_CAPACITY.includes(own) ? [] : [ban(['capacity'], ONLY_THE_PUBLISHER)]),
+  ];
+  return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
 
 export default defineConfig(
@@ -56,6 +61,15 @@ export default defineConfig(
       'capacity',
     ),
   ),
+  {
+    files: ['src/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^\\./capacity/', message: ONLY_THE_PUBLISHER }] },
+      ],
+    },
+  },
   {
     files: ['src/**'],
     ignores: ['src/cli/**'],
