@@ -1,19 +1,13 @@
 // Decides which StorageClasses get objects, and which of their fields are kept in memory.
 import { creationSeconds, type StorageClassObject } from '../../kube/resources.ts';
-import { type Term, termsOfTopologies } from '../../kube/selectors.ts';
-import { type ClassSettings, settingsOf } from '../../storage/annotations.ts';
-import { waitsForConsumer } from '../../storage/storage-class.ts';
+import { type StorageClass, storageClassOf } from '../../storage/storage-class.ts';
 
-export interface DriverClass {
-  readonly name: string;
-  readonly uid: string;
+export interface DriverClass extends StorageClass {
   readonly version: string;
   /** The creation time in seconds since the epoch. */
   readonly createdAt: number;
   /** The parameters as they are sent to the driver. */
   readonly parameters: Readonly<Record<string, string>>;
-  readonly allowedTopologies: readonly Term[];
-  readonly settings: ClassSettings;
 }
 
 export interface ClassFilter {
@@ -24,19 +18,16 @@ export interface ClassFilter {
 
 export function projectClass(object: StorageClassObject, filter: ClassFilter): DriverClass | undefined {
   if (object.provisioner !== filter.driverName) return undefined;
-  if (!waitsForConsumer(object) && !filter.forImmediateBinding) return undefined;
+  const storageClass = storageClassOf(object);
+  if (!storageClass.waitsForConsumer && !filter.forImmediateBinding) return undefined;
   const parameters = Object.entries(object.parameters ?? {}).filter(
     ([name]) => filter.rawParameters || !name.startsWith('csi.storage.k8s.io/'),
   );
-  const { name, uid, resourceVersion: version, annotations } = object.metadata;
   return {
-    name,
-    uid,
-    version,
+    ...storageClass,
+    version: object.metadata.resourceVersion,
     createdAt: creationSeconds(object.metadata),
     parameters: Object.fromEntries(parameters),
-    allowedTopologies: termsOfTopologies(object.allowedTopologies),
-    settings: settingsOf(annotations),
   };
 }
 

@@ -1,24 +1,19 @@
 // The fields of a CSIStorageCapacity object that are kept in memory.
-import { bytesOf } from '../../kube/quantity.ts';
 import { creationSeconds, type OwnerReference, type StorageCapacityObject } from '../../kube/resources.ts';
+import { type Capacity, capacityOf, type PublishedAmounts } from '../../storage/capacity.ts';
 import { keyOf } from '../../topology/segment.ts';
-import { DEDUCTED, type Deductions, parseDeductions } from '../../storage/deductions.ts';
 import { pairKey } from './pairs.ts';
 
-export interface CapacityObject {
+export interface CapacityObject extends Omit<Capacity, 'className' | 'selector'> {
   /** The key of the object's pair. */
   readonly key: string;
   readonly name: string;
-  readonly uid: string;
   readonly version: string;
   /** The creation time in seconds since the epoch. */
   readonly createdAt: number;
   /** The object was deleted, but a finalizer holds it. kube-scheduler still sees it. */
   readonly isTerminating: boolean;
   readonly hasFinalizers: boolean;
-  readonly capacity: bigint | undefined;
-  readonly maximumVolumeSize: bigint | undefined;
-  readonly deductions: Deductions | undefined;
   readonly owners: readonly OwnerReference[];
 }
 
@@ -29,23 +24,24 @@ const NO_SEGMENT = '(no segment)';
 export function createProjection(): (object: StorageCapacityObject) => CapacityObject {
   // Nearly all objects have the same owners, so they share one copy.
   let shared: { json: string; owners: readonly OwnerReference[] } | undefined;
-  return ({ metadata, storageClassName, nodeTopology, capacity, maximumVolumeSize }) => {
+  return (object) => {
+    const { metadata, nodeTopology } = object;
+    const { uid, className, capacity, maximumVolumeSize, deductions } = capacityOf(object);
     const owners = metadata.ownerReferences ?? [];
     const json = JSON.stringify(owners);
     if (shared?.json !== json) shared = { json, owners };
     const isSegment = nodeTopology && !nodeTopology.matchExpressions?.length;
-    const note = metadata.annotations?.[DEDUCTED];
     return {
-      key: pairKey(storageClassName, isSegment ? keyOf(nodeTopology.matchLabels ?? {}) : NO_SEGMENT),
+      key: pairKey(className, isSegment ? keyOf(nodeTopology.matchLabels ?? {}) : NO_SEGMENT),
       name: metadata.name,
-      uid: metadata.uid,
+      uid,
       version: metadata.resourceVersion,
       createdAt: creationSeconds(metadata),
       isTerminating: metadata.deletionTimestamp !== undefined,
       hasFinalizers: Boolean(metadata.finalizers?.length),
-      capacity: bytesOf(capacity),
-      maximumVolumeSize: bytesOf(maximumVolumeSize),
-      deductions: note === undefined ? undefined : parseDeductions(note, bytesOf(capacity)),
+      capacity,
+      maximumVolumeSize,
+      deductions,
       owners: shared.owners,
     };
   };
@@ -63,8 +59,6 @@ export function primaryFirst(a: CapacityObject, b: CapacityObject): number {
   );
 }
 
-type Sized = Pick<CapacityObject, 'capacity' | 'maximumVolumeSize'>;
-
-export function sameAmounts(a: Sized, b: Sized): boolean {
+export function sameAmounts(a: PublishedAmounts, b: PublishedAmounts): boolean {
   return a.capacity === b.capacity && a.maximumVolumeSize === b.maximumVolumeSize;
 }

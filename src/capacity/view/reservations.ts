@@ -4,6 +4,7 @@ import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
 import type { Change } from '../../kube/informer/store.ts';
+import { needsRoom } from '../../storage/arrival.ts';
 import type { Topology } from '../../topology/topology.ts';
 import type { Usage } from './usage.ts';
 import { VolumeRequests } from './volume-requests.ts';
@@ -70,7 +71,8 @@ export class Reservations {
   beginLeading(awaitsReading: (reservation: Reservation) => boolean, signal: AbortSignal): void {
     // The previous leader's readings have dealt with the reservations whose PVC is bound or gone.
     for (const reservation of this.byClaim.values()) {
-      if (this.requests.claims.get(reservation.claimUid)?.hasVolumeName !== false) this.end(reservation);
+      const claim = this.requests.claims.get(reservation.claimUid);
+      if (!claim || !needsRoom(claim)) this.end(reservation);
     }
     this.awaitsReading = awaitsReading;
     signal.addEventListener('abort', () => (this.awaitsReading = undefined));
@@ -91,9 +93,9 @@ export class Reservations {
       const outlasts = hasVolume || (earlier?.isFreed && after?.selectedNode === undefined);
       if (earlier && !outlasts) this.end(earlier);
       this.overdue.delete(claimUid);
-      if (!after?.hasVolumeName) this.begin(claimUid);
+      if (after && needsRoom(after)) this.begin(claimUid);
     }
-    if (after?.hasVolumeName || hasVolume) this.markProvisioned(claimUid);
+    if (after?.arrival === 'named' || hasVolume) this.markProvisioned(claimUid);
   }
 
   onVolume({ before, after }: Change<DriverVolume>): void {

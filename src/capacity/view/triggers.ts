@@ -1,10 +1,11 @@
 // Turns changes of PVs, PVCs and snapshots into the segments whose free space may have changed.
 import { Emitter } from '../../basics/emitter.ts';
 import type { Change } from '../../kube/informer/store.ts';
+import { needsRoom } from '../../storage/arrival.ts';
+import type { UsageKind } from '../../storage/usage-kinds.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { Topology } from '../../topology/topology.ts';
 import type { Usage } from './usage.ts';
-import type { UsageKind } from '../../storage/usage-kinds.ts';
 import { ANYWHERE, type DriverClaim, type Snapshot, termsOf, type DriverVolume } from './volumes.ts';
 
 /**
@@ -50,8 +51,7 @@ export class Triggers {
       if (!before?.selectedNode) this.reportNode(after?.selectedNode);
     }
     // A provisioner removes the selected node from a PVC to say that the node had no room.
-    const hasLeftNode =
-      before && !before.hasVolumeName && after && after.selectedNode !== before.selectedNode;
+    const hasLeftNode = before && needsRoom(before) && after && after.selectedNode !== before.selectedNode;
     if (this.refreshOn.has('claims') && hasLeftNode) this.reportNode(before.selectedNode);
   }
 

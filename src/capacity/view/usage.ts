@@ -6,7 +6,6 @@ import { CLAIMS, SNAPSHOT_CONTENTS, type Stored, VOLUMES } from '../../kube/reso
 import { canMatch, type Term } from '../../kube/selectors.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { WatchEvent, WatchSpec } from '../../kube/informer/watcher.ts';
-import type { UsageKind } from '../../storage/usage-kinds.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { DriverClass } from './classes.ts';
 import {

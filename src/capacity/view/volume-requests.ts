@@ -13,7 +13,7 @@ export class VolumeRequests {
   constructor(private readonly usage: Usage) {}
 
   originalOf(claimUid: string): string {
-    return this.usage.claims.get(claimUid)?.populates ?? claimUid;
+    return this.usage.claims.get(claimUid)?.volumeId ?? claimUid;
   }
 
   hasVolume(originalUid: string): boolean {
@@ -23,8 +23,8 @@ export class VolumeRequests {
 
   /** Takes the change of a PVC. Returns the resulting change of its entry, or undefined if that stays the same. */
   update({ key: uid, before, after }: Change<DriverClaim>): Change<DriverClaim> | undefined {
-    const originalUid = (after ?? before)?.populates ?? uid;
-    if (after?.populates) this.temporaryUids.set(originalUid, uid);
+    const originalUid = (after ?? before)?.volumeId ?? uid;
+    if (after && originalUid !== uid) this.temporaryUids.set(originalUid, uid);
     else if (this.temporaryUids.get(originalUid) === uid) this.temporaryUids.delete(originalUid);
 
     const original = this.usage.claims.get(originalUid);
@@ -41,6 +41,6 @@ function combine(original: DriverClaim, temporary: DriverClaim): DriverClaim {
   return {
     ...temporary,
     selectedNode: temporary.selectedNode ?? original.selectedNode,
-    hasVolumeName: temporary.hasVolumeName || original.hasVolumeName,
+    arrival: original.arrival === 'named' ? 'named' : temporary.arrival,
   };
 }

@@ -1,29 +1,17 @@
 // The fields of the driver's PVs, PVCs and snapshots that are kept in memory. Nothing is kept for other drivers.
-import { bytesOf } from '../../kube/quantity.ts';
 import type { ClaimObject, SnapshotContentObject, VolumeObject } from '../../kube/resources.ts';
 import { type Term, termsOfAffinity } from '../../kube/selectors.ts';
-import { classNameOf, populatedClaimUid, SELECTED_NODE } from '../../storage/claim.ts';
+import { type Claim, claimOf, classNameOf } from '../../storage/claim.ts';
+import { sizeOf, type Volume } from '../../storage/volume.ts';
 
-export interface DriverVolume {
+export interface DriverVolume extends Pick<Volume, 'bytes'> {
   handle: string;
-  bytes: bigint | undefined;
   claimUid: string | undefined;
   /** The terms of the PV's node affinity as JSON, which takes far less memory than the objects would. */
   affinity: string;
 }
 
-export interface DriverClaim {
-  className: string;
-  bytes: bigint;
-  selectedNode: string | undefined;
-  /**
-   * The PVC names its PV. Unlike `isBound` in the scheduler's rules, this does not wait for the binding to be
-   * completed.
-   */
-  hasVolumeName: boolean;
-  /** For a volume populator's temporary PVC, the UID of the PVC that gets the volume once it is filled. */
-  populates: string | undefined;
-}
+export type DriverClaim = Omit<Claim, 'uid' | 'volumeName'>;
 
 export interface Snapshot {
   isReady: boolean;
@@ -36,16 +24,17 @@ export const ANYWHERE = '[]';
 const PROVISIONER = 'volume.kubernetes.io/storage-provisioner';
 
 export function projectVolume(
-  { spec }: VolumeObject,
+  volume: VolumeObject,
   driverName: string,
   isInReach: (terms: Term[]) => boolean,
 ): DriverVolume | undefined {
+  const { spec } = volume;
   if (spec?.csi?.driver !== driverName) return undefined;
   const terms = termsOfAffinity(spec.nodeAffinity);
   if (!isInReach(terms)) return undefined;
   return {
     handle: spec.csi.volumeHandle,
-    bytes: bytesOf(spec.capacity?.storage),
+    bytes: sizeOf(volume),
     claimUid: spec.claimRef?.uid,
     affinity: JSON.stringify(terms),
   };
@@ -64,17 +53,14 @@ export interface ClaimFilter {
 }
 
 export function projectClaim(claim: ClaimObject, filter: ClaimFilter): DriverClaim | undefined {
-  const { annotations = {} } = claim.metadata;
-  const className = classNameOf(claim);
   // The annotation identifies a PVC that is seen before its StorageClass is.
-  if (!filter.isOurClass(className) && annotations[PROVISIONER] !== filter.driverName) return undefined;
-  const selectedNode = annotations[SELECTED_NODE];
-  const hasVolumeName = Boolean(claim.spec?.volumeName);
+  const isOurs =
+    filter.isOurClass(classNameOf(claim)) || claim.metadata.annotations?.[PROVISIONER] === filter.driverName;
+  if (!isOurs) return undefined;
+  const { volumeId, className, bytes, selectedNode, arrival } = claimOf(claim);
   const isElsewhere =
-    selectedNode === undefined ? hasVolumeName : selectedNode !== (filter.onlyNode ?? selectedNode);
-  if (isElsewhere) return undefined;
-  const bytes = bytesOf(claim.spec?.resources?.requests?.storage) ?? 0n;
-  return { className, bytes, selectedNode, hasVolumeName, populates: populatedClaimUid(claim) };
+    selectedNode === undefined ? arrival === 'named' : selectedNode !== (filter.onlyNode ?? selectedNode);
+  return isElsewhere ? undefined : { volumeId, className, bytes, selectedNode, arrival };
 }
 
 export function projectSnapshot(

@@ -1,6 +1,7 @@
 // A reservation ends only when the driver's number has it. In virtual time.
 import assert from 'node:assert/strict';
 import { GI } from '../../support/driver.js';
+import * as build from '../../support/objects.js';
 import { NAMESPACE, Rig } from '../../support/virtual/rig.js';
 import { filledTables } from '../../support/virtual/tables.js';
 
@@ -303,6 +304,28 @@ describe('a volume populator', () => {
     for (const suffix of ['', '-scratch']) rig.addClaim(`prime-${uidOf(rig, 'disk')}${suffix}`, '40Gi');
     await wait(1);
     assert.deepEqual(rig.table(), { 'fast/n0': '20Gi' });
+  });
+});
+
+describe('a restore by Velero', () => {
+  it('takes the room once, because the PVC with a selector gets the volume of another', async () => {
+    const { rig, says, shown, wait } = await begin();
+    const target = { namespace: NAMESPACE, name: 'data' };
+    const { metadata, spec } = build.claim('data', 'fast', '40Gi', 'n0');
+    rig.storage.create('PersistentVolumeClaim', {
+      metadata: { ...metadata, ...target },
+      spec: { ...spec, selector: { matchLabels: { 'velero.io/dynamic-pv-restore': 'data' } } },
+    });
+    await wait(1);
+    rig.addClaim('restore', '40Gi');
+    await wait(1);
+    says(60);
+    rig.provision('restore');
+    await wait(20);
+    rig.removeClaim('restore');
+    rig.storage.patch('PersistentVolumeClaim', target, { spec: { volumeName: 'restore' } });
+    await wait(120);
+    assert.deepEqual(shown, ['100Gi', '60Gi']);
   });
 });
 
