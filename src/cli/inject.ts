@@ -9,8 +9,10 @@ import type { User } from '../inject/security.ts';
 import type { Input } from '../inject/yaml/input.ts';
 import { EXIT } from './exit.ts';
 import { type Flag, FlagSet } from './flag-set.ts';
+import { saveComponent } from './inject-component.ts';
 import { readSetup } from './inject-setup.ts';
 import { explainOwnFlag, refuseMissingFile, refuseOwnFlags } from './inject-hints.ts';
+import { declareResourceFlags } from './resource-flags.ts';
 import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
 
@@ -21,6 +23,7 @@ Examples:
   helm template my-driver ./chart -n my-driver | csi-capacity inject --image IMAGE -n my-driver
   csi-capacity inject --image IMAGE --workload deploy/controller driver.yaml
   csi-capacity inject --image IMAGE driver.yaml -- --capacity-reserve-pending
+  csi-capacity inject --image IMAGE --events=cluster --component csi-capacity driver.yaml
 
 Exit status: 0 on success, or 2 if it could not run. It then prints no manifest.`;
 
@@ -62,6 +65,17 @@ export function addInject(program: Command, env: Environment, finish: (status: n
     parse.oneOf('default', 'cluster', 'none'),
     'where the roles permit Events: default for that namespace, cluster for all, or none (default: default, or cluster for manifests that need kubectl apply -n)',
   );
+  const resources = declareResourceFlags(flags, "the sidecar's");
+  const folder = flags.optional(
+    '--component <folder>',
+    (given) => (given === '' ? parse.refuse('Use the name of a folder.') : given),
+    'print nothing, and write the changes to this folder as a kustomize Component',
+  );
+  const helmRelease = flags.optional(
+    '--helm-release <name>',
+    (given) => (/^[a-z\d][a-z\d.-]*$/.test(given) ? given : parse.refuse('Use the name of a HelmRelease.')),
+    'with --component, change this HelmRelease of Flux, which installs the manifests',
+  );
 
   const inherited = command.configureOutput();
   command.configureOutput({
@@ -84,20 +98,30 @@ export function addInject(program: Command, env: Environment, finish: (status: n
         throw new BadUsage(
           `--image ${image.value} names a file; give the sidecar's image, and then the files`,
         );
+      if (helmRelease.value !== undefined && folder.value === undefined)
+        throw new BadUsage('--helm-release needs --component, with the folder to write to');
       for (const file of files) if (file !== '-') refuseMissingFile(file, workload.value);
       const inputs = inputsOf(files);
       // This is loaded only now, so that the sidecar does not hold it in memory.
-      const { inject } = await import('../inject/inject.ts');
-      const { output, summary, warnings } = await inject(inputs, {
+      const { COMPONENT_MARK, inject } = await import('../inject/inject.ts');
+      const {
+        output,
+        files: component,
+        summary,
+        warnings,
+      } = await inject(inputs, {
         image: image.value,
         namespace: namespace.value,
         workload: workload.value,
         user: user.value,
         events: events.value,
+        resources: resources(),
+        component: folder.value === undefined ? undefined : { helmRelease: helmRelease.value },
         args,
         isForHelm,
         readSetup,
       });
+      if (folder.value !== undefined) saveComponent(folder.value, component, COMPONENT_MARK);
       for (const line of summary) say(line);
       for (const warning of warnings) say(`warning: ${warning}`);
       process.stdout.write(output);

@@ -12,6 +12,8 @@ export interface GoFlag {
   value: string;
   /** The item of `command` or `args` that holds the flag's name. */
   word: Field;
+  /** The next item, if that holds the value. */
+  valueWord: Field | undefined;
 }
 
 export function wordsOf(container: Field): Field[] {
@@ -29,7 +31,8 @@ export function flagsOf(container: Field, variables = variablesOf(container)): G
     const [, name, value] = FLAG.exec(text) ?? [];
     if (name === undefined) continue;
     const takesNext = !SWITCHES.includes(name) && next !== undefined && !FLAG.test(next);
-    flags.push({ name, value: value ?? (takesNext ? next : 'true'), word });
+    const valueWord = value === undefined && takesNext ? words[index + 1]?.word : undefined;
+    flags.push({ name, value: value ?? (takesNext ? next : 'true'), word, valueWord });
   }
   return flags;
 }

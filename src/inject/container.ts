@@ -6,20 +6,14 @@ import { type Mount, tokenMountOf, traceToVolume } from './mounts.ts';
 import type { Plan, Setup } from './plan.ts';
 import { securityContextOf } from './security.ts';
 import { SIDECAR_NAME, type InjectTarget } from './targets.ts';
-import { appendItems, replaceItem } from './yaml/edit.ts';
+import { replaceItem } from './yaml/edit.ts';
 import type { Field } from './yaml/field.ts';
 
 const PORT_NAME = 'capacity-http';
-const RESOURCES = {
-  central: { requests: { cpu: '50m', memory: '128Mi' }, limits: { memory: '256Mi' } },
-  local: { requests: { cpu: '5m', memory: '80Mi' }, limits: { memory: '160Mi' } },
-};
 /** These variables say which API server csi-provisioner talks to, so the sidecar gets them too. */
 const SERVER_VARIABLES = ['KUBECONFIG', 'KUBERNETES_SERVICE_HOST', 'KUBERNETES_SERVICE_PORT'];
 
-export function addSidecar(target: InjectTarget, plan: Plan): void {
-  appendItems(target.workload.pod.get('containers'), [containerOf(target, plan)]);
-}
+export type SidecarContainer = Record<string, unknown> & { volumeMounts: Mount[] };
 
 /** Changes only the parts in which the plans differ, so that the API server's defaults and a person's edits stay. */
 export function updateSidecar(sidecar: Field, target: InjectTarget, before: Plan, after: Plan): void {
@@ -30,7 +24,7 @@ export function updateSidecar(sidecar: Field, target: InjectTarget, before: Plan
   if (changes.length > 0 && isRecord(data)) replaceItem(sidecar, { ...data, ...Object.fromEntries(changes) });
 }
 
-function containerOf(target: InjectTarget, plan: Plan): Record<string, unknown> {
+export function containerOf(target: InjectTarget, plan: Plan): SidecarContainer {
   const { image, args, setup } = plan;
   const socket =
     setup.socketPath === undefined ? undefined : traceToVolume(target, 'the socket', setup.socketPath);
@@ -48,7 +42,7 @@ function containerOf(target: InjectTarget, plan: Plan): Record<string, unknown> 
     ports: [{ name: PORT_NAME, containerPort: setup.port }],
     livenessProbe: { ...probe(setup.lease ? '/healthz/leader-election' : '/healthz'), failureThreshold: 6 },
     readinessProbe: probe('/readyz'),
-    resources: RESOURCES[setup.isLocal ? 'local' : 'central'],
+    resources: plan.resources,
     securityContext: securityContextOf(target, plan.user, socket?.name),
     volumeMounts,
   };

@@ -61,6 +61,15 @@ export function applyNotes(namespace: string, events: EventsScope): string[] {
   ];
 }
 
+/** A kustomization's `namespace` moves every Role, and the build fails if two of the same name then meet. */
+export function componentNotes(namespace: string, roles: RbacObject[]): string[] {
+  const other = roles.find(({ metadata }) => (metadata.namespace ?? namespace) !== namespace)?.metadata
+    .namespace;
+  if (other === undefined) return [];
+  const remedy = other === EVENT_NAMESPACE ? '; if it must, add: --events=cluster' : '';
+  return [`  one Role is in ${other}, so the kustomization must set no namespace${remedy}`];
+}
+
 /** Warns if `--namespace` looks mistyped, or if the chart was rendered for another namespace. */
 export function* mismatchWarnings(
   workload: Workload,

@@ -9,7 +9,7 @@ import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
 
 export function summaryOf(
   target: InjectTarget,
-  { setup, user, namespace }: Plan,
+  { setup, user, resources, namespace }: Plan,
   events: EventsScope,
 ): string[] {
   const { workload, provisioner, sidecar } = target;
@@ -26,9 +26,14 @@ export function summaryOf(
     ...(provisioner.get('securityContext', 'privileged').boolean ? ['privileged'] : []),
     `port ${setup.port}`,
   ];
+  const amounts = (['requests', 'limits'] as const).map((part) => {
+    const list = Object.entries(resources[part]).map((entry) => entry.join('='));
+    return `--${part} ${list.join() || 'cpu=none,memory=none'}`;
+  });
   return [
     `${workload.title}: ${done.join(', and ')}`,
     `  ${traits.join(', ')}`,
+    `  ${amounts.join(' ')}; set others if a LimitRange or a ResourceQuota forbids these`,
     `  roles ${roleName(workload, namespace)}, for the service account ${namespace}/${workload.serviceAccount}`,
     ...(events === 'cluster'
       ? ['  the roles permit Events in all namespaces; --events=none leaves that out']

@@ -1,10 +1,13 @@
 // Decides how a workload's sidecar runs. Its container and its roles follow from that.
 import { messageOf } from '../basics/errors.ts';
 import type { UsageKind } from '../storage/usage-kinds.ts';
+import type { Compute } from '../kube/compute.ts';
 import { isNamespaceName } from '../kube/names.ts';
 import { overrideArgs, referencesIn, variablesOf } from './command-line.ts';
+import { resourcesOf } from './resources.ts';
 import { type User, userOf } from './security.ts';
 import type { InjectTarget } from './targets.ts';
+import type { Field } from './yaml/field.ts';
 
 /** What the sidecar's arguments ask of its pod and its roles. */
 export interface Setup {
@@ -23,6 +26,7 @@ export interface Setup {
 export interface UserChoices {
   image: string;
   user: User | undefined;
+  resources: Compute;
   /** The user's flags for the sidecar. They override those that it would otherwise get. */
   args: readonly string[];
   /** Reads arguments as the sidecar would, and throws if it would refuse them. */
@@ -34,14 +38,21 @@ export interface Plan {
   args: string[];
   setup: Setup;
   user: User;
+  resources: Compute;
   namespace: string;
   /** Where the objects are published, which is nearly always the pod's namespace. */
   objectsNamespace: string;
 }
 
+/** The pod's namespace, with those of its ResourceQuotas and LimitRanges that are in the input. */
+export interface Site {
+  namespace: string;
+  rules: Field[];
+}
+
 export function planOf(
   target: InjectTarget,
-  namespace: string,
+  { namespace, rules }: Site,
   baseArgs: string[],
   choices: UserChoices,
 ): Plan {
@@ -66,6 +77,7 @@ export function planOf(
     args,
     setup,
     user: choices.user ?? userOf(origin, workload.pod),
+    resources: resourcesOf(target, rules, setup.isLocal, choices.resources),
     namespace,
     objectsNamespace: published !== undefined && isNamespaceName(published) ? published : namespace,
   };

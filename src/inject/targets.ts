@@ -9,7 +9,9 @@ import type { Field } from './yaml/field.ts';
 export const SIDECAR_NAME = 'csi-capacity';
 export const MODE_FLAG = '--capacity-controller-deployment-mode';
 
-const SWITCH = 'enable-capacity';
+export const SWITCH = 'enable-capacity';
+export const SWITCHED_OFF = `--${SWITCH}=false`;
+
 const MOST_NAMED = 10;
 const IN_A_SCRIPT = /\s["']?--?enable-capacity(?:=["']?(\w+))?/gi;
 
@@ -109,7 +111,7 @@ function provisionerOf({ containers, title }: Workload): Field | undefined {
   );
 }
 
-function switchesOf(container: Field): GoFlag[] {
+export function switchesOf(container: Field): GoFlag[] {
   return flagsOf(container).filter(({ name }) => name === SWITCH);
 }
 
@@ -134,5 +136,5 @@ export function turnCapacityOff(provisioner: Field, isPicked: boolean): void {
       `--${SWITCH} is ${last.value}, whose value is not in the manifest; give --workload to turn it off anyway`,
     );
   }
-  for (const { word, value } of switches) if (!isFalse(value)) replaceWord(word, `--${SWITCH}=false`);
+  for (const { word, value } of switches) if (!isFalse(value)) replaceWord(word, SWITCHED_OFF);
 }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadAll } from 'js-yaml';
-import { injectInto } from '../inject/run.js';
+import { injectDriver, injectInto } from '../inject/run.js';
 import {
   CAPACITY_ON,
   driverWorkload,
@@ -12,8 +12,9 @@ import {
   sidecarOf,
   toStream,
 } from '../support/driver-manifests.js';
-import { helmBinary } from '../support/helm/binary.js';
+import { helmFor } from '../support/helm.js';
 import { apply, kubectl } from '../support/kubectl.js';
+import { addCpuQuota, addLimitRange, admit } from '../support/namespace-rules.js';
 import * as build from '../support/objects.js';
 import { expectEveryGrantUsed, runAsPod } from '../support/pod.js';
 import { BUNDLE, ROOT, run } from '../support/program.js';
@@ -114,21 +115,44 @@ describe("inject's output", () => {
   }
 });
 
-describe('Helm 4', () => {
-  before(function () {
-    this.timeout('20m');
-    helmBinary();
-  });
+describe('a pod that its namespace admitted before inject is still admitted', () => {
+  const SMALL = { requests: { cpu: '10m', memory: '20Mi' }, limits: { cpu: '200m', memory: '500Mi' } };
+  const LARGE = { requests: { cpu: '200m', memory: '300Mi' }, limits: { cpu: '300m', memory: '400Mi' } };
+  const CASES = {
+    'under a quota on limits.cpu': [SMALL],
+    "under a LimitRange's minimum": [LARGE, { min: LARGE.requests, default: LARGE.limits }],
+    "under a LimitRange's ratio": [LARGE, { maxLimitRequestRatio: { cpu: '1.5', memory: '1.4' } }],
+    'under a default limit that is below our request': [
+      { limits: { cpu: '20m' } },
+      { default: { cpu: '20m' }, max: { cpu: '20m' } },
+    ],
+    'under a LimitRange that is in the input, if no container has resources': [
+      undefined,
+      { min: { memory: '300Mi' }, max: { cpu: '40m', memory: '1Gi' } },
+    ],
+  };
+  for (const [title, [resources, limits]] of Object.entries(CASES)) {
+    scenario(title, async (world) => {
+      const range = limits ? await addLimitRange(world, limits) : await addCpuQuota(world);
+      const workload = driverWorkload({ namespace: world.namespace, resources, driver: { resources } });
+      await admit(world, workload);
 
+      // A sidecar that ignores the other containers is refused, so the rule is in force.
+      const { sidecar } = await injectDriver();
+      const pod = podOf(workload);
+      const naive = { spec: { ...pod, containers: [...pod.containers, sidecar] } };
+      await eventually(() => assert.rejects(admit(world, naive), /forbidden|less than or equal/));
+
+      const injected = await injectInto(toStream(...(resources ? [] : [range]), workload));
+      await admit(world, injected.workload);
+    });
+  }
+});
+
+describe('Helm 4', () => {
   /** Installs the plugin, and writes a chart in which one value sets both the flag and the tracking. */
   async function setUp(world) {
-    const env = { KUBECONFIG: world.access.kubeconfig, HOME: world.folder };
-    const command = (...args) => [helmBinary(), '-n', world.namespace, ...args];
-    const helm = async (...args) => {
-      const { status, stdout, stderr } = await run(command(...args), { env });
-      assert.equal(status, 0, stderr);
-      return stdout;
-    };
+    const { helm, command, env } = helmFor(world);
     await helm('plugin', 'install', join(ROOT, 'helm'));
 
     const args = [CAPACITY_ON[0], '--enable-capacity={{ .Values.capacity }}', '--capacity-ownerref-level=2'];

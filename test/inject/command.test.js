@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -39,11 +39,41 @@ describe('the command inject', () => {
     assert.deepEqual(stderr.split('\n'), [
       'Deployment/controller: turned capacity off in csi-provisioner, and added the sidecar',
       '  central mode, owner Deployment, socket /csi/csi.sock, user 7, port 9810',
+      '  --requests cpu=50m,memory=128Mi --limits memory=256Mi; set others if a LimitRange or a ResourceQuota forbids these',
       '  roles csi-capacity:default:deployment:controller, for the service account default/driver',
       '',
     ]);
     for (const file of ['driver.yaml', '-'])
       assert.equal(run(`${file} ${flags} -- --capacity-ownerref-level 2 -v=2`, INPUT).stdout, stdout);
+  });
+
+  it('takes --requests and --limits several times', () => {
+    const { stdout } = run(
+      '--image x -n a --limits cpu=1,memory=1Gi --limits cpu=2 --requests memory=none',
+      INPUT,
+    );
+    assert.deepEqual(sidecarOf(loadAll(stdout)[0]).resources, {
+      requests: { cpu: '50m' },
+      limits: { cpu: '2', memory: '1Gi' },
+    });
+  });
+
+  it('replaces its own component, but no file of anyone else', () => {
+    const write = (image, input = INPUT) => run(`--image ${image} -n a --component new/folder`, input);
+    const path = join(cwd, 'new/folder/kustomization.yaml');
+    assert.match(
+      run('--image first -n a --events default --component new/folder', INPUT).stderr,
+      /one Role is in default, so the kustomization must set no namespace/,
+    );
+    assert.deepEqual(
+      [write('second').status, /image: (\w+)/.exec(readFileSync(path, 'utf8'))[1]],
+      [0, 'second'],
+    );
+    assert.match(write('third', run('--image x -n a', INPUT).stdout).stderr, /has the sidecar already/);
+
+    writeFileSync(path, 'resources: []');
+    assert.match(write('third').stderr, /inject did not write new.folder.kustomization\.yaml/);
+    assert.equal(readFileSync(path, 'utf8'), 'resources: []');
   });
 
   it('takes a List of 40,000 objects in a heap of 128 MiB', () => {
@@ -104,6 +134,13 @@ describe('the command inject', () => {
     ['--image x -n a driver.yaml -- --capacity-refresh-on=claims,volums', /Did you mean volumes\?/],
     ['--image x -n a driver.yaml -- capacity-threads=4', /did you mean -- --capacity-threads=4\?/],
     ['--image x --workload deploy controller', /did you mean --workload deploy\/controller\?/],
+    ['--image x --limits cpu', /--limits.*NAME=QUANTITY/],
+    ['--image x --limits gpu=1', /--limits.*any of cpu, memory/],
+    ['--image x --requests cpu=-1', /--requests.*a quantity or none for cpu/],
+    ['--image x --requests memory=1GB', /a quantity or none for memory/],
+    ['--image x --limits memory=256m', /at least 1Mi for memory/],
+    ['--image x --helm-release a', /--helm-release needs --component/],
+    ['--image x -n a --component driver.yaml driver.yaml', /cannot write the component: EEXIST/],
     ['--image x deploy/controller', /did you mean --workload deploy\/controller\?/],
     ['--image x --workload a --workload b', /'b' is invalid\. Give one workload/],
     ['--image x -n a --workload \u001b[2J driver.yaml', /no workload is named \\u001b\[2J/],

@@ -11,7 +11,8 @@ export async function injectInto(input, options) {
     name: `file${index + 1}`,
     open: () => Readable.from([Buffer.from(content)]),
   }));
-  const result = await inject(inputs, { image: 'sidecar:1', args: [], readSetup, ...options });
+  const resources = { requests: {}, limits: {}, ...options?.resources };
+  const result = await inject(inputs, { image: 'sidecar:1', args: [], readSetup, ...options, resources });
   const flatten = (object) => object.items?.flatMap(flatten) ?? object;
   const objects = loadAll(result.output, undefined, { json: true }).filter(Boolean).flatMap(flatten);
   const workload = objects.find((object) => object.spec && podOf(object).containers && sidecarOf(object));

@@ -76,6 +76,7 @@ describe("inject's output", () => {
     const inputs = [{ name: 'odd', open: () => [Buffer.from(ODD)] }];
     const { output } = await inject(inputs, {
       image: 'sidecar:1',
+      resources: { requests: {}, limits: {} },
       namespace: 'storage',
       args: [],
       readSetup,

@@ -1,0 +1,35 @@
+// The flags `--requests` and `--limits`, with which `inject` and `gate manifests` set a container's resources.
+import { type Compute, milli, RESOURCE_NAMES, type ResourceList } from '../kube/compute.ts';
+import type { FlagSet } from './flag-set.ts';
+import { type Parser, refuse } from './values.ts';
+
+const EXAMPLE = 'such as cpu=200m,memory=256Mi';
+const MEBIBYTE = 1000 * 2 ** 20;
+
+/** `whose` is a possessive, such as "the sidecar's". Call the result once the command line has been parsed. */
+export function declareResourceFlags(flags: FlagSet, whose: string): () => Compute {
+  const declare = (name: string): (() => ResourceList) => {
+    const help = `${whose} resource ${name}, ${EXAMPLE}; cpu=none sets none for the CPU`;
+    const flag = flags.list(`--${name} <list>`, resourceList, help);
+    return () => flag.value.reduce((all, list) => ({ ...all, ...list }), {});
+  };
+  const [requests, limits] = [declare('requests'), declare('limits')];
+  return () => ({ requests: requests(), limits: limits() });
+}
+
+const resourceList: Parser<ResourceList> = (given) => {
+  const list: ResourceList = {};
+  for (const item of given.split(',')) {
+    const [, key, quantity = ''] = /^\s*(\S+?)\s*=\s*(\S+)\s*$/.exec(item) ?? [];
+    const name =
+      RESOURCE_NAMES.find((each) => each === key) ??
+      refuse(`Use NAME=QUANTITY for any of ${RESOURCE_NAMES.join(', ')}, ${EXAMPLE}.`);
+    const amount = quantity === 'none' ? 0 : (milli(quantity) ?? -1);
+    if (amount < 0) refuse(`Use a quantity or none for ${name}, ${EXAMPLE}.`);
+    // Kubernetes takes 256 for bytes and 256m for a fraction of one, and the container could then never start.
+    if (name !== 'cpu' && amount > 0 && amount < MEBIBYTE)
+      refuse(`Use at least 1Mi for ${name}; mebibytes are written as in 256Mi.`);
+    list[name] = quantity;
+  }
+  return list;
+};
