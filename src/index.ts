@@ -17,8 +17,8 @@ export type {
  * Publishes a CSI driver's free space as CSIStorageCapacity objects, until the publisher is stopped.
  *
  * It resolves once the cluster has been listed, and the first objects follow shortly after. While the API server or the
- * driver's socket cannot be reached, it keeps trying until `options.signal` aborts. It rejects with a TypeError if an
- * option is invalid.
+ * driver's socket cannot be reached, or refuses it, it logs why and keeps trying until `options.signal` aborts. It
+ * rejects with a TypeError if an option is invalid.
  */
 export async function publishCapacity(options: PublishOptions): Promise<Publisher> {
   return embedPublisher(readHostOptions(options));

@@ -7,6 +7,8 @@ import type { Log } from '../basics/log.ts';
 
 export interface ControllerSettings {
   threads: number;
+  /** If it is set, a call that has taken this long no longer counts against `threads`. */
+  overtakeAfterMs?: number;
   timeoutMs: number;
   pollIntervalMs: number;
   /** How long the driver's number may take to show a change. */

@@ -59,7 +59,7 @@ export interface PublishOptions extends SharedOptions {
   leaderElection?: boolean | LeaderElectionOptions | undefined;
   /** Receives the metrics until the publisher stops. Several publishers may share one registry. */
   registry?: Pick<Registry, 'registerMetric' | 'getSingleMetric' | 'removeSingleMetric'> | undefined;
-  /** Receives the log. Without it, nothing is logged. */
+  /** Receives the log. Without it, warnings and errors go to standard error. */
   logger?: Logger | undefined;
   /** Cancels the start. Once the publisher has started, aborting is the same as calling `stop()`. */
   signal?: AbortSignal | undefined;

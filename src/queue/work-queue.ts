@@ -4,7 +4,7 @@
 // A key waits at most once and never runs twice at the same time. If it is added while it runs, it runs again
 // afterwards.
 import PQueue from 'p-queue';
-import type { Clock } from '../basics/clock.ts';
+import { type Clock, resolvesWithin } from '../basics/clock.ts';
 import { Emitter } from '../basics/emitter.ts';
 import { type Job, Lanes, type LevelOrder } from './lanes.ts';
 
@@ -15,6 +15,8 @@ export interface QueueObserver {
 
 export interface WorkQueueOptions<J extends Job<unknown>> extends LevelOrder<J['level']> {
   concurrency: number;
+  /** If it is set, a worker leaves a job running after this long, and takes the next one. */
+  overtakeAfterMs?: number;
   clock: Clock;
   signal: AbortSignal;
   /** Runs one job. It must handle its own failures, because a rejection counts as a bug and ends the process. */
@@ -84,12 +86,17 @@ export class WorkQueue<J extends Job<unknown>> {
   }
 
   private async drain(): Promise<void> {
+    const { clock, overtakeAfterMs } = this.options;
     while (this.needsWorker()) {
       this.workersAwaitingJob++;
       await this.options.admit?.();
       this.workersAwaitingJob--;
       const job = this.options.signal.aborted ? undefined : this.lanes.take();
-      if (job) await this.run(job);
+      if (!job) continue;
+      const running = this.run(job);
+      if (overtakeAfterMs === undefined) await running;
+      else if (!(await resolvesWithin(clock, overtakeAfterMs, running)))
+        void running.then(() => this.startWorker());
     }
   }
 

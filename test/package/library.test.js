@@ -2,8 +2,10 @@
 import assert from 'node:assert/strict';
 import { appendFileSync, cpSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { CACHING_USERS } from '../support/library.js';
 import { node24 } from '../support/node-24.js';
 import { ROOT, run } from '../support/program.js';
+import { TestProxy } from '../support/proxy.js';
 import { scenario } from '../support/scenario.js';
 import { pack, shell } from '../support/shell.js';
 import { eventually } from '../support/wait.js';
@@ -61,6 +63,42 @@ describe('the packed library', () => {
         await eventually(() => host.stdout.includes('the driver is running'));
         assert.equal(await host.stop(), 0);
         assert.ok(await world.object(pair));
+      },
+    );
+
+    scenario(
+      `renews a token, and bypasses no proxy without a word, with client-node ${version}`,
+      async (world) => {
+        const program = join(install(world, `@kubernetes/client-node@${version}`), 'host.cjs');
+        cpSync(join(import.meta.dirname, 'host.cjs'), program);
+        const launch = (entries, cluster) => {
+          const kubeconfig = world.kubeconfigFor(world.front, entries);
+          const given = { kubeconfig, cluster, name: world.driver.name, namespace: world.namespace };
+          return world.launch([JSON.stringify(given)], { command: [node(), '--no-deprecation', program] });
+        };
+        // client-node reads a token file again by itself after a minute.
+        const started = (host) => eventually(() => host.stdout.includes('started'), { patienceMs: 45_000 });
+
+        for (const userWith of Object.values(CACHING_USERS)) {
+          const host = launch({ user: userWith(world, 'revoked') });
+          await eventually(() => assert.match(host.stderr, /does not accept the credentials/));
+          userWith(world, world.front.token);
+          await started(host);
+        }
+
+        const proxy = await TestProxy.start('http', new URL(world.front.url).port);
+        world.defer(() => proxy.stop());
+        const host = launch({ cluster: { 'proxy-url': proxy.url } });
+        await started(host);
+        const dropsProxy = version.startsWith('0.');
+        assert.deepEqual(
+          [proxy.asked.length === 0, /drops .*proxy-url/.test(host.stderr)],
+          [dropsProxy, dropsProxy],
+        );
+
+        const advised = launch({ cluster: { server: 'https://127.0.0.1:1' } }, { proxyUrl: proxy.url });
+        await started(advised);
+        assert.doesNotMatch(advised.stderr, /proxy-url/);
       },
     );
   }

@@ -29,7 +29,7 @@ async function startHost(world, options) {
 
 async function abortAndExpectExit(host, output) {
   assert.equal(await host.stop('SIGUSR2'), 0, host.stderr);
-  assert.equal(host.stderr, '');
+  assert.equal(host.stderr.replace(/^csi-capacity: .*\n/gm, ''), '');
   assert.match(host.stdout, output);
 }
 
@@ -82,6 +82,27 @@ describe('a host of the library ends by itself, unchanged,', () => {
     await eventually(() => probes > 0);
     await abortAndExpectExit(host, /^aborted/);
   });
+});
+
+describe('a host without a logger is told on standard error', () => {
+  const REFUSED = [
+    [{ resource: 'storageclasses' }, 401, /does not accept the credentials/],
+    [{ resource: 'csinodes' }, 403, /not permitted to list csinodes/],
+    [{ resource: 'pods' }, 403, /not permitted to get pods/],
+    [{ resource: 'leases' }, 403, /not permitted to \w+ leases/],
+    [
+      { resource: 'csistoragecapacities', verb: 'create' },
+      403,
+      /not permitted to create csistoragecapacities/,
+    ],
+  ];
+  for (const [request, status, message] of REFUSED) {
+    scenario(`of a ${status} for ${request.resource}`, async (world) => {
+      world.front.refuse(request, status);
+      const host = await startHost(world);
+      await eventually(() => assert.match(host.stderr, message));
+    });
+  }
 });
 
 describe('importing the library', () => {

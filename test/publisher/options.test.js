@@ -72,7 +72,10 @@ describe("the library's options", () => {
       [{ leaderElection: true }, [`${MODE}=central`, '--leader-election']],
       [{ ...LOCAL, reservePending: true }, [`${MODE}=local`, '--capacity-reserve-pending']],
     ])
-      assert.deepEqual(readHostOptions({ ...VALID, ...options }).settings, parseSettings(flags, env));
+      assert.deepEqual(
+        readHostOptions({ ...VALID, driver: '/csi.sock', ...options }).settings,
+        parseSettings(flags, env),
+      );
   });
 
   it('are all on the docs page', () => {

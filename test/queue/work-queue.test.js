@@ -4,7 +4,7 @@ import { WorkQueue } from '../../src/queue/work-queue.ts';
 import { VirtualClock } from '../support/virtual/clock.js';
 
 /** Each job takes 10 ms. */
-function setUp(concurrency = 1) {
+function setUp(concurrency = 1, overtakeAfterMs = undefined) {
   const clock = new VirtualClock();
   const stop = new AbortController();
   const runs = [];
@@ -13,6 +13,7 @@ function setUp(concurrency = 1) {
     levels: ['high', 'middle', 'low'],
     slow: { levels: ['slow'], concurrency: 1 },
     concurrency,
+    overtakeAfterMs,
     clock,
     signal: stop.signal,
     work,
@@ -35,6 +36,16 @@ describe('the work queue', () => {
       add(key, level);
     await clock.advance(100);
     assert.deepEqual(order(), ['c', 'b', 'a']);
+  });
+
+  it('overtakes a long job, but still runs a key and the slow jobs one at a time', async () => {
+    const { clock, add, runs } = setUp(1, 2);
+    for (const key of ['a', 'b']) add(key, 'low');
+    for (const key of ['x', 'y']) add(key, 'slow');
+    await clock.advance(1);
+    add('a', 'high');
+    await clock.advance(100);
+    assert.deepEqual(runs, ['a@0', 'b@2', 'x@4', 'a@10', 'y@14']);
   });
 
   it('runs a key again, once and afterwards, if it is added while it runs', async () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { Gauge, Registry } from 'prom-client';
 import { GI, hang, TestDriver } from '../support/driver.js';
-import { embed, inProcess, loadKubeConfig } from '../support/library.js';
+import { CACHING_USERS, embed, inProcess, loadKubeConfig } from '../support/library.js';
 import { createCertificate } from '../support/net.js';
 import { scenario } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
@@ -107,6 +107,25 @@ describe('the library', () => {
       await eventually(() => assert.match(publisher.log.map(({ cause }) => cause).join('\n'), message));
     assert.ok(world.driver.calls.find(({ pair }) => pair === 'fast/hangs').signal.aborted);
     await world.expectFast({ well: '1Gi' });
+  });
+
+  scenario('asks for a healthy segment while the calls for others still hang', async (world) => {
+    await addCluster(world, 'a', 'b', 'c', 'd');
+    world.driver.answer = () => (world.driver.calls.length <= 3 ? hang() : GI);
+    await embed(world);
+    await eventually(() => world.driver.calls.length >= 4);
+    assert.deepEqual(
+      world.driver.calls.filter(({ signal }) => signal.aborted),
+      [],
+    );
+  });
+
+  scenario('makes no more calls at once than the host has set, even if they hang', async (world) => {
+    await addCluster(world, 'a', 'b');
+    world.driver.answer = hang;
+    await embed(world, { threads: 1, timeoutMs: 1000 });
+    await eventually(() => world.driver.calls.length >= 2);
+    assert.ok(world.driver.calls[0].signal.aborted);
   });
 
   scenario('reports a failing driver in an Event on the StorageClass', async (world) => {
@@ -229,12 +248,30 @@ describe("the library's KubeConfig", () => {
     assert.doesNotMatch(JSON.stringify(publisher.log), /secret-token/);
   });
 
-  scenario('may run an exec plugin', async (world) => {
-    await addCluster(world, 'a');
-    const answer = JSON.stringify({ kind: 'ExecCredential', status: { token: world.front.token } });
-    const exec = { apiVersion: 'client.authentication.k8s.io/v1', command: 'echo', args: [answer] };
-    await embed(world, { kubeConfig: loadKubeConfig(world.kubeconfigFor(world.front, { user: { exec } })) });
-    await world.expectFast({ a: '10Gi' });
+  for (const [source, userWith] of Object.entries(CACHING_USERS)) {
+    scenario(`gives up the cached token of ${source} at the first 401`, async (world) => {
+      await addCluster(world, 'a');
+      const user = userWith(world, world.front.token);
+      const publisher = await embed(world, {
+        kubeConfig: loadKubeConfig(world.kubeconfigFor(world.front, { user })),
+      });
+      await world.expectFast({ a: '10Gi' });
+      userWith(world, (world.front.token = 'secret-token-2'));
+      world.driver.answer = () => GI;
+      publisher.refresh();
+      await world.expectFast({ a: '1Gi' });
+      assert.equal(world.front.seen({ verb: 'patch', status: 401 }).length, 1);
+    });
+  }
+
+  scenario('is not trusted in silence if its loader drops proxy-url', async (world) => {
+    const kubeConfig = loadKubeConfig(world.kubeconfig);
+    const warns = async () =>
+      /drops .*proxy-url/.test(JSON.stringify((await embed(world, { kubeConfig })).log));
+    assert.equal(await warns(), false);
+    // test/package has the real client-node 0.18.
+    delete kubeConfig.getCurrentCluster().proxyUrl;
+    assert.equal(await warns(), true);
   });
 
   scenario('decides which certificates are trusted', async (world) => {

@@ -12,6 +12,19 @@ export function loadKubeConfig(path) {
   return kubeConfig;
 }
 
+/** The users whose tokens client-node caches. Each function stores the token, and returns the kubeconfig's entry. */
+export const CACHING_USERS = {
+  // loadFromCluster() makes such a user.
+  'a token file': (world, token) => ({
+    'auth-provider': { name: 'tokenFile', config: { tokenFile: world.writeFile('token', token) } },
+  }),
+  'an exec plugin': (world, token) => {
+    const status = { token, expirationTimestamp: '2999-01-01T00:00:00Z' };
+    const answer = world.writeFile('answer', JSON.stringify({ kind: 'ExecCredential', status }));
+    return { exec: { apiVersion: 'client.authentication.k8s.io/v1', command: '/bin/cat', args: [answer] } };
+  },
+};
+
 /** The world's driver as an object. It gives the same answers and counts the same calls as it does on its socket. */
 export function inProcess(driver) {
   return {

@@ -43,6 +43,7 @@ export class Asker {
       levels: ASK_LEVELS,
       slow: { levels: HANGING_LEVELS, concurrency: Math.ceil(settings.threads / 2) },
       concurrency: settings.threads,
+      overtakeAfterMs: settings.overtakeAfterMs,
       clock,
       signal,
       observer: observer.askQueue,

@@ -19,6 +19,7 @@ interface HostCluster {
 
 export interface HostKubeConfig {
   getCurrentCluster(): HostCluster | null;
+  getCurrentUser?(): { name: string } | null;
   applyToHTTPSOptions?(options: RequestOptions): Promise<void>;
   /** Early versions of client-node spell the method like this. */
   applytoHTTPSOptions?(options: RequestOptions): Promise<void>;
@@ -30,6 +31,12 @@ export function isKubeConfig(value: unknown): value is HostKubeConfig {
     typeof value.getCurrentCluster === 'function' &&
     typeof (value.applyToHTTPSOptions ?? value.applytoHTTPSOptions) === 'function'
   );
+}
+
+/** Up to 1.0, client-node drops `proxy-url`. Its loader sets every field that it knows, even one that the file lacks. */
+export function mayHaveDroppedProxy(kubeConfig: HostKubeConfig): boolean {
+  const cluster = kubeConfig.getCurrentCluster() ?? {};
+  return 'caData' in cluster && 'caFile' in cluster && !('proxyUrl' in cluster);
 }
 
 // client-node sets no deadline for an exec plugin, and one that hangs would hold up every later request.
@@ -44,6 +51,19 @@ export class KubeConfigCredentials extends CredentialCache {
   ) {
     super('kubeConfig', clock);
     this.server = this.currentCluster().server;
+  }
+
+  // client-node has no call that drops a cached token, so this resets the private fields of its FileAuth and ExecAuth.
+  // Early versions keep them on the class. test/package checks the oldest and the newest version.
+  protected override forget(): void {
+    const { kubeConfig } = this;
+    const authenticators: unknown =
+      Reflect.get(kubeConfig, 'authenticators') ?? Reflect.get(kubeConfig.constructor, 'authenticators');
+    const user = kubeConfig.getCurrentUser?.();
+    for (const cache of [authenticators].flat().filter(isRecord)) {
+      if (cache.lastRead instanceof Date) cache.lastRead = null;
+      if (user && isRecord(cache.tokenCache)) cache.tokenCache[user.name] = null;
+    }
   }
 
   protected async read(): Promise<{ access: Access }> {

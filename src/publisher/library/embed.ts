@@ -4,7 +4,7 @@ import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
 import { USER_AGENT, VERSION } from '../../basics/version.ts';
 import type { ManagedDriver } from '../../csi/types.ts';
-import { KubeConfigCredentials } from '../../kube/client/kube-config.ts';
+import { KubeConfigCredentials, mayHaveDroppedProxy } from '../../kube/client/kube-config.ts';
 import { HttpTransport } from '../../kube/client/transport.ts';
 import { matches, type Term } from '../../kube/selectors.ts';
 import type { Observers } from '../../telemetry/event-metrics.ts';
@@ -15,6 +15,9 @@ import { runPublisher } from '../run.ts';
 import { logTo } from './host-log.ts';
 import { type HostOptions, readRefreshTerm } from './host-options.ts';
 import { InProcessDriver } from './in-process-driver.ts';
+
+const DROPPED_PROXY =
+  "this version of client-node drops a kubeconfig's proxy-url, so no proxy is used; upgrade it to 1.1, or set proxyUrl on kubeConfig.getCurrentCluster(), to '' if there is no proxy";
 
 const ignore = (): void => undefined;
 const NO_METRICS: Observers = {
@@ -38,6 +41,7 @@ export async function embedPublisher(options: HostOptions): Promise<Publisher> {
   const started = new Promise<void>((resolve) => (onStarted = resolve));
   const run = async (): Promise<void> => {
     const credentials = new KubeConfigCredentials(options.kubeConfig, scoped(clock, ended.signal));
+    if (mayHaveDroppedProxy(options.kubeConfig)) log.warn(DROPPED_PROXY);
     const observers = await observersFor(options, state, ended.signal);
     await credentials.check(stopping.signal);
     const driver = await driverFor(options, observers, log);
@@ -48,7 +52,8 @@ export async function embedPublisher(options: HostOptions): Promise<Publisher> {
   const stopped = run()
     .catch((error: unknown) => {
       if (error instanceof FatalError) error.message = withOptionNames(error.message);
-      log.error('the capacity publisher has stopped', { cause: messageOf(error) });
+      // A failure of the start needs no line, because the host is waiting for it.
+      if (state.view) log.error('the capacity publisher has stopped', { cause: messageOf(error) });
       throw error;
     })
     .finally(() => ended.abort());

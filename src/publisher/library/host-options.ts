@@ -8,7 +8,9 @@ import { type Term, termOfSelector } from '../../kube/selectors.ts';
 import { BOOLEAN, LABELS, type OptionRule } from '../options/kinds.ts';
 import { BadOption, describeValue, OptionReader } from '../options/reader.ts';
 import { type PlaceName, type PublisherSettings, resolveOptions } from '../options/resolve.ts';
+import { OPTIONS } from '../options/table.ts';
 import type { Logger, PublishOptions } from '../public-types.ts';
+import { WARNINGS_ONLY } from './host-log.ts';
 import type { HostDriver } from './in-process-driver.ts';
 
 export type HostRegistry = NonNullable<PublishOptions['registry']>;
@@ -18,7 +20,7 @@ export interface HostOptions {
   kubeConfig: HostKubeConfig;
   driver: HostDriver | DriverAddress;
   registry: HostRegistry | undefined;
-  logger: Logger | undefined;
+  logger: Logger;
   signal: AbortSignal | undefined;
 }
 
@@ -63,16 +65,23 @@ export function readHostOptions(given: unknown): HostOptions {
   options.optional('podName', PLACE.podName);
   if (options.optional('nodeName', PLACE.nodeName) !== settings.nodeName)
     throw new BadOption('nodeName is only for local mode; set mode to local, or remove it');
+  const driver = readDriver(options, settings.nodeName !== undefined);
+  const mayOverlap = 'host' in driver && options.optional('threads', OPTIONS.threads.kind) === undefined;
   const checked = {
-    settings,
+    settings: mayOverlap ? { ...settings, overtakeAfterMs: overtakeAfterMs(settings) } : settings,
     kubeConfig,
-    driver: readDriver(options, settings.nodeName !== undefined),
+    driver,
     registry: options.optional('registry', REGISTRY),
-    logger: options.optional('logger', LOGGER),
+    logger: options.optional('logger', LOGGER) ?? WARNINGS_ONLY,
     signal: options.optional('signal', SIGNAL),
   };
   options.refuseUnknown();
   return checked;
+}
+
+/** The calls to a healthy driver rarely overlap, and about twenty can pile up before the first one times out. */
+function overtakeAfterMs({ timeoutMs }: PublisherSettings): number {
+  return Math.max(500, timeoutMs / 20);
 }
 
 /** Returns the labels that `refresh` was given, as a selector's term. */
