@@ -78,13 +78,13 @@ describe("the library's options", () => {
       );
   });
 
-  it('are all on the docs page', () => {
+  it('are all in the docs', () => {
     const read = (path) => readFileSync(join(ROOT, path), 'utf8');
     const [declared] = /interface PublishOptions [^]*?\n\}/.exec(read('src/publisher/public-types.ts'));
     const names = [...declared.match(/(?<=^ {2})\w+/gm), ...Object.keys({ ...OPTIONS, ...ELECTION_OPTIONS })];
     assert.ok(names.length > 20);
     assert.deepEqual(
-      names.filter((name) => !read('docs/library.md').includes(`\`${name}\``)),
+      names.filter((name) => !(read('docs/library.md') + read('docs/flags.md')).includes(`\`${name}\``)),
       [],
     );
   });
