@@ -1,5 +1,5 @@
 // The flags `--requests` and `--limits`, with which `inject` and `gate manifests` set a container's resources.
-import { type Compute, milli, RESOURCE_NAMES, type ResourceList } from '../kube/compute.ts';
+import { type ContainerResources, milli, RESOURCE_NAMES, type ResourceList } from '../kube/compute.ts';
 import type { FlagSet } from './flag-set.ts';
 import { type Parser, refuse } from './values.ts';
 
@@ -7,7 +7,7 @@ const EXAMPLE = 'such as cpu=200m,memory=256Mi';
 const MEBIBYTE = 1000 * 2 ** 20;
 
 /** `whose` is a possessive, such as "the sidecar's". Call the result once the command line has been parsed. */
-export function declareResourceFlags(flags: FlagSet, whose: string): () => Compute {
+export function declareResourceFlags(flags: FlagSet, whose: string): () => ContainerResources {
   const declare = (name: string): (() => ResourceList) => {
     const help = `${whose} resource ${name}, ${EXAMPLE}; cpu=none sets none for the CPU`;
     const flag = flags.list(`--${name} <list>`, resourceList, help);

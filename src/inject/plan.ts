@@ -1,7 +1,7 @@
 // Decides how a workload's sidecar runs. Its container and its roles follow from that.
 import { messageOf } from '../basics/errors.ts';
 import type { UsageKind } from '../storage/usage-kinds.ts';
-import type { Compute } from '../kube/compute.ts';
+import type { ContainerResources } from '../kube/compute.ts';
 import { isNamespaceName } from '../kube/names.ts';
 import { overrideArgs, referencesIn, variablesOf } from './command-line.ts';
 import { resourcesOf } from './resources.ts';
@@ -26,7 +26,7 @@ export interface Setup {
 export interface UserChoices {
   image: string;
   user: User | undefined;
-  resources: Compute;
+  resources: ContainerResources;
   /** The user's flags for the sidecar. They override those that it would otherwise get. */
   args: readonly string[];
   /** Reads arguments as the sidecar would, and throws if it would refuse them. */
@@ -38,7 +38,7 @@ export interface Plan {
   args: string[];
   setup: Setup;
   user: User;
-  resources: Compute;
+  resources: ContainerResources;
   namespace: string;
   /** Where the objects are published, which is nearly always the pod's namespace. */
   objectsNamespace: string;

@@ -2,18 +2,24 @@
 // driver's whole pod. The namespace's rules are seldom in the input, but the pod's other containers must meet them, so
 // the sidecar stays within the range of those.
 import { isDeepStrictEqual } from 'node:util';
-import { type Compute, milli, RESOURCE_NAMES, type ResourceName, withChoice } from '../kube/compute.ts';
+import {
+  type ContainerResources,
+  milli,
+  RESOURCE_NAMES,
+  type ResourceName,
+  withChoice,
+} from '../kube/compute.ts';
 import { formatQuantity } from '../kube/quantity.ts';
 import type { InjectTarget } from './targets.ts';
 import { ownNamespaceOf } from './workload.ts';
 import type { Field } from './yaml/field.ts';
 import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
 
-const NEEDS: Record<'central' | 'local', Compute> = {
+const NEEDS: Record<'central' | 'local', ContainerResources> = {
   central: { requests: { cpu: '50m', memory: '128Mi' }, limits: { memory: '256Mi' } },
   local: { requests: { cpu: '5m', memory: '80Mi' }, limits: { memory: '160Mi' } },
 };
-export const NO_CHOICE: Compute = { requests: {}, limits: {} };
+export const NO_CHOICE: ContainerResources = { requests: {}, limits: {} };
 
 /** What is known to be admitted of one resource. The numbers are thousandths. */
 interface Bounds {
@@ -39,10 +45,10 @@ export function resourcesOf(
   target: InjectTarget,
   rules: Field[],
   isLocal: boolean,
-  chosen: Compute,
-): Compute {
+  chosen: ContainerResources,
+): ContainerResources {
   const needs = NEEDS[isLocal ? 'local' : 'central'];
-  const fitted: Compute = { requests: {}, limits: {} };
+  const fitted: ContainerResources = { requests: {}, limits: {} };
   for (const name of RESOURCE_NAMES) {
     if (isSetForPod(target, name)) continue;
     const bounds = boundsOf(target, rules, name);
@@ -59,7 +65,7 @@ export function resourcesOf(
 }
 
 /** The resources of an earlier run's sidecar as a choice, unless they are just what `inject` would give it anyway. */
-export function earlierChoice(sidecar: Field, unchosen: Compute): Compute {
+export function earlierChoice(sidecar: Field, unchosen: ContainerResources): ContainerResources {
   const [actual, choice] = [structuredClone(NO_CHOICE), structuredClone(NO_CHOICE)];
   for (const part of ['requests', 'limits'] as const) {
     for (const name of RESOURCE_NAMES) {
@@ -75,7 +81,7 @@ export function earlierChoice(sidecar: Field, unchosen: Compute): Compute {
 export function* resourceWarnings(
   target: InjectTarget,
   rules: Field[],
-  resources: Compute,
+  resources: ContainerResources,
 ): Generator<string> {
   const { title } = target.workload;
   for (const name of RESOURCE_NAMES) {
@@ -95,7 +101,11 @@ export function* resourceWarnings(
   }
 }
 
-function breachOf(name: ResourceName, { requests, limits }: Compute, bounds: Bounds): string | undefined {
+function breachOf(
+  name: ResourceName,
+  { requests, limits }: ContainerResources,
+  bounds: Bounds,
+): string | undefined {
   // The API server fills in a LimitRange's default limit, and takes a missing request from the limit.
   const limit = milli(limits[name] ?? (bounds.ranges.length > 0 ? bounds.limit : undefined));
   const request = milli(requests[name]) ?? limit;

@@ -8,7 +8,7 @@ export type ResourceName = (typeof RESOURCE_NAMES)[number];
 /** A quantity for each resource. In a user's choice it can also be `none`, which sets no amount. */
 export type ResourceList = Partial<Record<ResourceName, string>>;
 
-export interface Compute {
+export interface ContainerResources {
   requests: ResourceList;
   limits: ResourceList;
 }
@@ -20,8 +20,8 @@ export function milli(quantity: string | undefined): number | undefined {
 }
 
 /** Lays a user's choice over the defaults. No request may exceed its limit, so there a default gives way. */
-export function withChoice(defaults: Compute, chosen: Compute): Compute {
-  const result: Compute = { requests: {}, limits: {} };
+export function withChoice(defaults: ContainerResources, chosen: ContainerResources): ContainerResources {
+  const result: ContainerResources = { requests: {}, limits: {} };
   for (const name of RESOURCE_NAMES) {
     let request = chosen.requests[name] ?? defaults.requests[name];
     let limit = chosen.limits[name] ?? defaults.limits[name];

@@ -137,6 +137,16 @@ describe('the component that inject writes', () => {
     }
   });
 
+  it('puts that flag after the command of a container without arguments', async () => {
+    const mounts = [{ name: 'socket-dir', mountPath: '/run/csi' }];
+    for (const args of [undefined, []]) {
+      const input = chart(undefined, { args, volumeMounts: mounts, others: [] });
+      await inject(input, '--component=sidecar', '--workload=controller');
+      const built = provisionerIn(await build(input));
+      assert.deepEqual([built.command, built.args], [undefined, ['--enable-capacity=false']]);
+    }
+  });
+
   for (const [title, change] of Object.entries(HARMLESS)) {
     it(`still gives what inject prints after an upgrade that ${title}`, async () => {
       await inject(chart(), '--component=sidecar');

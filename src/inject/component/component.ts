@@ -91,7 +91,7 @@ function workloadPart(injection: Injection): Part {
 
   // A chart that has no such flag today gets it when its user turns tracking on, so there the flag is created.
   const switchWord = switchesOf(provisioner).at(-1)?.word;
-  const list = fieldPathTo(switchWord?.parent ?? lastWordsOf(provisioner), workload, 'target');
+  const list = fieldPathTo(switchWord?.parent ?? provisioner.get('args'), workload, 'target');
   const flag = `${list}.[=^--?${SWITCH}(=|$)${switchWord ? '' : `|${ITSELF}`}]`;
   const check = (step: string, patch: object): object => ({
     apiVersion: 'builtin',
@@ -120,16 +120,17 @@ function releasePart(name: string, injections: Injection[]): Part {
     const { workload, provisioner } = injection.target;
     const { object } = workload;
     const { kind, ...metadata } = selectorOf(workload);
-    const words = lastWordsOf(provisioner);
     const args = provisioner.get('args');
-    const fields = [...fixedFields(injection), ...(args.items.length === 0 ? [args] : [])];
+    const hasArgs = args.items.length > 0;
+    const fields = [...fixedFields(injection), ...(hasArgs ? [] : [args])];
     const values = new Map(
       fields.map(outermostIfMissing).map((field) => [pointerTo(field, object), field.data]),
     );
     const operations = [
       ...Array.from(values, ([path, value]) => test(path, value)),
+      ...(hasArgs ? [] : [{ op: 'add', path: pointerTo(args, object), value: [] }]),
       // If a flag is repeated, the last one counts.
-      { op: 'add', path: `${pointerTo(words, object)}/-`, value: SWITCHED_OFF },
+      { op: 'add', path: `${pointerTo(args, object)}/-`, value: SWITCHED_OFF },
       addContainer(injection),
     ];
     return [
@@ -166,10 +167,6 @@ function scratchFor(name: string): Selector {
 function scratchObject({ kind, name }: Selector, content: object): object {
   const annotations = { 'config.kubernetes.io/local-config': 'true' };
   return { apiVersion: 'csi-capacity/v1', kind, metadata: { name, annotations }, ...content };
-}
-
-function lastWordsOf(container: Field): Field {
-  return container.get(container.get('args').items.length > 0 ? 'args' : 'command');
 }
 
 function addContainer({ target: { workload }, container }: Injection): object {
