@@ -41,6 +41,12 @@ rules:
     verbs:
       - patch
   - apiGroups:
+      - ''
+    resources:
+      - events
+    verbs:
+      - create
+  - apiGroups:
       - admissionregistration.k8s.io
     resources:
       - validatingwebhookconfigurations
@@ -120,9 +126,12 @@ metadata:
     app.kubernetes.io/name: csi-capacity-gate
     csi-capacity: gate
 spec:
-  replicas: 1
+  replicas: 2
   strategy:
-    type: Recreate
+    type: RollingUpdate
+    rollingUpdate:
+      maxSurge: 1
+      maxUnavailable: 0
   selector:
     matchLabels:
       app.kubernetes.io/name: csi-capacity-gate
@@ -136,6 +145,14 @@ spec:
       serviceAccountName: csi-capacity-gate
       nodeSelector:
         kubernetes.io/os: linux
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: csi-capacity-gate
+              csi-capacity: gate
       containers:
         - name: gate
           image: csi-capacity:0.3.0
@@ -149,6 +166,11 @@ spec:
                 fieldRef:
                   apiVersion: v1
                   fieldPath: metadata.namespace
+            - name: POD_IP
+              valueFrom:
+                fieldRef:
+                  apiVersion: v1
+                  fieldPath: status.podIP
           ports:
             - name: webhook
               containerPort: 9443
@@ -181,6 +203,21 @@ spec:
                 - ALL
             seccompProfile:
               type: RuntimeDefault
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: csi-capacity-gate
+  namespace: kube-system
+  labels:
+    app.kubernetes.io/name: csi-capacity-gate
+    csi-capacity: gate
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: csi-capacity-gate
+      csi-capacity: gate
 ---
 apiVersion: v1
 kind: Service

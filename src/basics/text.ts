@@ -34,6 +34,15 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+export function fieldAt(value: unknown, ...path: string[]): unknown {
+  return path.reduce((part, key) => (isRecord(part) ? part[key] : undefined), value);
+}
+
+export function textAt(value: unknown, ...path: string[]): string | undefined {
+  const field = fieldAt(value, ...path);
+  return typeof field === 'string' ? field : undefined;
+}
+
 /** Formats a time as Kubernetes does, to the second. */
 export function timestamp(time: Date | number): string {
   return new Date(time).toISOString().replace(/\.\d+/, '');

@@ -12,7 +12,7 @@ import { completeIfAsked } from './completion.ts';
 import { EXIT } from './exit.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, SIDECAR_HELP } from './flags.ts';
-import { addGate } from './gate.ts';
+import { addGate } from './gate-command.ts';
 import { addInject } from './inject.ts';
 import { addSubcommands, withSubcommandFirst } from './inspect.ts';
 import { runService } from './service.ts';

@@ -1,52 +1,70 @@
 // The gate's decision. It is a pure function of the pods, their PVCs, the published objects and the holds.
-import type { NodeInfo } from '../scheduling/nodes.ts';
-import { type Shortfall, shortfallOf } from '../scheduling/room.ts';
+//
+// It weighs these harms, the worst first: harm to other pods, a pod that would run without the gate and does not, a pod
+// that is left with only some of its volumes, a delay, and a single volume that is sent to a full node.
+import { chooseNode, type NodeScore, type Nominee } from './choose.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
-import type { KnownClaim, WaitingPod } from './cluster/objects.ts';
-import { Demand, type HeldRoom, type PlannedVolume } from './fit.ts';
+import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
+import { Demand, type NodeMisfit, type NodeNoRoom } from './demand.ts';
+import type { Holds } from './holds/holds.ts';
+import type { Hold } from './holds/table.ts';
+import type { History } from './waiting/histories.ts';
 
 /** The scheduler wants to have the volume of this PVC made on this node. */
 export interface Proposal {
   claim: KnownClaim;
-  node: NodeInfo;
+  node: KnownNode;
   /** The pods without a node that use the PVC. The request does not say which of them is being placed. */
   pods: readonly WaitingPod[];
-  /** How often these pods were sent to a node and came back on another. */
-  misses(node: string): number;
+  history: History;
+  /** As many other pods are waiting as may. */
+  isWaitingFull: boolean;
+  scoreOf: NodeScore;
+  now: number;
   /** From 0 to 1. It spreads the nominations over a large cluster. */
   random: number;
 }
 
-export interface Nominee {
-  node: NodeInfo;
+export const STEP_ASIDE_REASONS = ['preempts', 'too_many_waiting'] as const;
+export type StepAsideReason = (typeof STEP_ASIDE_REASONS)[number];
+
+export interface Admission {
+  verdict: 'admit';
+  pods: readonly WaitingPod[];
   claims: KnownClaim[];
-  misses: number;
+  /** It is set if the volumes do not fit, but waiting would do more harm. */
+  stepAside?: { reason: StepAsideReason; misfit: NodeMisfit };
 }
 
 export interface Refusal {
   verdict: 'refuse';
-  pods: readonly WaitingPod[];
-  shortfall: Shortfall<PlannedVolume>;
+  demand: Demand;
+  /** It is undefined if the volumes fit, but the nominee suits the pods better. */
+  misfit: NodeMisfit | undefined;
   nominee: Nominee | undefined;
 }
 
-export type Decision = { verdict: 'not-judged' } | { verdict: 'admit'; claims: KnownClaim[] } | Refusal;
+export type Decision = { verdict: 'not-judged' } | Admission | Refusal;
 
-// Like the scheduler, the gate stops looking in a large cluster once it has a good choice.
-const ENOUGH_CANDIDATES = 16;
+/** How often the gate sends back a pod that might run where it is. The scheduler's back-off makes that 7 s in all. */
+const BRIEF_REFUSALS = 3;
+// A pod with one new volume waits this long for another's volume to be made, and then for the number to show it.
+const MAKING_MS = 30_000;
+const SHOWING_MS = 2000;
 
-export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoom): Decision {
+export function decide(proposal: Proposal, cluster: KnownCluster, holds: Holds): Decision {
   // Once a pod's first PVC is admitted, refusing the next would leave the pod with only some of its volumes.
   const { claim, node, pods } = proposal;
-  const admitted = cluster.claimsOf(pods).filter((each) => holds.isAdmitted(each, node));
-  if (admitted.includes(claim)) return { verdict: 'admit', claims: admitted };
+  const claims = cluster.claimsOf(pods);
+  const admitted = claims.filter((each) => holds.isAdmitted(each, node));
+  if (admitted.includes(claim)) return { verdict: 'admit', pods, claims: admitted };
 
   const decideFor = (group: readonly WaitingPod[]): Decision =>
-    decideDemand(new Demand(group, cluster, holds), proposal);
+    decideDemand(new Demand(group, cluster, holds), proposal, cluster);
 
   // Pods that share a local volume must run on the same node, so a node with room for all of them is best.
   const together = decideFor(pods);
-  if (together.verdict !== 'refuse' || pods.length === 1 || together.nominee?.misses === 0) return together;
+  if (together.verdict !== 'refuse' || pods.length === 1 || together.nominee?.isLikely) return together;
   // Without such a node, it is better to let one of them run than none.
   let refusal: Refusal | undefined;
   for (const pod of pods) {
@@ -57,28 +75,70 @@ export function decide(proposal: Proposal, cluster: KnownCluster, holds: HeldRoo
   return refusal ?? together;
 }
 
-function decideDemand(demand: Demand, proposal: Proposal): Decision {
-  const { claim, node } = proposal;
-  const volumes = demand.newVolumesOn(node, claim);
-  if (volumes.length === 0) return { verdict: 'not-judged' };
-  const claims = volumes.map((volume) => volume.claim);
-  const shortfall = shortfallOf(volumes);
-  if (!shortfall) return { verdict: 'admit', claims };
-  return { verdict: 'refuse', pods: demand.pods, shortfall, nominee: bestNode(demand, proposal) };
+/** Whether the pods must keep off a node with this misfit, even if no other node has room. */
+export function forbids(misfit: NodeMisfit, demand: Demand, cluster: KnownCluster, now: number): boolean {
+  // Where the scheduler applies its own rule, it must have seen an object that the gate has not.
+  if (misfit.reason === 'no-object') return !cluster.isTracked(misfit.volume.className);
+  if (misfit.reason === 'too-large' || misfit.wouldStrand) return true;
+  const isFirm = ({ promise, beganAt, doneAt }: Hold): boolean =>
+    promise !== undefined || now < (doneAt === undefined ? beganAt + MAKING_MS : doneAt + SHOWING_MS);
+  const counts = (hold: Hold): boolean => !hold.isOverbooked && (!demand.hasOneNewVolume || isFirm(hold));
+  return wouldFitWithoutHolds(misfit) && demand.hasHold(misfit.object, counts);
 }
 
-/** Of the nodes where everything fits, the one that has missed least often, and of those the one with the most room. */
-function bestNode(demand: Demand, proposal: Proposal): Nominee | undefined {
-  let best: (Nominee & { room: bigint }) | undefined;
-  let untried = 0;
-  for (const node of demand.candidates(proposal.random)) {
-    if (node.name === proposal.node.name || !demand.mayUse(node)) continue;
-    const volumes = demand.newVolumesOn(node);
-    if (volumes.some(({ isPublished }) => !isPublished) || shortfallOf(volumes)) continue;
-    const [room, misses] = [volumes[0]?.free ?? 0n, proposal.misses(node.name)];
-    if (!best || (misses === best.misses ? room > best.room : misses < best.misses))
-      best = { node, claims: volumes.map(({ claim }) => claim), misses, room };
-    if (misses === 0 && ++untried === ENOUGH_CANDIDATES) break;
+/** Whether another node is worth a try, although the pods might run on this one. */
+export function discourages(misfit: NodeMisfit, demand: Demand): boolean {
+  return misfit.reason === 'no-room' && (!demand.hasOneNewVolume || wouldFitWithoutHolds(misfit));
+}
+
+function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster): Decision {
+  const { claim, node, history } = proposal;
+  const volumes = demand.newVolumesOn(node, claim);
+  if (volumes.length === 0) return { verdict: 'not-judged' };
+  const admission: Admission = {
+    verdict: 'admit',
+    pods: demand.pods,
+    claims: volumes.map((each) => each.claim),
+  };
+  const misfit = demand.misfitOn(node, volumes);
+  const choose = (): Nominee | undefined =>
+    chooseNode(demand, demand.candidates(proposal.random), history, proposal.scoreOf);
+  const refusal = (nominee: Nominee | undefined): Refusal => ({ verdict: 'refuse', demand, misfit, nominee });
+  const stepAside = (reason: StepAsideReason, misfit: NodeMisfit): Admission => ({
+    ...admission,
+    stepAside: { reason, misfit },
+  });
+
+  if (!misfit) {
+    // The scheduler has not scored a node that the gate nominated, and a replica may have taken it since.
+    const better = history.sentTo === node.name && history.misses < BRIEF_REFUSALS ? choose() : undefined;
+    const isBetter = better?.isLikely && proposal.scoreOf(better.node) > proposal.scoreOf(node);
+    return isBetter && demand.pods.some(hasPodPreferences) ? refusal(better) : admission;
   }
-  return best;
+
+  // If the scheduler keeps choosing a node where the gate sees too little for a single PVC, the gate's number is old.
+  const isBrief = history.refusals < BRIEF_REFUSALS;
+  const isOutdated = misfit.reason === 'too-large' && cluster.isTracked(misfit.volume.className);
+  if (isOutdated && demand.hasOneNewVolume && !isBrief) return admission;
+
+  if (!forbids(misfit, demand, cluster, proposal.now)) {
+    const nominee =
+      isBrief && history.preemptions === 0 && discourages(misfit, demand) ? choose() : undefined;
+    return nominee?.isLikely ? refusal(nominee) : admission;
+  }
+  // A refusal gives the victims' room back, so the pod would evict their replacements for ever.
+  if (history.preemptions > 1) return stepAside('preempts', misfit);
+  const nominee = choose();
+  if (nominee?.isLikely || !proposal.isWaitingFull) return refusal(nominee);
+  // Each retry costs the scheduler several requests. But a hold soon ends, and until then its room is another pod's.
+  const isHeld = misfit.reason === 'no-room' && demand.hasHold(misfit.object, (hold) => !hold.isOverbooked);
+  return isHeld ? refusal(nominee) : stepAside('too_many_waiting', misfit);
+}
+
+export function hasPodPreferences({ preferences }: WaitingPod): boolean {
+  return preferences.pods.length > 0;
+}
+
+function wouldFitWithoutHolds({ free, held, needed }: NodeNoRoom): boolean {
+  return free + held >= needed;
 }

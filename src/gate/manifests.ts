@@ -25,6 +25,7 @@ const CLUSTER_RULES = [
     verbs: READ,
   },
   { apiGroups: [''], resources: ['pods/status'], verbs: ['patch'] },
+  { apiGroups: [''], resources: ['events'], verbs: ['create'] },
   {
     apiGroups: ['admissionregistration.k8s.io'],
     resources: ['validatingwebhookconfigurations'],
@@ -60,6 +61,12 @@ export function gateObjects(installation: Installation): object[] {
     ...roleAndBinding('Role', metadata, NAMESPACE_RULES),
     { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(installation) },
     {
+      apiVersion: 'policy/v1',
+      kind: 'PodDisruptionBudget',
+      metadata,
+      spec: { maxUnavailable: 1, selector: { matchLabels: LABELS } },
+    },
+    {
       apiVersion: 'v1',
       kind: 'Service',
       metadata,
@@ -85,13 +92,13 @@ function deploymentSpec({ image, flags }: Installation): object {
         name: 'POD_NAMESPACE',
         valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.namespace' } },
       },
+      { name: 'POD_IP', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'status.podIP' } } },
     ],
     ports: [
       { name: 'webhook', containerPort: WEBHOOK_PORT },
       { name: 'gate-http', containerPort: HTTP_PORT },
     ],
     livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
-    // The Service sends requests only to a ready pod, so each second until then is a second without the gate.
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2 },
     resources: { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '512Mi' } },
     securityContext: {
@@ -103,15 +110,23 @@ function deploymentSpec({ image, flags }: Installation): object {
     },
   };
   return {
-    replicas: 1,
-    // Only the holder of the Lease is ready, so a rolling update would wait for the new pod for ever.
-    strategy: { type: 'Recreate' },
+    // A pod that passes while no copy runs can get stuck, so one must outlast each rollout and each drain of a node.
+    replicas: 2,
+    strategy: { type: 'RollingUpdate', rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } },
     selector: { matchLabels: LABELS },
     template: {
       metadata: { labels: LABELS },
       spec: {
         serviceAccountName: GATE_NAME,
         nodeSelector: { 'kubernetes.io/os': 'linux' },
+        topologySpreadConstraints: [
+          {
+            maxSkew: 1,
+            topologyKey: 'kubernetes.io/hostname',
+            whenUnsatisfiable: 'ScheduleAnyway',
+            labelSelector: { matchLabels: LABELS },
+          },
+        ],
         containers: [container],
       },
     },

@@ -1,9 +1,14 @@
 // The gate's metrics. docs/gate.md describes them.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { type Hold, takesRoom } from './holds/hold.ts';
+import { STEP_ASIDE_REASONS, type StepAsideReason } from './decide.ts';
+import { type Verb, VERBS } from './extender/requests.ts';
+import type { Hold } from './holds/table.ts';
 import { type Outcome, OUTCOMES } from './webhook/review.ts';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2];
+
+const EXTENDER_OUTCOMES = ['passed', 'narrowed', 'rejected_all', 'not_ready', 'error'] as const;
+export type ExtenderOutcome = (typeof EXTENDER_OUTCOMES)[number];
 
 export class GateMetrics {
   private readonly registry = new Registry();
@@ -19,6 +24,27 @@ export class GateMetrics {
     ...this.named('nominations_total', "Writes of a refused pod's nominatedNodeName, by their result."),
     labelNames: ['result'],
   });
+  private readonly stepsAside = new Counter({
+    ...this.named(
+      'stepped_aside_total',
+      'Pods that were admitted although their volumes did not fit, by the reason.',
+    ),
+    labelNames: ['reason'],
+  });
+  private readonly extenderCalls = new Counter({
+    ...this.named(
+      'extender_requests_total',
+      "The scheduler's calls to the extender, by what became of the nodes.",
+    ),
+    labelNames: ['verb', 'outcome'],
+  });
+  private readonly extenderDurations = new Histogram({
+    ...this.named('extender_duration_seconds', 'The time from such a call to its answer.'),
+    buckets: SECONDS,
+  });
+  private readonly waitingPods = new Gauge(
+    this.named('waiting_pods', 'How many pods the gate keeps waiting, because no node has room for them.'),
+  );
   private readonly heldBytes = new Gauge({
     ...this.named('held_bytes', 'The size of the volumes that the gate holds room for.'),
     labelNames: ['storage_class'],
@@ -30,6 +56,9 @@ export class GateMetrics {
     // A series that starts at zero lets Prometheus see its first increase.
     for (const outcome of OUTCOMES) this.decisions.inc({ outcome }, 0);
     for (const result of ['written', 'failed']) this.nominations.inc({ result }, 0);
+    for (const reason of STEP_ASIDE_REASONS) this.stepsAside.inc({ reason }, 0);
+    for (const verb of VERBS)
+      for (const outcome of EXTENDER_OUTCOMES) this.extenderCalls.inc({ verb, outcome }, 0);
   }
 
   decided(outcome: Outcome, ms: number): void {
@@ -37,11 +66,22 @@ export class GateMetrics {
     this.durations.observe(ms / 1000);
   }
 
-  readonly nominated = (result: 'written' | 'failed'): void => this.nominations.inc({ result });
+  nominated(result: 'written' | 'failed'): void {
+    this.nominations.inc({ result });
+  }
 
-  render(isReady: boolean, holds: readonly Hold[]): Promise<string> {
-    const held = holds.filter(takesRoom);
-    this.ready.set(Number(isReady));
+  steppedAside(reason: StepAsideReason): void {
+    this.stepsAside.inc({ reason });
+  }
+
+  extended(verb: Verb, outcome: ExtenderOutcome, ms: number): void {
+    this.extenderCalls.inc({ verb, outcome });
+    this.extenderDurations.observe(ms / 1000);
+  }
+
+  render(isDeciding: boolean, held: readonly Hold[], waitingPods: number): Promise<string> {
+    this.ready.set(Number(isDeciding));
+    this.waitingPods.set(waitingPods);
     this.holds.set(held.length);
     this.heldBytes.reset();
     for (const { className, bytes } of held) this.heldBytes.inc({ storage_class: className }, Number(bytes));

@@ -65,6 +65,13 @@ export function blockingTaintOf(
   return taint && { reason: 'tainted', detail: describeTaint(taint) };
 }
 
+/** How many of the node's PreferNoSchedule taints a pod with these tolerations does not tolerate. */
+export function untoleratedPreferences({ spec }: NodeInfo, tolerations: readonly V1Toleration[]): number {
+  const counts = (taint: Taint): boolean =>
+    taint.effect === 'PreferNoSchedule' && !tolerations.some((toleration) => tolerates(toleration, taint));
+  return spec?.taints?.filter(counts).length ?? 0;
+}
+
 function tolerates({ key, operator, value = '', effect }: V1Toleration, taint: Taint): boolean {
   if ((effect && effect !== taint.effect) || (key && key !== taint.key)) return false;
   // Exists, Gt and Lt mean what they do for a label.

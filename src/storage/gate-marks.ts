@@ -11,6 +11,10 @@ export const GATE_NAMESPACE = 'csi-capacity/gate-namespace';
 export const GATE_MODE = 'csi-capacity/gate-mode';
 export type GateMode = 'enforce' | 'report-only';
 
+/** An annotation on the webhook configuration: the schedulers whose pods the gate leaves alone, separated by commas. */
+export const GATE_SKIPPED_SCHEDULERS = 'csi-capacity/gate-skipped-schedulers';
+/** An annotation on the webhook configuration: when a scheduler last called the extender. It is up to a minute behind. */
+export const GATE_EXTENDER_CALLED_AT = 'csi-capacity/gate-extender-called-at';
 /** An annotation on the webhook configuration: a JSON object from a StorageClass's UID to its `Allocation`. */
 export const GATE_ALLOCATIONS = 'csi-capacity/gate-allocations';
 /** The published number of a `thick` StorageClass falls by the size of each new volume, and that of a `thin` one does not. */
@@ -22,6 +26,9 @@ export type GateSwitch = 'on' | 'off';
 
 /** On its webhook port, the gate answers a GET of this path with 200 while it decides, and with 503 otherwise. */
 export const GATE_PROBE_PATH = '/readyz';
+
+/** The reason of the Event on a pod that the gate has admitted although its volumes do not fit. */
+export const STEPPED_ASIDE = 'GateSteppedAside';
 
 /** Every refusal contains these words, and the scheduler copies them into the pod's condition and Event. */
 export const REFUSAL_MARK = 'The placement gate refused';

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { createLog } from '../../src/basics/log.ts';
-import { CertificateAuthority, DAY_MS } from '../../src/gate/webhook/certificate.ts';
-import { Registration } from '../../src/gate/webhook/registration.ts';
+import { CertificateAuthority, DAY_MS } from '../../src/gate/https/certificate.ts';
+import { Registration } from '../../src/gate/https/registration.ts';
 import { VirtualClock } from '../support/virtual/clock.js';
 
 describe("the gate's certificate", () => {

@@ -78,7 +78,7 @@ describe("the gate's decision", () => {
       return (await rig.ask('db-0', 'a', { dryRun: true })).outcome;
     };
     assert.equal(await outcomeWith('12Gi', '6Gi'), 'admitted');
-    assert.equal(await outcomeWith('10Gi', '99Gi'), 'refused');
+    assert.equal(await outcomeWith('11Gi', '6Gi'), 'refused');
     assert.equal(await outcomeWith('99Gi', '5Gi'), 'refused');
     assert.equal(await outcomeWith(undefined, '6Gi'), 'admitted');
   });

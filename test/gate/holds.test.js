@@ -167,22 +167,101 @@ describe("the gate's holds", () => {
     await expectRoom(14);
   });
 
-  it('give up the room of a PVC that has no volume after 5 minutes, until it gets one', async () => {
+  it('give up the room of a PVC that has no volume after 5 minutes', async () => {
     await admit('db', '6Gi');
     await rig.clock.advance(299_999);
     await expectRoom(14);
     await rig.clock.advance(1);
     await expectRoom(20);
-    rig.bind('db-0');
-    await expectRoom(14);
   });
 
   it('outlast a deleted PVC for as long as its PV exists', async () => {
     await provision('db', '6Gi');
-    rig.remove(CLAIMS, 'db-0');
+    rig.release('db-0');
     await expectRoom(14);
     rig.remove('persistentvolumes', 'pv-db-0');
     await expectRoom(20);
+  });
+
+  it('count a restore once, since the PVC with the selector gets no volume of its own', async () => {
+    const { spec, ...claim } = rig.addClaim('restored', '6Gi');
+    rig.put(CLAIMS, { ...claim, spec: { ...spec, selector: { matchLabels: { restore: '1' } } } });
+    rig.addPod('db', [], { claims: ['restored'] });
+    assert.equal(await rig.schedule('db', 'a'), 'admitted');
+    await expectRoom(20);
+    rig.addClaim('mover', '6Gi', 'fast', 'a');
+    await expectRoom(14);
+  });
+
+  it('outlast their promise while the watch of PVCs is behind', async () => {
+    rig.addPod('db', ['6Gi', '6Gi']);
+    rig.watchDelaysMs[CLAIMS] = 40_000;
+    await rig.schedule('db', 'a');
+    for (let second = 0; second < 45; second++) {
+      await rig.clock.advance(1000);
+      await expectRoom(8);
+    }
+  });
+
+  describe('when one volume is made and another deleted', () => {
+    beforeEach(async () => {
+      await provision('old', '6Gi');
+      rig.publish('a', '14Gi');
+    });
+    const steps = {
+      make: () => provision('new', '6Gi'),
+      release: () => rig.release('old-0'),
+      delete: () => rig.remove('persistentvolumes', 'pv-old-0'),
+      ...Object.fromEntries([8, 14, 20].map((size) => [size, () => rig.publish('a', `${size}Gi`)])),
+    };
+    // Each step is followed by the room that the gate must see after it.
+    for (const order of [
+      'make 8, release 8, delete 14',
+      'release 14, delete 14, make 14',
+      'make 8, release 8, delete 14, 8 8, 14 14',
+      'release 14, 20 20, make 14, delete 14, 14 14',
+      'release 14, make 8, 20 8, delete 14, 14 14',
+    ]) {
+      it(`never offer too much, and end with the right room: ${order}`, async () => {
+        for (const [step, room] of order.split(', ').map((each) => each.split(' '))) {
+          await rig.clock.advance(10);
+          await steps[step]();
+          assert.ok((await rig.roomOn('a')) >= Number(room), `after ${step}`);
+          assert.ok((await rig.roomOn('a')) <= (step === '20' ? 20 : 14), `after ${step}`);
+        }
+        await expectRoom(14);
+        assert.deepEqual(rig.holds, []);
+      });
+    }
+
+    it('do not count on the room of a retained PV at once', async () => {
+      await provision('new', '6Gi');
+      const volume = rig.get('persistentvolumes', 'pv-old-0');
+      rig.put('persistentvolumes', { ...volume, status: { phase: 'Released' } });
+      rig.remove('persistentvolumes', 'pv-old-0');
+      await expectRoom(8);
+    });
+  });
+
+  it('do not keep back the room of a disk that has grown', async () => {
+    await provision('db', '6Gi');
+    rig.publish('a', '14Gi');
+    rig.publish('a', '34Gi');
+    await expectRoom(34);
+  });
+
+  it('shed an error that has crept in, although volumes keep coming and going', async () => {
+    await provision('job0', '6Gi');
+    rig.publish('a', '14Gi');
+    for (let job = 1; job < 40; job++) {
+      await provision(`job${job}`, '6Gi');
+      await rig.clock.advance(1000);
+      rig.release(`job${job - 1}-0`);
+      rig.remove('persistentvolumes', `pv-job${job - 1}-0`);
+      if (job === 3) rig.publish('a', '17Gi');
+      await rig.clock.advance(2000);
+    }
+    await expectRoom(17);
   });
 
   it('are found again after a restart for a volume that is too young to be in the number', async () => {
@@ -194,20 +273,35 @@ describe("the gate's holds", () => {
   });
 
   describe('wait for a number that does not fall', () => {
-    it('for 10 s, and from then on for 1 s, as it is a thin pool', async () => {
+    it('for 10 s, and then hold nothing more, as it is a thin pool', async () => {
       await provision('one', '6Gi');
       await expectEndAfter(10_000);
+      rig.restart();
       await provision('two', '6Gi');
-      await expectEndAfter(1000);
+      await expectRoom(20);
     });
 
     it('for 10 s again if a deleted PV may have hidden the fall', async () => {
-      rig.addVolume('old', '6Gi', 'a');
-      rig.remove('persistentvolumes', 'old');
+      rig.addVolume('old', '2Gi', 'a');
       await provision('one', '6Gi');
+      rig.remove('persistentvolumes', 'old');
       await expectEndAfter(10_000);
       await provision('two', '6Gi');
       await expectEndAfter(10_000);
+    });
+
+    it('for as long as the publisher is busy with the numbers of other nodes, up to 5 minutes', async () => {
+      rig.addNode('b');
+      rig.publish('b', '999Gi');
+      await provision('db', '6Gi');
+      for (let step = 1; step < 60; step++) {
+        rig.addClaim(`other${step}`, '1Gi', 'fast', 'b');
+        rig.publish('b', `${999 - step}Gi`);
+        rig.bind(`other${step}`);
+        await rig.clock.advance(5000);
+        await expectRoom(14);
+      }
+      await expectEndAfter(5000);
     });
 
     it('for 75 s if the numbers of the StorageClass have fallen for another volume', async () => {
@@ -227,7 +321,7 @@ describe("the gate's holds", () => {
 
     it('for 10 s again once the StorageClass has been made anew', async () => {
       await provision('one', '6Gi');
-      await expectEndAfter(10_000);
+      await rig.clock.advance(75_000);
       rig.remove('storageclasses', 'fast');
       rig.addClass('fast');
       await provision('two', '6Gi');

@@ -92,6 +92,77 @@ describe("the gate's nomination of a node", () => {
     });
   }
 
+  describe("follows the pod's preferences, which the scheduler does not weigh for a nominated node", () => {
+    const labels = { app: 'db' };
+    const term = { topologyKey: 'node', labelSelector: { matchLabels: labels } };
+    const preferring = (side, weight = 1) => ({
+      affinity: {
+        [side]: { preferredDuringSchedulingIgnoredDuringExecution: [{ weight, podAffinityTerm: term }] },
+      },
+    });
+    const apart = { labels, ...preferring('podAntiAffinity') };
+    const NODES = { small: '10Gi', huge: '900Gi', large: '20Gi', medium: '15Gi' };
+
+    for (const [what, spec, neighbourNode] of [
+      ['a preferred anti-affinity', apart, 'huge'],
+      ['a preferred affinity', preferring('podAffinity'), 'large'],
+      [
+        'a required anti-affinity',
+        { affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } } },
+        'huge',
+      ],
+      ['a topology spread constraint', { topologySpreadConstraints: [term] }, 'huge'],
+      [
+        'a preferred node affinity',
+        {
+          affinity: {
+            nodeAffinity: {
+              preferredDuringSchedulingIgnoredDuringExecution: [{ weight: 1, preference: only('large') }],
+            },
+          },
+        },
+        'medium',
+      ],
+    ]) {
+      it(`such as ${what}`, async () => {
+        const rig = new GateRig(NODES);
+        rig.addPod('running', [], { labels, nodeName: neighbourNode });
+        rig.addPod('db', TWO, spec);
+        assert.equal(await refusedOnSmall(rig), 'large');
+      });
+    }
+
+    it('such as a taint that it would rather avoid, also among many nodes', async () => {
+      const many = Array.from({ length: 100 }, (_, index) => `roomy${index}`);
+      const rig = new GateRig({ small: '10Gi', large: '20Gi' });
+      for (const node of many) {
+        rig.addNode(node, { taints: [{ key: 'spot', effect: 'PreferNoSchedule' }] });
+        rig.publish(node, '900Gi');
+      }
+      rig.addPod('db', TWO);
+      assert.equal(await refusedOnSmall(rig), 'large');
+    });
+
+    it('and counts the replicas that are on their way', async () => {
+      const rig = new GateRig(NODES);
+      const sentTo = [];
+      for (const pod of ['one', 'two', 'three']) {
+        rig.addPod(pod, TWO, apart);
+        sentTo.push(await refusedOnSmall(rig, pod));
+      }
+      assert.deepEqual(sentTo, ['huge', 'large', 'medium']);
+    });
+
+    it('and thinks again if the scheduler has given the node to a replica meanwhile', async () => {
+      const rig = new GateRig(NODES);
+      for (const pod of ['one', 'two']) rig.addPod(pod, TWO, apart);
+      assert.equal(await refusedOnSmall(rig, 'one'), 'huge');
+      assert.equal(await rig.schedule('two', 'huge'), 'admitted');
+      assert.match(await rig.schedule('one', 'huge'), /suits the pod's affinities better. Node large/);
+      assert.equal(await rig.schedule('one', 'large'), 'admitted');
+    });
+  });
+
   it('is made at the next refusal if its write has failed', async () => {
     const rig = new GateRig({ small: '10Gi', large: '20Gi' });
     rig.addPod('db', TWO);

@@ -1,13 +1,17 @@
 // The gate's decisions in virtual time, with no server. A test puts objects into a cluster, and the gate sees them
 // through its own projections, each resource with a delay of its own.
 import { scoped } from '../../src/basics/clock.ts';
+import { Emitter } from '../../src/basics/emitter.ts';
 import { createLog } from '../../src/basics/log.ts';
-import { answerSelection } from '../../src/gate/admission.ts';
 import { KnownCluster } from '../../src/gate/cluster/cluster.ts';
-import { Holds } from '../../src/gate/holds/holds.ts';
-import { recoverPromises } from '../../src/gate/holds/recover.ts';
-import { Nominations } from '../../src/gate/nominations.ts';
+import { Watches } from '../../src/gate/cluster/watches.ts';
+import { createContext } from '../../src/gate/context.ts';
+import { rejectedNodes } from '../../src/gate/extender/filter.ts';
+import { parseCall } from '../../src/gate/extender/requests.ts';
+import { GateMetrics } from '../../src/gate/metrics.ts';
+import { answerSelection } from '../../src/gate/webhook/admission.ts';
 import { parseReview } from '../../src/gate/webhook/review.ts';
+import { parseAllocations } from '../../src/storage/gate-marks.ts';
 import { ApiError } from '../../src/kube/client/errors.ts';
 import { reviewOf } from '../support/gate.js';
 import * as build from '../support/objects.js';
@@ -24,10 +28,19 @@ export class GateRig {
   #watches = new Map();
   #version = 0;
   #stop;
+  /** The Events that the gate has recorded. */
+  events = [];
 
   /** `nodes` gives each node the number that the StorageClass `fast` has on it. */
-  constructor(nodes = {}, { driverLagMs = 0, watchDelaysMs = {}, mode = 'enforce' } = {}) {
-    Object.assign(this, { driverLagMs, watchDelaysMs, mode });
+  constructor(nodes = {}, { watchDelaysMs = {}, ...policy } = {}) {
+    this.watchDelaysMs = watchDelaysMs;
+    this.policy = {
+      mode: 'enforce',
+      driverLagMs: 0,
+      maxWaitingPods: 50,
+      skippedSchedulers: ['yunikorn'],
+      ...policy,
+    };
     this.put('csidrivers', { metadata: { name: DRIVER }, spec: { storageCapacity: true } });
     this.addClass('fast');
     for (const [node, capacity] of Object.entries(nodes)) {
@@ -39,49 +52,76 @@ export class GateRig {
 
   /** Starts a new gate, which knows only what the cluster holds. */
   restart() {
+    const lessons = parseAllocations(this.gate?.holds.allocations.format());
     this.#stop?.abort();
     const { signal } = (this.#stop = new AbortController());
     const clock = scoped(this.clock, signal);
-    const cluster = new KnownCluster();
-    cluster.watch({ start: (spec, store) => this.#watch(spec, store, clock) });
-    const holds = new Holds(cluster, {
-      clock,
-      wallTime: () => EPOCH + clock.now(),
-      driverLagMs: this.driverLagMs,
-    });
-    recoverPromises(holds, cluster, EPOCH + clock.now());
     const log = createLog('text', 0, () => {});
-    const api = { write: async (verb, target, patch) => this.#patchPod(target, patch) };
-    const leadership = { signal, guard() {} };
-    const nominations = new Nominations(cluster.pods, { api, clock, log, leadership, nominated() {} });
-    this.gate = {
+    const cluster = new KnownCluster();
+    const watches = new Watches(
       cluster,
-      holds,
-      nominations,
-      mode: this.mode,
-      clock,
-      log,
-      isDeciding: () => !signal.aborted,
+      { start: (spec, store) => this.#watch(spec, store, clock) },
+      { clock, log },
+    );
+    const api = {
+      write: async (verb, target, body) =>
+        verb === 'create' ? this.events.push(body) : this.#patchPod(target, body),
+      page: async () => ({ items: this.list('pods') }),
     };
+    this.gate = createContext({
+      ...{ policy: this.policy, cluster, watches, metrics: new GateMetrics(), api, clock, log, signal },
+      wallTime: () => EPOCH + clock.now(),
+      leadership: () => ({ signal, guard() {} }),
+    });
+    this.gate.holds.allocations.adopt(lessons);
+    this.gate.offers.recover();
   }
 
-  #watch({ resource, project, keyOf = ({ name }) => name }, store, clock) {
-    const listed = this.list(resource.plural).map((object) => [keyOf(object.metadata), project(object)]);
+  #watch({ resource: { plural }, project, fields, keyOf = ({ name }) => name }, store, clock) {
+    const itemOf = (object) => (!object || (fields && object.spec.nodeName) ? undefined : project(object));
+    const listed = this.list(plural).map((object) => [keyOf(object.metadata), itemOf(object)]);
     store.apply({ type: 'listed', items: new Map(listed.filter(([, item]) => item !== undefined)) });
-    const delayMs = this.watchDelaysMs[resource.plural];
-    this.#watches.set(resource.plural, ({ metadata }, after) => {
-      const report = () =>
-        store.apply({ type: 'changed', key: keyOf(metadata), item: after && project(after) });
-      if (delayMs) clock.after(delayMs, report);
-      else report();
-    });
+    const versions = new Map();
+    const report = ({ metadata }, after, version) => {
+      const key = keyOf(metadata);
+      if (version <= versions.get(key)) return;
+      versions.set(key, version);
+      store.apply({ type: 'changed', key, item: itemOf(after) });
+    };
+    const watcher = {
+      failed: new Emitter(),
+      recovered: new Emitter(),
+      changed: (object, after) => {
+        const [delayMs, version] = [this.watchDelaysMs[plural], this.#version];
+        if (delayMs) clock.after(delayMs, () => report(object, after, version));
+        else report(object, after, version);
+      },
+      readAhead: async ({ name }) => {
+        if (this.readFailure) throw this.readFailure;
+        for (const object of this.list(plural))
+          if ((name ?? object.metadata.name) === object.metadata.name)
+            report(object, object, Number(object.metadata.resourceVersion));
+      },
+    };
+    this.#watches.set(plural, watcher);
+    return watcher;
+  }
+
+  watcherOf(resource) {
+    return this.#watches.get(resource);
   }
 
   #patchPod({ name }, { metadata, status }) {
     if (this.patchFailure) throw this.patchFailure;
     const pod = this.get('pods', name);
     if (pod?.metadata.resourceVersion !== metadata.resourceVersion) throw new ApiError('conflict', 409);
-    this.put('pods', { ...pod, status: { ...pod.status, ...status } });
+    const annotations = { ...pod.metadata.annotations, ...metadata.annotations };
+    const nominatedNodeName = status.nominatedNodeName ?? pod.status?.nominatedNodeName;
+    this.put('pods', {
+      ...pod,
+      metadata: { ...pod.metadata, annotations },
+      status: { ...pod.status, nominatedNodeName },
+    });
   }
 
   list(resource) {
@@ -102,13 +142,14 @@ export class GateRig {
     const metadata = { namespace: 'app', ...given.metadata, uid, creationTimestamp, resourceVersion };
     const object = { ...given, metadata };
     this.#objects.set(resource, (this.#objects.get(resource) ?? new Map()).set(name, object));
-    this.#watches.get(resource)?.(object, object);
+    this.#watches.get(resource)?.changed(object, object);
     return object;
   }
 
   remove(resource, name) {
     const object = this.get(resource, name);
-    if (this.#objects.get(resource)?.delete(name)) this.#watches.get(resource)?.(object, undefined);
+    this.#version++;
+    if (this.#objects.get(resource)?.delete(name)) this.#watches.get(resource)?.changed(object, undefined);
   }
 
   addClass(name, { annotations, provisioner = DRIVER, ...fields } = {}) {
@@ -149,17 +190,28 @@ export class GateRig {
   }
 
   /** Each of `volumes` is a size, or a size and a StorageClass. The PVCs are named `pod-0`, `pod-1` and so on. */
-  addPod(name, volumes, { claims = [], ...spec } = {}) {
+  addPod(name, volumes, { claims = [], labels, ...spec } = {}) {
     const own = volumes.map(
       (volume, index) => this.addClaim(`${name}-${index}`, ...[volume].flat()).metadata.name,
     );
-    this.put('pods', build.pod(name, { claims: [...own, ...claims], ...spec }));
+    this.put('pods', {
+      ...build.pod(name, { claims: [...own, ...claims], ...spec }),
+      metadata: { name, labels },
+    });
   }
 
   /** Asks the gate, as the API server does before it stores the update. */
   ask(claimName, node, fields) {
     const { selection } = parseReview(JSON.stringify(reviewOf(this.claim(claimName), node, fields)));
     return answerSelection(selection, this.gate);
+  }
+
+  /** Asks the extender, as the scheduler does. Returns its reply. */
+  async extend(verb, podName, nodes) {
+    const victims = Object.fromEntries(nodes.map((node) => [node, { Pods: [{ UID: `victim-on-${node}` }] }]));
+    const part = verb === 'filter' ? { NodeNames: nodes } : { NodeNameToMetaVictims: victims };
+    const call = parseCall(verb, JSON.stringify({ Pod: this.get('pods', podName), ...part }));
+    return JSON.parse(call.formatReply(await rejectedNodes(call, this.gate)));
   }
 
   /** Stores the update. Without a node, it takes the annotation off, as a provisioner does when it gives up. */
@@ -184,10 +236,15 @@ export class GateRig {
     return 'admitted';
   }
 
-  recordRefusal(podName, message) {
-    const conditions = [{ type: 'PodScheduled', status: 'False', reason: 'SchedulerError', message }];
-    this.put('pods', { ...this.get('pods', podName), status: { conditions } });
+  recordRefusal(podName, message, reason = 'SchedulerError', nominatedNodeName = undefined) {
+    const conditions = [{ type: 'PodScheduled', status: 'False', reason, message }];
+    this.put('pods', { ...this.get('pods', podName), status: { conditions, nominatedNodeName } });
     return message;
+  }
+
+  /** With a node, the scheduler has preempted pods there. */
+  recordUnschedulable(podName, message = '0/1 nodes are available', node = undefined) {
+    this.recordRefusal(podName, message, 'Unschedulable', node);
   }
 
   async nominationOf(podName) {
@@ -208,18 +265,25 @@ export class GateRig {
     this.put(CLAIMS, { metadata, spec: { ...spec, volumeName } });
   }
 
-  /** The most whole gibibytes that the gate would admit on the node now. */
+  /** Deletes the PVC and marks its PV as Released. The provisioner deletes the PV once the driver is done. */
+  release(claimName) {
+    const volume = this.get('persistentvolumes', `pv-${claimName}`);
+    this.remove(CLAIMS, claimName);
+    const spec = { ...volume.spec, persistentVolumeReclaimPolicy: 'Delete' };
+    this.put('persistentvolumes', { ...volume, spec, status: { phase: 'Released' } });
+  }
+
+  /** The published number less the holds, in gibibytes. */
   async roomOn(node, className = 'fast') {
-    for (let size = 1; ; size++) {
-      this.addPod('probe', [[`${size}Gi`, className]]);
-      const { outcome } = await this.ask('probe-0', node, { dryRun: true });
-      this.remove('pods', 'probe');
-      this.remove(CLAIMS, 'probe-0');
-      if (outcome !== 'admitted' || size > 1000) return size - 1;
-    }
+    await this.clock.advance(0);
+    const { cluster, holds } = this.gate;
+    const rooms = cluster
+      .capacitiesFor(className, cluster.nodes.get(node))
+      .map((object) => Number(object.capacity - holds.table.heldIn(object, () => false)) / 2 ** 30);
+    return Math.max(0, ...rooms);
   }
 
   get holds() {
-    return this.gate.holds.all();
+    return this.gate.holds.table.takingRoom();
   }
 }

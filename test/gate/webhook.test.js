@@ -1,7 +1,9 @@
 // The gate as a process, on the simulated API server. The tests call the webhook themselves.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
-import { GATE, gateManifests, isReady, reviewOf, webhookClient } from '../support/gate.js';
+import { connect } from 'node:tls';
+import { decisionsOf, GATE, gateManifests, isReady, reviewOf, webhookClient } from '../support/gate.js';
 import { freePort } from '../support/net.js';
 import { addPodWithClaims } from '../support/placement.js';
 import { scenario } from '../support/scenario.js';
@@ -70,34 +72,134 @@ describe("the gate's webhook", () => {
     },
   );
 
+  scenario('has two Ready copies, of which one decides, and hands over without a gap', async (world) => {
+    await setUp(world);
+    await addPodWithClaims(world, 'other', ['6Gi']);
+    const first = await startGate(world);
+    await isReady(first);
+    const second = await startGate(world);
+    await isReady(second);
+    const clients = await Promise.all([first, second].map(({ port }) => webhookClient(world, port)));
+    // Only one table of holds can know that the first answer has taken the room.
+    await eventually(async () => {
+      assert.equal(await isAllowed(world, clients[0], 'small-0'), true);
+      assert.equal(await isAllowed(world, clients[1], 'other-0'), false);
+    });
+    assert.deepEqual(
+      [await decisionsOf(second, 'refused'), (await second.metrics()).csi_capacity_gate_ready],
+      [0, 0],
+    );
+
+    first.child.kill('SIGTERM');
+    await first.logged(/another copy decides/);
+    assert.equal((await first.fetch('/readyz')).status, 503);
+    await second.logged(/became the leader/);
+    for (const client of clients) assert.equal(await isAllowed(world, client, 'big-0'), false);
+    assert.equal(await decisionsOf(second, 'refused'), 2);
+    await first.stop('SIGKILL');
+  });
+
+  scenario('judges by itself while the holder of the Lease is dead', async (world) => {
+    await setUp(world);
+    const first = await startGate(world);
+    await isReady(first);
+    const second = await startGate(world);
+    await isReady(second);
+    await first.stop('SIGKILL');
+    assert.equal(await isAllowed(world, await webhookClient(world, second.port), 'big-0'), false);
+    await second.logged(/cannot reach the holder of the Lease/);
+  });
+
   scenario(
-    'lets only the holder of the Lease decide, and admits everything while a watch is down',
+    'becomes Ready beside a leader of an earlier release, and leaves caBundle to it',
     async (world) => {
       await setUp(world);
-      const first = await startGate(world);
-      await isReady(first);
-      const second = await startGate(world);
-      await second.logged(/standing by/);
-      assert.match(await (await second.fetch('/readyz')).text(), /does not hold the Lease/);
-      assert.equal(await isAllowed(world, await webhookClient(world, first.port), 'big-0'), false);
-      // The API server would not even trust the standby.
-      const trusting = await webhookClient(world, second.port);
-      trusting.agent.options.rejectUnauthorized = false;
-      assert.equal(await isAllowed(world, trusting, 'big-0'), true);
-
-      assert.equal(await first.stop(), 0);
-      await isReady(second);
-      const client = await webhookClient(world, second.port);
-      assert.equal(await isAllowed(world, client, 'big-0'), false);
-      assert.equal(await client.request('GET', '/readyz'), 'ok');
-
-      world.front.down();
-      await eventually(() => isAllowed(world, client, 'big-0'));
-      await assert.rejects(client.request('GET', '/readyz'), { status: 503 });
-      world.front.up();
-      await eventually(async () => !(await isAllowed(world, client, 'big-0')));
+      const spec = { holderIdentity: 'old_1', leaseDurationSeconds: 600 };
+      const lease = await world.client.create('Lease', { metadata: { name: GATE }, spec });
+      const gate = await startGate(world);
+      await gate.logged(/now trusts this copy/);
+      const { webhooks } = await world.client.get('ValidatingWebhookConfiguration', GATE);
+      webhooks[0].clientConfig = { url: 'https://localhost/validate', caBundle: btoa('the old authority') };
+      await world.client.patch('ValidatingWebhookConfiguration', GATE, { webhooks });
+      await gate.logged(/made a serving certificate.*localhost/);
+      await isReady(gate);
+      assert.equal(gate.lines(/now trusts this copy/).length, 1);
+      await world.client.patch('Lease', lease.metadata.name, { spec: { holderIdentity: '' } });
+      await gate.logged(/now trusts this copy/, 2);
     },
   );
+
+  scenario('goes on judging while its watches are down', async (world) => {
+    await setUp(world);
+    const gate = await startGate(world);
+    await isReady(gate);
+    const client = await webhookClient(world, gate.port);
+    world.front.down();
+    await gate.logged(/will watch again.*pods/);
+    assert.equal(await isAllowed(world, client, 'big-0'), false);
+    assert.equal(await client.request('GET', '/readyz'), 'ok');
+    world.front.up();
+  });
+
+  scenario('reads a pod and its PVCs directly if the watches do not bring them', async (world) => {
+    await setUp(world);
+    world.front.refuse(({ url }) => /\/(pods|persistentvolumeclaims)\?watch=true/.test(url), 500);
+    const gate = await startGate(world);
+    await isReady(gate);
+    await addPodWithClaims(world, 'late', ['6Gi', '6Gi']);
+    assert.equal(await isAllowed(world, await webhookClient(world, gate.port), 'late-0'), false);
+  });
+
+  scenario(
+    'keeps a connection that is not used yet, but ends a request that does not finish',
+    async (world) => {
+      await setUp(world);
+      const gate = await startGate(world);
+      await isReady(gate);
+      const open = async () => {
+        const socket = connect({ host: '127.0.0.1', port: gate.port, rejectUnauthorized: false });
+        await once(socket, 'secureConnect');
+        return socket;
+      };
+      const [spare, slow] = [await open(), await open()];
+      slow.write('POST /validate HTTP/1.1\r\n');
+      assert.match(await text(slow), /^HTTP\/1.1 408/);
+      spare.write('GET /readyz HTTP/1.1\r\nhost: gate\r\nconnection: close\r\n\r\n');
+      assert.match(await text(spare), /^HTTP\/1.1 200/);
+    },
+  );
+
+  scenario('answers the scheduler, and notes that it was called', async (world) => {
+    await setUp(world);
+    const gate = await startGate(world);
+    await isReady(gate);
+    const client = await webhookClient(world, gate.port);
+    const [Pod, NodeNames] = [await world.client.get('Pod', 'big'), [world.name('a'), 'unknown']];
+    Pod.spec.containers[0].env = [{ name: 'PASSWORD', value: 'swordfish' }];
+    const reply = await client.request('POST', '/filter', { Pod, NodeNames });
+    assert.deepEqual(reply.NodeNames, ['unknown']);
+    assert.match(reply.FailedAndUnresolvableNodes[world.name('a')], /need 12Gi together/);
+    const plain = { metadata: { name: 'plain' }, spec: { containers: [] } };
+    assert.deepEqual(
+      (await client.request('POST', '/filter', { Pod: plain, NodeNames })).NodeNames,
+      NodeNames,
+    );
+
+    for (const [path, body, status] of [
+      ['/filter', { NodeNames }, 400],
+      ['/filter', { Pod, Nodes: { items: [] } }, 400],
+      ['/filter', { Pod, NodeNames: [7] }, 400],
+      ['/filter', { Pod: { ...Pod, spec: { volumes: 'swordfish' } }, NodeNames }, 400],
+      ['/preempt', { Pod, NodeNameToMetaVictims: [] }, 400],
+      ['/preempt', { Pod, padding: 'x'.repeat(5 * 2 ** 20) }, 413],
+    ])
+      await assert.rejects(client.request('POST', path, body), { status });
+    assert.doesNotMatch(gate.stderr, /swordfish/);
+    await eventually(async () => {
+      const { metadata } = await world.client.get('ValidatingWebhookConfiguration', GATE);
+      return Date.parse(metadata.annotations['csi-capacity/gate-extender-called-at']) > 0;
+    });
+  });
 
   scenario('writes its caBundle again after the write has failed', async (world) => {
     await setUp(world);

@@ -1,14 +1,13 @@
-// Everything that the gate knows of the cluster. It all comes from watches, so a decision makes no request.
+// Everything that the gate knows of the cluster.
 import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
-import { classNameOf } from '../../storage/claim.ts';
-import type { Informers } from '../../kube/informer/informers.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
 import type { Term } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { isJudgedByGate } from '../../storage/storage-class.ts';
 import { CapacityIndex } from './capacity-index.ts';
 import { LabelIndex } from '../../kube/label-index.ts';
-import * as known from './objects.ts';
+import type * as known from './objects.ts';
 
 export class KnownCluster {
   readonly nodes = new Store<known.KnownNode>();
@@ -46,19 +45,9 @@ export class KnownCluster {
       if (before && !after) this.podGone.emit(before);
     });
     this.volumes.changed.on(({ key: name, before, after }) => {
-      if (before?.available) this.availableVolumeNamesByClass.delete(classNameOf(before.available), name);
-      if (after?.available) this.availableVolumeNamesByClass.add(classNameOf(after.available), name);
+      if (before?.available) this.availableVolumeNamesByClass.delete(before.className, name);
+      if (after?.available) this.availableVolumeNamesByClass.add(after.className, name);
     });
-  }
-
-  watch(informers: Pick<Informers, 'start'>): void {
-    informers.start(known.NODES, this.nodes);
-    informers.start(known.CLASSES, this.classes);
-    informers.start(known.TRACKING_DRIVERS, this.trackingDrivers);
-    informers.start(known.CAPACITIES, this.capacities);
-    informers.start(known.CLAIMS, this.claims);
-    informers.start(known.VOLUMES, this.volumes);
-    informers.start(known.WAITING_PODS, this.pods);
   }
 
   /** Whether the scheduler looks at the capacity of this StorageClass. */
@@ -69,7 +58,12 @@ export class KnownCluster {
 
   isJudged(className: string): boolean {
     const storageClass = this.classes.get(className);
-    return this.isTracked(className) && storageClass?.waitsForConsumer === true && !storageClass.hasOptedOut;
+    return storageClass !== undefined && isJudgedByGate(storageClass, this.isTracked(className));
+  }
+
+  /** Whether the volumes of this StorageClass take room that the gate must know of, even if it does not judge them. */
+  isCounted(className: string): boolean {
+    return this.isTracked(className) || this.isJudged(className);
   }
 
   /** Whether the PVC has neither a PV nor a node, and is of a StorageClass that the gate judges. */
@@ -105,7 +99,7 @@ export class KnownCluster {
     return [...this.podUidsByClaim.get(claimKey)].flatMap((uid) => this.pods.get(uid) ?? []);
   }
 
-  claimsOf(pods: readonly known.WaitingPod[]): known.KnownClaim[] {
+  claimsOf(pods: readonly Pick<known.WaitingPod, 'claimKeys'>[]): known.KnownClaim[] {
     const keys = new Set(pods.flatMap(({ claimKeys }) => claimKeys));
     return [...keys].flatMap((key) => this.claims.get(key) ?? []);
   }

@@ -1,82 +1,76 @@
 // What the gate keeps of each kind of object. A cluster can have 50,000 bound PVCs, so it keeps little of those.
-import { settingsOf } from '../../storage/annotations.ts';
-import { poolOf, waitsForConsumer } from '../../storage/storage-class.ts';
-import { DEDUCTED, parseDeductions } from '../../storage/deductions.ts';
-import {
-  claimKey,
-  classNameOf,
-  populatedClaimUid,
-  requestedBytes,
-  SELECTED_NODE,
-} from '../../storage/claim.ts';
-import { claimKeysOf } from '../../storage/pod-claims.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import { bytesOf, parseMilliQuantity } from '../../kube/quantity.ts';
 import * as kube from '../../kube/resources.ts';
-import { type Term, termOfSelector, termsOfTopologies } from '../../kube/selectors.ts';
-import { gateRefusalOf, isGateOff } from '../../storage/gate-marks.ts';
+import type { Labels, Term } from '../../kube/selectors.ts';
 import type { NodeInfo, PodConstraints } from '../../scheduling/nodes.ts';
-import type { PublishedAmounts } from '../../storage/capacity.ts';
-import { reachOf, zoneLabelsOf } from '../../scheduling/volumes.ts';
+import { type Preferences, preferencesOf } from '../../scheduling/preferences.ts';
+import { reachOf, type ZoneLabel, zoneLabelsOf } from '../../scheduling/volumes.ts';
+import { type Capacity, capacityOf } from '../../storage/capacity.ts';
+import { type Claim, claimKey, claimOf } from '../../storage/claim.ts';
+import { gateRefusalOf } from '../../storage/gate-marks.ts';
+import { claimKeysOf } from '../../storage/pod-claims.ts';
+import { poolOf, type StorageClass, storageClassOf } from '../../storage/storage-class.ts';
+import { type Volume, volumeOf } from '../../storage/volume.ts';
 
-export interface Compute {
+export interface CpuAndMemory {
   milliCpu: bigint;
   memory: bigint;
 }
 
 export interface KnownNode extends NodeInfo {
-  allocatable: Compute;
+  allocatable: CpuAndMemory;
 }
 
-export interface KnownClass {
-  provisioner: string;
+export interface KnownClass extends StorageClass {
   pool: string;
-  waitsForConsumer: boolean;
-  hasOptedOut: boolean;
-  allowedTopologies: Term[];
 }
 
-/** A CSIStorageCapacity object. */
-export interface KnownCapacity extends PublishedAmounts {
-  uid: string;
-  className: string;
+export interface KnownCapacity extends Capacity {
   selector: Term;
-  /** The UIDs of the PVCs that the publisher has already subtracted. */
-  deducted: readonly string[];
 }
 
-export interface KnownClaim {
-  uid: string;
-  /** A volume populator's second PVC stands for the same volume as the first, so both have the first one's UID here. */
-  volumeId: string;
-  className: string;
-  bytes: bigint;
-  selectedNode: string | undefined;
-  volumeName: string | undefined;
+export interface KnownClaim extends Claim {
   /** The whole PVC, while it has no PV. */
   unbound: kube.ClaimObject | undefined;
 }
 
-export interface KnownVolume {
+export interface KnownVolume extends Volume {
   createdAtSeconds: number;
-  /** From `reachOf` and `zoneLabelsOf`. As JSON they take a fraction of the memory. */
+  /** It has never been bound. */
+  isPending: boolean;
+  /** What `placementOf` returns. As JSON it takes a fraction of the memory. */
   placement: string;
   /** The whole PV, while the scheduler could still give it to a PVC. */
   available: kube.VolumeObject | undefined;
 }
 
+/** A pod that has PVCs and no node. */
 export interface WaitingPod {
   namespace: string;
   name: string;
   uid: string;
   version: string;
+  labels: Labels;
+  createdAtSeconds: number;
+  schedulerName: string;
+  priority: number;
+  mayPreempt: boolean;
   claimKeys: string[];
   constraints: PodConstraints;
+  preferences: Preferences;
   /** Of its ordinary containers, so the scheduler counts at least this much. */
-  requests: Compute;
+  requests: CpuAndMemory;
   nominatedNode: string | undefined;
-  /** The scheduler has recorded that its last attempt failed after it had chosen a node. */
-  wasRefused: boolean;
+  /** How the scheduler's last attempt ended. */
+  failure: SchedulingFailure | undefined;
+}
+
+export interface SchedulingFailure {
+  /** The scheduler found no node, and waits for a change. Otherwise it failed on the node that it chose, and retries. */
+  isUnschedulable: boolean;
+  isByGate: boolean;
+  message: string;
 }
 
 export const NODES: WatchSpec<kube.NodeObject, KnownNode> = {
@@ -92,14 +86,8 @@ export const NODES: WatchSpec<kube.NodeObject, KnownNode> = {
 export const CLASSES: WatchSpec<kube.StorageClassObject, KnownClass> = {
   resource: kube.STORAGE_CLASSES,
   project(object) {
-    const { provisioner, metadata } = object;
-    return {
-      provisioner,
-      pool: poolOf({ name: metadata.name, provisioner, settings: settingsOf(metadata.annotations) }),
-      waitsForConsumer: waitsForConsumer(object),
-      hasOptedOut: isGateOff(metadata.annotations),
-      allowedTopologies: termsOfTopologies(object.allowedTopologies),
-    };
+    const storageClass = storageClassOf(object);
+    return { ...storageClass, pool: poolOf(storageClass) };
   },
 };
 
@@ -111,49 +99,40 @@ export const TRACKING_DRIVERS: WatchSpec<kube.CsiDriverObject, true> = {
 export const CAPACITIES: WatchSpec<kube.StorageCapacityObject, KnownCapacity> = {
   resource: kube.STORAGE_CAPACITIES,
   keyOf: ({ uid }) => uid,
-  project({ metadata, storageClassName, nodeTopology, ...amounts }) {
-    // An object without a selector matches no node.
-    if (!nodeTopology) return undefined;
-    const selector = termOfSelector(nodeTopology);
-    const capacity = bytesOf(amounts.capacity);
-    const note = metadata.annotations?.[DEDUCTED];
-    return {
-      uid: metadata.uid,
-      className: storageClassName,
-      selector,
-      capacity,
-      maximumVolumeSize: bytesOf(amounts.maximumVolumeSize),
-      deducted: (note === undefined ? undefined : parseDeductions(note, capacity)?.claims) ?? [],
-    };
+  project(object) {
+    const capacity = capacityOf(object);
+    const { selector } = capacity;
+    return selector && Object.assign(capacity, { selector });
   },
 };
 
 export const CLAIMS: WatchSpec<kube.ClaimObject, KnownClaim> = {
   resource: kube.CLAIMS,
   keyOf: claimKey,
-  project(claim) {
-    const { uid, annotations } = claim.metadata;
-    const volumeName = claim.spec?.volumeName;
-    return {
-      uid,
-      volumeId: populatedClaimUid(claim) ?? uid,
-      className: classNameOf(claim),
-      bytes: requestedBytes(claim),
-      selectedNode: annotations?.[SELECTED_NODE],
-      volumeName,
-      unbound: volumeName ? undefined : claim,
-    };
-  },
+  project: (claim) => Object.assign(claimOf(claim), { unbound: claim.spec?.volumeName ? undefined : claim }),
 };
 
 export const VOLUMES: WatchSpec<kube.VolumeObject, KnownVolume> = {
   resource: kube.VOLUMES,
-  project: (volume) => ({
-    createdAtSeconds: kube.creationSeconds(volume.metadata),
-    placement: JSON.stringify([reachOf(volume), zoneLabelsOf(volume)]),
-    available: volume.status?.phase === 'Available' ? volume : undefined,
-  }),
+  project(object) {
+    const { className, bytes, use } = volumeOf(object);
+    return {
+      className,
+      bytes,
+      use,
+      createdAtSeconds: kube.creationSeconds(object.metadata),
+      isPending: object.status?.phase === 'Pending',
+      placement: JSON.stringify([reachOf(object), zoneLabelsOf(object)]),
+      available: use === 'available' ? object : undefined,
+    };
+  },
 };
+
+/** A node can use the PV if it matches one of the terms, and is in the zones. */
+export function placementOf({ placement }: KnownVolume): [Term[], ZoneLabel[]] {
+  // The projection above wrote it.
+  return JSON.parse(placement) as [Term[], ZoneLabel[]];
+}
 
 export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
   resource: kube.PODS,
@@ -170,18 +149,29 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
       name: metadata.name,
       uid: metadata.uid,
       version: metadata.resourceVersion,
+      labels: metadata.labels ?? {},
+      createdAtSeconds: kube.creationSeconds(metadata),
+      schedulerName: spec?.schedulerName ?? 'default-scheduler',
+      priority: spec?.priority ?? 0,
+      mayPreempt: spec?.preemptionPolicy !== 'Never',
       claimKeys,
       constraints: { nodeSelector, affinity, tolerations },
+      preferences: preferencesOf(pod),
       requests: computeOf(spec?.containers.map(({ resources }) => resources?.requests) ?? []),
       nominatedNode: status?.nominatedNodeName,
-      wasRefused:
-        gateRefusalOf(pod) !== undefined ||
-        (status?.conditions ?? []).some(({ reason }) => reason === 'SchedulerError'),
+      failure: failureOf(pod),
     };
   },
 };
 
-function computeOf(amounts: readonly (Record<string, string> | undefined)[]): Compute {
+function failureOf(pod: kube.PodObject): SchedulingFailure | undefined {
+  const condition = pod.status?.conditions?.find(({ type }) => type === 'PodScheduled');
+  if (condition?.status !== 'False') return undefined;
+  const { reason, message = '' } = condition;
+  return { isUnschedulable: reason === 'Unschedulable', isByGate: gateRefusalOf(pod) !== undefined, message };
+}
+
+function computeOf(amounts: readonly (Record<string, string> | undefined)[]): CpuAndMemory {
   const total = { milliCpu: 0n, memory: 0n };
   for (const { cpu = '0', memory = '0' } of amounts.filter((each) => each !== undefined)) {
     total.milliCpu += parseMilliQuantity(cpu) ?? 0n;

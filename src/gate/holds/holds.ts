@@ -1,13 +1,16 @@
-// The life of each hold, from the gate's promise to the moment when the published numbers include the volume.
-// Nothing is stored: a gate that starts finds its holds again in the cluster's PVCs and pods.
+// When each hold begins and ends. Nothing is stored: a gate that starts finds its holds again in the PVCs and pods.
+//
+//   promised ─► the PVC names the node ─► the volume exists ─► the numbers show it
 import type { Clock } from '../../basics/clock.ts';
 import type { Change } from '../../kube/informer/store.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { needsRoom } from '../../storage/arrival.ts';
+import { claimKey } from '../../storage/claim.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import type { KnownCapacity, KnownClaim, WaitingPod } from '../cluster/objects.ts';
-import { heldBytes, type Hold, isPromise, markIncluded, recordFall, type Stage } from './hold.ts';
-import { WaitTimes } from './wait-times.ts';
-import { HoldTable } from './table.ts';
+import { type KnownClaim, type KnownVolume, placementOf, type WaitingPod } from '../cluster/objects.ts';
+import { Allocations } from './allocations.ts';
+import { isCreation } from './ledger.ts';
+import { type Hold, HoldTable } from './table.ts';
 
 export interface HoldOptions {
   clock: Clock;
@@ -15,232 +18,245 @@ export interface HoldOptions {
   wallTime(): number;
   /** How old a published number may be. */
   driverLagMs: number;
+  /** Reads a PVC directly, in case the watch is behind. */
+  readClaim(key: string): Promise<unknown>;
 }
 
-const PROMISE_MS = {
+const MS = {
   // The scheduler tries a refused pod again after at most 10 s.
   nominated: 15_000,
   // The API server stores an admitted update within milliseconds, or never.
   admitted: 5000,
+  // In a burst, the scheduler's rate limit can put many seconds between the updates of one pod's PVCs.
+  nextClaim: 60_000,
+  // After this, the driver has probably failed.
+  driver: 300_000,
+  // A number that has not fallen by then is probably that of a thin pool.
+  firstFall: 10_000,
+  // This is longer than the publishers' default poll, and than the minute by which several drivers lag.
+  fall: 75_000,
+  review: 5000,
+  // The room of a retained PV is free only if someone has also deleted the volume behind it.
+  retained: 10_000,
 };
-// In a burst, the scheduler's rate limit can put many seconds between the updates of one pod's PVCs.
-export const NEXT_CLAIM_MS = 60_000;
-const PROVISIONING_MS = 300_000;
-// The space of a deleted PV can take as long as a poll to show in a number.
-const DELETION_MS = 60_000;
 
 export class Holds {
-  private readonly table: HoldTable;
-  private readonly waitTimes: WaitTimes;
-  private readonly startedAt: number;
-  private volumeGoneAt = -Infinity;
+  readonly allocations: Allocations;
+  readonly table: HoldTable;
 
   /** The cluster must have been listed. */
   constructor(
     private readonly cluster: KnownCluster,
     private readonly options: HoldOptions,
   ) {
-    this.table = new HoldTable(options.clock);
-    this.waitTimes = new WaitTimes(options.driverLagMs);
-    this.startedAt = options.clock.now();
+    this.allocations = new Allocations(cluster.classes, options.clock);
+    this.table = new HoldTable(cluster, this.allocations, options);
 
     // A volume populator's second PVC is bound long before the first, and then it speaks for both.
-    for (const [, claim] of cluster.claims.entries()) if (claim.unbound) this.select(claim);
-    for (const [, claim] of cluster.claims.entries()) if (!claim.unbound) this.adoptBound(claim);
+    const claims = [...cluster.claims.entries()].filter(([, { selectedNode }]) => selectedNode);
+    for (const [key, claim] of claims) if (claim.unbound) this.adopt(key, claim);
+    for (const [key, claim] of claims) if (!claim.unbound) this.adopt(key, claim);
 
     cluster.claims.changed.on((change) => this.onClaim(change));
-    cluster.capacityChanged.on((change) => this.onCapacity(change));
+    cluster.volumes.changed.on((change) => this.onVolume(change));
     cluster.podGone.on((pod) => this.onPodGone(pod));
-    cluster.volumes.changed.on(({ key, after }) => after ?? this.onVolumeGone(key));
-    cluster.classes.changed.on(({ key, after }) => after ?? this.waitTimes.forget(key));
   }
 
-  all(): readonly Hold[] {
-    return this.table.all();
-  }
-
-  /** The bytes that the object's number does not include yet, leaving out the holds of the given PVCs. */
-  heldIn(object: KnownCapacity, except: readonly KnownClaim[]): bigint {
-    const others = this.against(object).filter(
-      (hold) => !except.some((own) => own.volumeId === hold.volumeId),
-    );
-    return others.length === 0 ? 0n : heldBytes(object, others);
+  /** The node that the gate has promised to one of these PVCs. */
+  promisedNodeOf(claims: readonly KnownClaim[]): NodeInfo | undefined {
+    return claims.map(({ volumeId }) => this.table.get(volumeId)).find((hold) => hold?.promise)?.node;
   }
 
   isAdmitted({ volumeId }: KnownClaim, node: NodeInfo): boolean {
     const hold = this.table.get(volumeId);
-    return hold?.stage === 'admitted' && hold.node.name === node.name;
+    return hold?.promise?.isAdmitted === true && hold.node.name === node.name;
   }
 
-  promise(claims: readonly KnownClaim[], node: NodeInfo, stage: keyof typeof PROMISE_MS): void {
+  /** The gate is sending a pod to the node. A pod of a higher priority may still take the room. */
+  nominate(claims: readonly KnownClaim[], node: NodeInfo, priority: number): void {
+    for (const claim of claims) this.promise(claim, node, { isAdmitted: false, priority }, MS.nominated);
+  }
+
+  /** The gate has admitted the update of the PVC `askedKey`, and will admit those of its pod's other PVCs. */
+  admit(claims: readonly KnownClaim[], node: NodeInfo, askedKey: string, isOverbooked = false): void {
     for (const claim of claims) {
-      const earlier = this.table.get(claim.volumeId);
-      if (earlier && !isPromise(earlier)) continue;
-      this.prolong(
-        earlier && this.isAdmitted(claim, node) ? earlier : this.begin(claim, node, stage),
-        PROMISE_MS[stage],
-      );
+      const hold = this.promise(claim, node, ADMITTED, MS.admitted, askedKey);
+      if (hold) hold.isOverbooked ||= isOverbooked;
     }
   }
 
   withdrawPromises(claims: readonly KnownClaim[]): void {
-    for (const { volumeId } of claims) {
-      const hold = this.table.get(volumeId);
-      if (hold && isPromise(hold)) this.table.delete(volumeId);
-    }
+    for (const { volumeId } of claims) if (this.table.get(volumeId)?.promise) this.table.end(volumeId);
   }
 
-  /** One PVC of these pods has got the node, so the updates of their other admitted PVCs are on their way. */
-  waitForOtherClaims(pods: readonly WaitingPod[], selectedNode: string | undefined): void {
-    for (const { volumeId } of this.cluster.claimsOf(pods)) {
-      const hold = this.table.get(volumeId);
-      if (hold?.stage === 'admitted' && hold.node.name === selectedNode) this.prolong(hold, NEXT_CLAIM_MS);
-    }
+  private promise(
+    claim: KnownClaim,
+    node: NodeInfo,
+    terms: typeof ADMITTED,
+    ms: number,
+    askedKey?: string,
+  ): Hold | undefined {
+    const earlier = this.table.get(claim.volumeId);
+    if ((earlier && !earlier.promise) || !needsRoom(claim)) return undefined;
+    const hold = earlier && this.isAdmitted(claim, node) ? earlier : this.begin(claim, node);
+    const now = this.options.clock.now();
+    hold.promise = { ...terms, until: Math.max(hold.promise?.until ?? 0, now + ms) };
+    this.table.setTimer(hold, hold.promise.until - now, () => void this.endPromise(hold, askedKey));
+    return hold;
   }
 
-  private onClaim({ key, before, after }: Change<KnownClaim>): void {
-    const isSameSelection = before?.uid === after?.uid && before?.selectedNode === after?.selectedNode;
-    if (before && before.uid !== after?.uid) this.withdrawPromises([before]);
-    if (before?.selectedNode !== undefined && !isSameSelection) this.release(before);
-    if (!after) return;
-    if (after.unbound) {
-      if (isSameSelection) return;
-      this.select(after);
-      this.waitForOtherClaims(this.cluster.podsUsing(key), after.selectedNode);
-    } else if (!isSameSelection) {
-      this.adoptBound(after);
-    } else if (before?.unbound) {
-      this.bind(after, 0);
-    }
+  // The update may have been stored after all. If so, the read carries the hold on.
+  private async endPromise(hold: Hold, askedKey: string | undefined): Promise<void> {
+    const { promise } = hold;
+    if (askedKey) await this.options.readClaim(askedKey);
+    if (this.table.get(hold.id)?.promise === promise) this.table.end(hold.id);
   }
 
-  private begin({ uid, volumeId, className, bytes }: KnownClaim, node: NodeInfo, stage: Stage): Hold {
-    const claimUids = new Set([uid]);
-    const hold: Hold = {
-      volumeId,
-      className,
-      bytes,
-      node,
-      stage,
-      claimUids,
-      falls: new Map(),
-      includedIn: new Set(),
-    };
+  private begin({ uid, volumeId: id, className, bytes }: KnownClaim, node: NodeInfo): Hold {
+    const beganAt = this.options.clock.now();
+    const hold = { id, className, node, bytes, claimUids: new Set([uid]), beganAt, doneAt: undefined };
     this.table.add(hold);
     return hold;
   }
 
-  private prolong(hold: Hold, ms: number): void {
-    const now = this.options.clock.now();
-    hold.promisedUntil = Math.max(hold.promisedUntil ?? 0, now + ms);
-    this.table.setTimer(hold, hold.promisedUntil - now);
+  private onClaim({ key, before, after }: Change<KnownClaim>): void {
+    const isSameClaim = before?.uid === after?.uid;
+    const isSameSelection = isSameClaim && before?.selectedNode === after?.selectedNode;
+    if (before && (!isSameClaim || (before.selectedNode && !isSameSelection))) this.release(before);
+    if (!after) return;
+    const hold = this.table.get(after.volumeId);
+    if (!after.selectedNode) {
+      // It has got an existing PV instead.
+      if (after.volumeName) this.withdrawPromises([after]);
+    } else if (isSameSelection) {
+      if (hold && before?.unbound && !after.unbound) this.finish(hold, 0);
+    } else if (after.unbound) {
+      this.select(after);
+      this.expectOtherClaims(key, after.selectedNode);
+    } else {
+      this.adopt(key, after);
+    }
   }
 
   /** This also counts the PVCs that the gate was never asked about. */
-  private select(claim: KnownClaim): void {
+  private select(claim: KnownClaim): Hold | undefined {
     const node = this.cluster.nodes.get(claim.selectedNode ?? '');
-    if (!node || !this.cluster.isTracked(claim.className)) return;
+    if (!node || claim.arrival === 'selector' || !this.cluster.isCounted(claim.className)) return undefined;
     const earlier = this.table.get(claim.volumeId);
-    const isContinued = earlier?.node.name === node.name && earlier.stage !== 'nominated';
-    const hold = isContinued ? earlier : this.begin(claim, node, 'selected');
+    const hold =
+      earlier?.node.name === node.name && earlier.bytes >= claim.bytes ? earlier : this.begin(claim, node);
     hold.claimUids.add(claim.uid);
-    if (claim.bytes > hold.bytes) hold.bytes = claim.bytes;
-    if (hold.boundAt !== undefined) return;
-    hold.stage = 'selected';
-    this.table.setTimer(hold, PROVISIONING_MS, () => (hold.stage = 'overdue'));
+    hold.promise = undefined;
+    if (hold.doneAt === undefined) this.table.setTimer(hold, MS.driver, () => this.table.end(hold.id));
+    return hold;
   }
 
-  /** For a PVC that is already bound when it is first seen. Only the age of its PV says whether to hold room. */
-  private adoptBound(claim: KnownClaim): void {
-    const ageMs = this.cluster.volumeAgeMs(claim, this.options.wallTime());
-    if (ageMs >= this.waitTimes.msFor(claim.className)) {
-      this.table.delete(claim.volumeId);
-      return;
+  /** One PVC of a pod has got the node, so the updates of its other PVCs are on their way. */
+  private expectOtherClaims(key: string, nodeName: string | undefined): void {
+    const node = this.cluster.nodes.get(nodeName ?? '');
+    const pods = this.cluster.podsUsing(key);
+    for (const claim of this.cluster.claimsOf(pods)) {
+      // With a PVC that pods share, only the gate's own promise tells which of them is being placed.
+      if (node && this.cluster.awaitsDecision(claim) && (pods.length === 1 || this.isAdmitted(claim, node)))
+        this.promise(claim, node, ADMITTED, MS.nextClaim, keyOf(claim));
     }
-    this.select(claim);
-    this.bind(claim, ageMs);
   }
 
-  private bind(claim: KnownClaim, ageMs: number): void {
-    const hold = this.table.get(claim.volumeId);
-    if (!hold || hold.boundAt !== undefined) return;
-    // It got an existing PV instead.
-    if (isPromise(hold)) {
-      this.table.delete(hold.volumeId);
-      return;
-    }
-    hold.stage = 'bound';
-    hold.volumeName = claim.volumeName;
-    hold.boundAt = this.options.clock.now() - ageMs;
-    this.waitForNumber(hold, hold.boundAt);
-    for (const object of this.cluster.capacitiesSharedWith(hold.className, hold.node)) this.settle(object);
+  /** For a PVC that has its node when it is first seen. If it is bound, only the age of its PV says whether to hold room. */
+  private adopt(key: string, claim: KnownClaim): void {
+    const ageMs = claim.unbound ? 0 : this.cluster.volumeAgeMs(claim, this.options.wallTime());
+    if (ageMs < MS.nextClaim) this.expectOtherClaims(key, claim.selectedNode);
+    const isKnown = this.table.get(claim.volumeId) !== undefined;
+    const hold = ageMs < this.firstWaitMs ? this.select(claim) : this.table.get(claim.volumeId);
+    if (!hold) return;
+    hold.isAdopted ||= !isKnown;
+    if (!claim.unbound) this.finish(hold, ageMs);
   }
 
-  // The gate may learn during the wait that this StorageClass deserves a longer one.
-  private waitForNumber(hold: Hold, since: number): void {
-    const leftMs = since + this.waitTimes.msFor(hold.className) - this.options.clock.now();
-    if (leftMs > 0) {
-      this.table.setTimer(hold, leftMs, () => this.waitForNumber(hold, since));
-      return;
-    }
-    // The fall may have come before the gate started, or have been cancelled out by a deleted volume.
-    if (since > this.startedAt && since > this.volumeGoneAt + DELETION_MS)
-      this.waitTimes.waitedInVain(hold.className, hold.bytes);
-    this.table.delete(hold.volumeId);
-  }
-
-  /** The PVC is gone, or has lost its node. */
+  /** The PVC is gone, or has lost its node. A volume that exists takes its room whatever becomes of the PVC. */
   private release({ uid, volumeId }: KnownClaim): void {
     const hold = this.table.get(volumeId);
-    if (!hold) return;
-    if (hold.volumeName !== undefined) {
-      // A volume that exists takes its room whatever becomes of the PVC.
-      if (!this.cluster.volumes.get(hold.volumeName)) this.free(hold);
-    } else if (hold.claimUids.delete(uid) && hold.claimUids.size === 0) {
-      this.table.delete(volumeId);
-    }
+    if (hold?.doneAt === undefined && hold?.claimUids.delete(uid) && hold.claimUids.size === 0)
+      this.table.end(volumeId);
   }
 
-  private onVolumeGone(name: string): void {
-    this.volumeGoneAt = this.options.clock.now();
-    for (const hold of this.table.all()) if (hold.volumeName === name) this.free(hold);
-  }
-
-  private free(hold: Hold): void {
-    hold.stage = 'freed';
-    this.table.setTimer(hold, this.options.driverLagMs);
-  }
-
-  // A pod also leaves the watch when it gets its node, but by then it has no promise left.
+  // A pod also leaves the watch when it gets its node. It then has no promise left, unless the watch of PVCs is behind.
   private onPodGone({ claimKeys }: WaitingPod): void {
-    const unused = claimKeys.filter((key) => this.cluster.podsUsing(key).length === 0);
-    this.withdrawPromises(unused.flatMap((key) => this.cluster.claims.get(key) ?? []));
-  }
-
-  private onCapacity({ before, after }: Change<KnownCapacity>): void {
-    if (!after) return;
-    // Soon after the start, a driver that lags may still show the fall of a volume that is gone and left no trace.
-    const isTelling = this.options.clock.now() >= this.startedAt + this.options.driverLagMs;
-    if (before && isTelling)
-      this.waitTimes.fellBy(after.className, recordFall(before, after, this.against(after)));
-    this.settle(after);
-  }
-
-  /** A hold ends when every number that should include its volume does. */
-  private settle(object: KnownCapacity): void {
-    const holds = this.against(object);
-    for (const { className } of markIncluded(object, holds)) this.waitTimes.fellForVolume(className);
-    for (const { volumeId, className, node, includedIn } of holds) {
-      const isIncludedIn = ({ uid }: KnownCapacity): boolean => includedIn.has(uid);
-      if (isIncludedIn(object) && this.cluster.capacitiesSharedWith(className, node).every(isIncludedIn))
-        this.table.delete(volumeId);
+    for (const key of claimKeys.filter((each) => this.cluster.podsUsing(each).length === 0)) {
+      const hold = this.table.get(this.cluster.claims.get(key)?.volumeId ?? '');
+      if (hold?.promise) void this.endPromise(hold, hold.promise.isAdmitted ? key : undefined);
     }
   }
 
-  private against({ className, selector }: KnownCapacity): Hold[] {
-    const pool = this.cluster.poolOf(className);
-    return this.table
-      .onNodesMatching(selector)
-      .filter((hold) => this.cluster.poolOf(hold.className) === pool);
+  private onVolume({ key: name, before, after }: Change<KnownVolume>): void {
+    if (!before) return;
+    // A PV that was never bound was made for a PVC that had gone, so its hold has been cancelled.
+    const begins = after ? after.use === 'deleting' && !before.isPending : true;
+    if (begins && before.use !== 'deleting') this.beginDeletion(name, before);
+    const hold = this.table.get(name);
+    if (!hold || after?.use === 'deleting') return;
+    if (after) this.table.end(name);
+    else if (before.use === 'retained') this.table.setTimer(hold, MS.retained, () => this.finish(hold, 0));
+    else this.finish(hold, 0);
   }
+
+  private beginDeletion(id: string, volume: KnownVolume): void {
+    const { className, bytes } = volume;
+    if (!this.cluster.isCounted(className)) return;
+    const [node] = placementOf(volume)[0].flatMap((term) => this.cluster.nodesMatching(term));
+    if (!node) return;
+    const beganAt = this.options.clock.now();
+    const hold = {
+      id,
+      className,
+      node,
+      bytes: -bytes,
+      claimUids: new Set<string>(),
+      beganAt,
+      doneAt: undefined,
+    };
+    this.table.add(hold);
+    this.table.setTimer(hold, MS.driver, () => this.table.end(id));
+  }
+
+  private get firstWaitMs(): number {
+    return Math.max(MS.firstFall, this.options.driverLagMs);
+  }
+
+  /** The driver has made or deleted the volume so long ago. */
+  private finish(hold: Hold, ageMs: number): void {
+    if (hold.doneAt !== undefined) return;
+    if (ageMs >= this.firstWaitMs) {
+      this.table.end(hold.id);
+      return;
+    }
+    const doneAt = (hold.doneAt = this.options.clock.now() - ageMs);
+    this.table.setTimer(hold, this.firstWaitMs - ageMs, () => this.review(hold, doneAt));
+    this.table.settle(hold);
+  }
+
+  /** Decides whether to go on waiting for the numbers, and learns from those that have stood still. */
+  private review(hold: Hold, doneAt: number): void {
+    const { allocations, table } = this;
+    const { className } = hold;
+    table.settle(hold);
+    if (table.get(hold.id) !== hold) return;
+    const ageMs = this.options.clock.now() - doneAt;
+    const isIgnored = isCreation(hold) && !hold.isAdopted && table.hasMovedNothing(hold);
+    const quietMs = allocations.msSinceFall(className);
+    if (isIgnored && (allocations.of(className) !== 'thick' || Math.min(ageMs, quietMs) >= MS.fall))
+      allocations.learn(className, 'thin');
+
+    // While other numbers keep falling, the publisher is working through a backlog. The hold of a thin pool takes no
+    // room, and stays only so that a late fall can prove the lesson wrong.
+    const limitMs = isIgnored && quietMs < MS.firstFall ? MS.driver : MS.fall;
+    if (ageMs >= limitMs || hold.isAdopted || !allocations.of(className)) table.end(hold.id);
+    else table.setTimer(hold, MS.review, () => this.review(hold, doneAt));
+  }
+}
+
+const ADMITTED = { isAdmitted: true, priority: Infinity };
+
+function keyOf({ unbound }: KnownClaim): string {
+  return claimKey(unbound?.metadata ?? {});
 }

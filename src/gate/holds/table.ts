@@ -1,47 +1,181 @@
-// The holds, indexed by their nodes' labels so that an object finds its own quickly. Each hold has one timer.
+// A hold is room that the gate sets aside for one volume, because the published numbers do not show it yet. This table
+// enters each hold in the ledger of every number that it will change, and ends it when all of them show it.
 import type { Cancel, Clock } from '../../basics/clock.ts';
-import type { Term } from '../../kube/selectors.ts';
-import { LabelIndex } from '../../kube/label-index.ts';
-import type { Hold } from './hold.ts';
+import { Emitter } from '../../basics/emitter.ts';
+import { atLeastZero, sum } from '../../basics/units.ts';
+import type { Change } from '../../kube/informer/store.ts';
+import { matches } from '../../kube/selectors.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { largestVolumeOf } from '../../storage/capacity.ts';
+import type { KnownCluster } from '../cluster/cluster.ts';
+import type { KnownCapacity } from '../cluster/objects.ts';
+import type { Allocations } from './allocations.ts';
+import { isCreation, Ledger, type LedgerEntry } from './ledger.ts';
+
+export interface Hold extends LedgerEntry {
+  /** The `volumeId` of the PVC. For a deletion, it is the name of the PV. */
+  readonly id: string;
+  readonly className: string;
+  readonly node: NodeInfo;
+  /** There are two while a volume populator is at work. */
+  readonly claimUids: Set<string>;
+  /** It is set until the PVC names the node. So far, the hold rests only on the gate's word. */
+  promise?: { isAdmitted: boolean; priority: number; until: number };
+  /** The gate let the volume through although it did not fit, so no other pod has to wait for it. */
+  isOverbooked?: boolean;
+  /** It began before the gate could see it, so the numbers may have shown it from the start. */
+  isAdopted?: boolean;
+}
 
 export class HoldTable {
-  private readonly byVolumeId = new Map<string, Hold>();
-  private readonly byNodeLabel = new LabelIndex<Hold>(({ node }) => node.labels);
-  private readonly timers = new Map<Hold, Cancel>();
+  /** Names the UID of an object in which more room may be free than before. */
+  readonly freed = new Emitter<string>();
+  private readonly byId = new Map<string, { hold: Hold; objectUids: Set<string>; cancelTimer?: Cancel }>();
+  /** By the UID of an object. */
+  private readonly ledgers = new Map<string, Ledger<Hold>>();
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly cluster: KnownCluster,
+    private readonly allocations: Allocations,
+    private readonly options: { clock: Clock; driverLagMs: number },
+  ) {
+    cluster.capacityChanged.on((change) => this.onCapacity(change));
+  }
 
-  get(volumeId: string): Hold | undefined {
-    return this.byVolumeId.get(volumeId);
+  get(id: string): Hold | undefined {
+    return this.byId.get(id)?.hold;
   }
 
   all(): Hold[] {
-    return [...this.byVolumeId.values()];
+    return Array.from(this.byId.values(), ({ hold }) => hold);
   }
 
-  onNodesMatching(selector: Term): Hold[] {
-    return this.byNodeLabel.matching(selector);
+  /** The holds that something is subtracted for. */
+  takingRoom(): Hold[] {
+    const behind = [...this.ledgers.values()].filter(({ held }) => held > 0n);
+    const unseen = new Set(behind.flatMap(({ entries }) => [...entries]));
+    return this.all().filter(
+      (hold) =>
+        isCreation(hold) &&
+        this.allocations.of(hold.className) !== 'thin' &&
+        (hold.doneAt === undefined || unseen.has(hold)),
+    );
   }
 
-  /** It replaces an earlier hold for the same volume. */
+  /** The new volumes that the object's number has to show. */
+  volumesIn({ uid }: KnownCapacity): Hold[] {
+    return [...(this.ledgers.get(uid)?.entries ?? [])].filter(isCreation);
+  }
+
+  /** The bytes that the object's number does not show yet. `yields` names the promises that the asker may ignore. */
+  heldIn(object: KnownCapacity, yields: (hold: Hold) => boolean): bigint {
+    const ledger = this.ledgers.get(object.uid);
+    if (!ledger || this.allocations.of(object.className) === 'thin') return 0n;
+    const leftOut = this.volumesIn(object).filter((hold) => yields(hold) || isDeducted(hold, object));
+    return atLeastZero(ledger.held - sum(leftOut));
+  }
+
+  /** Whether every number has stood still for this volume. */
+  hasMovedNothing(hold: Hold): boolean {
+    return [...(this.byId.get(hold.id)?.objectUids ?? [])].every((uid) => {
+      const object = this.cluster.capacities.get(uid);
+      return object?.capacity && this.ledgers.get(uid)?.showsNothing && !isDeducted(hold, object);
+    });
+  }
+
+  /** It replaces an earlier hold with the same ID. */
   add(hold: Hold): void {
-    this.delete(hold.volumeId);
-    this.byVolumeId.set(hold.volumeId, hold);
-    this.byNodeLabel.add(hold);
+    this.end(hold.id);
+    this.byId.set(hold.id, { hold, objectUids: new Set() });
+    for (const { uid } of this.cluster.capacitiesSharedWith(hold.className, hold.node)) this.enter(hold, uid);
   }
 
-  delete(volumeId: string): void {
-    const hold = this.byVolumeId.get(volumeId);
-    if (!hold) return;
-    this.timers.get(hold)?.();
-    this.timers.delete(hold);
-    this.byVolumeId.delete(volumeId);
-    this.byNodeLabel.delete(hold);
+  /** Ends the hold if it is done, and the numbers show it. */
+  settle({ id }: Hold): void {
+    const { hold, objectUids = new Set<string>() } = this.byId.get(id) ?? {};
+    if (hold?.doneAt !== undefined && objectUids.size === 0) this.end(id);
+    for (const uid of objectUids) this.settleLedger(uid, false);
   }
 
-  /** It replaces the hold's earlier timer. By default the hold ends. */
-  setTimer(hold: Hold, ms: number, action = (): void => this.delete(hold.volumeId)): void {
-    this.timers.get(hold)?.();
-    this.timers.set(hold, this.clock.after(ms, action));
+  end(id: string): void {
+    const known = this.byId.get(id);
+    if (!known) return;
+    known.cancelTimer?.();
+    this.byId.delete(id);
+    for (const uid of known.objectUids) {
+      const ledger = this.ledgers.get(uid);
+      if (known.hold.doneAt === undefined) ledger?.cancel(known.hold);
+      else ledger?.forget(known.hold);
+      if (ledger?.entries.size === 0) this.ledgers.delete(uid);
+      this.freed.emit(uid);
+    }
   }
+
+  /** It replaces the hold's earlier timer, and does nothing if the hold has ended. */
+  setTimer(hold: Hold, ms: number, action: () => void): void {
+    const known = this.byId.get(hold.id);
+    if (known?.hold !== hold) return;
+    known.cancelTimer?.();
+    known.cancelTimer = this.options.clock.after(ms, action);
+  }
+
+  private enter(hold: Hold, objectUid: string): void {
+    const ledger = this.ledgers.get(objectUid) ?? new Ledger();
+    this.ledgers.set(objectUid, ledger);
+    ledger.add(hold);
+    this.byId.get(hold.id)?.objectUids.add(objectUid);
+  }
+
+  private leave(hold: Hold, objectUid: string): void {
+    const objectUids = this.byId.get(hold.id)?.objectUids;
+    objectUids?.delete(objectUid);
+    if (hold.doneAt !== undefined && objectUids?.size === 0) this.end(hold.id);
+  }
+
+  private onCapacity({ key: uid, before, after }: Change<KnownCapacity>): void {
+    if (before && after) this.onNumber(before, after);
+    else if (after) this.onNewObject(after);
+    else {
+      for (const hold of this.ledgers.get(uid)?.entries ?? []) this.leave(hold, uid);
+      this.ledgers.delete(uid);
+    }
+    const hasRisen = (after?.capacity ?? 0n) > (before?.capacity ?? 0n);
+    if (hasRisen || largestVolumeOf(after) > largestVolumeOf(before)) this.freed.emit(uid);
+  }
+
+  private onNewObject({ uid, className, selector }: KnownCapacity): void {
+    const pool = this.cluster.poolOf(className);
+    for (const hold of this.all()) {
+      const isComing = hold.doneAt === undefined && this.cluster.poolOf(hold.className) === pool;
+      if (isComing && matches(hold.node.labels, selector)) this.enter(hold, uid);
+    }
+  }
+
+  private onNumber(before: KnownCapacity, after: KnownCapacity): void {
+    const ledger = this.ledgers.get(after.uid);
+    if (!ledger) return;
+    const holds = [...ledger.entries];
+    // What the sidecar subtracts for a PVC says nothing about the driver.
+    const driversNumber = (object: KnownCapacity): bigint =>
+      (object.capacity ?? 0n) + sum(holds.filter((hold) => isDeducted(hold, object)));
+    const fall = driversNumber(before) - driversNumber(after);
+    ledger.numberFell(fall);
+    // Deductions stop at zero, so a fall from there is an illusion.
+    if (fall > 0n && before.capacity && ledger.showsAVolume)
+      for (const { className } of holds) this.allocations.learn(className, 'thick');
+    this.settleLedger(after.uid, true);
+  }
+
+  private settleLedger(uid: string, hasNumberChanged: boolean): void {
+    const { clock, driverLagMs } = this.options;
+    const ledger = this.ledgers.get(uid);
+    for (const hold of ledger?.takeExplained(clock.now() - driverLagMs, hasNumberChanged) ?? [])
+      this.leave(hold, uid);
+    if (ledger?.entries.size === 0) this.ledgers.delete(uid);
+    this.freed.emit(uid);
+  }
+}
+
+function isDeducted({ claimUids }: Hold, { deductions }: KnownCapacity): boolean {
+  return deductions?.claims?.some((uid) => claimUids.has(uid)) ?? false;
 }

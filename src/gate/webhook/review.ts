@@ -1,12 +1,15 @@
 // Reads an AdmissionReview, and writes the reply to it.
-import { isRecord } from '../../basics/text.ts';
+import { fieldAt, textAt } from '../../basics/text.ts';
 import { claimKey, SELECTED_NODE } from '../../storage/claim.ts';
 
 /** An update that gives a PVC its node. */
 export interface NodeSelection {
   claimKey: string;
   claimUid: string;
+  className: string;
   node: string;
+  /** The sender is known to try again after a refusal. */
+  isByKubeScheduler: boolean;
   isDryRun: boolean;
 }
 
@@ -21,6 +24,8 @@ export type Outcome = (typeof OUTCOMES)[number];
 
 /** Every outcome but `refused` lets the update through. */
 export type Answer = { outcome: Exclude<Outcome, 'refused'> } | { outcome: 'refused'; message: string };
+
+const KUBE_SCHEDULER = /^system:(kube-scheduler|serviceaccount:.*:csi-capacity-scheduler)$/;
 
 /** Undefined if the text is no AdmissionReview. */
 export function parseReview(text: string): Review | undefined {
@@ -58,16 +63,9 @@ function selectionOf(request: unknown): NodeSelection | undefined {
   return {
     claimKey: claimKey({ namespace, name }),
     claimUid,
+    className: textAt(request, 'object', 'spec', 'storageClassName') ?? '',
     node,
+    isByKubeScheduler: KUBE_SCHEDULER.test(textAt(request, 'userInfo', 'username') ?? ''),
     isDryRun: fieldAt(request, 'dryRun') === true,
   };
-}
-
-function fieldAt(value: unknown, ...path: string[]): unknown {
-  return path.reduce((part, key) => (isRecord(part) ? part[key] : undefined), value);
-}
-
-function textAt(value: unknown, ...path: string[]): string | undefined {
-  const field = fieldAt(value, ...path);
-  return typeof field === 'string' ? field : undefined;
 }

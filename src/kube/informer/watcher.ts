@@ -101,6 +101,8 @@ export class Watcher<T extends Stored, Item> {
   private failures = 0;
   private refusals = 0;
   private watching: AbortController | undefined;
+  /** By key: the version up to which `readAhead` has reported an object. */
+  private readonly readVersions = new Map<string, string>();
 
   constructor(
     private readonly spec: WatchSpec<T, Item>,
@@ -126,6 +128,24 @@ export class Watcher<T extends Stored, Item> {
     this.watching?.abort();
   }
 
+  /** Reads a part of the collection directly, and reports the objects in it unless the watch has already got further. */
+  async readAhead(part: Pick<Collection, 'namespace' | 'name'>, signal: AbortSignal): Promise<void> {
+    const objects: T[] = [];
+    const version = await list(
+      this.context.api,
+      { ...this.spec, ...part },
+      (object) => objects.push(object),
+      { signal },
+    );
+    for (const object of objects) {
+      const { resourceVersion } = object.metadata;
+      if (!isNewer(resourceVersion, this.version ?? version) || this.wasReadAhead(object, resourceVersion))
+        continue;
+      this.reportChange({ type: 'MODIFIED', object, version: resourceVersion });
+      this.readVersions.set(this.keyOf(object), resourceVersion);
+    }
+  }
+
   async run(): Promise<void> {
     const { signal, clock, group } = this.context;
     signal.addEventListener('abort', () => this.watching?.abort(), { once: true });
@@ -148,6 +168,11 @@ export class Watcher<T extends Stored, Item> {
     return this.spec.keyOf?.(metadata) ?? metadata.name;
   }
 
+  private wasReadAhead(object: T, version: string): boolean {
+    const readVersion = this.readVersions.get(this.keyOf(object));
+    return readVersion !== undefined && !isNewer(version, readVersion);
+  }
+
   private async list(): Promise<void> {
     const items = new Map<string, Item>();
     const version = await this.read((object) => {
@@ -155,6 +180,7 @@ export class Watcher<T extends Stored, Item> {
       if (item !== undefined) items.set(this.keyOf(object), item);
     });
     this.compareWith(version);
+    this.readVersions.clear();
     this.report({ type: 'listed', items, version, ...(this.isRewound && { isRewound: true }) });
     this.version = version;
     this.isRewound = false;
@@ -215,7 +241,8 @@ export class Watcher<T extends Stored, Item> {
             if (line.type === 'BOOKMARK') {
               cancelRenewal?.();
               cancelRenewal = clock.after(BOOKMARK_TIMEOUT_MS, renew);
-            } else {
+            } else if (!this.wasReadAhead(line.object, line.version)) {
+              this.readVersions.delete(this.keyOf(line.object));
               this.reportChange(line);
             }
             this.version = line.version;
@@ -232,7 +259,9 @@ export class Watcher<T extends Stored, Item> {
       turn.leave();
     }
     const lastedMs = clock.now() - startedAt;
-    if (lastedMs < STEADY_MS) throw new ApiUnreachable('the watch closed as soon as it opened');
+    // In a burst of changes, the API server closes a watch that is read too slowly. Such a watch still makes progress.
+    if (this.version !== resourceVersion) this.becomeSteady();
+    else if (lastedMs < STEADY_MS) throw new ApiUnreachable('the watch closed as soon as it opened');
     if (Math.round(lastedMs / 1000) >= turn.seconds) this.step = 'watch';
   }
 

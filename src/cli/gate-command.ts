@@ -1,14 +1,16 @@
 // The subcommands `gate`, which runs the placement gate, and `gate manifests`, which prints what installs it.
 import { once } from 'node:events';
+import { networkInterfaces } from 'node:os';
 import type { Command } from 'commander';
-import { resolvesWithin, systemClock as clock } from '../basics/clock.ts';
+import { systemClock as clock } from '../basics/clock.ts';
 import type { Log } from '../basics/log.ts';
-import type { GateSettings } from '../gate/gate.ts';
+import type { GateSettings } from '../gate/service.ts';
 import { Api } from '../kube/client/api.ts';
 import { isNamespaceName } from '../kube/names.ts';
 import { serve } from '../telemetry/server.ts';
 import { connectToCluster } from './cluster.ts';
-import { type Flag, FlagSet } from './flag-set.ts';
+import { FlagSet } from './flag-set.ts';
+import { declarePolicy } from './gate-policy.ts';
 import { runService } from './service.ts';
 import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
@@ -16,11 +18,10 @@ import * as parse from './values.ts';
 const HELP = `
 Environment:
   POD_NAMESPACE  the namespace of the gate's Lease (default: the namespace of the kubeconfig or the pod)
+  POD_IP         the address at which other copies reach this one (default: that of --listen, else the first of the host)
 
 Install it with:
   csi-capacity gate manifests --image IMAGE --namespace NS | kubectl apply -f -`;
-
-const SHUTDOWN_MS = 1500;
 
 const listenAddress: parse.Parser<parse.ListenAddress> = (given) => {
   const address = parse.listenAddress(given);
@@ -35,10 +36,10 @@ export function addGate(program: Command, env: Environment, finish: (status: num
     .allowExcessArguments()
     .addHelpText('after', HELP);
   const flags = new FlagSet(command);
-  const { reportOnly, driverLag } = declareBehaviour(flags);
+  const policy = declarePolicy(flags);
   // prettier-ignore
   const { listen, endpoint, kubeconfig, verbosity, logFormat } = {
-    listen: flags.withDefault('--listen <address>', listenAddress, ':9443', 'where to serve the webhook'),
+    listen: flags.withDefault('--listen <address>', listenAddress, ':9443', 'where to serve the webhook and the extender'),
     endpoint: flags.optional('--http-endpoint <address>', parse.listenAddress, 'where to serve /metrics, /healthz and /readyz (default: nowhere)'),
     kubeconfig: flags.optional('--kubeconfig <file>', parse.text, "the kubeconfig to use (default: KUBECONFIG, else the pod's service account)"),
     verbosity: flags.withDefault('-v, --v <level>', parse.integer(0, 1000), '0', 'how much to log; level 4 also logs the watches'),
@@ -51,20 +52,19 @@ export function addGate(program: Command, env: Environment, finish: (status: num
     const settings: GateSettings = {
       namespace: namespaceOf(env, connection.namespace),
       listen: listen.value,
-      mode: reportOnly.value ? 'report-only' : 'enforce',
-      driverLagMs: driverLag.value.ms,
+      ownHost: ownHostOf(listen.value, env),
+      ...policy.value(),
     };
     // This is loaded only now, so that the sidecar does not hold it in memory.
-    const { Gate } = await import('../gate/gate.ts');
+    const { Gate } = await import('../gate/service.ts');
     const stop = new AbortController();
     const gate = new Gate(settings, { api: new Api(connection.transport), clock, log, signal: stop.signal });
     if (typeof endpoint.value === 'object')
       await serve({ ...endpoint.value, metricsPath: '/metrics' }, gate.routes, log);
     const running = gate.run();
     await Promise.race([running, signalled]);
-    log.info('stopping; pods are placed without the gate until another copy runs');
+    await gate.leave(running);
     stop.abort();
-    await resolvesWithin(clock, SHUTDOWN_MS, running);
   };
   command.action(async () => {
     const [word] = command.args;
@@ -87,7 +87,7 @@ function addManifests(gate: Command): void {
     parse.namespace,
     'the namespace to install the gate in, which must exist (default: kube-system)',
   );
-  const { reportOnly, driverLag } = declareBehaviour(flags);
+  const policy = declarePolicy(flags);
 
   command.action(async () => {
     if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "manifests"');
@@ -96,29 +96,17 @@ function addManifests(gate: Command): void {
     const objects = gateObjects({
       image: image.value ?? command.error('error: give the image of csi-capacity with --image'),
       namespace: namespace.value ?? 'kube-system',
-      flags: [
-        ...(reportOnly.value ? ['--report-only'] : []),
-        ...(driverLag.value.ms > 0 ? [`--driver-lag=${driverLag.value.text}`] : []),
-      ],
+      flags: policy.args(),
     });
     process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));
   });
 }
 
-/** `gate manifests` takes these too, and passes them on to the Deployment. */
-function declareBehaviour(flags: FlagSet): {
-  reportOnly: Flag<boolean>;
-  driverLag: Flag<{ text: string; ms: number }>;
-} {
-  return {
-    reportOnly: flags.toggle('--report-only', 'refuse nothing, but log and count what would be refused'),
-    driverLag: flags.withDefault(
-      '--driver-lag <duration>',
-      (text) => ({ text, ms: parse.durationOrZero(text) }),
-      '0',
-      "the longest that a new volume can take to show in a driver's published number",
-    ),
-  };
+function ownHostOf({ host }: parse.ListenAddress, { POD_IP }: Environment): string {
+  if (host && !['0.0.0.0', '::'].includes(host)) return host;
+  if (POD_IP) return POD_IP;
+  const addresses = Object.values(networkInterfaces()).flatMap((each) => each ?? []);
+  return addresses.find(({ internal, scopeid }) => !internal && !scopeid)?.address ?? '127.0.0.1';
 }
 
 function namespaceOf({ POD_NAMESPACE }: Environment, fromConfig: string | undefined): string {

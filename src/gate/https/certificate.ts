@@ -4,6 +4,7 @@ import { generateKeyPairSync, type KeyObject, randomBytes, sign, X509Certificate
 import { isIPv4, isIPv6 } from 'node:net';
 
 export const DAY_MS = 86_400_000;
+const AUTHORITY_NAME = 'csi-capacity gate CA';
 const SERVING_DAYS = 30;
 // RFC 5280's date for "does not expire".
 const NEVER = Date.UTC(9999, 11, 31, 23, 59, 59);
@@ -11,7 +12,7 @@ const NEVER = Date.UTC(9999, 11, 31, 23, 59, 59);
 export class CertificateAuthority {
   /** In PEM. */
   readonly certificate: string;
-  private readonly name = nameOf(`csi-capacity gate CA ${randomBytes(4).toString('hex')}`);
+  private readonly name = nameOf(`${AUTHORITY_NAME} ${randomBytes(4).toString('hex')}`);
   private readonly keys = newKeys();
 
   constructor(now: number) {
@@ -59,6 +60,18 @@ export class CertificateAuthority {
     const signature = der(0x03, Buffer.of(0), sign('sha256', signed, this.keys.privateKey));
     return new X509Certificate(sequence(signed, algorithm, signature)).toString();
   }
+}
+
+/** The authorities of this and other copies of the gate that a bundle holds, in PEM. */
+export function authoritiesIn(bundle: string): string[] {
+  const certificates = bundle.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----\n/g) ?? [];
+  return certificates.filter((pem) => {
+    try {
+      return new X509Certificate(pem).subject.includes(AUTHORITY_NAME);
+    } catch {
+      return false;
+    }
+  });
 }
 
 function newKeys(): { publicKey: KeyObject; privateKey: KeyObject } {

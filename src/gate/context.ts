@@ -1,0 +1,56 @@
+// What the webhook and the extender share.
+import type { Clock } from '../basics/clock.ts';
+import type { Log } from '../basics/log.ts';
+import type { Api } from '../kube/client/api.ts';
+import type { Leadership } from '../kube/election.ts';
+import type { GateMode } from '../storage/gate-marks.ts';
+import type { KnownCluster } from './cluster/cluster.ts';
+import type { Watches } from './cluster/watches.ts';
+import { PodEvents } from './events.ts';
+import { Holds } from './holds/holds.ts';
+import type { GateMetrics } from './metrics.ts';
+import { Histories } from './waiting/histories.ts';
+import { Nominations } from './waiting/nominations.ts';
+import { Offers } from './waiting/offers.ts';
+
+/** How the gate behaves. Each is a flag. */
+export interface GatePolicy {
+  mode: GateMode;
+  driverLagMs: number;
+  maxWaitingPods: number;
+  skippedSchedulers: readonly string[];
+}
+
+export interface GateBasis {
+  policy: GatePolicy;
+  cluster: KnownCluster;
+  watches: Watches;
+  metrics: GateMetrics;
+  api: Api;
+  clock: Clock;
+  log: Log;
+  signal: AbortSignal;
+  /** Milliseconds since 1970. */
+  wallTime(): number;
+  /** It is undefined unless this copy holds the Lease. Only that copy writes to pods. */
+  leadership(): Leadership | undefined;
+}
+
+export interface GateContext extends GateBasis {
+  holds: Holds;
+  histories: Histories;
+  nominations: Nominations;
+  offers: Offers;
+  events: PodEvents;
+}
+
+/** The cluster must have been listed. */
+export function createContext(basis: GateBasis): GateContext {
+  const { cluster, watches, clock, policy } = basis;
+  const wallTime = (): number => basis.wallTime();
+  const holds = new Holds(cluster, { ...policy, clock, wallTime, readClaim: watches.readAhead.claims });
+  const histories = new Histories(cluster.pods, clock);
+  const nominations = new Nominations({ ...basis, holds, histories });
+  const offers = new Offers({ ...basis, holds, histories, nominations });
+  return { ...basis, holds, histories, nominations, offers, events: new PodEvents(basis) };
+}

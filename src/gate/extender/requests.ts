@@ -1,0 +1,63 @@
+// Reads the requests of kube-scheduler's extender protocol, and writes the replies. A request contains a whole pod, and
+// only the fields that a decision needs leave this file.
+import { fieldAt, isRecord, textAt } from '../../basics/text.ts';
+import type { PodObject } from '../../kube/resources.ts';
+import { WAITING_PODS, type WaitingPod } from '../cluster/objects.ts';
+
+export const VERBS = ['filter', 'preempt'] as const;
+export type Verb = (typeof VERBS)[number];
+
+export interface ExtenderCall {
+  verb: Verb;
+  /** It is undefined for a pod without PVCs. */
+  pod: WaitingPod | undefined;
+  nodeNames: string[];
+  /** `rejected` gives the reason for each node that the pod must not use. */
+  formatReply(rejected: ReadonlyMap<string, string>): string;
+}
+
+/** Returns the problem as text if the request is malformed. */
+export function parseCall(verb: Verb, text: string): ExtenderCall | string {
+  let [request, pod]: [unknown, WaitingPod | undefined] = [undefined, undefined];
+  try {
+    request = JSON.parse(text);
+    if (textAt(request, 'Pod', 'metadata', 'name') === undefined)
+      return 'The request has no Pod with a name.';
+    // The projection reads only some fields, and throws if one of them has the wrong form.
+    pod = WAITING_PODS.project(fieldAt(request, 'Pod') as PodObject);
+  } catch {
+    return 'The request is not JSON, or its Pod is malformed.';
+  }
+  const call = verb === 'filter' ? filterCall(request) : preemptCall(request);
+  return call
+    ? { verb, pod, ...call }
+    : 'The request has no node names. Set nodeCacheCapable: true for this extender.';
+}
+
+type VerbPart = Pick<ExtenderCall, 'nodeNames' | 'formatReply'> | undefined;
+
+function filterCall(request: unknown): VerbPart {
+  const nodeNames = fieldAt(request, 'NodeNames');
+  if (!Array.isArray(nodeNames) || !nodeNames.every((name) => typeof name === 'string')) return undefined;
+  return {
+    nodeNames,
+    formatReply: (rejected) =>
+      JSON.stringify({
+        NodeNames: nodeNames.filter((name) => !rejected.has(name)),
+        // Evicting a pod does not delete its volumes, so preemption cannot help on these nodes.
+        FailedAndUnresolvableNodes: Object.fromEntries(rejected),
+      }),
+  };
+}
+
+function preemptCall(request: unknown): VerbPart {
+  const victims = fieldAt(request, 'NodeNameToMetaVictims');
+  if (!isRecord(victims)) return undefined;
+  return {
+    nodeNames: Object.keys(victims),
+    formatReply(rejected) {
+      const kept = Object.entries(victims).filter(([name]) => !rejected.has(name));
+      return JSON.stringify({ NodeNameToMetaVictims: Object.fromEntries(kept) });
+    },
+  };
+}

@@ -1,0 +1,116 @@
+// Leads each request to the webhook, the extender or the holder of the Lease. Whatever goes wrong, the pod is let
+// through, and is then placed as it would be without a gate.
+import type { IncomingMessage } from 'node:http';
+import type { Clock } from '../../basics/clock.ts';
+import { messageOf } from '../../basics/errors.ts';
+import type { Log } from '../../basics/log.ts';
+import { GATE_PROBE_PATH } from '../../storage/gate-marks.ts';
+import type { GateContext } from '../context.ts';
+import { concernsGate, rejectedNodes } from '../extender/filter.ts';
+import { parseCall, type Verb, VERBS } from '../extender/requests.ts';
+import type { ExtenderOutcome, GateMetrics } from '../metrics.ts';
+import { answerSelection } from '../webhook/admission.ts';
+import { type Answer, formatReply, parseReview } from '../webhook/review.ts';
+import { FORWARDED } from './leader.ts';
+import { type HttpsReply, readBody } from './server.ts';
+
+export interface RouteContext {
+  metrics: GateMetrics;
+  clock: Clock;
+  log: Log;
+  /** It is undefined while this copy knows too little to judge. */
+  judging(): GateContext | undefined;
+  unreadiness(): string | undefined;
+  askLeader(path: string, body: string, ms: number): Promise<HttpsReply | undefined>;
+  extenderCalled(): void;
+}
+
+// A review holds the PVC twice, and a PVC has at most 256 KiB of annotations. A call to the extender holds a pod, which
+// has at most 1.5 MiB, and the names of thousands of nodes.
+const MOST_MEBIBYTES = { review: 1, call: 4 };
+// The callers wait 5 s and 400 ms, and a standby needs some of that to answer by itself.
+const LEADER_MS = { review: 3500, call: 200 };
+
+export async function replyTo(request: IncomingMessage, context: RouteContext): Promise<HttpsReply> {
+  if (request.method !== 'POST') {
+    if (request.url !== GATE_PROBE_PATH)
+      return {
+        status: 405,
+        body: 'The gate takes a POST with an AdmissionReview, or to /filter or /preempt.',
+      };
+    const problem = context.unreadiness();
+    return { status: problem ? 503 : 200, body: problem ?? 'ok' };
+  }
+  const verb = VERBS.find((each) => request.url === `/${each}`);
+  const mebibytes = MOST_MEBIBYTES[verb ? 'call' : 'review'];
+  const body = await readBody(request, mebibytes * 2 ** 20);
+  if (body === undefined) return { status: 413, body: `The request is larger than ${mebibytes} MiB.` };
+  const isForwarded = FORWARDED in request.headers;
+  return verb ? extend(verb, body, isForwarded, context) : review(body, isForwarded, context);
+}
+
+async function review(body: string, isForwarded: boolean, context: RouteContext): Promise<HttpsReply> {
+  const { metrics, clock, log } = context;
+  const review = parseReview(body);
+  if (!review) return { status: 400, body: 'The request is not an AdmissionReview with a request.uid.' };
+  const { selection } = review;
+  if (!selection) return json(formatReply(review, { outcome: 'not_judged' }));
+  const ofLeader = isForwarded ? undefined : await context.askLeader('/validate', body, LEADER_MS.review);
+  if (ofLeader) return ofLeader;
+
+  const [gate, startedAt] = [context.judging(), clock.now()];
+  if (!gate && isForwarded) return NOT_JUDGING;
+  let answer: Answer = { outcome: 'not_ready' };
+  try {
+    if (gate) answer = await answerSelection(selection, gate);
+  } catch (error) {
+    log.error('could not decide, so the update is admitted', {
+      pvc: selection.claimKey,
+      cause: messageOf(error),
+    });
+    answer = { outcome: 'error' };
+  }
+  metrics.decided(answer.outcome, clock.now() - startedAt);
+  return json(formatReply(review, answer));
+}
+
+async function extend(
+  verb: Verb,
+  body: string,
+  isForwarded: boolean,
+  context: RouteContext,
+): Promise<HttpsReply> {
+  const { metrics, clock, log } = context;
+  const startedAt = clock.now();
+  const call = parseCall(verb, body);
+  if (typeof call === 'string') return { status: 400, body: call };
+  context.extenderCalled();
+  const gate = context.judging();
+  if (!gate && isForwarded) return NOT_JUDGING;
+  const isLeaders = !isForwarded && gate && concernsGate(call.pod, gate);
+  const ofLeader = isLeaders ? await context.askLeader(`/${verb}`, body, LEADER_MS.call) : undefined;
+  if (ofLeader) return ofLeader;
+
+  let rejected: ReadonlyMap<string, string> = new Map();
+  let outcome: ExtenderOutcome = gate ? 'passed' : 'not_ready';
+  try {
+    if (gate) rejected = await rejectedNodes(call, gate);
+    if (rejected.size > 0) outcome = rejected.size < call.nodeNames.length ? 'narrowed' : 'rejected_all';
+  } catch (error) {
+    log.error('could not filter the nodes, so all of them pass', {
+      pod: call.pod?.name,
+      cause: messageOf(error),
+    });
+    outcome = 'error';
+  }
+  const reply = json(call.formatReply(rejected));
+  metrics.extended(verb, outcome, clock.now() - startedAt);
+  return reply;
+}
+
+/** The copy that has passed the request on may know more. */
+const NOT_JUDGING: HttpsReply = { status: 503, body: 'This copy cannot judge at the moment.' };
+
+function json(body: string): HttpsReply {
+  return { status: 200, body, isJson: true };
+}

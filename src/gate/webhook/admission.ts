@@ -1,0 +1,123 @@
+// Answers one admission request: looks it up in the cluster, decides, and then holds room and steers the pod.
+// The request is trusted only for which PVC and which node it is about. Sizes and pods come from the API server.
+import { REFUSAL_MARK, STEPPED_ASIDE } from '../../storage/gate-marks.ts';
+import { scoreFor } from '../choose.ts';
+import { type ListedPod, readNeighbours } from '../cluster/neighbours.ts';
+import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
+import type { GateContext } from '../context.ts';
+import { type Admission, decide, hasPodPreferences, type Refusal } from '../decide.ts';
+import { Demand } from '../demand.ts';
+import { describeRefusal, describeStepAside } from '../refusal-text.ts';
+import { catchUp } from './catch-up.ts';
+import type { Answer, NodeSelection } from './review.ts';
+
+interface Subject {
+  claim: KnownClaim;
+  node: KnownNode;
+  pods: WaitingPod[];
+}
+
+export async function answerSelection(selection: NodeSelection, context: GateContext): Promise<Answer> {
+  const isInformed = await catchUp(selection, context);
+  if (!isInformed && mayPostpone(selection, context)) {
+    const message = `${REFUSAL_MARK} node ${selection.node} for now, because it cannot read the pod or its PVCs. The scheduler will try again.`;
+    return { outcome: 'refused', message };
+  }
+  const early = subjectOf(selection, context);
+  const neighbours = early && mustChoose(early, context) ? await readNeighbours(early.pods, context) : [];
+
+  // From here on nothing is awaited, so that no two decisions can hand out the same room.
+  const subject = subjectOf(selection, context);
+  return subject ? judge(selection, subject, neighbours, context) : { outcome: 'not_judged' };
+}
+
+/** The gate gives up on a watch after a minute, so this cannot go on for ever. */
+function mayPostpone(
+  { isByKubeScheduler, className }: NodeSelection,
+  { cluster, watches, policy }: GateContext,
+): boolean {
+  return isByKubeScheduler && watches.isFailing && cluster.isJudged(className) && policy.mode === 'enforce';
+}
+
+function subjectOf(selection: NodeSelection, { cluster, policy }: GateContext): Subject | undefined {
+  const claim = cluster.claims.get(selection.claimKey);
+  const node = cluster.nodes.get(selection.node);
+  const pods = cluster.podsUsing(selection.claimKey);
+  const isOpen = claim?.uid === selection.claimUid && claim.unbound && claim.selectedNode === undefined;
+  // Without a waiting pod, the update is not a scheduler's, and nobody would try again after a refusal.
+  const wouldRetry =
+    pods.length > 0 && !pods.some(({ schedulerName }) => policy.skippedSchedulers.includes(schedulerName));
+  return isOpen && node && wouldRetry ? { claim, node, pods } : undefined;
+}
+
+/** Whether the decision may have to choose a node by where other pods are. */
+function mustChoose({ claim, node, pods }: Subject, { cluster, holds, histories }: GateContext): boolean {
+  if (!pods.some(hasPodPreferences) || holds.isAdmitted(claim, node)) return false;
+  return (
+    histories.of(pods).sentTo === node.name || new Demand(pods, cluster, holds).misfitOn(node) !== undefined
+  );
+}
+
+function judge(
+  selection: NodeSelection,
+  subject: Subject,
+  neighbours: readonly ListedPod[],
+  context: GateContext,
+): Answer {
+  const { cluster, holds, histories, offers, policy, clock, log } = context;
+  const { node, pods } = subject;
+  offers.offerFreedRoom();
+  if (!selection.isDryRun) histories.arrived(pods, node.name);
+  const decision = decide(
+    {
+      ...subject,
+      history: histories.of(pods),
+      isWaitingFull: histories.retryingBesides(pods) >= policy.maxWaitingPods,
+      scoreOf: scoreFor(pods, neighbours, context),
+      now: clock.now(),
+      random: clock.random(),
+    },
+    cluster,
+    holds,
+  );
+  if (decision.verdict === 'not-judged') return { outcome: 'not_judged' };
+  if (decision.verdict === 'admit') {
+    if (!selection.isDryRun) admit(decision, selection, node, context);
+    return { outcome: 'admitted' };
+  }
+
+  const message = describeRefusal(node.name, decision);
+  if (policy.mode === 'report-only') {
+    log.info('would refuse a node, but --report-only is set', { pvc: selection.claimKey, message });
+    return { outcome: 'would_refuse' };
+  }
+  log.info('refused a node', { pvc: selection.claimKey, message });
+  if (!selection.isDryRun) refuse(decision, node, context);
+  return { outcome: 'refused', message };
+}
+
+function admit(
+  { pods, claims, stepAside }: Admission,
+  { claimKey }: NodeSelection,
+  node: KnownNode,
+  { holds, histories, events, metrics, policy, log }: GateContext,
+): void {
+  holds.admit(claims, node, claimKey, stepAside !== undefined);
+  histories.release(pods);
+  if (!stepAside || policy.mode === 'report-only') return;
+  const message = describeStepAside(node.name, stepAside.reason, stepAside.misfit);
+  log.warn('stepped aside', { pvc: claimKey, message });
+  metrics.steppedAside(stepAside.reason);
+  for (const pod of pods) events.record(pod, { type: 'Warning', reason: STEPPED_ASIDE, message });
+}
+
+function refuse({ demand, nominee }: Refusal, node: KnownNode, context: GateContext): void {
+  const { holds, histories, nominations } = context;
+  holds.withdrawPromises(demand.claims);
+  for (const record of demand.pods.map((pod) => histories.recordOf(pod))) {
+    record.refusals++;
+    record.wish = undefined;
+    record.waits = nominee?.isLikely ? undefined : 'retrying';
+  }
+  if (nominee) nominations.nominate(demand, nominee, node.name);
+}

@@ -1,0 +1,93 @@
+// How well a node suits a pod's preferences. The scheduler takes a nominated node without scoring it, so whoever
+// nominates one has to weigh them in its place.
+import type { V1PodAffinityTerm, V1PreferredSchedulingTerm } from '@kubernetes/client-node';
+import type { PodObject } from '../kube/resources.ts';
+import { type Labels, labelValue, matches, type Term, termOfSelector } from '../kube/selectors.ts';
+import { matchesNodeTerm, type NodeInfo, type PodConstraints, untoleratedPreferences } from './nodes.ts';
+
+export interface Preferences {
+  nodes: V1PreferredSchedulingTerm[];
+  pods: PodPreference[];
+}
+
+/** Each pod that matches adds `score` to the nodes that have the same value of `topologyKey` as its own node. */
+export interface PodPreference {
+  score: number;
+  topologyKey: string;
+  selector: Term;
+  /** It is undefined for all namespaces. */
+  namespaces: string[] | undefined;
+}
+
+export interface Neighbour {
+  namespace: string;
+  labels: Labels;
+  node: NodeInfo;
+}
+
+// The first three are the weights of the scheduler's own plugins. It still enforces a required rule itself, so a node
+// that breaks one would only cost the pod a retry.
+const WEIGHTS = { affinity: 2, spread: 2, taint: 3, required: 1000 };
+
+export function preferencesOf({ metadata, spec }: PodObject): Preferences {
+  const { namespace = '', labels = {} } = metadata;
+  const { nodeAffinity, podAffinity, podAntiAffinity } = spec?.affinity ?? {};
+  const toward = (term: V1PodAffinityTerm, score: number): PodPreference[] => {
+    const { topologyKey, labelSelector, namespaceSelector, namespaces = [] } = term;
+    if (!labelSelector) return [];
+    // The gate may not read namespaces, so it takes a selector for them to match all.
+    const named = namespaces.length > 0 ? namespaces : [namespace];
+    const selector = termOfSelector(labelSelector);
+    return [{ score, topologyKey, selector, namespaces: namespaceSelector ? undefined : named }];
+  };
+  const sides = [
+    { sign: 1, ...podAffinity },
+    { sign: -1, ...podAntiAffinity },
+  ];
+  const preferred = sides.flatMap(({ sign, preferredDuringSchedulingIgnoredDuringExecution: terms = [] }) =>
+    terms.flatMap(({ weight, podAffinityTerm }) => toward(podAffinityTerm, sign * weight)),
+  );
+  const heaviest = Math.max(...preferred.map(({ score }) => Math.abs(score)));
+  const required = sides.flatMap(({ sign, requiredDuringSchedulingIgnoredDuringExecution: terms = [] }) =>
+    terms.flatMap((term) => toward(term, sign * WEIGHTS.required)),
+  );
+  const spread = (spec?.topologySpreadConstraints ?? []).flatMap(({ matchLabelKeys = [], ...term }) => {
+    const own = Object.entries(labels).filter(([key]) => matchLabelKeys.includes(key));
+    const same = termOfSelector({ matchLabels: Object.fromEntries(own) });
+    return toward(term, -WEIGHTS.spread).map((each) => ({ ...each, selector: [...each.selector, ...same] }));
+  });
+  return {
+    nodes: nodeAffinity?.preferredDuringSchedulingIgnoredDuringExecution ?? [],
+    pods: [
+      ...preferred.map((each) => ({ ...each, score: (WEIGHTS.affinity * each.score) / heaviest })),
+      ...required,
+      ...spread,
+    ],
+  };
+}
+
+/** Returns a function that scores a node. The higher score is the better. */
+export function scorerFor(
+  { preferences, constraints }: { preferences: Preferences; constraints: PodConstraints },
+  neighbours: readonly Neighbour[],
+): (node: NodeInfo) => number {
+  const domains = preferences.pods.map(({ score, topologyKey, selector, namespaces }) => {
+    const scores = new Map<string | undefined, number>();
+    for (const { namespace, labels, node } of neighbours) {
+      const value = labelValue(node.labels, topologyKey);
+      if (value !== undefined && (namespaces?.includes(namespace) ?? true) && matches(labels, selector))
+        scores.set(value, (scores.get(value) ?? 0) + score);
+    }
+    return { topologyKey, scores };
+  });
+  const allWeights = preferences.nodes.reduce((total, { weight }) => total + weight, 0);
+
+  return (node) => {
+    let score = -WEIGHTS.taint * untoleratedPreferences(node, constraints.tolerations ?? []);
+    for (const { topologyKey, scores } of domains)
+      score += scores.get(labelValue(node.labels, topologyKey)) ?? 0;
+    for (const { weight, preference } of preferences.nodes)
+      if (matchesNodeTerm(node, preference)) score += (WEIGHTS.affinity * weight) / allWeights;
+    return score;
+  };
+}

@@ -1,0 +1,161 @@
+import assert from 'node:assert/strict';
+import { GateRig } from './rig.js';
+
+const TWO = ['6Gi', '6Gi'];
+const passing = async (rig, pod, nodes) => (await rig.extend('filter', pod, nodes)).NodeNames;
+const wokenAt = (rig, pod) => rig.get('pods', pod).metadata.annotations?.['csi-capacity/woken-at'];
+
+/** Does as the scheduler when the extender leaves it no node. */
+async function rejectEverywhere(rig, pod, nodes) {
+  const { NodeNames, FailedAndUnresolvableNodes } = await rig.extend('filter', pod, nodes);
+  assert.deepEqual(NodeNames, []);
+  rig.recordUnschedulable(
+    pod,
+    `0/${nodes.length} nodes are available: ${FailedAndUnresolvableNodes[nodes[0]]}`,
+  );
+}
+
+function untracked(nodes) {
+  const rig = new GateRig(nodes);
+  rig.put('csidrivers', { metadata: { name: 'csi.example.com' }, spec: { storageCapacity: false } });
+  rig.addClass('fast', { annotations: { 'csi-capacity/gate': 'on' } });
+  return rig;
+}
+
+describe("the gate's extender", () => {
+  it('rejects the nodes where the volumes do not fit, counts the holds, and gives one reason for all', async () => {
+    const rig = new GateRig({ a: '10Gi', b: '20Gi', c: '20Gi' });
+    for (const pod of ['first', 'db']) rig.addPod(pod, TWO);
+    await rig.schedule('first', 'b');
+    const why =
+      'The placement gate refused the node: PVCs db-0 and db-1 need 12Gi together, but StorageClass fast has less room there';
+    assert.deepEqual(await rig.extend('filter', 'db', ['a', 'b', 'c']), {
+      NodeNames: ['c'],
+      FailedAndUnresolvableNodes: { a: why, b: why },
+    });
+    assert.equal(rig.holds.length, 2);
+  });
+
+  it('leaves the victims only on nodes with room', async () => {
+    const rig = new GateRig({ a: '10Gi', b: '20Gi' });
+    rig.addPod('db', TWO);
+    assert.deepEqual(await rig.extend('preempt', 'db', ['a', 'b']), {
+      NodeNameToMetaVictims: { b: { Pods: [{ UID: 'victim-on-b' }] } },
+    });
+    assert.deepEqual(await rig.extend('preempt', 'db', ['a']), { NodeNameToMetaVictims: {} });
+  });
+
+  for (const [what, setUp] of Object.entries({
+    'with --report-only': (rig) => (rig.policy.mode = 'report-only'),
+    'for a skipped scheduler': (rig) => (rig.policy.skippedSchedulers = ['default-scheduler']),
+    'for a StorageClass that has opted out': (rig) =>
+      rig.addClass('fast', { annotations: { 'csi-capacity/gate': 'off' } }),
+    'for a PVC that it does not know': (rig) => rig.remove('persistentvolumeclaims', 'db-2'),
+    'that has no object although the scheduler has seen one': (rig) =>
+      rig.remove('csistoragecapacities', 'fast-a'),
+    'that already has one of the volumes': (rig) => rig.select('db-0', 'a'),
+  })) {
+    it(`rejects no node ${what}`, async () => {
+      const rig = new GateRig({ a: '10Gi' });
+      rig.addPod('db', [...TWO, '6Gi']);
+      setUp(rig);
+      assert.deepEqual((await Promise.all([passing(rig, 'db', ['a']), rig.clock.advance(50)]))[0], ['a']);
+    });
+  }
+
+  it('prefers a node with room for a driver that overcommits, but leaves the pod the others', async () => {
+    const rig = new GateRig({ a: '10Gi', b: '20Gi' });
+    rig.publish('a', '10Gi', { maximumVolumeSize: '100Gi' });
+    rig.addPod('db', TWO);
+    assert.deepEqual([await passing(rig, 'db', ['a', 'b']), await passing(rig, 'db', ['a'])], [['b'], ['a']]);
+  });
+
+  it("with tracking off, applies the scheduler's own rule, as the webhook does", async () => {
+    const rig = untracked({ small: '5Gi', capped: '50Gi', good: '6Gi' });
+    rig.publish('capped', '50Gi', { maximumVolumeSize: '5Gi' });
+    rig.addNode('bare');
+    rig.addPod('db', ['6Gi']);
+    assert.deepEqual(await passing(rig, 'db', ['small', 'capped', 'bare', 'good']), ['good']);
+    for (const node of ['small', 'capped', 'bare', 'small', 'bare'])
+      assert.match(await rig.schedule('db', node), /refused.*Node good/);
+    rig.addClass('fast');
+    assert.deepEqual(await passing(rig, 'db', ['small', 'bare']), ['small', 'bare']);
+  });
+
+  describe('leaves no pod forgotten', () => {
+    const small = Array.from({ length: 100 }, (_, index) => `small${index}`);
+    const withRoomy = (...roomy) =>
+      untracked(
+        Object.fromEntries([...small.map((node) => [node, '10Gi']), ...roomy.map((node) => [node, '20Gi'])]),
+      );
+
+    it("whose node is not in the scheduler's sample", async () => {
+      const rig = withRoomy('large');
+      rig.addPod('db', TWO);
+      await rejectEverywhere(rig, 'db', small);
+      await rig.clock.advance(200);
+      assert.equal(await rig.nominationOf('db'), 'large');
+      assert.ok(wokenAt(rig, 'db'));
+    });
+
+    it('but does not send it to a node that the scheduler has just looked at', async () => {
+      const rig = withRoomy('busy');
+      rig.addPod('db', TWO);
+      await rejectEverywhere(rig, 'db', small.slice(1));
+      await rig.clock.advance(60_000);
+      assert.equal(await rig.nominationOf('db'), undefined);
+    });
+
+    it('and slows down when one nominated node after another is busy', async () => {
+      const rig = withRoomy(...Array.from({ length: 50 }, (_, index) => `busy${index}`));
+      rig.addPod('db', TWO);
+      await rejectEverywhere(rig, 'db', small);
+      const tried = [];
+      for (let second = 0; second < 120; second++) {
+        await rig.clock.advance(1000);
+        const node = await rig.nominationOf('db');
+        if (!node) continue;
+        tried.push(node);
+        await rejectEverywhere(rig, 'db', small);
+      }
+      assert.deepEqual([tried.length, new Set(tried).size], [7, 7]);
+    });
+
+    for (const restarts of [false, true]) {
+      it(`when a hold ends${restarts ? ', after a restart' : ''}`, async () => {
+        const rig = untracked({ a: '20Gi' });
+        for (const pod of ['first', 'db']) rig.addPod(pod, TWO);
+        await rig.schedule('first', 'a');
+        await rejectEverywhere(rig, 'db', ['a']);
+        if (restarts) rig.restart();
+        await rig.clock.advance(5000);
+        assert.equal(await rig.nominationOf('db'), undefined);
+        for (const claim of ['first-0', 'first-1']) rig.remove('persistentvolumeclaims', claim);
+        await rig.clock.advance(200);
+        assert.equal(await rig.nominationOf('db'), 'a');
+      });
+    }
+
+    it('that has one volume, and may soon try its luck', async () => {
+      const rig = untracked({ a: '10Gi' });
+      for (const pod of ['first', 'db']) rig.addPod(pod, ['6Gi']);
+      await rig.schedule('first', 'a');
+      rig.bind('first-0');
+      await rejectEverywhere(rig, 'db', ['a']);
+      await rig.clock.advance(2000);
+      assert.ok(wokenAt(rig, 'db'));
+      assert.deepEqual(await passing(rig, 'db', ['a']), ['a']);
+    });
+
+    it('when its StorageClass turns out to be thin', async () => {
+      const rig = untracked({ a: '10Gi' });
+      rig.addPod('db', TWO);
+      await rejectEverywhere(rig, 'db', ['a']);
+      rig.addClaim('other', '1Gi', 'fast', 'a');
+      rig.bind('other');
+      await rig.clock.advance(10_000);
+      assert.ok(wokenAt(rig, 'db'));
+      assert.deepEqual(await passing(rig, 'db', ['a']), ['a']);
+    });
+  });
+});
