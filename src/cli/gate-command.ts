@@ -10,6 +10,7 @@ import { isNamespaceName } from '../kube/names.ts';
 import { serve } from '../telemetry/server.ts';
 import { connectToCluster } from './cluster.ts';
 import { FlagSet } from './flag-set.ts';
+import { autoscalingArgs, declareAutoscaling } from './gate-autoscale.ts';
 import { declarePolicy } from './gate-policy.ts';
 import { runService } from './service.ts';
 import { BadUsage, type Environment } from './usage.ts';
@@ -37,6 +38,7 @@ export function addGate(program: Command, env: Environment, finish: (status: num
     .addHelpText('after', HELP);
   const flags = new FlagSet(command);
   const policy = declarePolicy(flags);
+  const autoscaling = declareAutoscaling(command, 'none, so they never start');
   // prettier-ignore
   const { listen, endpoint, kubeconfig, verbosity, logFormat } = {
     listen: flags.withDefault('--listen <address>', listenAddress, ':9443', 'where to serve the webhook and the extender'),
@@ -49,11 +51,13 @@ export function addGate(program: Command, env: Environment, finish: (status: num
   const run = async (log: Log): Promise<void> => {
     const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
     const connection = await connectToCluster({ file: kubeconfig.value, caller: 'sidecar' }, env, clock);
+    const namespace = namespaceOf(env, connection.namespace);
     const settings: GateSettings = {
-      namespace: namespaceOf(env, connection.namespace),
+      namespace,
       listen: listen.value,
       ownHost: ownHostOf(listen.value, env),
       ...policy.value(),
+      autoscale: autoscaling(namespace, policy.value().mode),
     };
     // This is loaded only now, so that the sidecar does not hold it in memory.
     const { Gate } = await import('../gate/service.ts');
@@ -88,15 +92,21 @@ function addManifests(gate: Command): void {
     'the namespace to install the gate in, which must exist (default: kube-system)',
   );
   const policy = declarePolicy(flags);
+  const autoscaling = declareAutoscaling(command, 'that of --image');
 
   command.action(async () => {
     if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "manifests"');
     const { gateObjects } = await import('../gate/manifests.ts');
     const { dump } = await import('js-yaml');
-    const objects = gateObjects({
+    const place = {
       image: image.value ?? command.error('error: give the image of csi-capacity with --image'),
       namespace: namespace.value ?? 'kube-system',
-      flags: policy.args(),
+    };
+    const autoscale = autoscaling(place.namespace, policy.value().mode);
+    const objects = gateObjects({
+      ...place,
+      flags: [...policy.args(), ...(autoscale ? autoscalingArgs(autoscale, place.image) : [])],
+      ordersNodes: autoscale !== undefined,
     });
     process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));
   });

@@ -4,6 +4,7 @@ import type { Log } from '../basics/log.ts';
 import type { Api } from '../kube/client/api.ts';
 import type { Leadership } from '../kube/election.ts';
 import type { GateMode } from '../storage/gate-marks.ts';
+import type { AutoscaleSettings } from './autoscale/placeholder.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { Watches } from './cluster/watches.ts';
 import { PodEvents } from './events.ts';
@@ -19,6 +20,8 @@ export interface GatePolicy {
   driverLagMs: number;
   maxWaitingPods: number;
   skippedSchedulers: readonly string[];
+  /** It is set if the gate orders nodes. */
+  autoscale?: AutoscaleSettings | undefined;
 }
 
 export interface GateBasis {
@@ -42,6 +45,8 @@ export interface GateContext extends GateBasis {
   nominations: Nominations;
   offers: Offers;
   events: PodEvents;
+  /** The UIDs of the pods for which a node has been ordered. */
+  provided: Set<string>;
 }
 
 /** The cluster must have been listed. */
@@ -52,5 +57,13 @@ export function createContext(basis: GateBasis): GateContext {
   const histories = new Histories(cluster.pods, clock);
   const nominations = new Nominations({ ...basis, holds, histories });
   const offers = new Offers({ ...basis, holds, histories, nominations });
-  return { ...basis, holds, histories, nominations, offers, events: new PodEvents(basis) };
+  return {
+    ...basis,
+    holds,
+    histories,
+    nominations,
+    offers,
+    events: new PodEvents(basis),
+    provided: new Set(),
+  };
 }

@@ -90,9 +90,9 @@ export class Demand {
 
   /** Whether the scheduler could choose the node. The gate does not know what other pods use of its CPU and memory. */
   mayUse(node: known.KnownNode): boolean {
-    const { milliCpu, memory } = node.allocatable;
+    const { cpu = 0n, memory = 0n } = node.allocatable;
     const isOpenTo = ({ constraints, requests }: known.WaitingPod): boolean =>
-      requests.milliCpu <= milliCpu && requests.memory <= memory && admitsPod(node, constraints);
+      (requests.cpu ?? 0n) <= cpu && (requests.memory ?? 0n) <= memory && admitsPod(node, constraints);
     return this.pods.every(isOpenTo) && this.limits.every((allows) => allows(node));
   }
 

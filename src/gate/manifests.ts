@@ -6,6 +6,8 @@ export interface Installation {
   namespace: string;
   /** Flags for `csi-capacity gate`, beyond its addresses. */
   flags: string[];
+  /** Whether the gate may create placeholder pods. */
+  ordersNodes?: boolean;
 }
 
 const [WEBHOOK_PORT, HTTP_PORT] = [9443, 9810];
@@ -41,8 +43,16 @@ const NAMESPACE_RULES = [
   { ...LEASES, resourceNames: [GATE_NAME], verbs: ['get', ...READ, 'update'] },
 ];
 
+const CONFIG_MAPS = { apiGroups: [''], resources: ['configmaps'] };
+const AUTOSCALING_RULES = [
+  { apiGroups: [''], resources: ['pods'], verbs: ['create', 'delete'] },
+  { apiGroups: [''], resources: ['events'], verbs: READ },
+  { ...CONFIG_MAPS, verbs: ['create'] },
+  { ...CONFIG_MAPS, resourceNames: [GATE_NAME], verbs: [...READ, 'update'] },
+];
+
 export function gateObjects(installation: Installation): object[] {
-  const { namespace } = installation;
+  const { namespace, ordersNodes } = installation;
   const global = { name: GATE_NAME, labels: LABELS };
   const metadata = { name: GATE_NAME, namespace, labels: LABELS };
   const roleAndBinding = (kind: string, scope: object, rules: object[]): object[] => [
@@ -58,7 +68,9 @@ export function gateObjects(installation: Installation): object[] {
   return [
     { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
     ...roleAndBinding('ClusterRole', global, CLUSTER_RULES),
-    ...roleAndBinding('Role', metadata, NAMESPACE_RULES),
+    ...roleAndBinding('Role', metadata, [...NAMESPACE_RULES, ...(ordersNodes ? AUTOSCALING_RULES : [])]),
+    // It owns the placeholders, so they go when the gate is removed.
+    ...(ordersNodes ? [{ apiVersion: 'v1', kind: 'ConfigMap', metadata }] : []),
     { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(installation) },
     {
       apiVersion: 'policy/v1',

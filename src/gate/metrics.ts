@@ -1,5 +1,6 @@
 // The gate's metrics. docs/gate.md describes them.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { ORDER_REASONS } from '../storage/node-orders.ts';
 import { STEP_ASIDE_REASONS, type StepAsideReason } from './decide.ts';
 import { type Verb, VERBS } from './extender/requests.ts';
 import type { Hold } from './holds/table.ts';
@@ -7,6 +8,7 @@ import { type Outcome, OUTCOMES } from './webhook/review.ts';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2];
 
+const ORDER_RESULTS = ['created', 'withdrawn', 'failed'] as const;
 const EXTENDER_OUTCOMES = ['passed', 'narrowed', 'rejected_all', 'not_ready', 'error'] as const;
 export type ExtenderOutcome = (typeof EXTENDER_OUTCOMES)[number];
 
@@ -45,6 +47,21 @@ export class GateMetrics {
   private readonly waitingPods = new Gauge(
     this.named('waiting_pods', 'How many pods the gate keeps waiting, because no node has room for them.'),
   );
+  private readonly orders = new Counter({
+    ...this.named(
+      'node_orders_total',
+      'Placeholders that were created or withdrawn, and requests for that which failed.',
+    ),
+    labelNames: ['result'],
+  });
+  private readonly placeholders = new Gauge(this.named('placeholders', 'How many placeholder pods exist.'));
+  private readonly podsWithoutNode = new Gauge({
+    ...this.named(
+      'pods_needing_node',
+      'Pods that no node has room for, by the reason of the Event that says what is being done.',
+    ),
+    labelNames: ['reason'],
+  });
   private readonly heldBytes = new Gauge({
     ...this.named('held_bytes', 'The size of the volumes that the gate holds room for.'),
     labelNames: ['storage_class'],
@@ -57,6 +74,7 @@ export class GateMetrics {
     for (const outcome of OUTCOMES) this.decisions.inc({ outcome }, 0);
     for (const result of ['written', 'failed']) this.nominations.inc({ result }, 0);
     for (const reason of STEP_ASIDE_REASONS) this.stepsAside.inc({ reason }, 0);
+    for (const result of ORDER_RESULTS) this.orders.inc({ result }, 0);
     for (const verb of VERBS)
       for (const outcome of EXTENDER_OUTCOMES) this.extenderCalls.inc({ verb, outcome }, 0);
   }
@@ -77,6 +95,16 @@ export class GateMetrics {
   extended(verb: Verb, outcome: ExtenderOutcome, ms: number): void {
     this.extenderCalls.inc({ verb, outcome });
     this.extenderDurations.observe(ms / 1000);
+  }
+
+  ordered(result: (typeof ORDER_RESULTS)[number]): void {
+    this.orders.inc({ result });
+  }
+
+  planned(placeholders: number, notices: readonly { reason: string }[]): void {
+    this.placeholders.set(placeholders);
+    for (const reason of Object.values(ORDER_REASONS))
+      this.podsWithoutNode.set({ reason }, notices.filter((notice) => notice.reason === reason).length);
   }
 
   render(isDeciding: boolean, held: readonly Hold[], waitingPods: number): Promise<string> {

@@ -15,6 +15,7 @@ import type { WatchContext } from '../kube/informer/watcher.ts';
 import { Throttle } from '../queue/throttle.ts';
 import * as marks from '../storage/gate-marks.ts';
 import type { Routes } from '../telemetry/server.ts';
+import { NodeOrders } from './autoscale/orders.ts';
 import { KnownCluster } from './cluster/cluster.ts';
 import { Watches } from './cluster/watches.ts';
 import { createContext, type GateContext, type GatePolicy } from './context.ts';
@@ -140,6 +141,8 @@ export class Gate {
       setMaxListeners(0, leadership.signal);
       this.leadership = leadership;
       context.offers.recover();
+      const { autoscale, namespace } = settings;
+      if (autoscale) void new NodeOrders({ ...autoscale, namespace }, context, watching, leadership).run();
       void registration.repair();
     });
   }

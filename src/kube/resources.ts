@@ -41,6 +41,7 @@ export type ClaimObject = Stored<k8s.V1PersistentVolumeClaim>;
 export type PodObject = Stored<k8s.V1Pod>;
 export type CsiDriverObject = Stored<k8s.V1CSIDriver>;
 export type EventObject = Stored<k8s.CoreV1Event>;
+export type ConfigMapObject = Stored<k8s.V1ConfigMap>;
 export type LeaseObject = Stored<k8s.V1Lease>;
 export type SnapshotObject = Stored<{
   spec?: { source?: { persistentVolumeClaimName?: string } };
@@ -57,6 +58,7 @@ export const NODES: Resource = { apiVersion: 'v1', plural: 'nodes', metadataOnly
 export const WHOLE_NODES: Resource<NodeObject> = { apiVersion: 'v1', plural: 'nodes' };
 export const PODS: Resource<PodObject> = { apiVersion: 'v1', plural: 'pods' };
 export const EVENTS: Resource<EventObject> = { apiVersion: 'v1', plural: 'events' };
+export const CONFIG_MAPS: Resource<ConfigMapObject> = { apiVersion: 'v1', plural: 'configmaps' };
 export const VOLUMES: Resource<VolumeObject> = { apiVersion: 'v1', plural: 'persistentvolumes' };
 export const CLAIMS: Resource<ClaimObject> = { apiVersion: 'v1', plural: 'persistentvolumeclaims' };
 export const CSI_DRIVERS: Resource<CsiDriverObject> = { apiVersion: STORAGE, plural: 'csidrivers' };

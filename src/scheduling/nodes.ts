@@ -21,7 +21,7 @@ export interface BlockingTaint {
   detail: string;
 }
 
-interface Taint {
+export interface Taint {
   key: string;
   value?: string;
   effect: string;

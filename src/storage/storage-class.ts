@@ -3,6 +3,7 @@ import type { StorageClassObject } from '../kube/resources.ts';
 import { type Term, termsOfTopologies } from '../kube/selectors.ts';
 import { type ClassSettings, settingsOf } from './annotations.ts';
 import { type GateSwitch, gateSwitchOf } from './gate-marks.ts';
+import { NEW_NODE_CAPACITY } from './node-orders.ts';
 
 export interface StorageClass {
   readonly name: string;
@@ -12,6 +13,8 @@ export interface StorageClass {
   readonly allowedTopologies: readonly Term[];
   readonly settings: ClassSettings;
   readonly gate: GateSwitch | undefined;
+  /** The text that `parseNewNodeCapacity` reads. */
+  readonly newNodeCapacity: string | undefined;
 }
 
 export function storageClassOf(object: StorageClassObject): StorageClass {
@@ -24,6 +27,7 @@ export function storageClassOf(object: StorageClassObject): StorageClass {
     allowedTopologies: termsOfTopologies(object.allowedTopologies),
     settings: settingsOf(annotations),
     gate: gateSwitchOf(annotations),
+    newNodeCapacity: annotations?.[NEW_NODE_CAPACITY],
   };
 }
 

@@ -4,6 +4,7 @@ const kind = (apiVersion, plural, namespaced = false) => ({ apiVersion, plural, 
 
 export const KINDS = {
   Namespace: kind('v1', 'namespaces'),
+  ConfigMap: kind('v1', 'configmaps', true),
   Event: kind('v1', 'events', true),
   Node: kind('v1', 'nodes'),
   Pod: kind('v1', 'pods', true),

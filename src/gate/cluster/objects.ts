@@ -1,10 +1,10 @@
 // What the gate keeps of each kind of object. A cluster can have 50,000 bound PVCs, so it keeps little of those.
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
-import { bytesOf, parseMilliQuantity } from '../../kube/quantity.ts';
 import * as kube from '../../kube/resources.ts';
 import type { Labels, Term } from '../../kube/selectors.ts';
 import type { NodeInfo, PodConstraints } from '../../scheduling/nodes.ts';
 import { type Preferences, preferencesOf } from '../../scheduling/preferences.ts';
+import { requestsOf, type Resources, resourcesOf } from '../../scheduling/resources.ts';
 import { reachOf, type ZoneLabel, zoneLabelsOf } from '../../scheduling/volumes.ts';
 import { type Capacity, capacityOf } from '../../storage/capacity.ts';
 import { type Claim, claimKey, claimOf } from '../../storage/claim.ts';
@@ -13,13 +13,9 @@ import { claimKeysOf } from '../../storage/pod-claims.ts';
 import { poolOf, type StorageClass, storageClassOf } from '../../storage/storage-class.ts';
 import { type Volume, volumeOf } from '../../storage/volume.ts';
 
-export interface CpuAndMemory {
-  milliCpu: bigint;
-  memory: bigint;
-}
-
 export interface KnownNode extends NodeInfo {
-  allocatable: CpuAndMemory;
+  createdAtSeconds: number;
+  allocatable: Resources;
 }
 
 export interface KnownClass extends StorageClass {
@@ -59,8 +55,11 @@ export interface WaitingPod {
   claimKeys: string[];
   constraints: PodConstraints;
   preferences: Preferences;
-  /** Of its ordinary containers, so the scheduler counts at least this much. */
-  requests: CpuAndMemory;
+  requests: Resources;
+  hasHostPort: boolean;
+  hasResourceClaims: boolean;
+  /** The topology keys of its spread constraints with `DoNotSchedule`. */
+  requiredSpreadKeys: string[];
   nominatedNode: string | undefined;
   /** How the scheduler's last attempt ended. */
   failure: SchedulingFailure | undefined;
@@ -77,7 +76,8 @@ export const NODES: WatchSpec<kube.NodeObject, KnownNode> = {
   resource: kube.WHOLE_NODES,
   project: ({ metadata, spec, status }) => ({
     name: metadata.name,
-    allocatable: computeOf([status?.allocatable]),
+    createdAtSeconds: kube.creationSeconds(metadata),
+    allocatable: resourcesOf(status?.allocatable),
     labels: metadata.labels ?? {},
     spec: { taints: spec?.taints, unschedulable: spec?.unschedulable },
   }),
@@ -157,7 +157,12 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
       claimKeys,
       constraints: { nodeSelector, affinity, tolerations },
       preferences: preferencesOf(pod),
-      requests: computeOf(spec?.containers.map(({ resources }) => resources?.requests) ?? []),
+      requests: requestsOf(pod),
+      hasHostPort: spec?.containers.some(({ ports }) => ports?.some(({ hostPort }) => hostPort)) ?? false,
+      hasResourceClaims: Boolean(spec?.resourceClaims?.length),
+      requiredSpreadKeys: (spec?.topologySpreadConstraints ?? []).flatMap(
+        ({ whenUnsatisfiable, topologyKey }) => (whenUnsatisfiable === 'DoNotSchedule' ? topologyKey : []),
+      ),
       nominatedNode: status?.nominatedNodeName,
       failure: failureOf(pod),
     };
@@ -169,13 +174,4 @@ function failureOf(pod: kube.PodObject): SchedulingFailure | undefined {
   if (condition?.status !== 'False') return undefined;
   const { reason, message = '' } = condition;
   return { isUnschedulable: reason === 'Unschedulable', isByGate: gateRefusalOf(pod) !== undefined, message };
-}
-
-function computeOf(amounts: readonly (Record<string, string> | undefined)[]): CpuAndMemory {
-  const total = { milliCpu: 0n, memory: 0n };
-  for (const { cpu = '0', memory = '0' } of amounts.filter((each) => each !== undefined)) {
-    total.milliCpu += parseMilliQuantity(cpu) ?? 0n;
-    total.memory += bytesOf(memory) ?? 0n;
-  }
-  return total;
 }

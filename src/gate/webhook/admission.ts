@@ -72,7 +72,7 @@ function judge(
     {
       ...subject,
       history: histories.of(pods),
-      isWaitingFull: histories.retryingBesides(pods) >= policy.maxWaitingPods,
+      isWaitingFull: histories.retryingBesides(pods) >= waitingLimitFor(pods, context),
       scoreOf: scoreFor(pods, neighbours, context),
       now: clock.now(),
       random: clock.random(),
@@ -94,6 +94,12 @@ function judge(
   log.info('refused a node', { pvc: selection.claimKey, message });
   if (!selection.isDryRun) refuse(decision, node, context);
   return { outcome: 'refused', message };
+}
+
+/** Admitting a pod whose node is on its way would strand the pod and waste the node, so it gets more leeway. */
+function waitingLimitFor(pods: readonly WaitingPod[], { policy, provided }: GateContext): number {
+  const extra = pods.some(({ uid }) => provided.has(uid)) ? policy.autoscale?.maxPlaceholders : 0;
+  return policy.maxWaitingPods + (extra ?? 0);
 }
 
 function admit(

@@ -15,6 +15,7 @@ export class Storage {
   compactedAt = 0;
   history = [];
   listeners = new Set();
+  now = Date.now;
   #created = 0;
   #objects = new Map(Object.keys(KINDS).map((kind) => [kind, new Map()]));
 
@@ -36,7 +37,7 @@ export class Storage {
     if (this.find(kind, given.metadata))
       throw new Refusal(409, `${KINDS[kind].plural} "${given.metadata.name}" already exists`);
     const uid = `00000000-0000-4000-8000-${String(++this.#created).padStart(12, '0')}`;
-    const creationTimestamp = new Date().toISOString().replace(/\.\d+/, '');
+    const creationTimestamp = new Date(this.now()).toISOString().replace(/\.\d+/, '');
     const object = {
       ...given,
       apiVersion: KINDS[kind].apiVersion,

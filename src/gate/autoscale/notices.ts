@@ -1,0 +1,100 @@
+// The words of the Events that tell a pod's owner what has been done about a node for it.
+import { REASONS } from '../../storage/events.ts';
+import { NEW_NODE_CAPACITY, ORDER_REASONS, parseNewNodeCapacity } from '../../storage/node-orders.ts';
+import type { KnownCluster } from '../cluster/cluster.ts';
+import type { EventSubject, GateEvent } from '../events.ts';
+import type { Placeholder } from './placeholder.ts';
+import type { NodePool } from './pools.ts';
+import type { Candidate } from './survey.ts';
+
+export interface Notice extends GateEvent {
+  subject: EventSubject;
+  topic: string;
+}
+
+const MOST_OBJECTIONS = 5;
+
+export function ordered(pod: Candidate, pool: NodePool, { name }: Placeholder): Notice {
+  const message = `No node has room for this pod, so a node of the pool ${pool.name} has been ordered from the cluster autoscaler, with the placeholder ${name}.`;
+  return {
+    subject: pod,
+    type: 'Normal',
+    reason: ORDER_REASONS.ordered,
+    topic: `ordered ${pool.name}`,
+    message,
+  };
+}
+
+export function declined(pod: Candidate, pool: NodePool, words: string): Notice {
+  const message = `The cluster autoscaler adds no node to the pool ${pool.name}. It says of the placeholder: ${words}`;
+  return {
+    subject: pod,
+    type: 'Warning',
+    reason: ORDER_REASONS.notAdded,
+    topic: `not added ${pool.name}`,
+    message,
+  };
+}
+
+export function overdue(pod: Candidate, pool: NodePool, { name }: Placeholder): Notice {
+  const message = `No node of the pool ${pool.name} has come for the placeholder ${name}. Check that the cluster autoscaler manages the pool, and that the pool is below its maximum.`;
+  return {
+    subject: pod,
+    type: 'Warning',
+    reason: ORDER_REASONS.notAdded,
+    topic: `not added ${pool.name}`,
+    message,
+  };
+}
+
+export function overLimit(pod: Candidate, limit: number): Notice {
+  return notOrdered(pod, 'limit', `the gate has as many placeholders as --max-placeholders=${limit} allows.`);
+}
+
+export function refused(pod: Candidate, cause: string): Notice {
+  return notOrdered(
+    pod,
+    'refused',
+    `a request of the gate has failed, and is repeated every minute: ${cause}`,
+  );
+}
+
+export function incurable(pod: Candidate): Notice {
+  const unknown = `no node has the pool label, and the annotation ${NEW_NODE_CAPACITY} names no pool`;
+  return notOrdered(pod, 'incurable', `${objectionsOf(pod) || unknown}.`);
+}
+
+export function didNotHelp(pod: Candidate, cause: string): Notice {
+  const message = `A node was added for this pod or one like it, and did not help: ${cause}. No more nodes are ordered for it.`;
+  return { subject: pod, type: 'Warning', reason: ORDER_REASONS.didNotHelp, topic: 'did not help', message };
+}
+
+export function causeOfFailure(pod: Candidate): string {
+  if (pod.roomyNodes.length > 0) return 'there is room for the volumes, but the scheduler does not use it';
+  return (
+    objectionsOf(pod) || 'the node has published no room, has been filled by others, or has been removed'
+  );
+}
+
+export function invalidAnnotations({ classes }: KnownCluster): Notice[] {
+  return [...classes.entries()].flatMap(([name, { uid, newNodeCapacity: text = '' }]) => {
+    if (parseNewNodeCapacity(text)) return [];
+    const message = `${NEW_NODE_CAPACITY} is ${JSON.stringify(text.slice(0, 200))}, so it is ignored; use one size for each node pool, such as "pool-a=900Gi,pool-b=3Ti"`;
+    return { subject: { name, uid }, type: 'Warning', reason: REASONS.badAnnotation, topic: text, message };
+  });
+}
+
+function notOrdered(pod: Candidate, topic: string, cause: string): Notice {
+  return {
+    subject: pod,
+    type: 'Warning',
+    reason: ORDER_REASONS.notOrdered,
+    topic,
+    message: `No node is ordered for this pod, because ${cause}`,
+  };
+}
+
+function objectionsOf({ objections }: Candidate): string {
+  // The largest pools come last, and say the most.
+  return objections.slice(-MOST_OBJECTIONS).join('; ');
+}

@@ -1,0 +1,250 @@
+// Decides which nodes to order and which orders to withdraw. It makes no request.
+//
+// An order does not belong to a pod. In each round the waiting pods are packed anew: onto the room that exists, then
+// onto the nodes that are on their way, and only then onto new ones. So it makes no difference if the gate has
+// restarted, or if a pod has been replaced.
+import { groupBy } from '../../basics/multimap.ts';
+import { compareBytes, compareNames, sum } from '../../basics/units.ts';
+import { canMatch } from '../../kube/selectors.ts';
+import type { Attempts } from './attempts.ts';
+import type { PoolChoice } from './choices.ts';
+import * as notices from './notices.ts';
+import { Bin, firstFit } from './packing.ts';
+import type { Patience } from './patience.ts';
+import type { Placeholder } from './placeholder.ts';
+import { hasStartupTaint, type NodePool, type PoolNode } from './pools.ts';
+import type { Candidate, Survey } from './survey.ts';
+
+export interface Situation {
+  survey: Survey;
+  placeholders: readonly Placeholder[];
+  /** By the UID of a placeholder, why the autoscaler has added no node for it. */
+  declines: ReadonlyMap<string, string>;
+  /** The plan brings these up to date. */
+  attempts: Attempts;
+  maxPlaceholders: number;
+  /** Why the last request failed, while it is too early for another. */
+  refusal: string | undefined;
+  patience: Patience;
+}
+
+export interface Order {
+  choice: PoolChoice;
+  pods: readonly Candidate[];
+  /** It takes the place of a stray placeholder. */
+  isRepeat?: boolean;
+}
+
+export interface OrderPlan {
+  withdrawals: Placeholder[];
+  orders: Order[];
+  /** The pods for which a node is on its way. */
+  provided: Candidate[];
+  notices: notices.Notice[];
+}
+
+/** A node that is on its way. */
+interface Coming {
+  bin: Bin<Candidate>;
+  pool: NodePool;
+  placeholder?: Placeholder;
+}
+
+/** The watches are not in step with each other, so the gate acts only on what it has seen for this long. */
+const CONFIRM_MS = 4000;
+/** If the scheduler leaves room unused for this long, it has a reason that the gate cannot see, such as a lack of CPU. */
+const PASSED_OVER_MS = 60_000;
+/** By default, the autoscaler gives up on a machine after this long. */
+const OVERDUE_MS = 15 * 60_000;
+
+export function planOrders(situation: Situation): OrderPlan {
+  const { survey, placeholders, attempts, patience } = situation;
+  const isSure = (fact: string, { uid }: { uid: string }): boolean =>
+    patience.hasLasted(`${fact} ${uid}`, CONFIRM_MS);
+  attempts.review(survey, patience);
+
+  const homeless = withoutRoom(situation);
+  const { pending, spent, strays } = sortPlaceholders(placeholders);
+  const coming = [
+    ...orderedNodes(pending, situation),
+    ...startingNodes(survey),
+    ...orderedNodes(strays, situation),
+  ];
+  const hopeful = homeless.filter((pod) => attempts.of(pod)?.failure === undefined);
+  const { wanted, leftOver } = pack(hopeful, coming, situation);
+
+  const inUse = coming.filter(({ bin }) => bin.pods.length > 0);
+  const isNeeded = (each: Placeholder): boolean =>
+    spent.includes(each)
+      ? isWitness(each, [...pending, ...strays], survey)
+      : pending.includes(each) && inUse.some(({ placeholder }) => placeholder === each);
+  const withdrawals = placeholders.filter((each) => !isNeeded(each) && isSure('is unneeded', each));
+
+  const urgencyOf = ({ pods }: Order): number => Math.max(...pods.map(({ priority }) => priority));
+  const sure = [...inUse.flatMap(repeatOf), ...wanted]
+    .filter(({ pods }) => pods.filter((pod) => isSure('needs a node', pod)).length > 0)
+    .sort((a, b) => urgencyOf(b) - urgencyOf(a));
+  const { maxPlaceholders, refusal } = situation;
+  const vacancies = refusal ? 0 : Math.max(0, maxPlaceholders - placeholders.length + withdrawals.length);
+  const [orders, putOff] = [sure.slice(0, vacancies), sure.slice(vacancies).flatMap(({ pods }) => pods)];
+
+  const provided = inUse.flatMap(({ bin }) => bin.pods);
+  const unserved = leftOver.filter((pod) => isSure('gets no node', pod));
+  for (const pod of putOff) if (!provided.some(({ shape }) => shape === pod.shape)) attempts.notePutOff(pod);
+  for (const { choice, pods, isRepeat } of orders)
+    for (const pod of isRepeat ? [] : pods) attempts.noteOrder(pod, choice.pool, survey);
+  for (const pod of unserved)
+    if (attempts.of(pod)?.hasArrived) attempts.giveUp(pod, notices.causeOfFailure(pod));
+
+  const failureOf = (pod: Candidate): notices.Notice | [] => {
+    const failure = attempts.of(pod)?.failure;
+    return failure === undefined ? [] : notices.didNotHelp(pod, failure);
+  };
+  return {
+    withdrawals,
+    orders,
+    provided,
+    notices: [
+      ...inUse.flatMap((each) => follow(each, situation)),
+      ...putOff.map((pod) =>
+        refusal ? notices.refused(pod, refusal) : notices.overLimit(pod, maxPlaceholders),
+      ),
+      ...unserved.filter((pod) => !attempts.of(pod)?.hasArrived).map(notices.incurable),
+      ...homeless.flatMap(failureOf),
+    ],
+  };
+}
+
+/** Packs the pods onto the nodes that are on their way, and then onto as many more as it takes. */
+function pack(
+  pods: readonly Candidate[],
+  coming: readonly Coming[],
+  { survey, attempts }: Situation,
+): { wanted: Order[]; leftOver: Candidate[] } {
+  const wanted: Order[] = [];
+  const open = (pod: Candidate): Bin<Candidate> | undefined => {
+    const choice = untriedChoices(pod, attempts)[0] ?? pod.choices[0];
+    if (!choice || !attempts.allowOrderFor(pod, survey)) return undefined;
+    const bin = Bin.ofPool(choice.pool, (other: Candidate) => canUse(other, choice.pool, choice.key));
+    wanted.push({ choice, pods: bin.pods });
+    return bin;
+  };
+  return {
+    wanted,
+    leftOver: firstFit(
+      pods,
+      coming.map(({ bin }) => bin),
+      open,
+    ),
+  };
+}
+
+/** Notes how a pending placeholder is faring, and tells its pods. */
+function follow(
+  { bin, pool, placeholder }: Coming,
+  { survey, declines, attempts, patience }: Situation,
+): notices.Notice[] {
+  if (!placeholder || placeholder.node !== undefined) return [];
+  const decline = declines.get(placeholder.uid);
+  const isOverdue = patience.hasLasted(`is pending ${placeholder.uid}`, OVERDUE_MS);
+  return bin.pods.map((pod) => {
+    attempts.noteWaiting(pod, pool, survey, decline !== undefined);
+    if (decline !== undefined) return notices.declined(pod, pool, decline);
+    return isOverdue ? notices.overdue(pod, pool, placeholder) : notices.ordered(pod, pool, placeholder);
+  });
+}
+
+function repeatOf({ bin: { pods }, pool, placeholder }: Coming): Order | [] {
+  const choice = pods[0]?.choices.find((each) => each.pool === pool);
+  return choice && placeholder?.node !== undefined ? { choice, pods, isRepeat: true } : [];
+}
+
+/** Returns the pods that the existing nodes will not take. Those that are the hardest to place come first. */
+function withoutRoom({ survey, patience }: Situation): Candidate[] {
+  const isChoosy = ({ choices }: Candidate): number => Number(Boolean(choices[0]?.key));
+  const pods = survey.pods.toSorted(
+    (a, b) =>
+      isChoosy(b) - isChoosy(a) ||
+      compareBytes(sum(b.volumes), sum(a.volumes)) ||
+      compareNames(a.shape, b.shape) ||
+      b.priority - a.priority,
+  );
+  return [...groupBy(pods, ({ shape }) => shape).values()].flatMap((alike) => {
+    const { roomyNodes } = alike[0];
+    const leftOver = new Set(firstFit(alike, roomyNodes.slice(0, pods.length).map(survey.binOf)));
+    // The count changes when a new node offers its room, and the scheduler is then given its time again.
+    const isPassedOver = ({ uid }: Candidate): boolean =>
+      patience.hasLasted(`room for ${uid} on ${roomyNodes.length} nodes`, PASSED_OVER_MS);
+    return alike.filter((pod) => leftOver.has(pod) || isPassedOver(pod));
+  });
+}
+
+/**
+ * A placeholder exits at once, and its anti-affinity ends with it, so others can follow it onto the same node. Such a
+ * stray still stands for a node of its own, but has to be made again to get it.
+ */
+function sortPlaceholders(
+  all: readonly Placeholder[],
+): Record<'pending' | 'spent' | 'strays', Placeholder[]> {
+  const byNode = groupBy(
+    all.toSorted((a, b) => compareNames(a.name, b.name)),
+    ({ node }) => node ?? '',
+  );
+  const pending = byNode.get('') ?? [];
+  byNode.delete('');
+  const groups = [...byNode.values()];
+  return {
+    pending,
+    spent: groups.map(([first]) => first),
+    strays: groups.flatMap((group) => group.slice(1)),
+  };
+}
+
+/** A spent placeholder is kept while another could still follow it, since only it shows that one to be a stray. */
+function isWitness(spent: Placeholder, others: readonly Placeholder[], { pools }: Survey): boolean {
+  const node = pools.find(({ name }) => name === spent.pool)?.nodes.find(({ name }) => name === spent.node);
+  if (!node?.isNew) return false;
+  return others.some(
+    ({ pool, createdAtSeconds }) => pool === spent.pool && createdAtSeconds <= node.createdAtSeconds,
+  );
+}
+
+function orderedNodes(
+  placeholders: readonly Placeholder[],
+  { survey, declines, attempts }: Situation,
+): Coming[] {
+  return survey.pools.flatMap((pool) =>
+    placeholders
+      .filter((placeholder) => placeholder.pool === pool.name)
+      // Those that have been declined come last, so that they are the first to be withdrawn.
+      .sort((a, b) => Number(declines.has(a.uid)) - Number(declines.has(b.uid)))
+      .map((placeholder) => {
+        const movesOn = (pod: Candidate): boolean => {
+          const untried = declines.has(placeholder.uid) ? untriedChoices(pod, attempts) : [];
+          return untried.length > 0 && untried.every((choice) => choice.pool !== pool);
+        };
+        const admits = (pod: Candidate): boolean => canUse(pod, pool, placeholder.key) && !movesOn(pod);
+        return { bin: Bin.ofPool(pool, admits), pool, placeholder };
+      }),
+  );
+}
+
+/** The new nodes that are not yet ready for a pod, whoever has ordered them. */
+function startingNodes({ pools }: Survey): Coming[] {
+  const willServe = (node: PoolNode, pod: Candidate): boolean =>
+    (hasStartupTaint(node) || pod.volumes.some(({ className }) => !node.whenEmpty.has(className))) &&
+    pod.choices.some(({ pool, terms }) => pool.name === node.pool && canMatch(node.labels, terms));
+  return pools.flatMap((pool) =>
+    pool.nodes
+      .filter(({ isNew }) => isNew)
+      .map((node) => ({ bin: Bin.ofPool(pool, (pod: Candidate) => willServe(node, pod)), pool })),
+  );
+}
+
+function canUse({ choices }: Candidate, pool: NodePool, key: string): boolean {
+  return choices.some((choice) => choice.pool === pool && (choice.key === '' || choice.key === key));
+}
+
+function untriedChoices(pod: Candidate, attempts: Attempts): PoolChoice[] {
+  return pod.choices.filter(({ pool }) => !attempts.of(pod)?.declined.includes(pool.name));
+}

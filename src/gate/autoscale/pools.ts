@@ -1,0 +1,109 @@
+// Works out what a new node of each node pool would have, from the pool's nodes and the sizes that are declared for it.
+import { groupBy } from '../../basics/multimap.ts';
+import type { Resources } from '../../scheduling/resources.ts';
+import type { NodeInfo, Taint } from '../../scheduling/nodes.ts';
+import { largestVolumeOf, type PublishedAmounts } from '../../storage/capacity.ts';
+
+export interface ClassRoom extends PublishedAmounts {
+  readonly className: string;
+  /** The space that is spoken for, although the number does not show it yet. */
+  readonly held?: bigint;
+}
+
+export interface PoolNode extends NodeInfo {
+  pool: string;
+  createdAtSeconds: number;
+  /** It is so young that its driver may still be starting. */
+  isNew: boolean;
+  /** No volume is being made or deleted on it, so its numbers are exact. */
+  isQuiet: boolean;
+  allocatable: Resources;
+  /** By StorageClass, what it would offer without its volumes. A StorageClass that has no object for it is absent. */
+  whenEmpty: ReadonlyMap<string, ClassRoom>;
+}
+
+export interface NodePool {
+  name: string;
+  nodes: readonly PoolNode[];
+  /** The nodes whose driver has started. Without any, nothing is known of the pool but its declared sizes. */
+  samples: readonly PoolNode[];
+  /** This and the rest describe a new node. */
+  taints: Taint[];
+  allocatable: Resources | undefined;
+  storage: ReadonlyMap<string, ClassRoom>;
+}
+
+/** By StorageClass, and then by node pool. */
+export type DeclaredSizes = ReadonlyMap<string, ReadonlyMap<string, bigint>>;
+
+const STARTUP_TAINT =
+  /^node\.kubernetes\.io\/(not-ready|network-unavailable)$|\/(uninitialized|agent-not-ready)$|^(startup|ignore)-taint\.cluster-autoscaler\./;
+/** These tell of the state of one node, so a new node does not inherit them. */
+const STATE_TAINT = /^node\.kubernetes\.io\/|ClusterAutoscaler$|^status-taint\.cluster-autoscaler\./;
+
+export function hasStartupTaint({ spec }: NodeInfo): boolean {
+  return spec?.taints?.some(({ key }) => STARTUP_TAINT.test(key)) ?? false;
+}
+
+/** `used` is the space that the published number has already lost to volumes. */
+export function roomWhenEmpty(object: ClassRoom, used: bigint): ClassRoom {
+  const free = object.capacity ?? largestVolumeOf(object);
+  // A largest volume that equals the free space grows with it. Any other is taken to be a fixed limit.
+  const maximumVolumeSize = object.maximumVolumeSize === free ? undefined : object.maximumVolumeSize;
+  return { className: object.className, capacity: free + used, maximumVolumeSize };
+}
+
+export function nodePoolsOf(nodes: readonly PoolNode[], declared: DeclaredSizes): NodePool[] {
+  const nodesByPool = groupBy(nodes, ({ pool }) => pool);
+  const declaredPools = [...declared.values()].flatMap((sizes) => [...sizes.keys()]);
+  const names = new Set([...nodesByPool.keys(), ...declaredPools]);
+  return [...names].map((name) => nodePoolOf(name, nodesByPool.get(name) ?? [], declared));
+}
+
+function nodePoolOf(name: string, nodes: readonly PoolNode[], declared: DeclaredSizes): NodePool {
+  const samples = nodes.filter(({ whenEmpty }) => whenEmpty.size > 0);
+  const storage = new Map<string, ClassRoom>();
+  // An older node that has no object shows that the pool lacks this storage, whatever is declared.
+  if (nodes.every(({ isNew }) => isNew)) {
+    for (const [className, sizes] of declared) {
+      const capacity = sizes.get(name);
+      if (capacity !== undefined)
+        storage.set(className, { className, capacity, maximumVolumeSize: undefined });
+    }
+  }
+  const quiet = samples.filter(({ isQuiet }) => isQuiet);
+  const seen = (quiet.length > 0 ? quiet : samples).flatMap(({ whenEmpty }) => [...whenEmpty.values()]);
+  for (const [className, rooms] of groupBy(seen, (room) => room.className)) {
+    const limits = rooms.flatMap(({ maximumVolumeSize }) => maximumVolumeSize ?? []);
+    const capacity = least(rooms.flatMap((room) => room.capacity ?? []));
+    storage.set(className, { className, capacity, maximumVolumeSize: least(limits) });
+  }
+  return {
+    name,
+    nodes,
+    samples,
+    storage,
+    taints: commonTaints(samples),
+    allocatable: leastAllocatable(samples),
+  };
+}
+
+function commonTaints(nodes: readonly PoolNode[]): Taint[] {
+  const isOnAll = ({ key, effect }: Taint): boolean =>
+    nodes.every(({ spec }) => spec?.taints?.some((taint) => taint.key === key && taint.effect === effect));
+  return (nodes[0]?.spec?.taints ?? []).filter(
+    (taint) => !STARTUP_TAINT.test(taint.key) && !STATE_TAINT.test(taint.key) && isOnAll(taint),
+  );
+}
+
+function leastAllocatable(nodes: readonly PoolNode[]): Resources | undefined {
+  const leastOf = (name: string): bigint =>
+    least(nodes.map(({ allocatable }) => allocatable[name] ?? 0n)) ?? 0n;
+  return (
+    nodes[0] && Object.fromEntries(Object.keys(nodes[0].allocatable).map((name) => [name, leastOf(name)]))
+  );
+}
+
+function least(amounts: readonly bigint[]): bigint | undefined {
+  return amounts.length === 0 ? undefined : amounts.reduce((a, b) => (a < b ? a : b));
+}

@@ -1,0 +1,29 @@
+// What operators and `explain` see of the nodes that the gate orders from the cluster autoscaler.
+import { isLabel } from '../kube/names.ts';
+import { parseQuantity } from '../kube/quantity.ts';
+
+/** An annotation on a StorageClass: the room on a new node of each node pool, as in `pool-a=900Gi,pool-b=3Ti`. */
+export const NEW_NODE_CAPACITY = 'csi-capacity/new-node-capacity';
+
+/** The reasons of the Events that the gate records on a waiting pod. */
+export const ORDER_REASONS = {
+  ordered: 'NodeOrdered',
+  notOrdered: 'NodeNotOrdered',
+  notAdded: 'NodeNotAdded',
+  didNotHelp: 'NodeDidNotHelp',
+} as const;
+
+export type OrderReason = (typeof ORDER_REASONS)[keyof typeof ORDER_REASONS];
+
+/** Returns the size by node pool. If any part of the text is invalid, it returns undefined. */
+export function parseNewNodeCapacity(text: string): Map<string, bigint> | undefined {
+  const sizes = new Map<string, bigint>();
+  for (const entry of text.split(',').filter((each) => each.trim() !== '')) {
+    const [pool = '', size = '', ...rest] = entry.split('=').map((part) => part.trim());
+    const bytes = parseQuantity(size) ?? -1n;
+    if (pool === '' || !isLabel('pool', pool) || bytes < 0n || rest.length > 0 || sizes.has(pool))
+      return undefined;
+    sizes.set(pool, bytes);
+  }
+  return sizes;
+}

@@ -1,0 +1,198 @@
+// Which nodes are ordered for the pods that wait.
+import assert from 'node:assert/strict';
+import { HOSTNAME, MINUTE, OrderRig, ZONE } from './rig.js';
+
+const TWO_VOLUMES = ['6Gi', '6Gi'];
+
+/** The pool `small` has a full node of 10Gi, and `large` a full one of 25Gi. */
+function twoPools(settings) {
+  const rig = new OrderRig(settings);
+  rig.addFullNode('s0', 'small');
+  rig.addNode('l0', 'large', { free: '1Gi', used: '24Gi' });
+  return rig;
+}
+
+const termsOf = ({ spec }) =>
+  spec.affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms;
+const onlyIn = (key, ...values) => ({
+  nodeAffinity: {
+    requiredDuringSchedulingIgnoredDuringExecution: {
+      nodeSelectorTerms: [{ matchExpressions: [{ key, operator: 'In', values }] }],
+    },
+  },
+});
+const required = (topologyKey) => ({ requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey }] });
+const TAINT = { key: 'dedicated', value: 'db', effect: 'NoSchedule' };
+
+describe('the nodes that the gate orders', () => {
+  // prettier-ignore
+  for (const [title, arrange, expected] of [
+    ['one of the smallest pool that will do', (rig) => rig.addPod('pod', ['6Gi']), ['small']],
+    ['one for each of twelve pods, at once', (rig) => rig.addPods(12, ['6Gi']), Array(12).fill('small')],
+    ['one of a larger pool for volumes that fit only there together', (rig) => rig.addPod('pod', TWO_VOLUMES), ['large']],
+    ['one for as many pods as fit', (rig) => rig.addPods(6, ['3Gi']), ['small', 'small']],
+    ['none for a small pod that fits beside a large one', (rig) => (rig.addPod('a', ['4Gi']), rig.addPod('b', TWO_VOLUMES)), ['large']],
+    ['more if the CPUs run out first', (rig) => rig.addPods(3, ['2Gi'], { requests: { cpu: '3' } }), ['small', 'small']],
+    ['more if the memory runs out first', (rig) => rig.addPods(2, ['2Gi'], { requests: { memory: '200Gi' } }), ['small', 'small']],
+    ['one each for pods with a host port', (rig) => rig.addPods(2, ['2Gi'], { ports: [{ hostPort: 80 }] }), ['small', 'small']],
+    ['one each for pods that keep off each other\'s node', (rig) => rig.addPods(2, ['2Gi'], { affinity: { podAntiAffinity: required(HOSTNAME) } }), ['small', 'small']],
+    ['one for two pods that share a PVC', (rig) => (rig.addPod('a', ['6Gi']), rig.addPod('b', [], { claims: ['a-0'] })), ['small']],
+    ['one of the pool that the pod selects', (rig) => rig.addPod('pod', ['6Gi'], { nodeSelector: { pool: 'large' } }), ['large']],
+    ['only those that the free room does not cover', (rig) => (rig.addNode('s1', 'small', { free: '10Gi' }), rig.addPods(3, ['6Gi'])), ['small', 'small']],
+    ['one although a cordoned node has room', (rig) => (rig.addNode('s1', 'small', { free: '10Gi', unschedulable: true }), rig.addPod('pod', ['6Gi'])), ['small']],
+    ['one by the smallest node of a pool', (rig) => (rig.addNode('s1', 'small', { free: '1Gi', used: '4Gi' }), rig.addPod('pod', ['6Gi'])), ['large']],
+    ['one although a single node of the pool is tainted', (rig) => (rig.addFullNode('s1', 'small', { taints: [TAINT] }), rig.addPod('pod', ['6Gi'])), ['small']],
+    ['none of a pool whose driver limits the size of a volume', (rig) => (rig.publish('s0', '1Gi', { maximumVolumeSize: '5Gi' }), rig.addPod('pod', ['6Gi'])), ['large']],
+    ['one of a pool whose largest volume is its free space', (rig) => (rig.publish('s0', '1Gi', { maximumVolumeSize: '1Gi' }), rig.addPod('pod', ['6Gi'])), ['small']],
+  ]) {
+    it(`are ${title}`, async () => {
+      const rig = twoPools();
+      arrange(rig);
+      assert.deepEqual((await rig.start()).ordered, expected);
+      await rig.settle(30_000);
+      assert.equal(rig.creates, expected.length);
+    });
+  }
+
+  // prettier-ignore
+  for (const [title, volumes, spec, cause, arrange] of [
+    ['is too large for every pool', ['20Gi', '20Gi'], {}, /a new node of small has 10Gi in fast; a new node of large has 25Gi in fast/],
+    ['wants more CPUs than a node has', ['6Gi'], { requests: { cpu: '9' } }, /too little cpu/],
+    ['has an init container that does', ['6Gi'], { initContainers: [{ resources: { requests: { cpu: '9' } } }] }, /too little cpu/],
+    ['wants a GPU', ['6Gi'], { requests: { 'example.com/gpu': '1' } }, /too little example.com\/gpu/],
+    ['selects a label that no pool has', ['6Gi'], { nodeSelector: { disk: 'gold' } }, /node selector/],
+    ['selects a node by its host name', ['6Gi'], { nodeSelector: { [HOSTNAME]: 's0' } }, /node selector/],
+    ['selects a node by the driver\'s label', ['6Gi'], { affinity: onlyIn('node', 's0') }, /node selector/],
+    ['has a volume on a node already', ['6Gi'], { claims: ['on-s0'] }, /volumes/],
+    ['has a StorageClass that is for other nodes', [['6Gi', 'zonal']], {}, /node selector/, (rig) => {
+      rig.addClass('zonal', { 'csi-capacity/new-node-capacity': 'small=10Gi' }, { allowedTopologies: [{ matchLabelExpressions: [{ key: ZONE, values: ['z'] }] }] });
+      rig.publish('s0', '10Gi', { className: 'zonal' });
+    }],
+    ['must run beside another pod', ['6Gi'], { affinity: { podAffinity: required(HOSTNAME) } }, /pod affinity/],
+    ['must keep out of the zone of another pod', ['6Gi'], { affinity: { podAntiAffinity: required(ZONE) } }, /anti-affinity/],
+    ['clones a volume', [['6Gi', 'fast', { dataSource: { kind: 'PersistentVolumeClaim', name: 'on-s0' } }]], {}, /clone/],
+    ['lacks storage that the nodes share', [['6Gi', 'shared']], {}, /shared/, (rig) => {
+      rig.addClass('shared');
+      rig.publish('small', '1Gi', { className: 'shared', key: 'pool' });
+      rig.addBoundClaim('other', '20Gi', 's0', { className: 'shared', reach: { pool: 'small' } });
+    }],
+    ['the scheduler has not tried yet', ['6Gi'], { status: {} }],
+    ['has a scheduling gate', ['6Gi'], { schedulingGates: [{ name: 'wait' }] }],
+    ['has a PVC that does not exist', ['6Gi'], { claims: ['missing'] }],
+    ['waits for a PV that nobody provisions', ['6Gi', ['1Gi', 'static']], {}, /static/, (rig) => rig.addClass('static', {}, { provisioner: 'kubernetes.io/no-provisioner' })],
+    ['waits for an Immediate PVC', ['6Gi', ['1Gi', 'now']], {}, undefined, (rig) => rig.addClass('now', {}, { volumeBindingMode: 'Immediate' })],
+    ['is expendable to the autoscaler', ['6Gi'], { priority: -11 }],
+  ]) {
+    it(`are none for a pod that ${title}`, async () => {
+      const rig = twoPools();
+      arrange?.(rig);
+      rig.addPod('pod', volumes, spec);
+      await rig.start();
+      await rig.settle(2 * MINUTE);
+      assert.equal(rig.creates, 0);
+      assert.equal(rig.eventsOf('pod').length, cause ? 1 : 0);
+      if (cause) assert.match(rig.eventsOf('pod')[0], new RegExp(`^NodeNotOrdered: .*${cause.source}`));
+    });
+  }
+
+  it('are of a tainted pool only for a pod that tolerates it, and so does the placeholder', async () => {
+    const rig = new OrderRig();
+    rig.addFullNode('n0', 'db', { taints: [TAINT] });
+    rig.addPod('other', ['6Gi']);
+    rig.addPod('db', ['6Gi'], { tolerations: [TAINT] });
+    await rig.start();
+    assert.deepEqual(
+      rig.placeholders.map(({ spec }) => spec.tolerations),
+      [[TAINT]],
+    );
+    assert.match(rig.eventsOf('other').join(), /has the taint dedicated=db:NoSchedule/);
+  });
+
+  it("are in the zone that a pod's other volume is in", async () => {
+    const rig = new OrderRig();
+    for (const zone of ['a', 'b']) rig.addFullNode(`n-${zone}`, 'small', { labels: { [ZONE]: zone } });
+    rig.addClass('network', {}, { provisioner: 'other.example.com' });
+    rig.addBoundClaim('disk', '1Gi', 'gone', { className: 'network', reach: { [ZONE]: 'b' } });
+    rig.addPod('in-b', ['3Gi'], { claims: ['disk'] });
+    rig.addPod('in-a', ['3Gi'], { nodeSelector: { [ZONE]: 'a' } });
+    rig.addPod('anywhere', ['4Gi']);
+    await rig.start();
+    const zones = rig.placeholders.map((placeholder) =>
+      termsOf(placeholder)[0].matchExpressions[0].values.join(),
+    );
+    assert.deepEqual(zones.sort(), ['a', 'b']);
+  });
+
+  it('count the volumes of all StorageClasses that share a disk', async () => {
+    const rig = new OrderRig();
+    for (const name of ['ext4', 'xfs']) rig.addClass(name, { 'csi-capacity/pool': 'disk' });
+    rig.addNode('n0', 'small');
+    rig.addBoundClaim('old', '9Gi', 'n0', { className: 'xfs' });
+    for (const className of ['ext4', 'xfs']) {
+      rig.publish('n0', '1Gi', { className });
+      rig.addPod(className, [['6Gi', className]]);
+    }
+    assert.deepEqual((await rig.start()).ordered, ['small', 'small']);
+  });
+
+  it('are one for a pod that the scheduler has kept off the free room for a minute', async () => {
+    const rig = new OrderRig();
+    rig.addNode('busy', 'small', { free: '10Gi' });
+    rig.addPod('pod', ['6Gi']);
+    await rig.start();
+    await rig.settle(40_000);
+    assert.deepEqual(rig.ordered, []);
+    await rig.settle(20_000);
+    assert.deepEqual(rig.ordered, ['small']);
+  });
+
+  describe('of a pool without nodes', () => {
+    it('follow the declared sizes', async () => {
+      const rig = new OrderRig({ declared: 'large=3Ti, medium = 20Gi,small=10Gi' });
+      rig.addPod('pod', TWO_VOLUMES);
+      assert.deepEqual((await rig.start()).ordered, ['medium']);
+    });
+
+    it('leave it to the autoscaler to judge what the pod selects and tolerates', async () => {
+      const rig = new OrderRig({ declared: 'small=10Gi' });
+      rig.addPod('pod', ['3Gi'], { nodeSelector: { disk: 'gold' }, tolerations: [TAINT] });
+      rig.addPod('other', ['3Gi'], { nodeSelector: { pool: 'another' } });
+      const [placeholder, ...others] = (await rig.start()).placeholders;
+      assert.deepEqual(termsOf(placeholder)[0].matchExpressions[0], {
+        key: 'disk',
+        operator: 'In',
+        values: ['gold'],
+      });
+      assert.deepEqual([placeholder.spec.tolerations, others], [[TAINT], []]);
+    });
+
+    it('are none if a real node shows the declared size to be wrong', async () => {
+      const rig = new OrderRig({ declared: 'small=900Gi,diskless=900Gi' });
+      rig.addFullNode('s0', 'small');
+      rig.addNode('d0', 'diskless');
+      rig.addPod('pod', TWO_VOLUMES);
+      assert.deepEqual((await rig.start()).ordered, []);
+    });
+
+    for (const declared of [
+      'small',
+      'small=',
+      '=10Gi',
+      'small=-1',
+      'small=10GB',
+      'a b=1Gi',
+      'small=10Gi,small=9Gi',
+      'small=10Gi;a=1',
+    ]) {
+      it(`are none, with one Event, for the annotation "${declared}"`, async () => {
+        const rig = new OrderRig({ declared });
+        rig.addPod('pod', ['6Gi']);
+        await rig.start();
+        await rig.start();
+        assert.equal(rig.creates, 0);
+        assert.equal(rig.eventsOf('fast').length, 1);
+        assert.match(rig.eventsOf('fast')[0], /^InvalidAnnotation: .*new-node-capacity/);
+      });
+    }
+  });
+});
