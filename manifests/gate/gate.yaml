@@ -193,6 +193,7 @@ spec:
               cpu: 100m
               memory: 128Mi
             limits:
+              cpu: '1'
               memory: 512Mi
           securityContext:
             runAsNonRoot: true

@@ -12,6 +12,7 @@ import { connectToCluster } from './cluster.ts';
 import { FlagSet } from './flag-set.ts';
 import { autoscalingArgs, declareAutoscaling } from './gate-autoscale.ts';
 import { declarePolicy } from './gate-policy.ts';
+import { declareResourceFlags } from './resource-flags.ts';
 import { runService } from './service.ts';
 import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
@@ -92,6 +93,7 @@ function addManifests(gate: Command): void {
     'the namespace to install the gate in, which must exist (default: kube-system)',
   );
   const policy = declarePolicy(flags);
+  const resources = declareResourceFlags(command, "the gate's");
   const autoscaling = declareAutoscaling(command, 'that of --image');
 
   command.action(async () => {
@@ -106,6 +108,7 @@ function addManifests(gate: Command): void {
     const objects = gateObjects({
       ...place,
       flags: [...policy.args(), ...(autoscale ? autoscalingArgs(autoscale, place.image) : [])],
+      resources: resources(),
       ordersNodes: autoscale !== undefined,
     });
     process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));

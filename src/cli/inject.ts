@@ -65,7 +65,7 @@ export function addInject(program: Command, env: Environment, finish: (status: n
     parse.oneOf('default', 'cluster', 'none'),
     'where the roles permit Events: default for that namespace, cluster for all, or none (default: default, or cluster for manifests that need kubectl apply -n)',
   );
-  const resources = declareResourceFlags(flags, "the sidecar's");
+  const resources = declareResourceFlags(command, "the sidecar's");
   const folder = flags.optional(
     '--component <folder>',
     (given) => (given === '' ? parse.refuse('Use the name of a folder.') : given),

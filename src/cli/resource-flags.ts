@@ -1,20 +1,36 @@
 // The flags `--requests` and `--limits`, with which `inject` and `gate manifests` set a container's resources.
-import { type ContainerResources, milli, RESOURCE_NAMES, type ResourceList } from '../kube/compute.ts';
-import type { FlagSet } from './flag-set.ts';
+import type { Command } from 'commander';
+import { messageOf } from '../basics/errors.ts';
+import {
+  type ContainerResources,
+  milli,
+  RESOURCE_NAMES,
+  type ResourceList,
+  withChoice,
+} from '../kube/compute.ts';
+import { FlagSet } from './flag-set.ts';
 import { type Parser, refuse } from './values.ts';
 
 const EXAMPLE = 'such as cpu=200m,memory=256Mi';
 const MEBIBYTE = 1000 * 2 ** 20;
 
 /** `whose` is a possessive, such as "the sidecar's". Call the result once the command line has been parsed. */
-export function declareResourceFlags(flags: FlagSet, whose: string): () => ContainerResources {
+export function declareResourceFlags(command: Command, whose: string): () => ContainerResources {
   const declare = (name: string): (() => ResourceList) => {
     const help = `${whose} resource ${name}, ${EXAMPLE}; cpu=none sets none for the CPU`;
-    const flag = flags.list(`--${name} <list>`, resourceList, help);
+    const flag = new FlagSet(command).list(`--${name} <list>`, resourceList, help);
     return () => flag.value.reduce((all, list) => ({ ...all, ...list }), {});
   };
   const [requests, limits] = [declare('requests'), declare('limits')];
-  return () => ({ requests: requests(), limits: limits() });
+  const chosen = (): ContainerResources => ({ requests: requests(), limits: limits() });
+  command.hook('preAction', () => {
+    try {
+      withChoice({ requests: {}, limits: {} }, chosen());
+    } catch (contradiction) {
+      command.error(`error: ${messageOf(contradiction)}`);
+    }
+  });
+  return chosen;
 }
 
 const resourceList: Parser<ResourceList> = (given) => {

@@ -1,4 +1,5 @@
 // The objects that install the gate. `manifests/gate/gate.yaml` is this file's output, and a test keeps them equal.
+import { type ContainerResources, withChoice } from '../kube/compute.ts';
 import { GATE_NAME } from '../storage/gate-marks.ts';
 
 export interface Installation {
@@ -6,12 +7,16 @@ export interface Installation {
   namespace: string;
   /** Flags for `csi-capacity gate`, beyond its addresses. */
   flags: string[];
+  /** The user's requests and limits for the gate's container. */
+  resources: ContainerResources;
   /** Whether the gate may create placeholder pods. */
   ordersNodes?: boolean;
 }
 
 const [WEBHOOK_PORT, HTTP_PORT] = [9443, 9810];
 const LABELS = { 'app.kubernetes.io/name': GATE_NAME, 'csi-capacity': 'gate' };
+// The CPU limit is for a ResourceQuota on limits.cpu. The gate decides on one thread, so it loses little by it.
+const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { cpu: '1', memory: '512Mi' } };
 const RBAC = 'rbac.authorization.k8s.io';
 const READ = ['list', 'watch'];
 
@@ -93,7 +98,7 @@ export function gateObjects(installation: Installation): object[] {
   ];
 }
 
-function deploymentSpec({ image, flags }: Installation): object {
+function deploymentSpec({ image, flags, resources }: Installation): object {
   const probe = (path: string): object => ({ httpGet: { path, port: 'gate-http' }, timeoutSeconds: 5 });
   const container = {
     name: 'gate',
@@ -112,7 +117,7 @@ function deploymentSpec({ image, flags }: Installation): object {
     ],
     livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2 },
-    resources: { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '512Mi' } },
+    resources: withChoice(RESOURCES, resources),
     securityContext: {
       runAsNonRoot: true,
       allowPrivilegeEscalation: false,

@@ -24,10 +24,19 @@ describe('csi-capacity gate', () => {
     assert.equal(objects.at(-1).webhooks[0].clientConfig.service.namespace, '123');
   });
 
+  it('lays --requests and --limits over its own', async () => {
+    const { stdout } = await gate('manifests', '--image=i', '--requests=memory=1Gi', '--limits=cpu=none');
+    assert.deepEqual(containerOf(loadAll(stdout)).resources, {
+      requests: { cpu: '100m', memory: '1Gi' },
+      limits: { memory: '1Gi' },
+    });
+  });
+
   for (const [args, message] of [
     ['manifests', /--image/],
     ['manifests --image=i --namespace=Not_One', /--namespace.*name of a namespace/],
     ['--driver-lag=1m manifests --image=i', /after "manifests"/],
+    ['manifests --image=i --requests=cpu=2 --limits=cpu=1', /^error: the cpu request 2 is above the limit 1/],
     ['manifest', /unknown command 'manifest'/],
     ['--listen=9443', /--listen.*host:port/],
   ]) {
