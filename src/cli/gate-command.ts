@@ -13,6 +13,7 @@ import { FlagSet } from './flag-set.ts';
 import { autoscalingArgs, declareAutoscaling } from './gate-autoscale.ts';
 import { declarePolicy } from './gate-policy.ts';
 import { declareResourceFlags } from './resource-flags.ts';
+import { addSchedulerConfig, declareSecondScheduler } from './gate-scheduler.ts';
 import { runService } from './service.ts';
 import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
@@ -74,10 +75,13 @@ export function addGate(program: Command, env: Environment, finish: (status: num
   command.action(async () => {
     const [word] = command.args;
     if (word !== undefined)
-      command.error(`error: unknown command '${word}'; the only one is "gate manifests"`);
+      command.error(
+        `error: unknown command '${word}'; there are "gate manifests" and "gate scheduler-config"`,
+      );
     finish(await runService(logFormat.value, verbosity.value, run));
   });
   addManifests(command);
+  addSchedulerConfig(command);
 }
 
 function addManifests(gate: Command): void {
@@ -95,6 +99,7 @@ function addManifests(gate: Command): void {
   const policy = declarePolicy(flags);
   const resources = declareResourceFlags(command, "the gate's");
   const autoscaling = declareAutoscaling(command, 'that of --image');
+  const secondScheduler = declareSecondScheduler(command);
 
   command.action(async () => {
     if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "manifests"');
@@ -110,6 +115,7 @@ function addManifests(gate: Command): void {
       flags: [...policy.args(), ...(autoscale ? autoscalingArgs(autoscale, place.image) : [])],
       resources: resources(),
       ordersNodes: autoscale !== undefined,
+      scheduler: secondScheduler(),
     });
     process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));
   });

@@ -1,6 +1,7 @@
 // The objects that install the gate. `manifests/gate/gate.yaml` is this file's output, and a test keeps them equal.
 import { type ContainerResources, withChoice } from '../kube/compute.ts';
 import { GATE_NAME } from '../storage/gate-marks.ts';
+import { type SecondScheduler, secondSchedulerObjects } from './extender/second-scheduler.ts';
 
 export interface Installation {
   image: string;
@@ -11,6 +12,7 @@ export interface Installation {
   resources: ContainerResources;
   /** Whether the gate may create placeholder pods. */
   ordersNodes?: boolean;
+  scheduler?: SecondScheduler | undefined;
 }
 
 const [WEBHOOK_PORT, HTTP_PORT] = [9443, 9810];
@@ -57,7 +59,7 @@ const AUTOSCALING_RULES = [
 ];
 
 export function gateObjects(installation: Installation): object[] {
-  const { namespace, ordersNodes } = installation;
+  const { namespace, ordersNodes, scheduler } = installation;
   const global = { name: GATE_NAME, labels: LABELS };
   const metadata = { name: GATE_NAME, namespace, labels: LABELS };
   const roleAndBinding = (kind: string, scope: object, rules: object[]): object[] => [
@@ -89,6 +91,7 @@ export function gateObjects(installation: Installation): object[] {
       metadata,
       spec: { selector: LABELS, ports: [{ name: 'webhook', port: 443, targetPort: 'webhook' }] },
     },
+    ...(scheduler ? secondSchedulerObjects(scheduler, namespace) : []),
     {
       apiVersion: 'admissionregistration.k8s.io/v1',
       kind: 'ValidatingWebhookConfiguration',

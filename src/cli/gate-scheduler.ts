@@ -1,0 +1,69 @@
+// The two ways to have a scheduler call the extender: `gate scheduler-config`, and the flags of `gate manifests` that
+// add a second scheduler.
+import type { Command } from 'commander';
+import type { SecondScheduler } from '../gate/extender/second-scheduler.ts';
+import { FlagSet } from './flag-set.ts';
+import * as parse from './values.ts';
+
+const KUBEADM_KUBECONFIG = '/etc/kubernetes/scheduler.conf';
+const OLDEST_MINOR = 24;
+
+/** Reads 1.24, v1.24.3 or v1.24.17-eks-1. */
+function minorOf(version: string): number | undefined {
+  const [, minor] = /^v?1\.(\d+)(?:$|[.+_-])/.exec(version) ?? [];
+  return minor === undefined ? undefined : Number(minor);
+}
+
+const minorVersion: parse.Parser<number> = (given) => {
+  const minor = minorOf(given) ?? 0;
+  return minor >= OLDEST_MINOR ? minor : parse.refuse('Use a version from 1.24 on, such as 1.24 or v1.36.3.');
+};
+
+const gateUrl: parse.Parser<string> = (given) => {
+  return /^https:\/\/[^\s/\\?#@]+\/?$/.test(given) && URL.canParse(given)
+    ? given.replace(/\/$/, '')
+    : parse.refuse('Use https://HOST or https://HOST:PORT with no path, such as https://10.96.0.20.');
+};
+
+export function addSchedulerConfig(gate: Command): void {
+  const command = gate
+    .command('scheduler-config')
+    .description('print a KubeSchedulerConfiguration with which kube-scheduler asks the gate')
+    .allowExcessArguments(false);
+  const flags = new FlagSet(command);
+  // prettier-ignore
+  const { url, kubeconfig, version } = {
+    url: flags.optional('--url <url>', gateUrl, "where the scheduler reaches the gate, usually https:// and the cluster IP of the gate's Service; required"),
+    kubeconfig: flags.withDefault('--scheduler-kubeconfig <file>', parse.text, KUBEADM_KUBECONFIG, "the scheduler's kubeconfig, because it ignores its own --kubeconfig once it has --config; empty for none"),
+    version: flags.optional('--kubernetes-version <version>', minorVersion, "the scheduler's version; only 1.24 needs it (default: 1.25 or later)"),
+  };
+  command.action(async () => {
+    if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "scheduler-config"');
+    const { schedulerConfiguration } = await import('../gate/extender/scheduler-config.ts');
+    const { dump } = await import('js-yaml');
+    const setup = {
+      url: url.value ?? command.error("error: give the gate's address with --url"),
+      minorVersion: version.value,
+    };
+    const settings = kubeconfig.value ? { clientConnection: { kubeconfig: kubeconfig.value } } : {};
+    process.stdout.write(dump(schedulerConfiguration(setup, settings)));
+  });
+}
+
+/** The result gives the second scheduler, or undefined if none is wanted. */
+export function declareSecondScheduler(command: Command): () => SecondScheduler | undefined {
+  const flags = new FlagSet(command, 'Second scheduler:');
+  // prettier-ignore
+  const { image, version } = {
+    image: flags.optional('--scheduler-image <image>', parse.imageName, "add a kube-scheduler that asks the gate, for pods with schedulerName: csi-capacity; use the image of your cluster's version"),
+    version: flags.optional('--kubernetes-version <version>', minorVersion, "that image's version; only 1.24 needs it (default: what its tag says, else 1.25 or later)"),
+  };
+  return () => {
+    if (image.value === undefined) {
+      if (version.value === undefined) return undefined;
+      command.error('error: --kubernetes-version has no effect without --scheduler-image');
+    }
+    const [, tag = ''] = /:([^:/]+)$/.exec(image.value.replace(/@.*/, '')) ?? [];
+    return { image: image.value, minorVersion: version.value ?? minorOf(tag) };
+  };
+}

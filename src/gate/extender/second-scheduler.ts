@@ -1,0 +1,104 @@
+// The objects of a second, unmodified kube-scheduler that calls the extender, for clusters whose own cannot be configured.
+import { dump } from 'js-yaml';
+import { GATE_NAME } from '../../storage/gate-marks.ts';
+import { schedulerConfiguration } from './scheduler-config.ts';
+
+export interface SecondScheduler {
+  image: string;
+  minorVersion: number | undefined;
+}
+
+// The webhook knows a kube-scheduler by this name of its ServiceAccount.
+const NAME = 'csi-capacity-scheduler';
+const SCHEDULER_NAME = 'csi-capacity';
+const LABELS = { 'app.kubernetes.io/name': NAME };
+const RBAC = 'rbac.authorization.k8s.io';
+const [CONFIG_FOLDER, CONFIG_FILE] = ['/etc/kube-scheduler', 'config.yaml'];
+
+const LEASES = { apiGroups: ['coordination.k8s.io'], resources: ['leases'] };
+const LEASE_RULES = [
+  { ...LEASES, verbs: ['create'] },
+  { ...LEASES, resourceNames: [NAME], verbs: ['get', 'update'] },
+];
+
+export function secondSchedulerObjects(
+  { image, minorVersion }: SecondScheduler,
+  namespace: string,
+): object[] {
+  const metadata = { name: NAME, namespace, labels: LABELS };
+  const binding = (kind: string, role: string, own: object): object => ({
+    apiVersion: `${RBAC}/v1`,
+    kind: `${kind}Binding`,
+    metadata: own,
+    roleRef: { apiGroup: RBAC, kind, name: role },
+    subjects: [{ kind: 'ServiceAccount', name: NAME, namespace }],
+  });
+  const configuration = schedulerConfiguration(
+    { url: `https://${GATE_NAME}.${namespace}.svc`, minorVersion },
+    {
+      leaderElection: { leaderElect: true, resourceNamespace: namespace, resourceName: NAME },
+      profiles: [{ schedulerName: SCHEDULER_NAME }],
+    },
+  );
+  return [
+    { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
+    // The API server keeps these two roles right for its own version.
+    binding('ClusterRole', 'system:kube-scheduler', { name: NAME, labels: LABELS }),
+    binding('ClusterRole', 'system:volume-scheduler', { name: `${NAME}-volumes`, labels: LABELS }),
+    { apiVersion: `${RBAC}/v1`, kind: 'Role', metadata, rules: LEASE_RULES },
+    binding('Role', NAME, metadata),
+    { apiVersion: 'v1', kind: 'ConfigMap', metadata, data: { [CONFIG_FILE]: dump(configuration) } },
+    { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(image) },
+  ];
+}
+
+function deploymentSpec(image: string): object {
+  const probe = (): object => ({
+    httpGet: { path: '/healthz', port: 'https', scheme: 'HTTPS' },
+    timeoutSeconds: 5,
+  });
+  const container = {
+    name: 'kube-scheduler',
+    image,
+    command: ['kube-scheduler'],
+    // The lookup only serves to accept client certificates for /metrics, and would need a role in kube-system.
+    args: [`--config=${CONFIG_FOLDER}/${CONFIG_FILE}`, '--authentication-skip-lookup=true'],
+    ports: [{ name: 'https', containerPort: 10259 }],
+    livenessProbe: { ...probe(), failureThreshold: 6 },
+    readinessProbe: probe(),
+    // Its memory grows with the cluster, so there is no limit.
+    resources: { requests: { cpu: '100m', memory: '128Mi' } },
+    volumeMounts: [{ name: 'config', mountPath: CONFIG_FOLDER, readOnly: true }],
+    securityContext: {
+      runAsNonRoot: true,
+      // The image's own user is root.
+      runAsUser: 65532,
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ['ALL'] },
+      seccompProfile: { type: 'RuntimeDefault' },
+    },
+  };
+  return {
+    // The pods that name this scheduler stay Pending while no copy runs.
+    replicas: 2,
+    selector: { matchLabels: LABELS },
+    template: {
+      metadata: { labels: LABELS },
+      spec: {
+        serviceAccountName: NAME,
+        nodeSelector: { 'kubernetes.io/os': 'linux' },
+        topologySpreadConstraints: [
+          {
+            maxSkew: 1,
+            topologyKey: 'kubernetes.io/hostname',
+            whenUnsatisfiable: 'ScheduleAnyway',
+            labelSelector: { matchLabels: LABELS },
+          },
+        ],
+        containers: [container],
+        volumes: [{ name: 'config', configMap: { name: NAME } }],
+      },
+    },
+  };
+}
