@@ -14,6 +14,8 @@ const SCHEDULER_NAME = 'csi-capacity';
 const LABELS = { 'app.kubernetes.io/name': NAME };
 const RBAC = 'rbac.authorization.k8s.io';
 const [CONFIG_FOLDER, CONFIG_FILE] = ['/etc/kube-scheduler', 'config.yaml'];
+// A namespace's quota may demand limits. A scheduler's memory grows with the cluster, so they are wide.
+const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { cpu: '2', memory: '4Gi' } };
 
 const LEASES = { apiGroups: ['coordination.k8s.io'], resources: ['leases'] };
 const LEASE_RULES = [
@@ -66,8 +68,7 @@ function deploymentSpec(image: string): object {
     ports: [{ name: 'https', containerPort: 10259 }],
     livenessProbe: { ...probe(), failureThreshold: 6 },
     readinessProbe: probe(),
-    // Its memory grows with the cluster, so there is no limit.
-    resources: { requests: { cpu: '100m', memory: '128Mi' } },
+    resources: RESOURCES,
     volumeMounts: [{ name: 'config', mountPath: CONFIG_FOLDER, readOnly: true }],
     securityContext: {
       runAsNonRoot: true,
