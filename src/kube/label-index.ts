@@ -8,6 +8,10 @@ export class LabelIndex<Item> {
 
   constructor(private readonly labelsOf: (item: Item) => Labels) {}
 
+  get size(): number {
+    return this.items.size;
+  }
+
   matching(selector: Term): Item[] {
     const candidates = this.byLabel.narrowest(labelChoices(selector)) ?? [...this.items];
     return candidates.filter((item) => matches(this.labelsOf(item), selector));

@@ -1,16 +1,15 @@
 // Holds the segments that have at least one node. They are indexed by label, so that a search does not scan them all.
 import { Emitter } from '../basics/emitter.ts';
-import { MultiMap } from '../basics/multimap.ts';
-import { canMatch, labelChoices, type Term } from '../kube/selectors.ts';
+import { LabelIndex } from '../kube/label-index.ts';
+import type { Term } from '../kube/selectors.ts';
 import type { Segment } from './segment.ts';
 
 export class Segments {
   readonly added = new Emitter<Segment>();
   readonly removed = new Emitter<Segment>();
   private readonly byKey = new Map<string, { segment: Segment; nodes: number }>();
-  private readonly byLabel = new MultiMap<Segment>();
   /** The segments by their list of label keys. A cluster has very few different lists. */
-  private readonly byShape = new MultiMap<Segment>();
+  private readonly byShape = new Map<string, LabelIndex<Segment>>();
 
   get size(): number {
     return this.byKey.size;
@@ -43,7 +42,7 @@ export class Segments {
 
   /** Returns the segments whose labels could match at least one of the terms. */
   matching(terms: readonly Term[]): Set<Segment> | 'all' {
-    const shapes = Array.from(this.byShape.entries(), ([shape, segments]) => ({
+    const shapes = Array.from(this.byShape, ([shape, segments]) => ({
       keys: shape.split(','),
       segments,
     }));
@@ -55,16 +54,17 @@ export class Segments {
     for (const { keys, segments } of shapes) {
       for (const term of terms) {
         const onOwnKeys = term.filter(({ key }) => keys.includes(key));
-        for (const segment of this.byLabel.narrowest(labelChoices(onOwnKeys)) ?? segments) {
-          if (canMatch(segment.labels, [term])) found.add(segment);
-        }
+        for (const segment of segments.matching(onOwnKeys)) found.add(segment);
       }
     }
     return found.size > 1 && found.size === this.size ? 'all' : found;
   }
 
   private index(action: 'add' | 'delete', segment: Segment): void {
-    this.byShape[action](Object.keys(segment.labels).join(','), segment);
-    for (const label of segment.key.split(',')) this.byLabel[action](label, segment);
+    const shape = Object.keys(segment.labels).join(',');
+    const segments = this.byShape.get(shape) ?? new LabelIndex<Segment>(({ labels }) => labels);
+    segments[action](segment);
+    if (segments.size > 0) this.byShape.set(shape, segments);
+    else this.byShape.delete(shape);
   }
 }
