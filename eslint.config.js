@@ -19,6 +19,8 @@ const LAYERS = [
 ];
 // Within `capacity`, a stage imports only from the stages before it.
 const STAGES = ['view', 'ask', 'value', 'write'];
+// Within `inspect/explain`, a step imports only from the steps before it.
+const STEPS = ['read', 'judge', 'words'];
 const USERS_OF_CAPACITY = ['capacity', 'telemetry', 'publisher'];
 const ONLY_THE_PUBLISHER = 'Only the publisher and its telemetry import src/capacity. Use src/storage.';
 
@@ -59,6 +61,17 @@ export default defineConfig(
       `capacity/${stage}`,
       [...STAGES.slice(index + 1), 'controller.ts', ...LAYERS.slice(6).flat()],
       'capacity',
+    ),
+  ),
+  STEPS.map((step, index) =>
+    banImports(
+      `inspect/explain/${step}`,
+      [
+        ...STEPS.slice(index + 1),
+        'explain.ts',
+        ...LAYERS.slice(LAYERS.findIndex((layer) => layer.includes('inspect'))).flat(),
+      ],
+      'inspect',
     ),
   ),
   {

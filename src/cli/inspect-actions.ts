@@ -6,16 +6,10 @@ import { counted } from '../basics/units.ts';
 import { check } from '../inspect/check/check.ts';
 import { readCheckFacts } from '../inspect/check/facts.ts';
 import { showAudit } from '../inspect/check/text.ts';
-import { type PlacementAnswer, explain } from '../inspect/explain/explain.ts';
-import {
-  type ExplainFacts,
-  readPendingFacts,
-  readSizeFacts,
-  readSubjectFacts,
-} from '../inspect/explain/facts.ts';
-import { showPendingPods, showSubjects } from '../inspect/explain/overview-text.ts';
-import { overviewOf } from '../inspect/explain/overview.ts';
-import { showExplanation } from '../inspect/explain/text.ts';
+import { explain } from '../inspect/explain/explain.ts';
+import type { Topic } from '../inspect/explain/read/subjects.ts';
+import { showResult } from '../inspect/explain/words/overview-text.ts';
+import { answersIn } from '../inspect/explain/words/result.ts';
 import { ClusterReader } from '../inspect/reader.ts';
 import { readStatusFacts, watchStatusFacts } from '../inspect/status/facts.ts';
 import type { StatusOptions } from '../inspect/status/selection.ts';
@@ -111,25 +105,16 @@ export async function runExplain(invocation: Invocation, options: ExplainOptions
   const subjects = parseSubjects(invocation.args);
   const { reader, namespace: ofContext } = await connect(invocation.connection);
   const namespace = invocation.namespace ?? ofContext;
-  const output = new Output(invocation.format, invocation.connection.env);
-  const explainOne = (facts: ExplainFacts): number => {
-    const result = explain(facts);
-    output.print(result, (page) => showExplanation(page, result));
-    return statusOf([result]);
-  };
-
-  if (className !== undefined && bytes !== undefined)
-    return explainOne(await readSizeFacts(reader, className, bytes));
-  const scope = everywhere ? undefined : namespace;
-  const facts = await (subjects.length > 0
-    ? readSubjectFacts(reader, subjects, namespace)
-    : readPendingFacts(reader, scope));
-  if (subjects.length === 1 && facts.workloads.length === 0) return explainOne(facts);
-  const result = overviewOf(facts);
-  output.print(result, (page) =>
-    subjects.length > 0 ? showSubjects(page, result) : showPendingPods(page, result, scope),
+  let topic: Topic = { form: 'pending', namespace: everywhere ? undefined : namespace };
+  if (className !== undefined && bytes !== undefined) topic = { form: 'size', className, bytes };
+  else if (subjects.length > 0) topic = { form: 'subjects', subjects, namespace };
+  const result = await explain(reader, topic);
+  new Output(invocation.format, invocation.connection.env).print(result, (page) =>
+    showResult(page, result, topic),
   );
-  return statusOf([...result.pods, ...result.claims, ...result.workloads]);
+  const codes = answersIn(result).flatMap(({ cause }) => cause?.code ?? []);
+  if (codes.length === 0) return EXIT.fine;
+  return codes.every((code) => code === 'cannot-tell') ? EXIT.couldNotRun : EXIT.failed;
 }
 
 export async function runCheck(
@@ -175,10 +160,4 @@ function checkExplainUsage(
     warn(
       `--size means only ${counted(Number(bytes), 'byte')} here. Did you mean a unit such as Mi or Gi? A small "m" means thousandths.`,
     );
-}
-
-function statusOf(answers: readonly PlacementAnswer[]): number {
-  const codes = answers.flatMap(({ cause }) => cause?.code ?? []);
-  if (codes.length === 0) return EXIT.fine;
-  return codes.every((code) => code === 'cannot-tell') ? EXIT.couldNotRun : EXIT.failed;
 }

@@ -1,5 +1,5 @@
 // Reads the subjects of `explain` in kubectl's two forms: `pod/a pvc/b`, and `pod a b`.
-import type { NamedSubject } from '../inspect/explain/subjects.ts';
+import type { NamedSubject } from '../inspect/explain/read/subjects.ts';
 import { didYouMean } from '../inspect/prose.ts';
 import { isWorkloadKind, WORKLOADS } from '../inspect/workloads.ts';
 import { isObjectName } from '../kube/names.ts';

@@ -4,8 +4,8 @@ export class Memo<Value> {
   private readonly made = new Map<string, { value: Value }>();
 
   get(key: string, make: () => Value): Value {
-    const entry = this.made.get(key) ?? { value: make() };
-    this.made.set(key, entry);
+    let entry = this.made.get(key);
+    if (!entry) this.made.set(key, (entry = { value: make() }));
     return entry.value;
   }
 }

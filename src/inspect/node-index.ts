@@ -1,25 +1,23 @@
 // Finds the nodes that a selector matches, without trying every node.
-import { MultiMap } from '../basics/multimap.ts';
+import { LabelIndex } from '../kube/label-index.ts';
 import type { VolumeObject } from '../kube/resources.ts';
-import { formatTerm, labelChoices, matches, type Term } from '../kube/selectors.ts';
+import { formatTerm, type Term } from '../kube/selectors.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
 import { reachOf } from '../scheduling/volumes.ts';
 import { Memo } from './memo.ts';
 import { byName } from './sources.ts';
 
 export class NodeIndex {
-  private readonly byLabel = new MultiMap<NodeInfo>();
+  private readonly byLabel = new LabelIndex<NodeInfo>(({ labels }) => labels);
   private readonly results = new Memo<readonly NodeInfo[]>();
   private readonly unions = new Memo<ReadonlySet<NodeInfo>>();
   private readonly byName: ReadonlyMap<string, NodeInfo>;
-  private readonly everyNode: ReadonlySet<NodeInfo>;
+  readonly everyNode: ReadonlySet<NodeInfo>;
 
   constructor(readonly all: readonly NodeInfo[]) {
     this.byName = byName(all);
     this.everyNode = new Set(all);
-    for (const node of all) {
-      for (const [key, value] of Object.entries(node.labels)) this.byLabel.add(`${key}=${value}`, node);
-    }
+    for (const node of all) this.byLabel.add(node);
   }
 
   named(name: string): NodeInfo | undefined {
@@ -28,9 +26,7 @@ export class NodeIndex {
 
   matching(term: Term | undefined): readonly NodeInfo[] {
     if (!term) return [];
-    return this.results.get(formatTerm(term), () =>
-      this.candidates(term).filter(({ labels }) => matches(labels, term)),
-    );
+    return this.results.get(formatTerm(term), () => this.byLabel.matching(term));
   }
 
   /** The nodes that match one of the terms, or all nodes if there are no terms. */
@@ -52,9 +48,5 @@ export class NodeIndex {
   reaching(volume: VolumeObject): ReadonlySet<NodeInfo> {
     const terms = reachOf(volume);
     return terms.length === 0 ? new Set() : this.matchingAny(terms);
-  }
-
-  private candidates(term: Term): readonly NodeInfo[] {
-    return this.byLabel.narrowest(labelChoices(term)) ?? this.all;
   }
 }

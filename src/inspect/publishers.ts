@@ -10,7 +10,8 @@ import { readEventsOf, timeOf } from './events.ts';
 import { endOf } from './leases.ts';
 import { listedNodes, withAge } from './prose.ts';
 import type { ClusterReader } from './reader.ts';
-import { byName, type ClassInfo, driverOf, type ObjectInfo } from './sources.ts';
+import type { ClusterSnapshot } from './snapshot.ts';
+import type { ObjectInfo } from './sources.ts';
 import { isWorkloadKind, resourceOf, type WorkloadObject } from './workloads.ts';
 
 /** This is part of the JSON output. */
@@ -27,23 +28,16 @@ export interface StoppedPublisher {
 type Stop = Pick<StoppedPublisher, 'since' | 'reason'>;
 type Group = [ObjectInfo, ...ObjectInfo[]];
 
-export interface PublishedObjects {
-  nodes: readonly { name: string }[];
-  classes: readonly ClassInfo[];
-  objects: readonly ObjectInfo[];
-}
-
 const UNKNOWN = 'whether the published numbers are current';
 const PUBLISHER_FLAG = /^--?(capacity-controller-deployment-mode|enable-capacity)\b/;
 
 export async function readStoppedPublishers(
   reader: ClusterReader,
+  cluster: ClusterSnapshot,
   drivers: Iterable<string>,
-  { nodes, classes, objects }: PublishedObjects,
 ): Promise<StoppedPublisher[]> {
-  const classesByName = byName(classes);
-  const objectsByDriver = groupBy(objects, (object) => driverOf(object, classesByName) ?? '');
-  const nodeByManager = new Map(nodes.map(({ name }) => [managerName(name), name]));
+  const objectsByDriver = groupBy(cluster.lists.objects ?? [], (object) => cluster.driverOf(object) ?? '');
+  const nodeByManager = new Map(cluster.nodes.all.map(({ name }) => [managerName(name), name]));
   const nodeOf = ({ manager = '' }: ObjectInfo): string | undefined => nodeByManager.get(manager);
 
   const readOne = async (driver: string): Promise<StoppedPublisher[]> => {
@@ -64,6 +58,15 @@ export async function readStoppedPublishers(
     }));
   };
   return (await Promise.all(Array.from(new Set(drivers), readOne))).flat();
+}
+
+/** The drivers that publish for these StorageClasses, or should. */
+export function publishersOf(classNames: Iterable<string>, cluster: ClusterSnapshot): string[] {
+  return [...classNames].flatMap((name) => {
+    const [storageClass, [object]] = [cluster.classes.get(name), cluster.objectsOf(name)];
+    if (object) return cluster.driverOf(object) ?? [];
+    return storageClass && cluster.needsObjects(storageClass) ? storageClass.provisioner : [];
+  });
 }
 
 /** One sentence for each driver and reason. With `now`, it also says how long ago the publisher stopped. */

@@ -1,6 +1,6 @@
-// This folder holds the read-only subcommands `status`, `explain` and `check`. Each has a `facts.ts` that reads the
-// cluster through a `ClusterReader`, a pure function that turns those facts into the JSON result, and a `text.ts` that
-// prints the result for a person. The files beside this one hold what more than one subcommand needs to know.
+// This folder holds the read-only subcommands `status`, `explain` and `check`. Each reads the cluster through a
+// `ClusterReader`, turns what it has read into the JSON result with pure functions, and has a `text.ts` that prints the
+// result for a person. The files beside this one hold what more than one subcommand needs to know.
 //
 // This file reads the cluster for one subcommand, and records which reads did not succeed.
 import { messageOf } from '../basics/errors.ts';

@@ -1,45 +1,30 @@
 // The lists that the subcommands read from the cluster, and the fields that they keep of each item.
-import { type ClassSettings, settingsOf } from '../storage/annotations.ts';
-import { waitsForConsumer } from '../storage/storage-class.ts';
-import { DEDUCTED, type Deductions, parseDeductions } from '../storage/deductions.ts';
-import { DRIVER_LABEL, MANAGER_LABEL } from '../storage/labels.ts';
-import { bytesOf } from '../kube/quantity.ts';
-import * as kube from '../kube/resources.ts';
-import { formatTerm, type Labels, type Term, termOfSelector, termsOfTopologies } from '../kube/selectors.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
+import * as kube from '../kube/resources.ts';
+import { formatTerm, type Labels } from '../kube/selectors.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
-import { largestVolumeOf, type PublishedAmounts } from '../storage/capacity.ts';
+import { type Capacity, capacityOf, largestVolumeOf, type PublishedAmounts } from '../storage/capacity.ts';
+import { DRIVER_LABEL, MANAGER_LABEL } from '../storage/labels.ts';
+import { type StorageClass, storageClassOf } from '../storage/storage-class.ts';
 import { registrationsOf } from '../topology/cluster.ts';
+import type { ClusterReader } from './reader.ts';
 
-export interface ClassInfo {
-  name: string;
-  uid: string;
-  provisioner: string;
-  waitsForConsumer: boolean;
-  allowedTopologies: Term[];
-  settings: ClassSettings;
+export interface ClassInfo extends StorageClass {
   annotations: Labels;
   labels: Labels;
-  /** Only the names are kept, because a value may be a secret. */
   parameterNames: string[];
+  /** It is equal for StorageClasses that ask the same of the same driver. Never print it: a parameter may be a secret. */
+  backend: string;
 }
 
-/** A CSIStorageCapacity object. */
-export interface ObjectInfo {
+export interface ObjectInfo extends Omit<Capacity, 'uid'> {
   namespace: string;
   name: string;
-  className: string;
-  /** An object without a selector matches no node, and an empty selector matches all nodes. */
-  selector: Term | undefined;
   /** The selector as text, which is the same for equal selectors. */
   segment: string | undefined;
-  capacity: bigint | undefined;
-  maximumVolumeSize: bigint | undefined;
   driverLabel: string | undefined;
   manager: string | undefined;
   owner: kube.OwnerReference | undefined;
-  /** What the sidecar subtracted. It writes this only if it makes reservations or the headroom is above zero. */
-  deductions: Deductions | undefined;
 }
 
 export interface CsiDriverInfo {
@@ -65,37 +50,38 @@ export const NODES_WITH_TAINTS: WatchSpec<kube.NodeObject, NodeInfo> = {
 
 export const CLASSES: WatchSpec<kube.StorageClassObject, ClassInfo> = {
   resource: kube.STORAGE_CLASSES,
-  project: (object) => ({
-    name: object.metadata.name,
-    uid: object.metadata.uid,
-    provisioner: object.provisioner,
-    waitsForConsumer: waitsForConsumer(object),
-    allowedTopologies: termsOfTopologies(object.allowedTopologies),
-    settings: settingsOf(object.metadata.annotations),
-    annotations: object.metadata.annotations ?? {},
-    labels: object.metadata.labels ?? {},
-    parameterNames: Object.keys(object.parameters ?? {}),
-  }),
+  project(object) {
+    const { annotations = {}, labels = {} } = object.metadata;
+    const parameters = Object.entries(object.parameters ?? {});
+    const ofDriver = parameters.filter(([name]) => !name.startsWith('csi.storage.k8s.io/'));
+    return {
+      ...storageClassOf(object),
+      annotations,
+      labels,
+      parameterNames: parameters.map(([name]) => name),
+      backend: JSON.stringify([object.provisioner, ofDriver.sort()]),
+    };
+  },
 };
 
 export const OBJECTS: WatchSpec<kube.StorageCapacityObject, ObjectInfo> = {
   resource: kube.STORAGE_CAPACITIES,
   keyOf: ({ uid }) => uid,
-  project({ metadata, storageClassName, nodeTopology, capacity, maximumVolumeSize }) {
-    const selector = nodeTopology && termOfSelector(nodeTopology);
-    const deducted = metadata.annotations?.[DEDUCTED];
+  project(object) {
+    const { namespace = '', name, labels, ownerReferences } = object.metadata;
+    const { className, selector, capacity, maximumVolumeSize, deductions } = capacityOf(object);
     return {
-      namespace: metadata.namespace ?? '',
-      name: metadata.name,
-      className: storageClassName,
+      namespace,
+      name,
+      className,
       selector,
       segment: selector && formatTerm(selector),
-      capacity: bytesOf(capacity),
-      maximumVolumeSize: bytesOf(maximumVolumeSize),
-      driverLabel: metadata.labels?.[DRIVER_LABEL],
-      manager: metadata.labels?.[MANAGER_LABEL],
-      owner: kube.controllerOf(metadata.ownerReferences) ?? metadata.ownerReferences?.[0],
-      deductions: deducted === undefined ? undefined : parseDeductions(deducted, bytesOf(capacity)),
+      capacity,
+      maximumVolumeSize,
+      deductions,
+      driverLabel: labels?.[DRIVER_LABEL],
+      manager: labels?.[MANAGER_LABEL],
+      owner: kube.controllerOf(ownerReferences) ?? ownerReferences?.[0],
     };
   },
 };
@@ -110,6 +96,10 @@ export const REGISTRATIONS: WatchSpec<kube.CsiNodeObject, DriverRegistration[]> 
   project: (csiNode) => registrationsOf(csiNode).map((entry) => ({ node: csiNode.metadata.name, ...entry })),
 };
 
+export async function readRegistrations(reader: ClusterReader): Promise<DriverRegistration[] | undefined> {
+  return (await reader.ifPossible.list(REGISTRATIONS, 'on which nodes the driver runs'))?.flat();
+}
+
 export function byName<Named extends { name: string }>(items: readonly Named[]): Map<string, Named> {
   return new Map(items.map((item) => [item.name, item]));
 }
@@ -117,9 +107,4 @@ export function byName<Named extends { name: string }>(items: readonly Named[]):
 /** An object without any capacity is full, whatever its `maximumVolumeSize` says. */
 export function isFull(object: PublishedAmounts): boolean {
   return largestVolumeOf(object) <= 0n || object.capacity === 0n;
-}
-
-/** The scheduler goes by the StorageClass. The label is used only for an object whose StorageClass is gone. */
-export function driverOf(object: ObjectInfo, classes: ReadonlyMap<string, ClassInfo>): string | undefined {
-  return classes.get(object.className)?.provisioner ?? object.driverLabel;
 }

@@ -1,39 +1,23 @@
 // The PVCs of the whole cluster that have no volume yet, and those among them whose volume the driver fails to create.
-import { claimKey, classNameOf, requestedBytes, SELECTED_NODE } from '../storage/claim.ts';
+import { type Claim, claimKey, claimOf } from '../storage/claim.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { type ClaimObject, CLAIMS, type EventObject, EVENTS } from '../kube/resources.ts';
 import { byObject, describeEvent, PROVISIONING_FAILED } from './events.ts';
 import type { ClusterReader } from './reader.ts';
 
-export interface UnboundClaim {
-  uid: string;
+export interface UnboundClaim extends Claim {
   /** The PVC's namespace and name. */
   key: string;
-  className: string;
-  bytes: bigint;
-  selectedNode: string | undefined;
 }
 
-/** This is part of the JSON output. */
-export interface ProvisioningFailure {
-  /** The PVC's namespace and name. */
-  claim: string;
-  storageClass: string;
+export interface ProvisioningFailure extends UnboundClaim {
   message: string;
 }
 
 export const UNBOUND_CLAIMS: WatchSpec<ClaimObject, UnboundClaim> = {
   resource: CLAIMS,
   project: (claim) =>
-    claim.spec?.volumeName
-      ? undefined
-      : {
-          uid: claim.metadata.uid,
-          key: claimKey(claim.metadata),
-          className: classNameOf(claim),
-          bytes: requestedBytes(claim),
-          selectedNode: claim.metadata.annotations?.[SELECTED_NODE],
-        },
+    claim.spec?.volumeName ? undefined : { ...claimOf(claim), key: claimKey(claim.metadata) },
 };
 
 export async function readProvisioningEvents(reader: ClusterReader): Promise<EventObject[]> {
@@ -51,8 +35,8 @@ export function provisioningFailuresOf(
   claims: readonly UnboundClaim[] = [],
 ): ProvisioningFailure[] {
   const eventsByClaim = byObject(events);
-  return claims.flatMap(({ uid, key, className }) => {
-    const last = eventsByClaim.get(uid)?.at(-1);
-    return last ? { claim: key, storageClass: className, message: describeEvent(last) } : [];
+  return claims.flatMap((claim) => {
+    const last = eventsByClaim.get(claim.uid)?.at(-1);
+    return last ? { ...claim, message: describeEvent(last) } : [];
   });
 }

@@ -5,6 +5,10 @@ import type { PodObject } from '../kube/resources.ts';
 /** The name of the gate's ValidatingWebhookConfiguration, its Lease and everything else that it installs. */
 export const GATE_NAME = 'csi-capacity-gate';
 
+/** The `schedulerName` of the second kube-scheduler that calls the extender, and its Lease in the gate's namespace. */
+export const SECOND_SCHEDULER = 'csi-capacity';
+export const SECOND_SCHEDULER_LEASE = 'csi-capacity-scheduler';
+
 /** An annotation on the webhook configuration: the namespace of the Lease that the deciding copy holds. */
 export const GATE_NAMESPACE = 'csi-capacity/gate-namespace';
 /** An annotation on the webhook configuration: a `GateMode`. */
@@ -51,10 +55,6 @@ export function parseAllocations(text = '{}'): Map<string, Allocation> {
     // The gate learns them again.
   }
   return allocations;
-}
-
-export function isGateOff(classAnnotations: Readonly<Record<string, string>> = {}): boolean {
-  return classAnnotations[GATE_SWITCH]?.trim().toLowerCase() === 'off';
 }
 
 /** The gate's words, if a refusal by the gate is what ended the scheduler's last attempt to place the pod. */

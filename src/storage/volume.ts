@@ -28,3 +28,8 @@ function useOf({ spec, status }: VolumeObject): Volume['use'] {
   if (status?.phase !== 'Released' && status?.phase !== 'Failed') return 'bound';
   return spec?.persistentVolumeReclaimPolicy === 'Delete' ? 'deleting' : 'retained';
 }
+
+/** Whether its PVC is gone while its volume still takes room. */
+export function isReleased(object: VolumeObject): boolean {
+  return ['deleting', 'retained'].includes(useOf(object));
+}

@@ -1,7 +1,6 @@
 // `explain` against the real scheduler, on seeded random clusters. EXPLAIN_RUNS asks for more of them.
 import assert from 'node:assert/strict';
 import { explain } from '../../src/inspect/explain/explain.ts';
-import { readSubjectFacts } from '../../src/inspect/explain/facts.ts';
 import { readerOver } from '../inspect/cluster.js';
 import { RandomCluster } from '../inspect/random-cluster.js';
 import * as build from '../support/objects.js';
@@ -17,7 +16,7 @@ async function explainPod({ client, namespace, id }, name) {
   const reader = readerOver((url, { plural }) =>
     client.request('GET', plural === 'nodes' ? `${url}&labelSelector=scenario=${id}` : url),
   );
-  return explain(await readSubjectFacts(reader, [{ kind: 'Pod', name }], namespace));
+  return explain(reader, { form: 'subjects', subjects: [{ kind: 'Pod', name }], namespace });
 }
 
 /** The node that the scheduler chose, or undefined if it found none. It throws while there is no decision. */

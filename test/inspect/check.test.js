@@ -142,6 +142,24 @@ const CASES = [
     { 'no-room': ['fast'] },
     /Remedy: Add room.*not permitted to list persistentvolumes/,
   ],
+  [
+    'no room, which a Released PV has',
+    [everyObject({ capacity: '0' }), (c) => c.addReleasedVolume('a', '90Gi')],
+    true,
+    { 'no-room': ['fast'] },
+    /node=a: room is taken by the Released PV on-a \(90Gi\)\. Remedy: If the data/,
+  ],
+  [
+    'no room, which the PVs of a StorageClass with the same parameters have',
+    [
+      everyObject({ capacity: '0' }),
+      (c) => c.addClass('kept', IMMEDIATE),
+      (c) => c.addVolume('a', { storageClassName: 'kept' }),
+    ],
+    true,
+    { 'no-room': ['fast'] },
+    /Remedy: Add room/,
+  ],
   ['one full node', [without('a'), object({ node: 'a' }, '0')], true, {}],
   [
     'a maximum above the capacity',
@@ -191,6 +209,13 @@ const CASES = [
 const FALSE_LEADS = [/run the sidecar/i, /run one publisher/i];
 
 describe('check', () => {
+  it('advises nothing but the right name for a mistyped driver', async () => {
+    const { ok, findings, text } = await new TestCluster({ a: '10Gi' }).check('csi.exmple.com');
+    assert.deepEqual([ok, findings.map(({ code }) => code)], [false, ['no-csidriver']]);
+    assert.match(text, /Did you mean "csi.example.com"/);
+    assert.doesNotMatch(text, /Create|Start/);
+  });
+
   for (const [title, changes, ok, findings, words = /./] of CASES) {
     it(`judges ${title}`, async () => {
       const cluster = new TestCluster({ a: '10Gi', b: '10Gi', c: '10Gi' });

@@ -6,10 +6,7 @@ import { check } from '../../src/inspect/check/check.ts';
 import { readCheckFacts } from '../../src/inspect/check/facts.ts';
 import { showAudit } from '../../src/inspect/check/text.ts';
 import { explain } from '../../src/inspect/explain/explain.ts';
-import { readPendingFacts, readSizeFacts, readSubjectFacts } from '../../src/inspect/explain/facts.ts';
-import { showPendingPods, showSubjects } from '../../src/inspect/explain/overview-text.ts';
-import { overviewOf } from '../../src/inspect/explain/overview.ts';
-import { showExplanation } from '../../src/inspect/explain/text.ts';
+import { showResult } from '../../src/inspect/explain/words/overview-text.ts';
 import { TextPage } from '../../src/inspect/page.ts';
 import { ClusterReader } from '../../src/inspect/reader.ts';
 import { readStatusFacts } from '../../src/inspect/status/facts.ts';
@@ -95,6 +92,16 @@ export class TestCluster {
     return this.add('PersistentVolume', volume);
   }
 
+  addReleasedVolume(node, storage, spec) {
+    const { metadata } = this.addVolume(node, {
+      capacity: { storage },
+      claimRef: { namespace: NAMESPACE, name: 'deleted' },
+      persistentVolumeReclaimPolicy: 'Retain',
+      ...spec,
+    });
+    return this.patch('PersistentVolume', metadata.name, { status: { phase: 'Released' } });
+  }
+
   addClaim(name, size, { selectedNode, ...spec } = {}) {
     const claim = build.claim(name, 'fast', size, selectedNode);
     const status = { phase: 'Pending' };
@@ -148,24 +155,23 @@ export class TestCluster {
   }
 
   /** `subject` is `pod/NAME`, `pvc/NAME` or `CLASS/SIZE`. */
-  async explain(subject) {
+  explain(subject) {
     const [kind, name] = subject.split('/');
-    const facts = ['pod', 'pvc'].includes(kind)
-      ? await readSubjectFacts(this.#reader(), parseSubjects([subject]), NAMESPACE)
-      : await readSizeFacts(this.#reader(), kind, parseQuantity(name));
-    return printed(explain(facts), showExplanation);
+    return ['pod', 'pvc'].includes(kind)
+      ? this.explainSeveral(subject)
+      : this.#explain({ form: 'size', className: kind, bytes: parseQuantity(name) });
   }
 
-  async explainSeveral(...args) {
-    return printed(
-      overviewOf(await readSubjectFacts(this.#reader(), parseSubjects(args), NAMESPACE)),
-      showSubjects,
-    );
+  explainSeveral(...args) {
+    return this.#explain({ form: 'subjects', subjects: parseSubjects(args), namespace: NAMESPACE });
   }
 
-  async explainPending(namespace) {
-    const result = overviewOf(await readPendingFacts(this.#reader(), namespace));
-    return printed(result, showPendingPods, namespace);
+  explainPending(namespace) {
+    return this.#explain({ form: 'pending', namespace });
+  }
+
+  async #explain(topic) {
+    return printed(await explain(this.#reader(), topic), showResult, topic);
   }
 
   async check(driver) {

@@ -4,25 +4,35 @@ import { createServer } from 'node:https';
 import { ApiError } from '../../src/kube/client/errors.ts';
 import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, REFUSAL_MARK } from '../../src/storage/gate-marks.ts';
 import { closeServer, createCertificate, listen } from '../support/net.js';
-import { TestCluster } from './cluster.js';
+import { DRIVER, TestCluster } from './cluster.js';
 
 const CONFIGURATIONS = 'validatingwebhookconfigurations';
 const REFUSAL = `${REFUSAL_MARK} node a: PVCs data and logs need 12Gi together.`;
 
 const gate =
-  ({ mode = 'enforce', lease = {}, ...clientConfig } = {}) =>
+  ({ mode = 'enforce', lease = {}, notes, ...clientConfig } = {}) =>
   (c) => {
     const service = clientConfig.url ? undefined : { namespace: 'ns', name: GATE_NAME };
     c.add('ValidatingWebhookConfiguration', {
-      metadata: { name: GATE_NAME, annotations: { [GATE_NAMESPACE]: 'ns', [GATE_MODE]: mode } },
+      metadata: { name: GATE_NAME, annotations: { [GATE_NAMESPACE]: 'ns', [GATE_MODE]: mode, ...notes } },
       webhooks: [{ clientConfig: { service, caBundle: btoa('a certificate'), ...clientConfig } }],
     });
     if (lease) c.addLease(GATE_NAME, lease);
   };
-const refusedByGate = (c) => {
-  const message = `running PreBind plugin "VolumeBinding": admission webhook "gate" denied the request: ${REFUSAL}`;
+const refusedWith = (message) => (c) =>
   c.patch('Pod', 'db', { status: { conditions: [{ type: 'PodScheduled', status: 'False', message }] } });
-};
+const refusedByGate = refusedWith(
+  `running PreBind plugin "VolumeBinding": admission webhook "gate" denied the request: ${REFUSAL}`,
+);
+const overcommit = (c) =>
+  ['a', 'b'].forEach((name) =>
+    c.patch('CSIStorageCapacity', name, { maximumVolumeSize: name === 'a' ? '1Ti' : '9Gi' }),
+  );
+const thin = (c) =>
+  c.annotate('ValidatingWebhookConfiguration', GATE_NAME, {
+    'csi-capacity/gate-allocations': JSON.stringify({ [c.get('StorageClass', 'fast').metadata.uid]: 'thin' }),
+  });
+const SKIPS = { notes: { 'csi-capacity/gate-skipped-schedulers': 'yunikorn,default-scheduler' } };
 const room = (node, capacity) => (c) => c.patch('CSIStorageCapacity', node, { capacity });
 const forbid = (resource) => (c) => c.forbidden.push(resource);
 const optOut = (c) => c.annotate('StorageClass', 'fast', { 'csi-capacity/gate': 'off' });
@@ -60,14 +70,43 @@ describe('explain with an enforcing gate', () => {
     assert.deepEqual(cause.details, ['Node b has enough room, but it is cordoned.']);
   });
 
-  it('refuses one PVC that only maximumVolumeSize admits', async () => {
-    const cluster = clusterWith(gate(), (c) =>
-      c.patch('CSIStorageCapacity', 'a', { maximumVolumeSize: '1Ti' }),
-    );
+  it('names the opt-out, since the driver may report only its largest disk', async () => {
+    const cluster = clusterWith(gate());
     assert.match(
-      (await cluster.explain('fast/11Gi')).summary,
-      /^No: the placement gate .* needs 11Gi, and the most room is 10Gi/,
+      (await cluster.explain('pod/db')).cause.remedy,
+      /Longhorn.* fast with csi-capacity\/gate: "off"\.$/,
     );
+    optOut(cluster);
+    assert.equal((await cluster.explain('pod/db')).fits, true);
+  });
+
+  it('admits one PVC that only maximumVolumeSize admits', async () => {
+    const { nodes, warnings } = await clusterWith(gate(), overcommit).explain('fast/11Gi');
+    assert.deepEqual([nodes, warnings], [['a'], [{ code: 'maximum-above-capacity', subjects: ['a'] }]]);
+  });
+
+  it("reads the extender's reason from the scheduler's message", async () => {
+    const reason = `${REFUSAL_MARK} the node: PVCs data and logs need 12Gi together, but StorageClass fast has less room there`;
+    const answer = async (tally, ...changes) => {
+      const message = `0/2 nodes are available: ${tally}. preemption: 0/2 nodes are available: 2 No victims.`;
+      const { cause, gateMessage } = await clusterWith(gate(), refusedWith(message), ...changes).explain(
+        'pod/db',
+      );
+      assert.equal(gateMessage, `${reason}.`);
+      return cause.code;
+    };
+    assert.equal(await answer(`2 ${reason}`), 'no-room-together');
+    assert.equal(await answer(`2 ${reason}`, room('b', '12Gi')), 'refused-by-gate');
+    assert.equal(await answer(`1 Insufficient cpu, 1 ${reason}`, room('b', '12Gi')), 'refused-by-scheduler');
+  });
+
+  it('says that the gate has stepped aside', async () => {
+    const cluster = clusterWith(gate());
+    for (const name of ['data', 'logs'])
+      cluster.annotate('PersistentVolumeClaim', name, { 'volume.kubernetes.io/selected-node': 'a' });
+    assert.doesNotMatch((await cluster.explain('pod/db')).text, /GateSteppedAside/);
+    cluster.addEvent(cluster.get('Pod', 'db'), 'GateSteppedAside', 'it preempted twice');
+    assert.match((await cluster.explain('pod/db')).text, /gate has let the pod pass.* data, logs/);
   });
 
   it('does not count a PVC that a free PV takes, or one that has its node', async () => {
@@ -108,6 +147,13 @@ describe('explain without an enforcing gate', () => {
     ],
     ['it has died since it refused the pod', [gate({ lease: null }), refusedByGate], /not answering/],
     ['the StorageClass has opted out', [gate(), optOut], /fast has opted out/],
+    ['it has learnt that the StorageClass is thin', [gate(), thin], /prefers other nodes but admits the pod/],
+    ['the driver overcommits, for which none is advised', [overcommit], /but admits the pod\.$/],
+    [
+      "it skips the pod's scheduler",
+      [gate(SKIPS)],
+      /does not judge the pods of the scheduler "default-scheduler"/,
+    ],
     [
       'the user may not look',
       [gate(), forbid(CONFIGURATIONS)],
@@ -139,6 +185,77 @@ describe('explain without an enforcing gate', () => {
     const { gate, unchecked } = await cluster.explain('pod/db');
     assert.deepEqual([gate, unchecked], [null, []]);
   });
+});
+
+describe('a StorageClass that is left to the gate while tracking is off', () => {
+  const leftToGate = (c) => {
+    c.patch('CSIDriver', DRIVER, { spec: { storageCapacity: false } });
+    c.annotate('StorageClass', 'fast', { 'csi-capacity/gate': 'on' });
+  };
+  const codesOf = ({ findings }) => findings.map(({ code }) => code);
+
+  it("is no fault while the gate enforces, which applies the scheduler's rule and the sum", async () => {
+    const cluster = clusterWith(gate(), leftToGate);
+    for (const result of [await cluster.check(), await cluster.status()])
+      assert.deepEqual(codesOf(result), []);
+    assert.deepEqual((await cluster.explain('fast/9Gi')).nodes, ['a']);
+    assert.equal((await cluster.explain('fast/11Gi')).cause.code, 'too-small');
+    assert.match((await cluster.explain('pod/db')).cause.remedy, /"off"\. Turn tracking on first/);
+    cluster.remove('CSIStorageCapacity', 'a', 'b');
+    assert.equal((await cluster.explain('pod/db')).cause.code, 'no-object');
+    for (const result of [await cluster.check(), await cluster.status()])
+      assert.deepEqual(codesOf(result), ['no-objects']);
+  });
+
+  for (const [state, changes] of Object.entries({
+    absent: [],
+    down: [gate({ lease: null })],
+    'report-only': [gate({ mode: 'report-only' })],
+  })) {
+    it(`is a fault while the gate is ${state}`, async () => {
+      const cluster = clusterWith(leftToGate, ...changes);
+      const [audit, answer] = [await cluster.check(), await cluster.explain('fast/1Ti')];
+      assert.deepEqual([audit.ok, answer.fits], [false, true]);
+      for (const { text } of [audit, answer, await cluster.status()])
+        assert.match(text, /Problem: Nothing looks at the capacity of these StorageClasses.* fast Remedy/);
+    });
+  }
+
+  it('leaves the other StorageClasses, and the pods of a skipped scheduler, unchecked', async () => {
+    const cluster = clusterWith(gate(SKIPS), leftToGate, (c) => c.addClass('slow'));
+    const [{ code, subjects }] = (await cluster.check()).findings;
+    assert.deepEqual([code, subjects], ['tracking-off', ['slow']]);
+    assert.match((await cluster.explain('pod/db')).text, /^Yes.*nothing looks at the capacity for this pod/);
+  });
+});
+
+describe('check of the extender', () => {
+  const ago = (minutes) => new Date(Date.now() - minutes * 60_000).toISOString();
+  const called = (minutes) => gate({ notes: { 'csi-capacity/gate-extender-called-at': ago(minutes) } });
+  const scheduled =
+    (minutes, reportingComponent = 'default-scheduler') =>
+    (c) =>
+      c.addEvent(c.get('Pod', 'db'), 'Scheduled', '', { lastTimestamp: ago(minutes), reportingComponent });
+  const second = (c) => c.addLease('csi-capacity-scheduler');
+  for (const [title, changes, bypassedBy, words] of [
+    ['was never called', [gate(), scheduled(0)], [], /No scheduler has called its extender/],
+    ['is being called', [called(1), scheduled(0)], [], /last called its extender at .* \(\d+ (s|min) ago\)/],
+    ['has had no pod to judge', [called(30), scheduled(29)], [], /\(3\d min ago\)/],
+    ['is no longer called', [called(30), scheduled(1)], ['default-scheduler'], /without calling it/],
+    ['serves only a second scheduler', [called(30), second, scheduled(1)], [], /0 warnings/],
+    [
+      'is not called by that one',
+      [called(30), second, scheduled(1, 'csi-capacity')],
+      ['csi-capacity'],
+      /1 warning/,
+    ],
+  ]) {
+    it(`says if it ${title}`, async () => {
+      const { ok, extender, text } = await clusterWith(...changes).check();
+      assert.deepEqual([ok, extender.bypassedBy], [true, bypassedBy]);
+      assert.match(text, words);
+    });
+  }
 });
 
 describe('check of the gate', () => {

@@ -35,10 +35,10 @@ const CASES = [
     /The known ones are/,
   ],
   [
-    'a gate that is not "off"',
+    'a gate that is neither "on" nor "off"',
     [onFast({ [GATE]: 'false' })],
     'invalid-annotation',
-    /only "off" has an effect/,
+    /use "on" or "off"/,
   ],
   [
     'a label',

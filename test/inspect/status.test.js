@@ -3,6 +3,7 @@ import { Breakdowns } from '../../src/inspect/breakdown.ts';
 import { TextPage } from '../../src/inspect/page.ts';
 import { showStatus } from '../../src/inspect/status/text.ts';
 import { status } from '../../src/inspect/status/status.ts';
+import { ClusterSnapshot } from '../../src/inspect/snapshot.ts';
 import { OBJECTS } from '../../src/inspect/sources.ts';
 
 const objectOf = (matchLabels, capacity) =>
@@ -40,7 +41,7 @@ function cluster(size, onRead = () => {}) {
 
 function shown(facts, { showAll = false, colour = false } = {}) {
   const page = new TextPage({ width: 80, colour, wide: false });
-  showStatus(page, status(facts, {}), showAll);
+  showStatus(page, status({ ...facts, cluster: new ClusterSnapshot(facts) }, {}), showAll);
   return String(page).trimEnd().split('\n');
 }
 
@@ -71,10 +72,7 @@ describe('status', () => {
 
   it('does not match every object against every node', () => {
     let reads = 0;
-    status(
-      cluster(500, () => reads++),
-      {},
-    );
+    shown(cluster(500, () => reads++));
     assert.equal(reads, 2 * 500);
   });
 });

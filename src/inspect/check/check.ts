@@ -1,17 +1,19 @@
 // `check` audits each driver that takes part in capacity tracking, and the placement gate.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareNames } from '../../basics/units.ts';
-import type { GateStatus } from '../gate.ts';
+import type { GateStatus } from '../gate-status.ts';
 import { noSuch } from '../prose.ts';
 import type { FailedReads } from '../reader.ts';
-import { byName, type ClassInfo, driverOf, type ObjectInfo } from '../sources.ts';
-import { classesWithObjects } from './class-objects.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
+import type { ClassInfo, ObjectInfo } from '../sources.ts';
+import type { AuditFacts } from './audit-facts.ts';
 import { auditClasses } from './classes.ts';
 import { auditDriver } from './driver.ts';
-import type { AuditFacts, CheckFacts } from './facts.ts';
+import type { ExtenderUse } from './extender.ts';
+import { type CheckFacts, driversInUse } from './facts.ts';
 import { type AuditFinding, type AuditResults, findingsOf } from './findings.ts';
+import { auditSettings } from './idle-settings.ts';
 import { auditObjects } from './objects.ts';
-import { auditSettings } from './settings.ts';
 
 /** This is the JSON output. */
 export interface Audit extends FailedReads {
@@ -19,6 +21,8 @@ export interface Audit extends FailedReads {
   drivers: string[];
   findings: AuditFinding[];
   gate: GateStatus;
+  /** It is null if no gate is known to be installed. */
+  extender: ExtenderUse | null;
   /** One sentence for each name on the command line that does not exist. */
   notFound: string[];
 }
@@ -27,45 +31,44 @@ export interface Audit extends FailedReads {
 const TEMPLATE_NODE = 'cluster-autoscaler.kubernetes.io/template-node';
 
 export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit {
-  const { gate, misplacedSettings, missing, unchecked } = facts;
-  const objectsByDriver = groupByDriver(facts);
-  const classesByDriver = groupBy(facts.classes, ({ provisioner }) => provisioner);
+  const { cluster, gate, extender, misplacedSettings, missing, unchecked } = facts;
+  const objectsByDriver = groupByDriver(cluster);
+  const classesByDriver = groupBy(cluster.classes.values(), ({ provisioner }) => provisioner);
+  const known = new Set([...installedDrivers(facts), ...classesByDriver.keys(), ...objectsByDriver.keys()]);
   const drivers =
     onlyDriver === undefined ? driversToAudit(facts, [...objectsByDriver.keys()]) : [onlyDriver];
-  const findings = drivers.flatMap((driver) =>
-    findingsOf(
+  const findings = drivers.flatMap((driver) => {
+    const [classes = [], objects = []] = [classesByDriver.get(driver), objectsByDriver.get(driver)];
+    return findingsOf(
       driver,
-      audit(driver, classesByDriver.get(driver) ?? [], objectsByDriver.get(driver) ?? [], facts),
-    ),
-  );
+      known.has(driver) ? audit(driver, classes, objects, facts) : { 'no-csidriver/mistyped': true },
+    );
+  });
   if (onlyDriver === undefined) {
     // A setting is most likely to have no effect on a driver that does not track capacity.
     for (const [driver, classes] of classesByDriver) {
-      if (!drivers.includes(driver))
-        findings.push(
-          ...findingsOf(driver, auditSettings(classesWithObjects(classes, [], facts.nodes), facts)),
-        );
+      if (!drivers.includes(driver)) findings.push(...findingsOf(driver, auditSettings(classes, cluster)));
     }
-    findings.push(...findingsOf(null, auditObjects(objectsByDriver.get('') ?? [], facts)));
+    findings.push(...findingsOf(null, auditObjects(objectsByDriver.get('') ?? [], cluster)));
   }
   findings.push(
     ...findingsOf(null, {
       'gate-not-answering': { subjects: [], details: gate.problems },
       'gate-report-only': gate.state === 'report-only',
+      'extender-not-called': gate.state !== 'not-answering' && extender?.bypassedBy,
       'misplaced-annotation': { subjects: [], details: misplacedSettings },
     }),
   );
 
-  const known = new Set([...installedDrivers(facts), ...classesByDriver.keys(), ...objectsByDriver.keys()]);
   const notFound =
     onlyDriver === undefined || known.has(onlyDriver) ? [] : [noSuch('driver', onlyDriver, known)];
   const ok = findings.every(({ severity }) => severity !== 'problem');
-  return { ok, drivers, findings, gate, notFound, missing, unchecked };
+  return { ok, drivers, findings, gate, extender, notFound, missing, unchecked };
 }
 
 /** Returns a function that gives what `check` would find about one StorageClass and its driver. */
 export function classAuditor(facts: AuditFacts): (storageClass: ClassInfo) => AuditResults {
-  const objectsByDriver = groupByDriver(facts);
+  const objectsByDriver = groupByDriver(facts.cluster);
   const objectsByClass = groupBy([...objectsByDriver.values()].flat(), ({ className }) => className);
   return (storageClass) => {
     const { name, provisioner } = storageClass;
@@ -81,26 +84,22 @@ export function classAuditor(facts: AuditFacts): (storageClass: ClassInfo) => Au
 
 function audit(
   driver: string,
-  storageClasses: readonly ClassInfo[],
+  classes: readonly ClassInfo[],
   objects: readonly ObjectInfo[],
   facts: AuditFacts,
   driverHasObjects = objects.length > 0,
 ): AuditResults {
-  const classes = classesWithObjects(storageClasses, objects, facts.nodes);
   return {
     ...auditDriver(driver, classes, driverHasObjects, facts),
     ...auditClasses(classes, facts),
-    ...auditSettings(classes, facts),
-    ...auditObjects(objects, facts),
+    ...auditSettings(classes, facts.cluster),
+    ...auditObjects(objects, facts.cluster),
   };
 }
 
-function groupByDriver({ classes, objects }: AuditFacts): ReadonlyMap<string, ObjectInfo[]> {
-  const classesByName = byName(classes);
-  return groupBy(
-    objects.filter((object) => !isForTemplate(object)),
-    (object) => driverOf(object, classesByName) ?? '',
-  );
+function groupByDriver(cluster: ClusterSnapshot): ReadonlyMap<string, ObjectInfo[]> {
+  const objects = cluster.lists.objects?.filter((object) => !isForTemplate(object));
+  return groupBy(objects ?? [], (object) => cluster.driverOf(object) ?? '');
 }
 
 function isForTemplate({ selector = [] }: ObjectInfo): boolean {
@@ -114,11 +113,11 @@ function driversToAudit(facts: CheckFacts, publishers: string[]): string[] {
   const takingPart = [
     ...publishers.filter((name) => name !== ''),
     ...facts.failures.map(({ driver }) => driver),
-    ...facts.drivers.filter((driver) => driver.tracksCapacity).map(({ name }) => name),
+    ...driversInUse(facts.cluster),
   ];
   return [...new Set(takingPart.length > 0 ? takingPart : installedDrivers(facts))].sort(compareNames);
 }
 
-function installedDrivers({ drivers, registrations }: CheckFacts): string[] {
-  return [...drivers.map(({ name }) => name), ...registrations.map(({ driver }) => driver)];
+function installedDrivers({ cluster, registrations }: CheckFacts): string[] {
+  return [...cluster.drivers.keys(), ...registrations.map(({ driver }) => driver)];
 }

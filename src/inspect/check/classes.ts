@@ -1,57 +1,79 @@
 // Checks what each StorageClass of a driver offers to kube-scheduler.
 import { counted } from '../../basics/units.ts';
 import { describeBreakdown, hasDeductions } from '../breakdown.ts';
-import type { ObjectInfo } from '../sources.ts';
-import { type ClassWithObjects, hasNoRoom } from './class-objects.ts';
-import type { AuditFacts } from './facts.ts';
-import { type AuditResults, describePair } from './findings.ts';
+import { describeReleased } from '../released.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
+import { type ClassInfo, isFull, type ObjectInfo } from '../sources.ts';
+import type { ProvisioningFailure } from '../unbound-claims.ts';
+import type { AuditFacts } from './audit-facts.ts';
+import { type AuditResults, describePair, type Evidence, type FindingKey } from './findings.ts';
 
 // From about this many objects on, kube-scheduler needs a noticeable part of a second for each pod.
 const MANY_OBJECTS = 1000;
 
-export function auditClasses(classes: readonly ClassWithObjects[], facts: AuditFacts): AuditResults {
-  const { nodes, classesWithVolumes, breakdowns, failures } = facts;
-  const namesOf = (some: readonly ClassWithObjects[]): string[] => some.map(({ name }) => name);
-  const describeDeductions = ({ name, objects }: ClassWithObjects): string[] =>
-    objects.flatMap((object) => {
-      const breakdown = breakdowns.of(object);
-      return hasDeductions(breakdown)
-        ? `${describePair(name, object.segment)}: ${describeBreakdown(breakdown)}.`
-        : [];
+export function auditClasses(classes: readonly ClassInfo[], facts: AuditFacts): AuditResults {
+  const { cluster, breakdowns, failures, provisioningFailures = [] } = facts;
+  const describeEach = (name: string, describe: (object: ObjectInfo) => string | false): string[] =>
+    cluster.objectsOf(name).flatMap((object) => {
+      const words = describe(object);
+      return words ? `${describePair(name, object.segment)}: ${words}.` : [];
     });
-  const whyFull = (storageClass: ClassWithObjects): keyof AuditResults => {
-    if (failures.some((failure) => failure.storageClass === storageClass.name))
-      return 'no-room-while-failing';
-    if (describeDeductions(storageClass).length > 0) return 'no-room-after-deductions';
-    return classesWithVolumes?.has(storageClass.name) === false ? 'no-room-and-no-volumes' : 'no-room';
+  const whyFull = (name: string): [FindingKey, details: string[]] => {
+    if (failures.some(({ storageClass }) => storageClass === name)) return ['no-room/while-failing', []];
+    const released = describeEach(name, (object) => {
+      const volumes = cluster.releasedIn(object);
+      return volumes.length > 0 && `room is taken by ${describeReleased(volumes)}`;
+    });
+    const deductions = describeEach(name, (object) => {
+      const breakdown = breakdowns.of(object);
+      return hasDeductions(breakdown) && describeBreakdown(breakdown);
+    });
+    if (deductions.length > 0 && cluster.classes.get(name)?.settings.headroom)
+      return ['no-room/after-headroom', [...released, ...deductions]];
+    if (released.length > 0) return ['no-room/released', [...released, ...deductions]];
+    const isUnused = cluster.lists.volumes && deductions.length + cluster.volumesSharing(name).length === 0;
+    return [isUnused ? 'no-room/no-volumes' : 'no-room', deductions];
   };
-  const full = classes.filter((storageClass) => hasNoRoom(storageClass, nodes));
-  const fullWith = (key: keyof AuditResults): ClassWithObjects[] =>
-    full.filter((each) => whyFull(each) === key);
-  const deducted = fullWith('no-room-after-deductions');
-  const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);
-  const large = waiting.filter(({ objects }) => objects.length >= MANY_OBJECTS);
-  const unprovisioned = facts.provisioningFailures.filter(({ storageClass }) =>
-    namesOf(classes).includes(storageClass),
-  );
+  const full: Partial<Record<FindingKey, Evidence>> = {};
+  for (const { name } of classes.filter((each) => hasNoRoom(each, cluster))) {
+    const [key, details] = whyFull(name);
+    const before = full[key] ?? { subjects: [], details: [] };
+    full[key] = { subjects: [...before.subjects, name], details: [...before.details, ...details] };
+  }
 
+  const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);
+  const large = waiting
+    .filter((each) => cluster.isTracked(each) && cluster.objectsOf(each.name).length >= MANY_OBJECTS)
+    .map(({ name }) => name);
+  const failing = provisioningFailures.filter(({ className }) =>
+    classes.some(({ name }) => name === className),
+  );
   return {
-    'no-room': namesOf(fullWith('no-room')),
-    'no-room-and-no-volumes': namesOf(fullWith('no-room-and-no-volumes')),
-    'no-room-while-failing': namesOf(fullWith('no-room-while-failing')),
-    'no-room-after-deductions': {
-      subjects: namesOf(deducted),
-      details: deducted.flatMap(describeDeductions),
-    },
-    'maximum-above-capacity': namesOf(waiting.filter(({ objects }) => objects.some(hasMaximumAboveCapacity))),
-    'provisioning-fails': {
-      subjects: unprovisioned.map(({ claim }) => claim),
-      details: unprovisioned.map(({ claim, message }) => `${claim}: ${message}`),
-    },
+    ...full,
+    'maximum-above-capacity': waiting
+      .map(({ name }) => name)
+      .filter((name) => cluster.objectsOf(name).some(hasMaximumAboveCapacity)),
+    'provisioning-fails': evidenceOf(failing.filter(({ arrival }) => arrival !== 'selector')),
+    'provisioning-fails/selector': evidenceOf(failing.filter(({ arrival }) => arrival === 'selector')),
     'many-objects': {
-      subjects: namesOf(large),
-      details: large.map(({ name, objects }) => `${name} has ${counted(objects.length, 'object')}.`),
+      subjects: large,
+      details: large.map((name) => `${name} has ${counted(cluster.objectsOf(name).length, 'object')}.`),
     },
+  };
+}
+
+/** Whether the StorageClass has objects for the nodes that it allows, and all of those objects are full. */
+export function hasNoRoom({ name, allowedTopologies }: ClassInfo, cluster: ClusterSnapshot): boolean {
+  const [objects, allowed] = [cluster.objectsOf(name), cluster.nodes.allowedBy(allowedTopologies)];
+  const isUsable = ({ selector }: ObjectInfo): boolean =>
+    cluster.nodes.matching(selector).some((node) => allowed.has(node));
+  return !objects.some((object) => !isFull(object) && isUsable(object)) && objects.some(isUsable);
+}
+
+function evidenceOf(failures: readonly ProvisioningFailure[]): Evidence {
+  return {
+    subjects: failures.map(({ key }) => key),
+    details: failures.map(({ key, message }) => `${key}: ${message}`),
   };
 }
 

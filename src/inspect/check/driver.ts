@@ -5,13 +5,12 @@ import { formatTerm, labelValue } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { isFlatCluster, type Segment, segmentOfNode } from '../../topology/segment.ts';
 import { describeFailure, type DriverFailure } from '../failures.ts';
-import type { NodeIndex } from '../node-index.ts';
 import { listedNodes } from '../prose.ts';
 import { describeStoppedPublishers } from '../publishers.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
 import type { ClassInfo } from '../sources.ts';
-import type { AuditFacts } from './facts.ts';
+import type { AuditFacts } from './audit-facts.ts';
 import { describePair, type Evidence, type AuditResults } from './findings.ts';
-import type { ClassWithObjects } from './class-objects.ts';
 
 interface DriverNode {
   node: NodeInfo;
@@ -27,13 +26,14 @@ interface UncoveredNode extends DriverNode {
 /** `classes` may be only some of the driver's StorageClasses, but `hasObjects` is about all of them. */
 export function auditDriver(
   name: string,
-  classes: readonly ClassWithObjects[],
+  classes: readonly ClassInfo[],
   hasObjects: boolean,
   facts: AuditFacts,
 ): AuditResults {
-  const { nodes, drivers, registrations, failures, stoppedPublishers } = facts;
+  const { cluster, registrations = [], failures, stoppedPublishers, gate } = facts;
+  const { nodes } = cluster;
   const stopped = stoppedPublishers.filter(({ driver }) => driver === name);
-  const driver = drivers.find((each) => each.name === name);
+  const driver = cluster.drivers.get(name);
   const failing = failures.filter((failure) => failure.driver === name);
   const driverNodes = registrations.flatMap(({ driver, node: nodeName, keys }) => {
     const node = driver === name ? nodes.named(nodeName) : undefined;
@@ -47,19 +47,25 @@ export function auditDriver(
   const placed = driverNodes.filter((member) => member.segment && !isKeyless(member));
 
   const waiting = classes.filter(({ waitsForConsumer }) => waitsForConsumer);
-  const stranded = waiting.filter(
-    ({ allowed }) => driverNodes.length > 0 && !driverNodes.some(({ node }) => allowed.has(node)),
-  );
-  const uncovered = nodesWithoutObject(waiting, placed, nodes);
+  const stranded = waiting.filter(({ allowedTopologies }) => {
+    const allowed = nodes.allowedBy(allowedTopologies);
+    return driverNodes.length > 0 && !driverNodes.some(({ node }) => allowed.has(node));
+  });
+  const uncovered = nodesWithoutObject(waiting, placed, cluster);
   const missingPairs = uncovered.map(({ className, segment }) => describePair(className, segment?.key));
   const isFailing = ({ className }: UncoveredNode): boolean =>
     failing.some(({ storageClass }) => storageClass === className);
   const isEveryClassStranded =
     stranded.length ===
-    facts.classes.filter((each) => each.provisioner === name && each.waitsForConsumer).length;
+    [...cluster.classes.values()].filter((each) => each.provisioner === name && each.waitsForConsumer).length;
   const hasStopped = stopped.some(({ node }) => node === null);
   // The sidecar is to blame only if it has something to publish.
-  const publishesNothing = driver?.tracksCapacity && !hasObjects && missingPairs.length > 0;
+  const publishesNothing =
+    waiting.some((each) => cluster.needsObjects(each)) && !hasObjects && missingPairs.length > 0;
+  // Tracking may be off on purpose, for the gate to look at capacity in the scheduler's place.
+  const leftToGate = waiting.filter((each) => cluster.reliesOnGate(each));
+  const ignored = waiting.filter((each) => !cluster.needsObjects(each)).map((each) => each.name);
+  const isUntracked = leftToGate.length === 0 && !driver?.tracksCapacity;
 
   return {
     'driver-failing': {
@@ -69,20 +75,22 @@ export function auditDriver(
         ...(hasObjects ? describeUnanswered(failure, uncovered) : []),
       ]),
     },
-    [hasStopped ? 'not-publishing' : 'not-publishing-on-nodes']: stopped.length > 0 && {
+    [hasStopped ? 'not-publishing' : 'not-publishing/on-nodes']: stopped.length > 0 && {
       subjects: hasStopped ? [name] : stopped.flatMap(({ node }) => node ?? []),
       details: describeStoppedPublishers(stopped, Date.now()),
     },
-    'no-csidriver': !driver,
-    'tracking-off': driver?.tracksCapacity === false,
+    [driver ? 'tracking-off' : 'no-csidriver']: isUntracked,
+    'tracking-off/beside-the-gate': leftToGate.length > 0 && ignored,
+    'gate-not-enforcing':
+      gate && !['enforcing', 'unknown'].includes(gate.state) && leftToGate.map((each) => each.name),
     'no-registered-nodes': driverNodes.length === 0,
     'no-classes': classes.length === 0,
     [isEveryClassStranded ? 'no-class-matches-a-node' : 'class-matches-no-node']: {
       subjects: stranded.map(({ name }) => name),
       details: stranded.map(describeTopologies),
     },
-    [failing.length > 0 ? 'no-objects-while-failing' : 'no-objects']: publishesNothing,
-    [uncovered.every(isFailing) ? 'missing-objects-while-failing' : 'missing-objects']:
+    [failing.length > 0 ? 'no-objects/while-failing' : 'no-objects']: publishesNothing,
+    [uncovered.every(isFailing) ? 'missing-objects/while-failing' : 'missing-objects']:
       !publishesNothing && missingPairs,
     'nodes-without-keys': driverNodes.filter(isKeyless).map(({ node }) => node.name),
     'nodes-without-labels': missingLabels(driverNodes.filter(({ segment }) => !segment)),
@@ -91,14 +99,14 @@ export function auditDriver(
 }
 
 function nodesWithoutObject(
-  classes: readonly ClassWithObjects[],
+  classes: readonly ClassInfo[],
   driverNodes: readonly DriverNode[],
-  nodes: NodeIndex,
+  cluster: ClusterSnapshot,
 ): UncoveredNode[] {
-  return classes.flatMap(({ name, objects, allowed }) => {
-    const covered = new Set(objects.flatMap(({ selector }) => nodes.matching(selector)));
+  return classes.flatMap(({ name, allowedTopologies }) => {
+    const allowed = cluster.nodes.allowedBy(allowedTopologies);
     return driverNodes
-      .filter(({ node }) => allowed.has(node) && !covered.has(node))
+      .filter(({ node }) => allowed.has(node) && cluster.objectsOn(node, name).length === 0)
       .map((member) => ({ ...member, className: name }));
   });
 }

@@ -1,40 +1,23 @@
 // Reads what `check` audits.
-import { classNameOf } from '../../storage/claim.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
-import { type Stored, VOLUMES } from '../../kube/resources.ts';
+import type { Stored } from '../../kube/resources.ts';
+import { describeMisplacedSettings } from '../annotation-names.ts';
 import { Breakdowns } from '../breakdown.ts';
-import type { Caveats } from '../caveats.ts';
 import { failuresOf, readFailureEvents } from '../failures.ts';
-import type { GateStatus } from '../gate.ts';
-import { NodeIndex } from '../node-index.ts';
+import { readGate } from '../gate-status.ts';
 import { readStoppedPublishers } from '../publishers.ts';
-import type { ClusterReader, FailedReads, OptionalReader } from '../reader.ts';
-import { describeMisplacedSettings } from '../settings.ts';
+import type { ClusterReader, FailedReads } from '../reader.ts';
+import { readReleased } from '../released.ts';
+import { ClusterSnapshot } from '../snapshot.ts';
 import * as sources from '../sources.ts';
-import {
-  type ProvisioningFailure,
-  provisioningFailuresOf,
-  readProvisioningEvents,
-  UNBOUND_CLAIMS,
-} from '../unbound-claims.ts';
-import { classesWithObjects, hasNoRoom } from './class-objects.ts';
-import { readProbedGate } from './gate.ts';
+import { provisioningFailuresOf, readProvisioningEvents, UNBOUND_CLAIMS } from '../unbound-claims.ts';
+import type { AuditFacts } from './audit-facts.ts';
+import { hasNoRoom } from './classes.ts';
+import { type ExtenderUse, readExtenderUse } from './extender.ts';
+import { probeGate } from './gate-probe.ts';
 
-/** What the audit of a driver needs. `status` and `explain` gather it too, to say what `check` would say. */
-export interface AuditFacts extends Omit<Caveats, keyof FailedReads> {
-  nodes: NodeIndex;
-  classes: readonly sources.ClassInfo[];
-  drivers: readonly sources.CsiDriverInfo[];
-  objects: readonly sources.ObjectInfo[];
-  registrations: readonly sources.DriverRegistration[];
-  /** It is undefined if the PVs were not read. */
-  classesWithVolumes: ReadonlySet<string> | undefined;
-  breakdowns: Breakdowns;
-  provisioningFailures: readonly ProvisioningFailure[];
-}
-
-export interface CheckFacts extends AuditFacts, FailedReads {
-  gate: GateStatus;
+export interface CheckFacts extends Required<AuditFacts>, FailedReads {
+  extender: ExtenderUse | null;
   /** One sentence for each setting on an object that is not a StorageClass. */
   misplacedSettings: string[];
 }
@@ -48,52 +31,55 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
       return spec.project(object);
     },
   });
-  const [nodes, classes, drivers, objects, registrations, events, claims, provisioningEvents, gate] =
-    await Promise.all([
-      reader.list(searched('Node', sources.NODES)).then((all) => new NodeIndex(all)),
-      reader.list(sources.CLASSES),
-      reader.list(searched('CSIDriver', sources.DRIVERS)),
-      reader.list(searched('CSIStorageCapacity', sources.OBJECTS)),
-      reader.list(searched('CSINode', sources.REGISTRATIONS)),
-      readFailureEvents(reader),
-      reader.ifPossible.list(searched('PVC', UNBOUND_CLAIMS), 'which PVCs are waiting for a volume'),
-      readProvisioningEvents(reader),
-      readProbedGate(reader),
-    ]);
-  const publishers = [
-    ...drivers.filter(({ tracksCapacity }) => tracksCapacity).map(({ name }) => name),
-    ...objects.flatMap(({ driverLabel }) => driverLabel ?? []),
-  ];
-  const [classesWithVolumes, stoppedPublishers] = await Promise.all([
-    readClassesWithVolumes(reader.ifPermitted, { nodes, classes, objects }),
-    readStoppedPublishers(reader, publishers, { nodes: nodes.all, classes, objects }),
-  ]);
-  return {
+  const [
     nodes,
     classes,
     drivers,
     objects,
+    registrations,
+    events,
+    claims,
+    provisioningEvents,
+    [gate, extender],
+  ] = await Promise.all([
+    reader.list(searched('Node', sources.NODES)),
+    reader.list(sources.CLASSES),
+    reader.list(searched('CSIDriver', sources.DRIVERS)),
+    reader.list(searched('CSIStorageCapacity', sources.OBJECTS)),
+    reader.list(searched('CSINode', sources.REGISTRATIONS)),
+    readFailureEvents(reader),
+    reader.ifPossible.list(searched('PVC', UNBOUND_CLAIMS), 'which PVCs are waiting for a volume'),
+    readProvisioningEvents(reader),
+    readGate(reader).then((found) => Promise.all([probeGate(reader, found), readExtenderUse(reader, found)])),
+  ]);
+  const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects });
+  const [volumes, stoppedPublishers] = await Promise.all([
+    classes.some((each) => hasNoRoom(each, cluster))
+      ? readReleased(reader.ifPermitted, 'whether a StorageClass without room has any PVs')
+      : undefined,
+    readStoppedPublishers(reader, cluster, [
+      ...driversInUse(cluster),
+      ...objects.flatMap(({ driverLabel }) => driverLabel ?? []),
+    ]),
+  ]);
+  return {
+    cluster: cluster.with({ volumes }),
     registrations: registrations.flat(),
-    classesWithVolumes,
-    breakdowns: new Breakdowns(sources.byName(classes), claims),
+    breakdowns: new Breakdowns(cluster.classes, claims),
     provisioningFailures: provisioningFailuresOf(provisioningEvents, claims),
     failures: failuresOf(events, classes),
     stoppedPublishers,
     gate,
+    extender,
     misplacedSettings: misplacedSettings.sort(),
     ...reader.failedReads,
   };
 }
 
-/** There can be a PV for every pod, so the PVs are read only if some StorageClass has no room. */
-export async function readClassesWithVolumes(
-  reader: OptionalReader,
-  { nodes, classes, objects }: Pick<AuditFacts, 'nodes' | 'classes' | 'objects'>,
-): Promise<ReadonlySet<string> | undefined> {
-  if (!classesWithObjects(classes, objects, nodes).some((each) => hasNoRoom(each, nodes))) return undefined;
-  const names = await reader.list(
-    { resource: VOLUMES, project: classNameOf },
-    'whether a StorageClass without room has any PVs',
-  );
-  return names && new Set(names);
+/** The drivers whose capacity the scheduler or the placement gate is to look at. */
+export function driversInUse(cluster: ClusterSnapshot): string[] {
+  return [
+    ...[...cluster.drivers.values()].flatMap(({ name, tracksCapacity }) => (tracksCapacity ? name : [])),
+    ...[...cluster.classes.values()].flatMap((each) => (cluster.reliesOnGate(each) ? each.provisioner : [])),
+  ];
 }

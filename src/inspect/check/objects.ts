@@ -1,13 +1,14 @@
 // Finds the CSIStorageCapacity objects that are left over, and those that contradict each other.
 import { groupBy } from '../../basics/multimap.ts';
 import { managerName } from '../../storage/labels.ts';
-import { byName, type ObjectInfo } from '../sources.ts';
-import type { AuditFacts } from './facts.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
+import type { ObjectInfo } from '../sources.ts';
 import { describePair, type AuditResults } from './findings.ts';
 
-export function auditObjects(objects: readonly ObjectInfo[], facts: AuditFacts): AuditResults {
-  const { nodes } = facts;
-  const classes = byName(facts.classes);
+export function auditObjects(
+  objects: readonly ObjectInfo[],
+  { nodes, classes }: ClusterSnapshot,
+): AuditResults {
   const namesWhere = (isFound: (object: ObjectInfo) => boolean): string[] =>
     objects.filter(isFound).map(({ namespace, name }) => `${namespace}/${name}`);
   const byPair = [

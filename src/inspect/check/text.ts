@@ -3,11 +3,12 @@ import { groupBy } from '../../basics/multimap.ts';
 import { counted } from '../../basics/units.ts';
 import { showFailedReads } from '../caveats.ts';
 import type { TextPage } from '../page.ts';
+import { withAge } from '../prose.ts';
 import type { Audit } from './check.ts';
 import type { AuditFinding } from './findings.ts';
 
 export function showAudit(page: TextPage, audit: Audit): void {
-  const { ok, drivers, findings, gate, notFound } = audit;
+  const { ok, drivers, findings, gate, extender, notFound } = audit;
   for (const sentence of notFound) page.say(sentence, { tone: 'bad' });
   const byDriver = groupBy(findings, ({ driver }) => driver ?? '');
   for (const driver of new Set([...drivers, ...byDriver.keys()])) {
@@ -19,6 +20,12 @@ export function showAudit(page: TextPage, audit: Audit): void {
   if (gate.state === 'enforcing') {
     page.gap();
     page.say('✓ The placement gate is running.', { tone: 'good' });
+    page.say(
+      extender?.lastCalledAt
+        ? `A scheduler last called its extender at ${withAge(extender.lastCalledAt, Date.now())}.`
+        : 'No scheduler has called its extender, so it works as a webhook alone.',
+      { indent: 2 },
+    );
   }
   showFailedReads(page, audit);
   const problems = findings.filter(({ severity }) => severity === 'problem').length;

@@ -8,8 +8,9 @@ import type { WatchContext, WatchSpec } from '../../kube/informer/watcher.ts';
 import type { Stored } from '../../kube/resources.ts';
 import { FAILURE_EVENTS, failuresOf, readFailureEvents } from '../failures.ts';
 import { ClusterReader } from '../reader.ts';
+import { ClusterSnapshot } from '../snapshot.ts';
 import { CLASSES, NODES, OBJECTS } from '../sources.ts';
-import { readDiagnosis } from './diagnosis.ts';
+import { readBackground } from './background.ts';
 import type { PublishedState, StatusOptions } from './selection.ts';
 import type { StatusFacts } from './status.ts';
 
@@ -26,8 +27,11 @@ export async function readStatusFacts(reader: ClusterReader, options: StatusOpti
     reader.list({ ...OBJECTS, namespace: options.namespace }),
     readFailureEvents(reader),
   ]);
-  const state = { nodes, classes, objects, failures: failuresOf(events, classes) };
-  return { ...state, ...(await readDiagnosis(reader, state, options)), missing: reader.failedReads.missing };
+  const state = {
+    cluster: new ClusterSnapshot({ nodes, classes, objects }),
+    failures: failuresOf(events, classes),
+  };
+  return { ...state, ...(await readBackground(reader, state, options)), missing: reader.failedReads.missing };
 }
 
 /** Never resolves. It rejects if a first list fails or if `show` throws. Later failures are retried. */
@@ -53,14 +57,12 @@ export async function watchStatusFacts(
   const events = mayListEvents ? itemsOf(FAILURE_EVENTS) : undefined;
   await informers.synced();
   const state = (): PublishedState => ({
-    nodes: nodes(),
-    classes: classes(),
-    objects: objects(),
+    cluster: new ClusterSnapshot({ nodes: nodes(), classes: classes(), objects: objects() }),
     failures: failuresOf(events?.(), classes()),
   });
   // Each diagnosis has its own reader, so that a read which failed once is not reported for ever.
-  const diagnose = (): ReturnType<typeof readDiagnosis> =>
-    readDiagnosis(new ClusterReader(reader.api), state(), options);
+  const diagnose = (): ReturnType<typeof readBackground> =>
+    readBackground(new ClusterReader(reader.api), state(), options);
   let diagnosis = await diagnose();
   const redraw = coalesce(async () => {
     show({ ...state(), ...diagnosis, missing: reader.failedReads.missing });

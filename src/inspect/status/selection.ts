@@ -1,15 +1,13 @@
 // Picks what the flags of `status` ask for.
 import { FatalError } from '../../basics/errors.ts';
 import { matches } from '../../kube/selectors.ts';
-import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { DriverFailure } from '../failures.ts';
 import { noSuch } from '../prose.ts';
-import { byName, type ClassInfo, driverOf, type ObjectInfo } from '../sources.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
+import type { ClassInfo, ObjectInfo } from '../sources.ts';
 
 export interface PublishedState {
-  nodes: NodeInfo[];
-  classes: ClassInfo[];
-  objects: ObjectInfo[];
+  cluster: ClusterSnapshot;
   failures: DriverFailure[];
 }
 
@@ -18,23 +16,32 @@ export interface StatusOptions {
   driver?: string;
   className?: string;
   node?: string;
-  /** The output has the reserved bytes in it, for which the PVCs must be read. */
+  /** The output has the reserved and the released bytes in it, for which PVCs and PVs must be read. */
   showsBreakdown?: boolean;
 }
 
-export function select(state: PublishedState, options: StatusOptions): Omit<PublishedState, 'nodes'> {
-  const classes = byName(state.classes);
-  const nodes = byName(state.nodes);
-  const node = nodes.get(options.node ?? '');
-  if (options.node !== undefined && !node) throw new FatalError(noSuch('node', options.node, nodes.keys()));
+export function select(
+  { cluster, failures }: PublishedState,
+  options: StatusOptions,
+): { classes: ClassInfo[]; objects: ObjectInfo[]; failures: DriverFailure[] } {
+  const { nodes = [], classes = [], objects = [] } = cluster.lists;
+  const node = cluster.nodes.named(options.node ?? '');
+  if (options.node !== undefined && !node)
+    throw new FatalError(
+      noSuch(
+        'node',
+        options.node,
+        nodes.map(({ name }) => name),
+      ),
+    );
   const isWanted = (driver: string | undefined, className: string): boolean =>
     driver === (options.driver ?? driver) && className === (options.className ?? className);
   return {
-    classes: state.classes.filter(({ provisioner, name }) => isWanted(provisioner, name)),
-    objects: state.objects
-      .filter((object) => isWanted(driverOf(object, classes), object.className))
+    classes: classes.filter(({ provisioner, name }) => isWanted(provisioner, name)),
+    objects: objects
+      .filter((object) => isWanted(cluster.driverOf(object), object.className))
       .filter(({ selector }) => !node || (selector && matches(node.labels, selector))),
-    failures: state.failures.filter(
+    failures: failures.filter(
       (failure) => isWanted(failure.driver, failure.storageClass) && isOnNode(failure, options),
     ),
   };

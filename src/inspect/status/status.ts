@@ -2,20 +2,20 @@
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames } from '../../basics/units.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
+import { sizeOf } from '../../storage/volume.ts';
 import type { Breakdown } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
-import { NodeIndex } from '../node-index.ts';
 import type { FailedRead } from '../reader.ts';
-import { byName, driverOf, isFull } from '../sources.ts';
-import type { Diagnosis } from './diagnosis.ts';
+import { isFull } from '../sources.ts';
+import type { StatusBackground } from './background.ts';
 import { type PublishedState, select, type StatusOptions } from './selection.ts';
 
-export interface StatusFacts extends PublishedState, Diagnosis {
+export interface StatusFacts extends PublishedState, StatusBackground {
   missing: FailedRead[];
 }
 
 /** This is the JSON output, in which a bigint becomes a string. */
-export interface Status extends Caveats, Pick<Diagnosis, 'findings' | 'notFound'> {
+export interface Status extends Caveats, Pick<StatusBackground, 'findings' | 'notFound'> {
   classes: ClassSummary[];
   items: StatusRow[];
 }
@@ -35,6 +35,8 @@ export interface StatusRow {
   largestVolumeBytes: bigint;
   /** It is null for an object without `capacity`. */
   breakdown: Breakdown | null;
+  /** The PVs that take room here although their PVC is gone. It is null if the PVs were not read. */
+  released: { name: string; bytes: bigint }[] | null;
 }
 
 export interface ClassSummary {
@@ -57,22 +59,24 @@ export function isRowFull(row: StatusRow): boolean {
 
 export function status(facts: StatusFacts, options: StatusOptions): Status {
   const { breakdowns, stoppedPublishers, findings, notFound, missing, unchecked } = facts;
-  const classes = byName(facts.classes);
-  const index = new NodeIndex(facts.nodes);
+  const cluster = facts.cluster.with({ volumes: facts.volumes });
   const { objects, failures } = select(facts, options);
   const items = objects
     .map((object) => ({
       namespace: object.namespace,
       name: object.name,
-      driver: driverOf(object, classes) ?? null,
+      driver: cluster.driverOf(object) ?? null,
       managedBy: object.manager ?? null,
       storageClass: object.className,
       segment: object.segment ?? null,
-      nodes: index.matching(object.selector).length,
+      nodes: cluster.nodes.matching(object.selector).length,
       capacityBytes: object.capacity ?? null,
       maximumVolumeSizeBytes: object.maximumVolumeSize ?? null,
       largestVolumeBytes: largestVolumeOf(object),
       breakdown: breakdowns.of(object) ?? null,
+      released: facts.volumes
+        ? cluster.releasedIn(object).map((pv) => ({ name: pv.metadata.name, bytes: sizeOf(pv) }))
+        : null,
     }))
     .sort(
       (a, b) =>

@@ -3,9 +3,10 @@ import type { Breakdown } from '../breakdown.ts';
 import { showCaveats } from '../caveats.ts';
 import { showRelatedFindings } from '../check/text.ts';
 import { describeSegment } from '../prose.ts';
+import { HOW_TO_FREE } from '../released.ts';
 import type { Column, TextPage, Row } from '../page.ts';
 import { type ClassSummary, isRowFull, roomOf, type Status, type StatusRow } from './status.ts';
-import { compareBytes, counted, readableBytes } from '../../basics/units.ts';
+import { compareBytes, counted, readableBytes, sum } from '../../basics/units.ts';
 
 const MOST_ROWS = 100;
 const EMPTIEST_SHOWN = 20;
@@ -50,13 +51,24 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
   ];
   const more = wide
     ? [
-        ...['REPORTED', 'HEADROOM', 'RESERVED'].map(right),
+        ...['REPORTED', 'HEADROOM', 'RESERVED', 'RELEASED'].map(right),
         ...['DRIVER', 'MANAGED BY', 'NAMESPACE', 'NAME'].map((title) => ({ title })),
       ]
     : [];
   page.table(
     [...columns, ...more],
     rows.map((row) => rowOf(row, largest.get(row.storageClass) ?? 0n, wide)),
+  );
+
+  const released = new Map(
+    items.flatMap((row) => row.released ?? []).map(({ name, bytes }) => [name, bytes]),
+  );
+  if (!wide || released.size === 0) return;
+  page.gap();
+  page.say(`These PVs are Released, and still take room. ${HOW_TO_FREE}`);
+  page.names(
+    Array.from(released, ([name, bytes]) => `${name} (${readableBytes(bytes)})`),
+    2,
   );
 }
 
@@ -89,6 +101,7 @@ function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
   if (wide)
     cells.push(
       ...breakdownCells(row.breakdown),
+      row.released ? readableBytes(sum(row.released)) : '?',
       row.driver ?? '-',
       row.managedBy ?? '-',
       row.namespace,

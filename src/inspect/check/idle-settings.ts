@@ -1,0 +1,96 @@
+// Finds the settings on a StorageClass that have no effect.
+import { HEADROOM, POOL } from '../../storage/annotations.ts';
+import { GATE_SWITCH } from '../../storage/gate-marks.ts';
+import { poolOf } from '../../storage/storage-class.ts';
+import { hasOurPrefix, settingMeantBy, SETTINGS } from '../annotation-names.ts';
+import { didYouMean, listed } from '../prose.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
+import type { ClassInfo, ObjectInfo } from '../sources.ts';
+import type { AuditResults, Evidence } from './findings.ts';
+
+export function auditSettings(classes: readonly ClassInfo[], cluster: ClusterSnapshot): AuditResults {
+  const evidenceOf = (describe: (storageClass: ClassInfo) => string[]): Evidence => {
+    const found = classes.flatMap((each) =>
+      describe(each).map((sentence) => ({ name: each.name, sentence })),
+    );
+    return {
+      subjects: found.map(({ name }) => name),
+      details: found.map(({ name, sentence }) => `${name}: ${sentence}`),
+    };
+  };
+  return {
+    'invalid-annotation': evidenceOf(describeInvalid),
+    'ineffective-setting': evidenceOf((each) => [
+      ...describeNonAnnotations(each),
+      ...describeIdle(each, cluster),
+    ]),
+  };
+}
+
+function describeInvalid({ annotations, settings, gate }: ClassInfo): string[] {
+  const unknown = Object.keys(annotations).flatMap((key) => {
+    if (SETTINGS.includes(key)) return [];
+    const meant = settingMeantBy(key) ?? (key === 'headroom' ? HEADROOM : undefined);
+    if (meant) return `${key} is not a known annotation. Did you mean "${meant}"?`;
+    return hasOurPrefix(key)
+      ? `${key} is not a known annotation. The known ones are ${listed(SETTINGS)}.`
+      : [];
+  });
+  const text = gate ? undefined : annotations[GATE_SWITCH]?.slice(0, 100);
+  const ofGate = text === undefined ? [] : [`${GATE_SWITCH} is ${JSON.stringify(text)}; use "on" or "off"`];
+  return [...settings.problems, ...unknown, ...ofGate];
+}
+
+function describeNonAnnotations({ labels, parameterNames }: ClassInfo): string[] {
+  const describe = (place: string, keys: string[]): string[] =>
+    keys.filter(settingMeantBy).map((key) => `${key} is a ${place}, but it works only as an annotation.`);
+  return [...describe('label', Object.keys(labels)), ...describe('parameter', parameterNames)];
+}
+
+/** Describes the valid annotations that nothing acts on. */
+function describeIdle(storageClass: ClassInfo, cluster: ClusterSnapshot): string[] {
+  const { name, provisioner, gate, settings, waitsForConsumer } = storageClass;
+  const objects = cluster.objectsOf(name);
+  const whyUnused = waitsForConsumer
+    ? !cluster.needsObjects(storageClass) && `${provisioner} has no CSIDriver with storageCapacity: true`
+    : 'the StorageClass has Immediate binding';
+  const sentences: string[] = [];
+  if (whyUnused && gate)
+    sentences.push(
+      `${GATE_SWITCH} changes nothing, because ${whyUnused}, so the placement gate never judges its PVCs.`,
+    );
+
+  if (whyUnused && objects.length === 0) {
+    const present = [
+      ...(settings.headroom === undefined ? [] : [HEADROOM]),
+      ...(settings.pool === undefined ? [] : [POOL]),
+    ];
+    return [
+      ...sentences,
+      ...present.map(
+        (key) => `${key} changes nothing, because ${whyUnused} and no capacity is published for it.`,
+      ),
+    ];
+  }
+  if (isHeadroomIgnored(settings.headroom, objects))
+    sentences.push(
+      `${HEADROOM} has not been applied to any of its objects. Only a running csi-capacity sidecar applies it; csi-provisioner does not.`,
+    );
+
+  const others = [...cluster.classes.values()].filter((other) => other !== storageClass);
+  if (settings.pool !== undefined && !others.some((other) => poolOf(other) === poolOf(storageClass))) {
+    const pools = others.flatMap((other) => (other.provisioner === provisioner && other.settings.pool) || []);
+    sentences.push(
+      `${POOL} is "${settings.pool}", but no other StorageClass of this driver is in that pool.${didYouMean(settings.pool, pools)}`,
+    );
+  }
+  return sentences;
+}
+
+/** The sidecar records every headroom above zero that it subtracts, and any headroom caps `maximumVolumeSize`. */
+function isHeadroomIgnored(headroom: bigint | undefined, objects: readonly ObjectInfo[]): boolean {
+  const withRoom = objects.filter(({ capacity = 0n }) => capacity > 0n);
+  if (headroom === undefined || withRoom.length === 0) return false;
+  if (headroom > 0n) return withRoom.every(({ deductions }) => !deductions?.headroom);
+  return withRoom.every(({ capacity = 0n, maximumVolumeSize = 0n }) => maximumVolumeSize > capacity);
+}

@@ -1,0 +1,74 @@
+// What `explain` is asked about: one PVC, a StorageClass and a size, or a pod with all of its PVCs.
+import { bytesOf } from '../../../kube/quantity.ts';
+import {
+  type ClaimObject,
+  controllerOf,
+  type EventObject,
+  type PodObject,
+  type VolumeObject,
+} from '../../../kube/resources.ts';
+import { type Claim, claimOf, isBound } from '../../../storage/claim.ts';
+import type { ClaimUse } from '../../../storage/pod-claims.ts';
+import { sizeOf } from '../../../storage/volume.ts';
+import type { ClusterSnapshot } from '../../snapshot.ts';
+
+export interface Question {
+  /** The user named it, or it is one of a list of pending pods, or it only says why a named PVC waits. */
+  role: 'named' | 'listed' | 'consumer';
+  requests: ClaimRequest[];
+  pod?: PodObject;
+  /** For a question about a PVC, the first pending pod that uses it. It is undefined if the pods were not read. */
+  consumer?: PodObject | null;
+  /** The placement gate has let the pod pass although its PVCs did not fit. */
+  hasGateSteppedAside?: boolean;
+}
+
+export interface ClaimRequest extends Pick<Claim, 'className' | 'bytes' | 'arrival'> {
+  /** It is undefined for a question about a StorageClass and a size. */
+  name?: string;
+  claim?: ClaimObject;
+  selectedNode?: string;
+  /** The PVC belongs to a generic ephemeral volume of the pod. */
+  isEphemeral?: boolean;
+  /** Why a pod cannot have the PVC that it names. It is `unknown` if the user may not read the PVC. */
+  obstacle?: 'claim-missing' | 'claim-not-owned' | 'unknown';
+  /** The PVC's Events, oldest first. For an ephemeral PVC that could not be created, the pod's Event that says why. */
+  events?: readonly EventObject[];
+  source?: DataSource;
+}
+
+export interface DataSource {
+  kind: string;
+  name: string;
+  /** The PV that the PVC is cloned from, or whose snapshot it restores. */
+  volume?: VolumeObject;
+  problem?: 'does not exist' | 'has no volume yet' | 'is not ready';
+}
+
+export function requestOf(claim: ClaimObject): ClaimRequest {
+  return { ...claimOf(claim), name: claim.metadata.name, claim };
+}
+
+export function requestOfPod(
+  pod: PodObject,
+  use: ClaimUse,
+  claim: ClaimObject | 'claim-missing' | 'unknown',
+): ClaimRequest {
+  if (typeof claim === 'string')
+    return { ...use, className: '', bytes: 0n, arrival: 'empty', obstacle: claim };
+  const isForeign = use.isEphemeral && controllerOf(claim.metadata.ownerReferences)?.uid !== pod.metadata.uid;
+  return { ...requestOf(claim), ...use, obstacle: isForeign ? 'claim-not-owned' : undefined };
+}
+
+export function boundVolumeOf(
+  claim: ClaimObject | undefined,
+  { volumes }: ClusterSnapshot,
+): VolumeObject | undefined {
+  return claim && isBound(claim) ? volumes.get(claim.spec?.volumeName ?? '') : undefined;
+}
+
+/** What a bound PVC has yet to grow by. The PV gets the new size first, and the PVC's status when the node is done. */
+export function growthOf({ claim, bytes }: ClaimRequest, volume: VolumeObject): bigint {
+  const reached = bytesOf(claim?.status?.capacity?.storage) ?? bytes;
+  return bytes - (reached < sizeOf(volume) ? reached : sizeOf(volume));
+}

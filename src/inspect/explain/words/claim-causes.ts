@@ -1,0 +1,222 @@
+// The causes that lie in one PVC, whichever node the pod would go to.
+import { readableBytes } from '../../../basics/units.ts';
+import { controllerOf, type PodObject } from '../../../kube/resources.ts';
+import { sizeOf } from '../../../storage/volume.ts';
+import type { Diagnosis } from '../../check/diagnosis.ts';
+import { SELECTOR_REMEDY } from '../../check/findings.ts';
+import { didYouMean, listedNodes } from '../../prose.ts';
+import type { CauseCode } from '../judge/cause.ts';
+import { type JudgedClaim, NO_PROVISIONER } from '../judge/claim-rules.ts';
+import type { Placement } from '../judge/placement.ts';
+import { type Expansion, isShort } from '../judge/progress.ts';
+import { boundVolumeOf } from '../read/question.ts';
+import {
+  type CauseWords,
+  chooseAgain,
+  describeDeductions,
+  howToMove,
+  nameOf,
+  sentences,
+  useReleased,
+} from './remedies.ts';
+import { describeSource, SELECTED_VOLUME } from './waiting.ts';
+
+export function describeClaimCause(
+  code: CauseCode<'claim'>,
+  request: JudgedClaim,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): CauseWords {
+  const { pod, holder, cluster } = placement;
+  const { claim, className, lastWarning: quote, arrival, expansion, expansionFailure } = request;
+  const [title, volume] = [nameOf(request), claim?.spec?.volumeName ?? ''];
+  const cause = (problem: string, remedy: string): CauseWords => ({
+    message: `${title} ${problem}`,
+    quote,
+    remedy,
+  });
+  switch (code) {
+    case 'claim-missing':
+      return cause(...describeMissing(request, pod));
+    case 'claim-not-owned':
+      return cause(
+        'was not made for this pod, whose ephemeral volume needs that name',
+        'Delete the PVC if it is left over and its data is not needed. Otherwise re-create the pod with another name for itself or for its volume.',
+      );
+    case 'claim-deleted':
+      return cause(
+        'is being deleted',
+        pod && (request.isEphemeral || isFromStatefulSet(request, pod))
+          ? 'Delete the pod and have it created again. The old PVC then goes away, and Kubernetes creates a new one.'
+          : "Delete the pods that use it, so that it can go away, and then create it again. To keep its data, first set its PV's reclaim policy to Retain.",
+      );
+    case 'volume-lost':
+      return cause(
+        `is bound to the PV ${volume}, which no longer exists`,
+        'Restore the PV, or re-create the PVC to start with an empty volume.',
+      );
+    case 'class-missing':
+      return cause(
+        `asks for the StorageClass ${className}, which does not exist`,
+        `Create the StorageClass, or re-create the PVC with another one.${didYouMean(className, cluster.classes.keys())}`,
+      );
+    case 'pre-bound':
+      return cluster.lists.volumes && !cluster.volumes.has(volume)
+        ? cause(
+            `names the PV ${volume}, which does not exist`,
+            'Create that PV, or re-create the PVC without volumeName.',
+          )
+        : cause(
+            `names the PV ${volume}, but is not bound to it`,
+            "Compare the PV's claimRef, StorageClass, size and modes with the PVC. Correct what differs, unless another PVC has that PV.",
+          );
+    case 'no-class':
+      // Kubernetes gives the default StorageClass only to a PVC that leaves the field unset.
+      return claim?.spec?.storageClassName === undefined
+        ? cause(
+            'has no StorageClass, and is not bound to a PV',
+            'Make a StorageClass the default, with the annotation storageclass.kubernetes.io/is-default-class=true, or re-create the PVC with a StorageClass. Before Kubernetes 1.26, a new default applies only to new PVCs.',
+          )
+        : cause(
+            'asks for no StorageClass, and is not bound to a PV',
+            'Create a PV that matches it. A default StorageClass helps only if you re-create the PVC without storageClassName: "".',
+          );
+    case 'immediate-binding':
+      return cause(
+        `is not bound yet, and its StorageClass ${className} has Immediate binding`,
+        cluster.classes.get(className)?.provisioner === NO_PROVISIONER
+          ? 'The StorageClass provisions nothing, so create a PV that matches the PVC.'
+          : arrival === 'selector'
+            ? `It waits for ${SELECTED_VOLUME}. ${SELECTOR_REMEDY}`
+            : (fixSource(request) ??
+              "No pod is placed until the volume has been created. If that takes long, check that the driver's provisioner is running, and read its log."),
+      );
+    case 'waits-for-volume':
+      return cause(
+        `waits for ${SELECTED_VOLUME}`,
+        `The driver creates no volume for such a PVC. ${SELECTOR_REMEDY}`,
+      );
+    case 'node-name':
+      return {
+        message: `the pod's nodeName bypasses the scheduler, so ${title} will never bind for it`,
+        remedy: `Re-create the pod with a nodeSelector or a node affinity for ${pod?.spec?.nodeName ?? ''} in place of nodeName.`,
+      };
+    case 'claim-in-use':
+      return {
+        message: `${title} is ReadWriteOncePod, and pod ${holder?.name ?? ''} uses it on ${holder?.node ?? ''}`,
+        remedy:
+          'Delete that pod if this one is to replace it, or give this one a PVC of its own. A Deployment with such a PVC needs the strategy Recreate.',
+      };
+    case 'selected-node-gone':
+      return {
+        message: `${title} is headed for the node ${request.headedFor ?? ''}, which has been deleted`,
+        ...chooseAgain(request, 'Remove'),
+      };
+    case 'provisioning-fails':
+      return provisioningFails(request, placement);
+    case 'expansion-short':
+    case 'expansion-fails':
+      return isShort(expansion)
+        ? expansionShort(request, expansion, diagnosis)
+        : {
+            message: `the expansion of ${title} fails`,
+            quote: expansionFailure,
+            remedy:
+              "Fix what the warning names. The logs of the driver's resizer and of its node plugin say more.",
+          };
+  }
+}
+
+function describeMissing(
+  request: JudgedClaim,
+  pod: PodObject | undefined,
+): [problem: string, remedy: string] {
+  if (request.isEphemeral) {
+    const next = request.lastWarning
+      ? 'Fix what the warning names, such as a ResourceQuota, and Kubernetes creates the PVC by itself.'
+      : "kube-controller-manager creates the PVC. If it does not appear, read the pod's Events and the log of that controller.";
+    return [
+      "has not been created for the pod's ephemeral volume",
+      `${next} A PVC that you made by hand would not belong to the pod, and would block it.`,
+    ];
+  }
+  if (pod && isFromStatefulSet(request, pod))
+    return [
+      'does not exist',
+      'Delete the pod. Its StatefulSet then creates the pod again, and the PVC from its volumeClaimTemplates.',
+    ];
+  return ['does not exist', 'Create the PVC, or re-create the pod with the right claimName.'];
+}
+
+/** A StatefulSet names each PVC after a template and the pod. */
+function isFromStatefulSet({ name }: JudgedClaim, { metadata }: PodObject): boolean {
+  return (
+    controllerOf(metadata.ownerReferences)?.kind === 'StatefulSet' &&
+    Boolean(name?.endsWith(`-${metadata.name}`))
+  );
+}
+
+function fixSource({ source }: JudgedClaim): string | undefined {
+  if (!source?.problem) return undefined;
+  const next =
+    source.problem === 'does not exist'
+      ? 'Create that, or re-create the PVC with another source'
+      : 'Find out what holds that back';
+  return `The PVC needs ${describeSource(source)}, which ${source.problem}. ${next}.`;
+}
+
+function provisioningFails(request: JudgedClaim, placement: Placement): CauseWords {
+  const { selectedNode, source, basis, lastWarning: quote } = request;
+  const message = `the volume of ${nameOf(request)} could not be created${selectedNode ? ` on ${selectedNode}` : ''}`;
+  const { nodes } = placement.cluster;
+  const beside = source?.volume ? Array.from(nodes.reaching(source.volume), ({ name }) => name) : [];
+  const isAway = selectedNode ? !beside.includes(selectedNode) : beside.length < nodes.all.length;
+  if (source && !source.problem && beside.length > 0 && isAway) {
+    const where = listedNodes(beside);
+    const remedy = `Many drivers can make a copy only beside its source, and the scheduler does not know that. Re-create the pod with a node affinity for ${where}`;
+    return {
+      message: `${message}, and ${describeSource(source)}, is on ${where}`,
+      quote,
+      ...(selectedNode ? chooseAgain(request, `${remedy}. Then remove`) : { remedy: `${remedy}.` }),
+    };
+  }
+  // A headroom has an effect only where something looks at the published number.
+  const ifFull =
+    basis === 'capacity'
+      ? 'it reports more room than it has: add room, or keep the difference free with a headroom'
+      : 'add room. The scheduler did not look at capacity for this PVC';
+  const remedy = `Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, ${ifFull}.`;
+  return { message, quote, remedy: fixSource(request) ?? sentences(remedy, howToMove(placement)) };
+}
+
+function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: Diagnosis): CauseWords {
+  const { cluster } = diagnosis.facts;
+  const node = cluster.nodes.named(expansion.node);
+  const [object] = node ? cluster.objectsOn(node, request.className) : [];
+  const volume = boundVolumeOf(request.claim, cluster);
+  // Once the PV has the new size, the request can no longer be lowered.
+  const hasReachedVolume = volume !== undefined && sizeOf(volume) >= request.bytes;
+  const doubt = request.expansionFailure
+    ? ''
+    : ' If the driver has already taken that room, only the file system is left to grow, which happens when a pod mounts the volume.';
+  return {
+    message: `the expansion of ${nameOf(request)} is ${describeShortfall(expansion)}`,
+    quote: request.expansionFailure ?? request.lastWarning,
+    details: [
+      ...(hasReachedVolume
+        ? [`The PV shows the new size, but the volume has not grown on its node.${doubt}`]
+        : []),
+      ...describeDeductions(object, `On ${expansion.node}`, diagnosis),
+    ],
+    remedy: sentences(
+      `A volume can grow only where it is, so add room on ${expansion.node}.`,
+      useReleased(expansion.node, cluster.releasedIn(object)),
+      !hasReachedVolume &&
+        "From Kubernetes 1.32 on you can also lower the request, to a size above the volume's current one.",
+    ),
+  };
+}
+
+export function describeShortfall({ shortByBytes, node }: Expansion): string {
+  return `${readableBytes(shortByBytes, 'up')} short on ${node}`;
+}

@@ -1,0 +1,187 @@
+// The causes in which no node can take the PVCs, each alone or all together.
+import { counted, readableBytes } from '../../../basics/units.ts';
+import { formatTerm, termsOfAffinity } from '../../../kube/selectors.ts';
+import { zoneLabelsOf } from '../../../scheduling/volumes.ts';
+import { largestVolumeOf } from '../../../storage/capacity.ts';
+import { GATE_SWITCH } from '../../../storage/gate-marks.ts';
+import type { Diagnosis } from '../../check/diagnosis.ts';
+import { listed } from '../../prose.ts';
+import { type Cause, hasRoomOnSomeNode } from '../judge/cause.ts';
+import type { JudgedClaim, Verdict } from '../judge/claim-rules.ts';
+import type { ExcludedNodes } from '../judge/constraints.ts';
+import { nearestRefused } from '../judge/gap.ts';
+import { gateShortageOf, type Placement } from '../judge/placement.ts';
+import { lastRefusalOf } from '../judge/refusal.ts';
+import { boundVolumeOf } from '../read/question.ts';
+import { describeExclusion } from './pod-causes.ts';
+import * as say from './remedies.ts';
+
+export function describeRoomCause(
+  { code, claim, miss }: Extract<Cause, { about: 'room' }>,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): say.CauseWords {
+  const [title, { className }] = [say.nameOf(claim), claim];
+  if (code === 'volume-out-of-reach' || code === 'outside-volume-zone')
+    return outOfReach(claim, miss, placement);
+  if (!miss) return noSegmentHasRoom(claim, diagnosis);
+  if (code === 'selected-node-refuses') return selectedNodeRefuses(miss, placement, diagnosis);
+
+  const needs = `it needs ${readableBytes(claim.bytes, 'up')}`;
+  const most = `${readableBytes(largestVolumeOf(miss.best))}, on ${miss.node.name}`;
+  const cause = (why: string, remedy = wayOut(placement, diagnosis)): say.CauseWords => ({
+    message: `none of ${counted(placement.cluster.nodes.all.length, 'node')} can take ${title}: ${why}`,
+    ...remedy,
+  });
+  switch (code) {
+    case 'too-small':
+      return cause(`${needs}, and the most room is ${most}${say.afterDeductions(miss.best, diagnosis)}`);
+    case 'limited-by-maximum-volume-size':
+      return cause(`${needs}, and the largest maximumVolumeSize is ${most}`);
+    case 'no-object':
+      return cause(`the StorageClass ${className} has no capacity object for them`);
+    case 'no-free-volume':
+      return cause(`the StorageClass ${className} provisions nothing, and no free PV matches`);
+    case 'outside-allowed-topologies': {
+      if (!hasRoomOnSomeNode(claim, placement.cluster))
+        return cause(`all are outside the allowedTopologies of ${className}`, {
+          remedy:
+            "Compare the allowedTopologies with the nodes' labels. Correct the labels, or re-create the StorageClass.",
+        });
+      const { details, remedy } = say.roomRemedy(placement, diagnosis) ?? {};
+      return {
+        message: `only nodes outside the allowedTopologies of ${className} have room for ${title}`,
+        details,
+        remedy: `${remedy ? `${remedy} Another way is to re-create` : 'Re-create'} the PVC with a StorageClass that allows the nodes with room.`,
+      };
+    }
+  }
+}
+
+const ROOM_WOULD_NOT_HELP =
+  "More room alone would not help, because the pod's nodeSelector, affinity, tolerations or other PVCs rule out every node that this PVC may use. Change that first, and then add room.";
+
+function wayOut(placement: Placement, diagnosis: Diagnosis, otherwise = ROOM_WOULD_NOT_HELP): say.Remedy {
+  const { details = [], remedy } = say.roomRemedy(placement, diagnosis) ?? {};
+  return {
+    details: [...say.tieDetails(placement), ...details],
+    remedy: say.sentences(remedy, say.howToMove(placement)) || otherwise,
+  };
+}
+
+/** `miss` is absent if the pod has a node. */
+function outOfReach(
+  claim: JudgedClaim,
+  miss: Verdict | undefined,
+  { pod, cluster }: Placement,
+): say.CauseWords {
+  if (!miss)
+    return {
+      message: `the pod is on ${pod?.spec?.nodeName ?? ''}, which is outside the node affinity of the PV of ${say.nameOf(claim)}`,
+      remedy: 'Re-create the pod without nodeName.',
+    };
+  const volume = boundVolumeOf(claim.claim, cluster);
+  const zones = volume ? zoneLabelsOf(volume).map((zone) => ({ ...zone, operator: 'In' })) : [];
+  const terms = termsOfAffinity(volume?.spec?.nodeAffinity).map(
+    (term) => formatTerm(term) || 'an empty term',
+  );
+  const requirement =
+    miss.reason === 'outside-volume-zone'
+      ? `zone labels (${formatTerm(zones)})`
+      : `node affinity (${terms.join(' or ')})`;
+  return {
+    message: `${say.nameOf(claim)} is bound to a PV, and no node matches its ${requirement}`,
+    remedy:
+      'Bring back such a node, or correct its labels. If the data was lost with the node, delete the PVC and the pod, and create them again.',
+  };
+}
+
+/** Describes a lack of room to a user who may not read the nodes. */
+function noSegmentHasRoom(claim: JudgedClaim, diagnosis: Diagnosis): say.CauseWords {
+  const [best] = diagnosis.facts.cluster.objectsOf(claim.className);
+  const shortBy = claim.bytes - largestVolumeOf(best);
+  const most = `${readableBytes(largestVolumeOf(best))}${say.afterDeductions(best, diagnosis)}`;
+  const headroom = (best && diagnosis.facts.breakdowns.of(best)?.headroomBytes) ?? 0n;
+  return {
+    message: `no segment can take ${say.nameOf(claim)}: it needs ${readableBytes(claim.bytes, 'up')}, and the most room is ${most}`,
+    details: say.describeDeductions(best, 'In the segment with the most room', diagnosis),
+    remedy: `${headroom >= shortBy ? 'Lower the headroom, or add' : 'Add'} room${say.howToShrink({ claims: [claim], shortBy })}.`,
+  };
+}
+
+function selectedNodeRefuses(
+  { claim, node, best }: Verdict,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): say.CauseWords {
+  const why = best
+    ? `which is ${readableBytes(claim.bytes - largestVolumeOf(best), 'up')} short`
+    : 'where its StorageClass offers nothing';
+  const isOwnReservation = best?.deductions?.claims?.includes(claim.claim?.metadata.uid ?? '');
+  const suspicion = `Its own ${isOwnReservation ? 'reservation has' : 'volume may have'} taken that room, so the pod starts once the volume exists. If the PVC stays unbound`;
+  const cause = {
+    message: `${say.nameOf(claim)} is headed for ${node.name}, ${why}`,
+    quote: claim.lastWarning,
+  };
+  // The scheduler could only choose the same node again.
+  if (say.isTiedTo(node.name, placement)) {
+    const { details, remedy } = wayOut(placement, diagnosis);
+    return { ...cause, details, remedy: `${suspicion}: ${remedy}` };
+  }
+  return {
+    ...cause,
+    details: say.describeDeductions(best, `On ${node.name}`, diagnosis),
+    ...say.chooseAgain(claim, `${suspicion}, remove`),
+  };
+}
+
+export function claimsApart(placement: Placement, diagnosis: Diagnosis): say.CauseWords {
+  const headed = placement.claims.find(({ headedFor }) => headedFor && !say.isTiedTo(headedFor, placement));
+  const otherwise = say.describeTie(placement)
+    ? 'A volume cannot move, so re-create one of the PVCs where the others are. If that one is bound, its data is lost.'
+    : "Re-create one of the PVCs with a StorageClass that is offered on the others' nodes.";
+  return {
+    message: "each of the pod's PVCs fits on some node, but no node can take them all",
+    ...wayOut(placement, diagnosis, otherwise),
+    ...(headed && say.chooseAgain(headed, `If ${say.nameOf(headed)} stays unbound, remove`)),
+  };
+}
+
+/** The scheduler would choose a node, but the placement gate refuses each. */
+export function noRoomTogether(
+  refused: ExcludedNodes,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): say.CauseWords {
+  const { pod, excluded, cluster } = placement;
+  const node = nearestRefused(refused, placement);
+  const {
+    volumes = [],
+    needed = 0n,
+    free = 0n,
+    object,
+  } = (node && gateShortageOf(placement.on(node), cluster)) ?? {};
+  const total = readableBytes(needed, 'up');
+  const need = `${say.nameOf(...volumes)} ${volumes.length > 1 ? `need ${total} together` : `needs ${total}`}`;
+  const most = `${readableBytes(free)}, on ${node?.name ?? ''}${say.afterDeductions(object, diagnosis)}`;
+  // A cordon or a taint is likely to end, whereas a selector or an affinity is meant to stay.
+  const closed = excluded
+    .filter(({ reason }) => reason === 'cordoned' || reason === 'tainted')
+    .flatMap((group) => {
+      const roomy = [...group.nodes()].find((each) => !gateShortageOf(placement.on(each), cluster));
+      return roomy ? `Node ${roomy.name} has enough room, but it is ${describeExclusion(group)}.` : [];
+    });
+  const { details = [], remedy } = wayOut(placement, diagnosis);
+  const classNames = listed([...new Set(volumes.map(({ className }) => className))]);
+  return {
+    message: `the placement gate refuses every node that is otherwise open: ${need}, and the most room is ${most}`,
+    quote: pod && lastRefusalOf(pod)?.ofGate,
+    details: [...details, ...closed.slice(0, 1)],
+    remedy: say.sentences(
+      remedy,
+      `If the node has more room than the driver reports, as with Longhorn, which reports only its largest disk, annotate the StorageClass ${classNames} with ${GATE_SWITCH}: "off".`,
+      volumes.some(({ reliesOnGate }) => reliesOnGate) &&
+        'Turn tracking on first, or nothing will look at its capacity.',
+    ),
+  };
+}

@@ -1,0 +1,35 @@
+// Released PVs have lost their PVC, but still take room. Deleting them is often the only way to get room.
+import { compareBytes, readableBytes } from '../basics/units.ts';
+import { type VolumeObject, VOLUMES } from '../kube/resources.ts';
+import { classNameOf } from '../storage/claim.ts';
+import { isReleased, sizeOf, volumeOf } from '../storage/volume.ts';
+import { listed } from './prose.ts';
+import type { OptionalReader } from './reader.ts';
+
+/** There can be a PV for every pod. So of the others it keeps one for each StorageClass, to show that there are any. */
+export function readReleased(reader: OptionalReader, unknown: string): Promise<VolumeObject[] | undefined> {
+  const seen = new Set<string>();
+  const project = (volume: VolumeObject): VolumeObject | undefined => {
+    const isFirst = !seen.has(classNameOf(volume));
+    seen.add(classNameOf(volume));
+    return isFirst || isReleased(volume) ? volume : undefined;
+  };
+  return reader.list({ resource: VOLUMES, project }, unknown);
+}
+
+/** Such as "the Released PVs a (90Gi) and b (5Gi)". */
+export function describeReleased(volumes: readonly VolumeObject[]): string {
+  const names = volumes
+    .toSorted((a, b) => compareBytes(sizeOf(b), sizeOf(a)))
+    .map((volume) => `${volume.metadata.name} (${readableBytes(sizeOf(volume))})`);
+  return `the Released ${names.length === 1 ? 'PV' : 'PVs'} ${listed(names)}`;
+}
+
+export const HOW_TO_FREE =
+  'If the data in a Released PV is no longer needed, set its persistentVolumeReclaimPolicy to Delete, and the driver deletes the volume. Deleting only the PV frees nothing.';
+
+export function howToFree(volumes: readonly VolumeObject[]): string {
+  return volumes.some((volume) => volumeOf(volume).use === 'retained')
+    ? HOW_TO_FREE
+    : "The driver is to delete such a volume. If the PV stays, read its Events and the provisioner's log.";
+}

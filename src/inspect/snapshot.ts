@@ -1,0 +1,147 @@
+// The cluster's storage objects, indexed so that many pods and capacity objects can be looked at.
+import { groupBy, MultiMap } from '../basics/multimap.ts';
+import { compareBytes, compareNames } from '../basics/units.ts';
+import { MAX_INT64 } from '../kube/quantity.ts';
+import type { VolumeObject } from '../kube/resources.ts';
+import type { NodeInfo } from '../scheduling/nodes.ts';
+import { limitOf } from '../storage/capacity.ts';
+import { claimKey, classNameOf } from '../storage/claim.ts';
+import { isJudgedByGate, poolOf } from '../storage/storage-class.ts';
+import { isReleased } from '../storage/volume.ts';
+import { Memo } from './memo.ts';
+import { NodeIndex } from './node-index.ts';
+import { byName, type ClassInfo, type CsiDriverInfo, type ObjectInfo } from './sources.ts';
+
+/** A list is absent if it was not read. */
+export interface ClusterLists {
+  nodes?: readonly NodeInfo[];
+  classes?: readonly ClassInfo[];
+  drivers?: readonly CsiDriverInfo[];
+  objects?: readonly ObjectInfo[];
+  volumes?: readonly VolumeObject[];
+}
+
+export class ClusterSnapshot {
+  readonly classes: ReadonlyMap<string, ClassInfo>;
+  readonly drivers: ReadonlyMap<string, CsiDriverInfo>;
+  readonly volumes: ReadonlyMap<string, VolumeObject>;
+  private readonly volumesByClaim: ReadonlyMap<string, VolumeObject[]>;
+  private readonly volumesByClass: ReadonlyMap<string, VolumeObject[]>;
+  private readonly objectsByClass: ReadonlyMap<string, ObjectInfo[]>;
+  private readonly offers = new Memo<Map<NodeInfo, ObjectInfo[]>>();
+  private readonly unclaimed = new Memo<VolumeObject[]>();
+  private readonly released = new Memo<Map<ObjectInfo, VolumeObject[]>>();
+
+  constructor(
+    readonly lists: ClusterLists,
+    readonly nodes = new NodeIndex(lists.nodes?.toSorted((a, b) => compareNames(a.name, b.name)) ?? []),
+  ) {
+    const { classes = [], drivers = [], objects = [], volumes = [] } = lists;
+    this.classes = byName(classes);
+    this.drivers = byName(drivers);
+    this.volumes = new Map(volumes.map((volume) => [volume.metadata.name, volume]));
+    this.volumesByClaim = groupBy(volumes, ({ spec }) => claimKey(spec?.claimRef ?? {}));
+    this.volumesByClass = groupBy(volumes, classNameOf);
+    this.objectsByClass = groupBy(
+      objects.filter(({ selector }) => selector).sort(largestFirst),
+      ({ className }) => className,
+    );
+  }
+
+  with(more: Omit<ClusterLists, 'nodes'>): ClusterSnapshot {
+    return new ClusterSnapshot({ ...this.lists, ...more }, this.nodes);
+  }
+
+  /** The scheduler goes by the StorageClass. The label is used only for an object whose StorageClass is gone. */
+  driverOf({ className, driverLabel }: ObjectInfo): string | undefined {
+    return this.classes.get(className)?.provisioner ?? driverLabel;
+  }
+
+  isTracked({ provisioner }: ClassInfo): boolean {
+    return this.drivers.get(provisioner)?.tracksCapacity ?? false;
+  }
+
+  /** Whether the placement gate is meant to look at the StorageClass's capacity in the scheduler's place. */
+  reliesOnGate(storageClass: ClassInfo): boolean {
+    return !this.isTracked(storageClass) && isJudgedByGate(storageClass, false);
+  }
+
+  /** Whether a missing object keeps the StorageClass's PVCs off a node. */
+  needsObjects(storageClass: ClassInfo): boolean {
+    return this.reliesOnGate(storageClass) || (storageClass.waitsForConsumer && this.isTracked(storageClass));
+  }
+
+  /** The objects that have a selector. The one that admits the largest PVC comes first, here and in `objectsOn`. */
+  objectsOf(className: string): readonly ObjectInfo[] {
+    return this.objectsByClass.get(className) ?? [];
+  }
+
+  objectsOn(node: NodeInfo, className: string): readonly ObjectInfo[] {
+    const byNode = this.offers.get(className, () => {
+      const offers = new Map<NodeInfo, ObjectInfo[]>();
+      for (const object of this.objectsOf(className)) {
+        for (const each of this.nodes.matching(object.selector)) {
+          // Thousands of objects may match one node. One with a lower limit matters only if it has more capacity.
+          const known = offers.get(each) ?? [];
+          if (known.every(({ capacity = MAX_INT64 }) => capacity < (object.capacity ?? MAX_INT64)))
+            offers.set(each, [...known, object]);
+        }
+      }
+      return offers;
+    });
+    return byNode.get(node) ?? [];
+  }
+
+  /** The PVs whose `claimRef` names this PVC, or a deleted PVC of the same name. */
+  volumesNaming(key: string): readonly VolumeObject[] {
+    return this.volumesByClaim.get(key) ?? [];
+  }
+
+  volumesOf(className: string): readonly VolumeObject[] {
+    return this.volumesByClass.get(className) ?? [];
+  }
+
+  unclaimedVolumesOf(className: string): readonly VolumeObject[] {
+    return this.unclaimed.get(className, () =>
+      this.volumesOf(className).filter(({ spec }) => !spec?.claimRef),
+    );
+  }
+
+  /** The PVs that take room from the StorageClass: its own, and those of the same pool or with the same parameters. */
+  volumesSharing(className: string): VolumeObject[] {
+    const own = this.classes.get(className);
+    return [...this.classes.values()]
+      .filter((other) => own && (poolOf(other) === poolOf(own) || other.backend === own.backend))
+      .flatMap(({ name }) => this.volumesOf(name));
+  }
+
+  /** The Released PVs that take room from each of the StorageClass's objects that has any. */
+  releasedOf(className: string): ReadonlyMap<ObjectInfo, VolumeObject[]> {
+    return this.released.get(className, () => {
+      const volumes = this.volumesSharing(className).filter(isReleased);
+      const places = groupBy(volumes, ({ spec }) => JSON.stringify(spec?.nodeAffinity?.required ?? null));
+      const byNode = new MultiMap<VolumeObject[]>();
+      for (const [affinity, group] of places) {
+        if (affinity !== 'null')
+          for (const { name } of this.nodes.reaching(group[0])) byNode.add(name, group);
+      }
+      const found = new Map<ObjectInfo, VolumeObject[]>();
+      for (const object of volumes.length > 0 ? this.objectsOf(className) : []) {
+        const nodes = this.nodes.matching(object.selector);
+        const groups = new Set(nodes.flatMap(({ name }) => [...byNode.get(name)]));
+        // A PV without a node affinity does not say where its room is, so it counts only for an object of all nodes.
+        const all = [...groups, (nodes.length === this.nodes.all.length && places.get('null')) || []].flat();
+        if (all.length > 0) found.set(object, all);
+      }
+      return found;
+    });
+  }
+
+  releasedIn(object: ObjectInfo | undefined): readonly VolumeObject[] {
+    return (object && this.releasedOf(object.className).get(object)) ?? [];
+  }
+}
+
+function largestFirst(a: ObjectInfo, b: ObjectInfo): number {
+  return compareBytes(limitOf(b) ?? -1n, limitOf(a) ?? -1n);
+}
