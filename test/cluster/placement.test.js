@@ -201,10 +201,13 @@ describe('the placement gate, with the real scheduler', () => {
       const gate = await installed.start();
       const bundle = async () =>
         (await world.client.get('ValidatingWebhookConfiguration', GATE)).webhooks[0].clientConfig.caBundle;
-      const own = await bundle();
+      // The bundle also has the authority of the first copy, which the manifests drop.
+      const own = atob(await bundle())
+        .split(/(?=-----BEGIN)/)
+        .at(-1);
       for (const verb of [['apply'], ['apply', '--server-side'], ['replace']]) {
         await kubectl(world, [...verb, '-f', installed.file]);
-        await eventually(async () => (await bundle()) === own);
+        await eventually(async () => atob(await bundle()).includes(own));
       }
       await gate.logged(/now trusts this copy/, 2);
       await isReady(gate);

@@ -65,7 +65,9 @@ describe('a model of a cluster with the gate and without it', function () {
   });
 
   it('places the same pods in a thin pool', async () => {
-    await checkSequences(MODEL, async (settings, drawn) => {
+    // With a longer lag, the sidecar's reservations would spread the pods over more time than a trial has.
+    const thin = { ...MODEL, setUp: { ...MODEL.setUp, lagMs: fc.constantFrom(0, 2000) } };
+    await checkSequences(thin, async (settings, drawn) => {
       // The gate cannot know that a pool is thin until it has seen one volume made there.
       const steps = [
         [

@@ -97,10 +97,11 @@ export class Trial {
       }
       // Now and then, the first update is admitted but never stored.
       if (made.length === 0 && this.random() < 0.1) {
+        this.pods.get(name).wasAdmitted = true;
         rig.recordRefusal(name, 'the PVC has been modified');
         return;
       }
-      if (made.length === 0) this.noteOvertaking(name, node);
+      if (made.length === 0 && !this.pods.get(name).wasAdmitted) this.noteOvertaking(name, node);
       rig.select(metadata.name, node);
       this.publish(node);
       made.push(this.provision(metadata.name));
@@ -132,7 +133,7 @@ export class Trial {
     const promised = this.rig.holds.filter((hold) => hold.promise && hold.node.name === node);
     const own = this.claimsOf(name).map(({ metadata }) => metadata.uid);
     const others = promised.filter(({ id }) => !own.includes(id)).map(({ bytes }) => Number(bytes >> 30n));
-    const room = this.free[node] - total([...coming.map(sizeOf), ...others]);
+    const room = Math.min(this.free[node], this.readings[node].free) - total([...coming.map(sizeOf), ...others]);
     const isOvertaken = ({ name: other, sizes, priority }) => {
       const { status, spec } = this.rig.get('pods', other) ?? {};
       const isWaiting = /No other node/.test(status?.conditions[0].message) && !status.nominatedNodeName;
@@ -218,8 +219,7 @@ export class Trial {
       await this.clock.advance(waitMs);
       afterEach();
     }
-    // A driver that lags by a minute takes a minute for each pod that a wrong number has misled.
-    await this.clock.advance(120_000 + 10 * this.lagMs);
+    await this.clock.advance(100_000 + 3 * this.lagMs);
     this.isResting = true;
     await this.clock.advance(200_000);
     if (this.failure) throw this.failure;

@@ -63,18 +63,14 @@ function follow(
   pod: WaitingPod,
   { verb, nodeNames }: ExtenderCall,
   misfits: ReadonlyMap<string, NodeMisfit> | undefined,
-  { cluster, holds, histories, offers }: GateContext,
+  { histories, nominations, offers }: GateContext,
 ): void {
   const record = histories.recordOf(pod);
   if (!misfits) {
     if (record.waits === 'asleep') record.waits = undefined;
     return;
   }
-  if (record.wish && record.wish.node === pod.nominatedNode) {
-    if (!nodeNames.includes(record.wish.node)) histories.miss(record);
-    record.wish = undefined;
-    holds.withdrawPromises(cluster.claimsOf([pod]));
-  }
+  if (pod.nominatedNode && record.wish?.node === pod.nominatedNode) nominations.turnedDown(pod);
   const isBrief = [...misfits.values()].some((misfit) => misfit.reason === 'no-room' && !misfit.wouldStrand);
   offers.fallAsleep(pod, verb === 'preempt' || nodeNames.length >= SMALLEST_SAMPLE, isBrief);
 }

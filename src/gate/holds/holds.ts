@@ -67,6 +67,10 @@ export class Holds {
     return claims.map(({ volumeId }) => this.table.get(volumeId)).find((hold) => hold?.promise)?.node;
   }
 
+  isNominated({ volumeId }: KnownClaim): boolean {
+    return this.table.get(volumeId)?.promise?.isAdmitted === false;
+  }
+
   isAdmitted({ volumeId }: KnownClaim, node: NodeInfo): boolean {
     const hold = this.table.get(volumeId);
     return hold?.promise?.isAdmitted === true && hold.node.name === node.name;
@@ -176,8 +180,9 @@ export class Holds {
   /** The PVC is gone, or has lost its node. A volume that exists takes its room whatever becomes of the PVC. */
   private release({ uid, volumeId }: KnownClaim): void {
     const hold = this.table.get(volumeId);
-    if (hold?.doneAt === undefined && hold?.claimUids.delete(uid) && hold.claimUids.size === 0)
-      this.table.end(volumeId);
+    if (!hold?.claimUids.has(uid) || hold.doneAt !== undefined) return;
+    if (hold.claimUids.size === 1) this.table.end(volumeId);
+    else hold.claimUids.delete(uid);
   }
 
   // A pod also leaves the watch when it gets its node. It then has no promise left, unless the watch of PVCs is behind.
@@ -244,7 +249,8 @@ export class Holds {
     const ageMs = this.options.clock.now() - doneAt;
     const isIgnored = isCreation(hold) && !hold.isAdopted && table.hasMovedNothing(hold);
     const quietMs = allocations.msSinceFall(className);
-    if (isIgnored && (allocations.of(className) !== 'thick' || Math.min(ageMs, quietMs) >= MS.fall))
+    const hasNoNumberFallen = ageMs >= MS.fall && quietMs > ageMs + doneAt - hold.beganAt;
+    if (isIgnored && (allocations.of(className) !== 'thick' || hasNoNumberFallen))
       allocations.learn(className, 'thin');
 
     // While other numbers keep falling, the publisher is working through a backlog. The hold of a thin pool takes no

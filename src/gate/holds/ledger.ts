@@ -10,7 +10,7 @@ export interface LedgerEntry {
   doneAt: number | undefined;
 }
 
-export class Ledger<Entry extends LedgerEntry> {
+export class NumberLedger<Entry extends LedgerEntry> {
   readonly entries = new Set<Entry>();
   /** How far the number has yet to fall until it shows every entry. */
   private unseen = 0n;

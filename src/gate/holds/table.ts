@@ -10,7 +10,7 @@ import { largestVolumeOf } from '../../storage/capacity.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { KnownCapacity } from '../cluster/objects.ts';
 import type { Allocations } from './allocations.ts';
-import { isCreation, Ledger, type LedgerEntry } from './ledger.ts';
+import { isCreation, NumberLedger, type LedgerEntry } from './ledger.ts';
 
 export interface Hold extends LedgerEntry {
   /** The `volumeId` of the PVC. For a deletion, it is the name of the PV. */
@@ -32,7 +32,9 @@ export class HoldTable {
   readonly freed = new Emitter<string>();
   private readonly byId = new Map<string, { hold: Hold; objectUids: Set<string>; cancelTimer?: Cancel }>();
   /** By the UID of an object. */
-  private readonly ledgers = new Map<string, Ledger<Hold>>();
+  private readonly ledgers = new Map<string, NumberLedger<Hold>>();
+  /** By the UID of an object: the volumes that its publisher has subtracted. Their holds may have ended. */
+  private readonly deducted = new Map<string, Hold[]>();
 
   constructor(
     private readonly cluster: KnownCluster,
@@ -87,7 +89,8 @@ export class HoldTable {
   add(hold: Hold): void {
     this.end(hold.id);
     this.byId.set(hold.id, { hold, objectUids: new Set() });
-    for (const { uid } of this.cluster.capacitiesSharedWith(hold.className, hold.node)) this.enter(hold, uid);
+    for (const object of this.cluster.capacitiesSharedWith(hold.className, hold.node))
+      this.enter(hold, object);
   }
 
   /** Ends the hold if it is done, and the numbers show it. */
@@ -119,8 +122,11 @@ export class HoldTable {
     known.cancelTimer = this.options.clock.after(ms, action);
   }
 
-  private enter(hold: Hold, objectUid: string): void {
-    const ledger = this.ledgers.get(objectUid) ?? new Ledger();
+  private enter(hold: Hold, object: KnownCapacity): void {
+    const objectUid = object.uid;
+    const deducted = (this.deducted.get(objectUid) ?? []).filter(({ id }) => id !== hold.id);
+    if (isDeducted(hold, object)) this.deducted.set(objectUid, [...deducted, hold]);
+    const ledger = this.ledgers.get(objectUid) ?? new NumberLedger();
     this.ledgers.set(objectUid, ledger);
     ledger.add(hold);
     this.byId.get(hold.id)?.objectUids.add(objectUid);
@@ -138,30 +144,35 @@ export class HoldTable {
     else {
       for (const hold of this.ledgers.get(uid)?.entries ?? []) this.leave(hold, uid);
       this.ledgers.delete(uid);
+      this.deducted.delete(uid);
     }
     const hasRisen = (after?.capacity ?? 0n) > (before?.capacity ?? 0n);
     if (hasRisen || largestVolumeOf(after) > largestVolumeOf(before)) this.freed.emit(uid);
   }
 
-  private onNewObject({ uid, className, selector }: KnownCapacity): void {
+  private onNewObject(object: KnownCapacity): void {
+    const { className, selector } = object;
     const pool = this.cluster.poolOf(className);
     for (const hold of this.all()) {
       const isComing = hold.doneAt === undefined && this.cluster.poolOf(hold.className) === pool;
-      if (isComing && matches(hold.node.labels, selector)) this.enter(hold, uid);
+      if (isComing && matches(hold.node.labels, selector)) this.enter(hold, object);
     }
   }
 
   private onNumber(before: KnownCapacity, after: KnownCapacity): void {
     const ledger = this.ledgers.get(after.uid);
-    if (!ledger) return;
-    const holds = [...ledger.entries];
+    const holds = [...(ledger?.entries ?? [])];
     // What the sidecar subtracts for a PVC says nothing about the driver.
-    const driversNumber = (object: KnownCapacity): bigint =>
-      (object.capacity ?? 0n) + sum(holds.filter((hold) => isDeducted(hold, object)));
-    const fall = driversNumber(before) - driversNumber(after);
+    const wasDeducted = this.deducted.get(after.uid) ?? [];
+    const deducted = [...new Set([...wasDeducted, ...holds])].filter((hold) => isDeducted(hold, after));
+    if (deducted.length > 0) this.deducted.set(after.uid, deducted);
+    else this.deducted.delete(after.uid);
+    if (!ledger) return;
+    const fall = (before.capacity ?? 0n) + sum(wasDeducted) - (after.capacity ?? 0n) - sum(deducted);
     ledger.numberFell(fall);
     // Deductions stop at zero, so a fall from there is an illusion.
-    if (fall > 0n && before.capacity && ledger.showsAVolume)
+    const isForVolume = ledger.showsAVolume || holds.some((hold) => isCreation(hold) && hold.bytes <= fall);
+    if (fall > 0n && before.capacity && isForVolume)
       for (const { className } of holds) this.allocations.learn(className, 'thick');
     this.settleLedger(after.uid, true);
   }

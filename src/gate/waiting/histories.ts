@@ -39,8 +39,6 @@ export interface Wish {
 }
 
 const FIRST_MISS_MS = 60_000;
-// A pod that comes back sooner than this after an unexpected nomination was already on its way.
-const UNDER_WAY_MS = 1000;
 
 export class Histories {
   /** The pod has changed, and its record has been brought up to date. */
@@ -98,15 +96,6 @@ export class Histories {
     };
   }
 
-  /** The pods have come back on this node. If they were sent elsewhere, the scheduler had a reason against it. */
-  arrived(pods: readonly WaitingPod[], node: string): void {
-    for (const record of pods.flatMap((pod) => this.find(pod) ?? [])) {
-      const { node: wished, refusedNode, writtenAt = Infinity } = record.wish ?? {};
-      if (wished !== node && this.clock.now() >= writtenAt + (refusedNode ? 0 : UNDER_WAY_MS))
-        this.miss(record);
-    }
-  }
-
   /** The pods no longer wait for the gate. */
   release(pods: readonly WaitingPod[]): void {
     for (const record of pods.flatMap((pod) => this.find(pod) ?? [])) {
@@ -115,13 +104,10 @@ export class Histories {
     }
   }
 
-  /** The scheduler has turned down the node of the wish. What kept the pod off may pass, so the miss fades. */
-  miss(record: PodRecord): void {
-    if (!record.wish) return;
-    const before = record.misses.get(record.wish.node)?.count ?? 0;
-    const recentUntil = this.clock.now() + FIRST_MISS_MS * 2 ** before;
-    record.misses.set(record.wish.node, { count: before + 1, recentUntil });
-    record.wish = undefined;
+  /** What kept the pod off the node may pass, so the miss fades. */
+  noteMiss({ misses }: PodRecord, node: string): void {
+    const before = misses.get(node)?.count ?? 0;
+    misses.set(node, { count: before + 1, recentUntil: this.clock.now() + FIRST_MISS_MS * 2 ** before });
   }
 
   private onPod({ key: uid, before, after }: Change<WaitingPod>): void {
@@ -146,7 +132,6 @@ export class Histories {
       wished !== undefined &&
       before?.nominatedNode === wished &&
       after.nominatedNode !== wished;
-    if (hasMissed) this.miss(record);
     this.changed.emit({ pod: after, hasMissed });
   }
 }

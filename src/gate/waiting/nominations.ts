@@ -12,7 +12,7 @@ import { WorkQueue } from '../../queue/work-queue.ts';
 import type { Nominee } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { WaitingPod } from '../cluster/objects.ts';
-import type { Demand } from '../demand.ts';
+import { Demand } from '../demand.ts';
 import type { Holds } from '../holds/holds.ts';
 import type { GateMetrics } from '../metrics.ts';
 import type { Histories, PodRecord } from './histories.ts';
@@ -33,6 +33,8 @@ export interface NominationContext {
 /** Older schedulers retry an Unschedulable pod only if more than its status has changed, so the gate also writes this. */
 const WOKEN_AT = 'csi-capacity/woken-at';
 const CONCURRENT_WRITES = 8;
+// A pod that comes back sooner than this after an unexpected nomination was already on its way.
+const UNDER_WAY_MS = 1000;
 
 export class Nominations {
   private readonly queue: WorkQueue<Job<'pod'>>;
@@ -56,6 +58,31 @@ export class Nominations {
       if (record.waits === 'asleep') this.wake(pod);
       else this.check(pod);
     }
+  }
+
+  /** The pods have come back on this node. If they were sent elsewhere, the scheduler had a reason against it. */
+  arrived(pods: readonly WaitingPod[], node: string): void {
+    for (const pod of pods) {
+      const {
+        node: wished,
+        refusedNode,
+        writtenAt = Infinity,
+      } = this.context.histories.find(pod)?.wish ?? {};
+      const hasSeenIt = this.context.clock.now() >= writtenAt + (refusedNode ? 0 : UNDER_WAY_MS);
+      if (wished !== node && hasSeenIt) this.turnedDown(pod);
+    }
+  }
+
+  /** The pod has not gone to the node that it was sent to. If the room there has gone meanwhile, that is reason enough. */
+  turnedDown(pod: WaitingPod): void {
+    const { cluster, holds, histories } = this.context;
+    const record = histories.recordOf(pod);
+    const node = cluster.nodes.get(record.wish?.node ?? '');
+    record.wish = undefined;
+    if (!node) return;
+    const demand = new Demand([pod], cluster, holds);
+    if (!demand.misfitOn(node)) histories.noteMiss(record, node.name);
+    holds.withdrawPromises(demand.claims.filter((claim) => holds.isNominated(claim)));
   }
 
   /** Has the scheduler try an Unschedulable pod again. */

@@ -36,8 +36,7 @@ export class Offers {
       this.freedUids.add(uid);
     });
     histories.changed.on(({ pod, hasMissed }) => {
-      if (hasMissed)
-        holds.withdrawPromises(cluster.claimsOf([pod]).filter((claim) => !this.isAdmitted(claim)));
+      if (hasMissed) nominations.turnedDown(pod);
       if (hasMissed && histories.find(pod)?.waits === 'asleep') this.lookLater(pod);
       else this.notice(pod);
     });
@@ -88,10 +87,6 @@ export class Offers {
     return this.context.leadership() !== undefined && this.context.policy.mode === 'enforce';
   }
 
-  private isAdmitted(claim: Demand['claims'][number]): boolean {
-    return this.context.holds.table.get(claim.volumeId)?.promise?.isAdmitted === true;
-  }
-
   /** Another copy may have answered the scheduler, or the watch may not have had the pod yet. */
   private notice(pod: WaitingPod): void {
     const { failure } = pod;
@@ -122,8 +117,7 @@ export class Offers {
     const demand = new Demand([pod], cluster, holds);
     if (!this.isOn || demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) return;
     // A pod that has let its room expire must not get it again and again.
-    const record = histories.recordOf(pod);
-    if (record.wish?.isHeld) histories.miss(record);
+    if (histories.find(pod)?.wish?.isHeld) nominations.turnedDown(pod);
     const nodes = [...candidatesOf(demand)];
     if (nodes.length === 0) return;
     const nominee = chooseNode(demand, nodes, histories.of([pod]), scoreFor([pod], [], this.context));

@@ -64,10 +64,10 @@ function judge(
   neighbours: readonly ListedPod[],
   context: GateContext,
 ): Answer {
-  const { cluster, holds, histories, offers, policy, clock, log } = context;
+  const { cluster, holds, histories, nominations, offers, policy, clock, log } = context;
   const { node, pods } = subject;
   offers.offerFreedRoom();
-  if (!selection.isDryRun) histories.arrived(pods, node.name);
+  if (!selection.isDryRun) nominations.arrived(pods, node.name);
   const decision = decide(
     {
       ...subject,
