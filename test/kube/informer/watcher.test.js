@@ -23,15 +23,62 @@ function setUp() {
     signal: new AbortController().signal,
     restarted() {},
   });
+  const watchers = [];
   const follow = (spec) => {
     const events = [];
     const project = ({ metadata }) => metadata.labels?.zone ?? 'none';
-    informers.start({ resource: NODES, project, ...spec }, { apply: (event) => events.push(event) });
+    watchers.push(
+      informers.start({ resource: NODES, project, ...spec }, { apply: (event) => events.push(event) }),
+    );
     return events;
   };
   const add = (name, kind = 'Node') => server.storage.create(kind, { metadata: { name } });
-  return { clock, server, storage: server.storage, network, log, follow, add };
+  return { clock, server, storage: server.storage, network, log, follow, add, watchers };
 }
+
+describe('a watcher that reads ahead', () => {
+  it('reports what the watch has not brought, and never an older state after it', async () => {
+    const { clock, storage, network, follow, add, watchers } = setUp();
+    add('known');
+    const events = follow();
+    await clock.advance(100);
+    Object.assign(network, { fault: 500, isAffected: ({ verb }) => verb === 'watch' });
+    network.cut();
+    add('late');
+    storage.patch('Node', { name: 'late' }, { metadata: { labels: { zone: '1' } } });
+    const read = () =>
+      Promise.all([watchers[0].readAhead({}, new AbortController().signal), clock.advance(100)]);
+    await read();
+    await read();
+    const changes = () => events.slice(1).map(({ key, item }) => `${key} ${item}`);
+    assert.deepEqual(changes(), ['late 1']);
+
+    storage.delete('Node', { name: 'late' });
+    network.fault = undefined;
+    await clock.advance(5000);
+    assert.deepEqual(changes(), ['late 1', 'late undefined']);
+  });
+});
+
+describe('a watch that the server closes again and again', () => {
+  it('is no failure as long as it brings changes', async () => {
+    const { clock, server, log, follow, add } = setUp();
+    const handle = server.handle.bind(server);
+    server.handle = (request, reply) => {
+      if (request.url.includes('watch=true')) clock.after(300, reply.end);
+      return handle(request, reply);
+    };
+    const events = follow();
+    for (let index = 0; index < 50; index++) {
+      await clock.advance(100);
+      add(`node${index}`);
+    }
+    await clock.advance(100);
+    assert.deepEqual([events.length, log], [51, []]);
+    await clock.advance(1000);
+    assert.match(log.join(), /closed as soon as it opened/);
+  });
+});
 
 describe('a watcher from now', () => {
   it('reads one object at most, and reports each kind of change', async () => {
