@@ -1,12 +1,12 @@
 // How well a node suits a pod's preferences. The scheduler takes a nominated node without scoring it, so whoever
 // nominates one has to weigh them in its place.
 import type { V1PodAffinityTerm, V1PreferredSchedulingTerm } from '@kubernetes/client-node';
-import type { PodObject } from '../kube/resources.ts';
+import type { PodObject, Wire } from '../kube/resources.ts';
 import { type Labels, labelValue, matches, type Term, termOfSelector } from '../kube/selectors.ts';
 import { matchesNodeTerm, type NodeInfo, type PodConstraints, untoleratedPreferences } from './nodes.ts';
 
 export interface Preferences {
-  nodes: V1PreferredSchedulingTerm[];
+  nodes: Wire<V1PreferredSchedulingTerm>[];
   pods: PodPreference[];
 }
 
@@ -32,7 +32,7 @@ const WEIGHTS = { affinity: 2, spread: 2, taint: 3, required: 1000 };
 export function preferencesOf({ metadata, spec }: PodObject): Preferences {
   const { namespace = '', labels = {} } = metadata;
   const { nodeAffinity, podAffinity, podAntiAffinity } = spec?.affinity ?? {};
-  const toward = (term: V1PodAffinityTerm, score: number): PodPreference[] => {
+  const toward = (term: Wire<V1PodAffinityTerm>, score: number): PodPreference[] => {
     const { topologyKey, labelSelector, namespaceSelector, namespaces = [] } = term;
     if (!labelSelector) return [];
     // The gate may not read namespaces, so it takes a selector for them to match all.

@@ -18,7 +18,8 @@ export interface ExtenderCall {
 
 /** Returns the problem as text if the request is malformed. */
 export function parseCall(verb: Verb, text: string): ExtenderCall | string {
-  let [request, pod]: [unknown, WaitingPod | undefined] = [undefined, undefined];
+  let request: unknown;
+  let pod: WaitingPod | undefined;
   try {
     request = JSON.parse(text);
     if (textAt(request, 'Pod', 'metadata', 'name') === undefined)

@@ -20,9 +20,9 @@ export class Allocations {
     return this.lessons.get(this.uidOf(className))?.allocation;
   }
 
-  /** How long ago one of its numbers last fell for a volume. */
-  msSinceFall(className: string): number {
-    return this.clock.now() - (this.lessons.get(this.uidOf(className))?.fellAt ?? -Infinity);
+  /** When one of its numbers last fell for a volume. */
+  lastFallOf(className: string): number {
+    return this.lessons.get(this.uidOf(className))?.fellAt ?? -Infinity;
   }
 
   learn(className: string, allocation: Allocation): void {

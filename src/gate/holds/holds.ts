@@ -1,4 +1,4 @@
-// When each hold begins and ends. Nothing is stored: a gate that starts finds its holds again in the PVCs and pods.
+// Follows each new volume from the gate's promise until it exists. Nothing is stored: a gate that starts finds its holds again in the PVCs and pods.
 //
 //   promised ─► the PVC names the node ─► the volume exists ─► the numbers show it
 import type { Clock } from '../../basics/clock.ts';
@@ -7,9 +7,10 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { needsRoom } from '../../storage/arrival.ts';
 import { claimKey } from '../../storage/claim.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import { type KnownClaim, type KnownVolume, placementOf, type WaitingPod } from '../cluster/objects.ts';
+import type { KnownClaim, WaitingPod } from '../cluster/objects.ts';
 import { Allocations } from './allocations.ts';
-import { isCreation } from './ledger.ts';
+import { followDeletions } from './deletions.ts';
+import { Expiry } from './expiry.ts';
 import { type Hold, HoldTable } from './table.ts';
 
 export interface HoldOptions {
@@ -29,20 +30,13 @@ const MS = {
   admitted: 5000,
   // In a burst, the scheduler's rate limit can put many seconds between the updates of one pod's PVCs.
   nextClaim: 60_000,
-  // After this, the driver has probably failed.
-  driver: 300_000,
-  // A number that has not fallen by then is probably that of a thin pool.
-  firstFall: 10_000,
-  // This is longer than the publishers' default poll, and than the minute by which several drivers lag.
-  fall: 75_000,
-  review: 5000,
-  // The room of a retained PV is free only if someone has also deleted the volume behind it.
-  retained: 10_000,
 };
+const ADMITTED = { isAdmitted: true, priority: Infinity };
 
 export class Holds {
   readonly allocations: Allocations;
   readonly table: HoldTable;
+  private readonly expiry: Expiry;
 
   /** The cluster must have been listed. */
   constructor(
@@ -51,6 +45,7 @@ export class Holds {
   ) {
     this.allocations = new Allocations(cluster.classes, options.clock);
     this.table = new HoldTable(cluster, this.allocations, options);
+    this.expiry = new Expiry(this.table, this.allocations, options);
 
     // A volume populator's second PVC is bound long before the first, and then it speaks for both.
     const claims = [...cluster.claims.entries()].filter(([, { selectedNode }]) => selectedNode);
@@ -58,7 +53,7 @@ export class Holds {
     for (const [key, claim] of claims) if (!claim.unbound) this.adopt(key, claim);
 
     cluster.claims.changed.on((change) => this.onClaim(change));
-    cluster.volumes.changed.on((change) => this.onVolume(change));
+    followDeletions(cluster, this.table, this.expiry, options.clock);
     cluster.podGone.on((pod) => this.onPodGone(pod));
   }
 
@@ -133,7 +128,7 @@ export class Holds {
       // It has got an existing PV instead.
       if (after.volumeName) this.withdrawPromises([after]);
     } else if (isSameSelection) {
-      if (hold && before?.unbound && !after.unbound) this.finish(hold, 0);
+      if (hold && before?.unbound && !after.unbound) this.expiry.finish(hold);
     } else if (after.unbound) {
       this.select(after);
       this.expectOtherClaims(key, after.selectedNode);
@@ -151,7 +146,7 @@ export class Holds {
       earlier?.node.name === node.name && earlier.bytes >= claim.bytes ? earlier : this.begin(claim, node);
     hold.claimUids.add(claim.uid);
     hold.promise = undefined;
-    if (hold.doneAt === undefined) this.table.setTimer(hold, MS.driver, () => this.table.end(hold.id));
+    if (hold.doneAt === undefined) this.expiry.awaitDriver(hold);
     return hold;
   }
 
@@ -171,10 +166,10 @@ export class Holds {
     const ageMs = claim.unbound ? 0 : this.cluster.volumeAgeMs(claim, this.options.wallTime());
     if (ageMs < MS.nextClaim) this.expectOtherClaims(key, claim.selectedNode);
     const isKnown = this.table.get(claim.volumeId) !== undefined;
-    const hold = ageMs < this.firstWaitMs ? this.select(claim) : this.table.get(claim.volumeId);
+    const hold = ageMs < this.expiry.firstWaitMs ? this.select(claim) : this.table.get(claim.volumeId);
     if (!hold) return;
     hold.isAdopted ||= !isKnown;
-    if (!claim.unbound) this.finish(hold, ageMs);
+    if (!claim.unbound) this.expiry.finish(hold, ageMs);
   }
 
   /** The PVC is gone, or has lost its node. A volume that exists takes its room whatever becomes of the PVC. */
@@ -192,76 +187,7 @@ export class Holds {
       if (hold?.promise) void this.endPromise(hold, hold.promise.isAdmitted ? key : undefined);
     }
   }
-
-  private onVolume({ key: name, before, after }: Change<KnownVolume>): void {
-    if (!before) return;
-    // A PV that was never bound was made for a PVC that had gone, so its hold has been cancelled.
-    const begins = after ? after.use === 'deleting' && !before.isPending : true;
-    if (begins && before.use !== 'deleting') this.beginDeletion(name, before);
-    const hold = this.table.get(name);
-    if (!hold || after?.use === 'deleting') return;
-    if (after) this.table.end(name);
-    else if (before.use === 'retained') this.table.setTimer(hold, MS.retained, () => this.finish(hold, 0));
-    else this.finish(hold, 0);
-  }
-
-  private beginDeletion(id: string, volume: KnownVolume): void {
-    const { className, bytes } = volume;
-    if (!this.cluster.isCounted(className)) return;
-    const [node] = placementOf(volume)[0].flatMap((term) => this.cluster.nodesMatching(term));
-    if (!node) return;
-    const beganAt = this.options.clock.now();
-    const hold = {
-      id,
-      className,
-      node,
-      bytes: -bytes,
-      claimUids: new Set<string>(),
-      beganAt,
-      doneAt: undefined,
-    };
-    this.table.add(hold);
-    this.table.setTimer(hold, MS.driver, () => this.table.end(id));
-  }
-
-  private get firstWaitMs(): number {
-    return Math.max(MS.firstFall, this.options.driverLagMs);
-  }
-
-  /** The driver has made or deleted the volume so long ago. */
-  private finish(hold: Hold, ageMs: number): void {
-    if (hold.doneAt !== undefined) return;
-    if (ageMs >= this.firstWaitMs) {
-      this.table.end(hold.id);
-      return;
-    }
-    const doneAt = (hold.doneAt = this.options.clock.now() - ageMs);
-    this.table.setTimer(hold, this.firstWaitMs - ageMs, () => this.review(hold, doneAt));
-    this.table.settle(hold);
-  }
-
-  /** Decides whether to go on waiting for the numbers, and learns from those that have stood still. */
-  private review(hold: Hold, doneAt: number): void {
-    const { allocations, table } = this;
-    const { className } = hold;
-    table.settle(hold);
-    if (table.get(hold.id) !== hold) return;
-    const ageMs = this.options.clock.now() - doneAt;
-    const isIgnored = isCreation(hold) && !hold.isAdopted && table.hasMovedNothing(hold);
-    const quietMs = allocations.msSinceFall(className);
-    const hasNoNumberFallen = ageMs >= MS.fall && quietMs > ageMs + doneAt - hold.beganAt;
-    if (isIgnored && (allocations.of(className) !== 'thick' || hasNoNumberFallen))
-      allocations.learn(className, 'thin');
-
-    // While other numbers keep falling, the publisher is working through a backlog. The hold of a thin pool takes no
-    // room, and stays only so that a late fall can prove the lesson wrong.
-    const limitMs = isIgnored && quietMs < MS.firstFall ? MS.driver : MS.fall;
-    if (ageMs >= limitMs || hold.isAdopted || !allocations.of(className)) table.end(hold.id);
-    else table.setTimer(hold, MS.review, () => this.review(hold, doneAt));
-  }
 }
-
-const ADMITTED = { isAdmitted: true, priority: Infinity };
 
 function keyOf({ unbound }: KnownClaim): string {
   return claimKey(unbound?.metadata ?? {});

@@ -11,7 +11,7 @@ import { hostOf } from '../../kube/config/config.ts';
 import type { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
 import type { WatchContext } from '../../kube/informer/watcher.ts';
-import type { Stored, Target } from '../../kube/resources.ts';
+import type { Stored, Target, Wire } from '../../kube/resources.ts';
 import { GATE_NAME } from '../../storage/gate-marks.ts';
 import { authoritiesIn, CertificateAuthority, DAY_MS } from './certificate.ts';
 import type { Leader, Trust } from './leader.ts';
@@ -112,7 +112,7 @@ export class Registration {
     }
   });
 
-  private get webhooks(): V1ValidatingWebhook[] {
+  private get webhooks(): Wire<V1ValidatingWebhook>[] {
     return this.store.get(GATE_NAME)?.webhooks ?? [];
   }
 
@@ -158,11 +158,11 @@ export class Registration {
   }
 }
 
-function bundleOf(webhook: V1ValidatingWebhook | undefined): string {
+function bundleOf(webhook: Wire<V1ValidatingWebhook> | undefined): string {
   return Buffer.from(webhook?.clientConfig.caBundle ?? '', 'base64').toString();
 }
 
-function calledHostOf({ clientConfig: { service, url = '' } }: V1ValidatingWebhook): string[] {
+function calledHostOf({ clientConfig: { service, url = '' } }: Wire<V1ValidatingWebhook>): string[] {
   if (service) return [`${service.name}.${service.namespace}.svc`];
   return URL.canParse(url) ? [hostOf(new URL(url))] : [];
 }
