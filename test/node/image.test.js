@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { driverWorkload, serviceAccount, SOCKET_MOUNT, toStream } from '../support/driver-manifests.js';
+import { GATE } from '../support/gate.js';
 import { apply, kubectl, kustomize } from '../support/kubectl.js';
 import * as build from '../support/objects.js';
+import { addPods, conditionOf, keepAsking, TWO_VOLUMES } from '../support/placement.js';
 import { requestsOf } from '../support/pod.js';
 import { BUNDLE, ROOT, run } from '../support/program.js';
 import { inWorld } from '../support/scenario.js';
@@ -67,6 +69,11 @@ async function expectRollingUpdate(world, workload, pods, account) {
       [],
     );
   });
+}
+
+async function gatePods(world) {
+  const names = (await world.client.list('Pod')).map(({ metadata }) => metadata.name);
+  return names.filter((name) => name.startsWith(GATE));
 }
 
 describe('the image, on a real node,', () => {
@@ -153,7 +160,7 @@ describe('the image, on a real node,', () => {
   });
 
   onNode(
-    'runs the gate from its manifests, and the API server reaches it through its Service',
+    'runs the gate from its manifests, and lets no waiting pod through during a rollout or an eviction',
     async (world) => {
       const { stdout } = await world.inspect([
         'gate',
@@ -164,24 +171,40 @@ describe('the image, on a real node,', () => {
         world.namespace,
       ]);
       await apply(world, world.writeFile('gate.yaml', stdout));
-      await world.client.patch('Node', NODE_NAME, { metadata: { labels: world.labels({ node: 'a' }) } });
+      const labels = { ...world.labels({ node: 'a' }), scenario: world.id };
+      await world.client.patch('Node', NODE_NAME, { metadata: { labels } });
       await world.addCsiDriver();
       await world.addObject('a', 'fast', { node: 'a' }, '10Gi');
-      for (const name of ['data', 'log']) await world.addClaim(name, 'fast', '6Gi');
-      // No scheduler takes this pod, so the test can ask in its place until the Service has its endpoint.
-      await world.addPod('db', { claims: ['data', 'log'], schedulerName: 'none' });
-      const path = `/api/v1/namespaces/${world.namespace}/persistentvolumeclaims/data?dryRun=All`;
-      const select = () =>
-        world.client.request('PATCH', path, {
-          metadata: { annotations: { [build.SELECTED_NODE]: NODE_NAME } },
-        });
-      const expectRefusal = () => eventually(() => assert.rejects(select(), /need 12Gi together/), SLOWLY);
-      await expectRefusal();
+      const rollout = (verb) =>
+        kubectl(world, ['rollout', verb, `deployment/${GATE}`, '-n', world.namespace]);
+      await rollout('status');
+      const asker = await keepAsking(world, NODE_NAME, SLOWLY);
+      await addPods(world, 10, TWO_VOLUMES);
+      await conditionOf(world, 'pod9', /need 12Gi together/);
 
-      const deployment = ['deployment/csi-capacity-gate', '-n', world.namespace];
-      await kubectl(world, ['rollout', 'restart', ...deployment]);
-      await kubectl(world, ['rollout', 'status', ...deployment]);
-      await expectRefusal();
+      /** Waits until others have taken the place of these pods. No PVC may have got the node meanwhile. */
+      const expectReplaced = async (old) => {
+        await eventually(async () => !(await gatePods(world)).some((name) => old.includes(name)), SLOWLY);
+        await rollout('status');
+        await asker.neverAdmitted();
+        const claims = await world.client.list('PersistentVolumeClaim');
+        assert.deepEqual(
+          claims.filter(({ metadata }) => metadata.annotations?.[build.SELECTED_NODE]),
+          [],
+        );
+      };
+      const first = await gatePods(world);
+      await rollout('restart');
+      await expectReplaced(first);
+
+      // This is what a drain does.
+      const { holderIdentity } = (await world.client.get('Lease', GATE)).spec;
+      const name = (await gatePods(world)).find((pod) => holderIdentity.startsWith(pod));
+      const eviction = { apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } };
+      const path = `/api/v1/namespaces/${world.namespace}/pods/${name}/eviction`;
+      await eventually(() => world.client.request('POST', path, eviction), SLOWLY);
+      await expectReplaced([name]);
+
       const { stdout: report } = await world.inspect(['check'], {
         env: { KUBECONFIG: world.access.kubeconfig },
       });

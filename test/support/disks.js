@@ -1,5 +1,5 @@
 // Disks that fill up, one for each node, and what csi-provisioner would do with them: it makes a PV for each PVC that
-// has a node, or takes the node off the PVC if the disk is too full.
+// has a node, or takes the node off the PVC if the disk is too full. It deletes the volume of a PVC that is gone.
 import { createInterface } from 'node:readline';
 import { parseQuantity } from '../../src/kube/quantity.ts';
 import { pathOf } from './kinds.js';
@@ -13,7 +13,7 @@ export class Disks {
   refused = [];
   /**
    * From a PVC's UID to its volume.
-   * @type {Map<string, { claim: string, node: string }>}
+   * @type {Map<string, { claim: string, node: string, bytes: bigint }>}
    */
   volumes = new Map();
   #free = new Map();
@@ -35,27 +35,34 @@ export class Disks {
     if (this.volumes.has(uid)) return true;
     if (this.#free.get(node) < bytes) return !this.refused.push(claim);
     if (!this.isThin) this.#free.set(node, this.#free.get(node) - bytes);
-    this.volumes.set(uid, { claim, node });
+    this.volumes.set(uid, { claim, node, bytes });
     return true;
   }
 
   async provision() {
     const { client, namespace } = this.world;
-    const watch = await client.open('GET', `${pathOf('PersistentVolumeClaim', { namespace })}?watch=true`);
-    let failure;
-    let isOver = false;
+    const path = pathOf('PersistentVolumeClaim', { namespace });
+    let [watch, failure, version, isOver] = [undefined, undefined, '', false];
+    const fail = (error) => (failure ??= isOver ? undefined : error);
+    const follow = async () => {
+      watch = await client.open('GET', `${path}?watch=true&resourceVersion=${version}`);
+      if (isOver) return watch.destroy();
+      createInterface({ input: watch })
+        .on('error', fail)
+        .on('line', (line) => {
+          const { type, object } = JSON.parse(line);
+          version = object.metadata.resourceVersion ?? '';
+          if (type !== 'ERROR') (type === 'DELETED' ? this.#delete(object) : this.#serve(object)).catch(fail);
+        })
+        // On a busy machine, the API server closes a watch that it finds too slow.
+        .on('close', () => isOver || follow().catch(fail));
+    };
+    await follow();
     this.world.defer(() => {
       isOver = true;
       watch.destroy();
       if (failure) throw failure;
     });
-    createInterface({ input: watch })
-      .on('error', (error) => (failure ??= isOver ? undefined : error))
-      .on('line', (line) => {
-        const { type, object } = JSON.parse(line);
-        if (type !== 'DELETED')
-          this.#serve(object).catch((error) => (failure ??= isOver ? undefined : error));
-      });
   }
 
   async #serve({ metadata: { name, namespace, uid, annotations = {} }, spec }) {
@@ -68,5 +75,16 @@ export class Disks {
     if (!this.allocate(uid, name, node, parseQuantity(size))) return world.selectNode(name, undefined);
     const claimRef = { namespace, name, uid };
     await world.addVolume(uid, { node }, { size, storageClassName: spec.storageClassName, claimRef });
+  }
+
+  async #delete({ metadata: { uid } }) {
+    const volume = this.volumes.get(uid);
+    if (!volume) return;
+    this.volumes.delete(uid);
+    if (!this.isThin) this.#free.set(volume.node, this.#free.get(volume.node) + volume.bytes);
+    // A scenario that ends deletes its PVs too.
+    await this.world
+      .remove('PersistentVolume', uid)
+      .catch((error) => error.status === 404 || Promise.reject(error));
   }
 }

@@ -26,7 +26,7 @@ export async function gateManifests(world, port, flags = []) {
 
 /**
  * For a real control plane. The gate gets the container's arguments, and only the permissions of its own roles.
- * @returns {Promise<{ file: string, port: number, start: (options?: object) => Promise<import('./program.js').Sidecar> }>}
+ * @returns {Promise<{ file: string, args: string[], token: string, port: number, start: (options?: object) => Promise<import('./program.js').Sidecar> }>}
  */
 export async function installGate(world, flags, manifestsFor = gateManifests) {
   const port = await freePort();
@@ -53,7 +53,7 @@ export async function installGate(world, flags, manifestsFor = gateManifests) {
     await isCalled(world, gate);
     return gate;
   };
-  return { file, port, start };
+  return { file, port, start, args, token: status.token };
 }
 
 export function isReady(gate) {

@@ -1,7 +1,10 @@
 // A world in which the real scheduler places pods whose volumes come from disks that fill up.
 import assert from 'node:assert/strict';
 import { Disks } from './disks.js';
+import { SELECTED_NODE } from './objects.js';
 import { eventually } from './wait.js';
+
+export const TWO_VOLUMES = ['6Gi', '6Gi'];
 
 /** `count` nodes with disks of one size, named `prefix-0` and so on. */
 export function nodesOf(prefix, count, size) {
@@ -24,6 +27,13 @@ export async function addPodWithClaims(world, name, sizes, spec) {
   const claims = sizes.map((_, index) => `${name}-${index}`);
   await Promise.all(claims.map((claim, index) => world.addClaim(claim, 'fast', sizes[index])));
   return world.addPod(name, { claims, ...spec });
+}
+
+/** Deletes the pod and its PVCs, as when a job has finished. */
+export async function removePodWithClaims(world, name) {
+  const { spec } = await world.client.delete('Pod', name, { gracePeriodSeconds: 0 });
+  for (const { persistentVolumeClaim } of spec.volumes)
+    await world.client.delete('PersistentVolumeClaim', persistentVolumeClaim.claimName);
 }
 
 export function addPods(world, count, sizes) {
@@ -65,4 +75,43 @@ export function conditionOf(world, name, pattern) {
     },
     { everyMs: 100 },
   );
+}
+
+/** How often the gate has refused the pod. The scheduler's Events would not tell, because it reports repeats late. */
+export function refusalsOf(world, name) {
+  const pattern = new RegExp(`refused a node.*${world.namespace}/${name}-\\d`);
+  return world.programs.flatMap((program) => program.lines(pattern)).length;
+}
+
+export function refusedTimes(world, name, times) {
+  return eventually(() => refusalsOf(world, name) >= times);
+}
+
+/**
+ * Stands in for a scheduler that retries without a pause, with a pod whose PVCs do not fit on `node` together. It meets
+ * a gap in the gate's work that the real scheduler, which waits up to 10 s, would meet only now and then. It starts at the
+ * first refusal. `neverAdmitted` waits for some more answers, and fails if any since the start was not a refusal.
+ */
+export async function keepAsking(world, nodeName, patience) {
+  await addPodWithClaims(world, 'asker', TWO_VOLUMES, { schedulerName: 'none' });
+  const path = `/api/v1/namespaces/${world.namespace}/persistentvolumeclaims/asker-0?dryRun=All`;
+  const ask = () =>
+    world.client.request('PATCH', path, { metadata: { annotations: { [SELECTED_NODE]: nodeName } } }).then(
+      () => `admitted at ${new Date().toISOString()}`,
+      ({ message }) => (/need 12Gi together/.test(message) ? 'refused' : message),
+    );
+  await eventually(async () => assert.equal(await ask(), 'refused'), patience);
+
+  const answers = [];
+  let isOver = false;
+  const asking = eventually(async () => isOver || !answers.push(await ask()), { patienceMs: Infinity });
+  world.defer(() => ((isOver = true), asking));
+  return {
+    async neverAdmitted() {
+      const goal = answers.length + 10;
+      await eventually(() => answers.length >= goal, patience);
+      const others = answers.filter((answer) => answer !== 'refused');
+      assert.equal(others.length, 0, `${others.length} of ${answers.length} were not refused: ${others[0]}`);
+    },
+  };
 }
