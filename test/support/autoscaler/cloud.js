@@ -1,4 +1,5 @@
 // A cloud of node pools whose machines have local disks, and the real cluster autoscaler to drive it.
+import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -6,6 +7,7 @@ import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { freePort } from '../net.js';
 import { Program } from '../program.js';
+import { eventually } from '../wait.js';
 
 export const POOL_LABEL = 'example.com/pool';
 
@@ -24,7 +26,7 @@ export class Cloud {
 
   /**
    * A new machine is a Ready node after `bootMs`, and its driver registers `driverMs` later.
-   * @param {Record<string, { disk: string, max?: number, taints?: object[] }>} pools
+   * @param {Record<string, { disk: string, min?: number, max?: number, taints?: object[] }>} pools
    */
   constructor(world, disks, pools, { bootMs = 8000, driverMs = 0 } = {}) {
     Object.assign(this, { world, disks, pools, bootMs, driverMs });
@@ -64,15 +66,16 @@ export class Cloud {
         await world.client.delete('Pod', metadata.name, { gracePeriodSeconds: 0 });
   }
 
-  /** Starts the autoscaler, with its times shortened. */
+  /** Starts the autoscaler, with its times shortened. Returns what waits until it has looked so many more times. */
   async startAutoscaler(binary) {
     const { world } = this;
+    const address = `127.0.0.1:${await freePort()}`;
     const flags = {
       'cloud-provider': 'externalgrpc',
       'cloud-config': world.writeFile('cloud.json', JSON.stringify({ address: await this.#serve() })),
       kubeconfig: world.access.kubeconfig,
       namespace: world.namespace,
-      address: `127.0.0.1:${await freePort()}`,
+      address,
       'leader-elect': false,
       'kube-client-qps': 200,
       'kube-client-burst': 200,
@@ -87,7 +90,16 @@ export class Cloud {
       ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
     ]);
     world.defer(() => autoscaler.stop('SIGKILL'));
-    return autoscaler;
+    const loops = async () => {
+      assert.ok(autoscaler.isRunning, autoscaler.stderr.slice(-2000));
+      const metrics = await (await fetch(`http://${address}/metrics`)).text();
+      return Number(/function_duration_seconds_count\{function="main"\} (\d+)/.exec(metrics)[1]);
+    };
+    await eventually(loops, { everyMs: 500 });
+    return async (times) => {
+      const goal = (await loops()) + times;
+      await eventually(async () => (await loops()) >= goal, { everyMs: 1000, patienceMs: 180_000 });
+    };
   }
 
   #labelsOf(pool, name) {
@@ -96,7 +108,7 @@ export class Cloud {
 
   async #serve() {
     const machinesOf = (pool) => [...this.#machines].flatMap(([id, its]) => (its === pool ? { id } : []));
-    const groupOf = (id) => id && { id, min: 0, max: this.pools[id].max ?? 30 };
+    const groupOf = (id) => id && { id, min: this.pools[id].min ?? 0, max: this.pools[id].max ?? 30 };
     const amounts = Object.fromEntries(Object.entries(RESOURCES).map(([name, text]) => [name, { text }]));
     const methods = {
       Refresh() {},

@@ -1,0 +1,104 @@
+// The gate with the real cluster autoscaler and a scripted cloud. CLUSTER_AUTOSCALER names a binary that has the
+// provider `externalgrpc`.
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { arePlaced, eventsOn, placeholdersOf, withPools } from '../support/autoscaler/world.js';
+import { addPods, addPodWithClaims } from '../support/placement.js';
+import { eventually } from '../support/wait.js';
+
+const { CLUSTER_AUTOSCALER } = process.env;
+const TWO_VOLUMES = ['6Gi', '6Gi'];
+const FULL = { disk: '10Gi', min: 2, used: '9Gi' };
+const EMPTY = { disk: '10Gi', min: 2 };
+/** The autoscaler looks every 2 s, so this is longer than the gate and the autoscaler take to order another node. */
+const ENOUGH_LOOKS = 8;
+
+/** Does as the kubelets would: a placeholder ends as soon as it has a node. */
+function runPlaceholders(world) {
+  let isOver = false;
+  const running = (async () => {
+    while (!isOver) {
+      for (const { metadata, spec, status } of await placeholdersOf(world)) {
+        if (!spec.nodeName || status.phase === 'Succeeded') continue;
+        await world.client
+          .patch('Pod', `${metadata.name}/status`, { metadata: { uid: metadata.uid }, status: { phase: 'Succeeded' } })
+          .catch((error) => assert.ok([404, 409, 422].includes(error.status), error));
+      }
+      await sleep(500);
+    }
+  })();
+  world.defer(() => ((isOver = true), running));
+}
+
+for (const hasExtender of [false, true]) {
+  const setUp = hasExtender ? 'the extender and tracking off' : 'the webhook alone';
+  (CLUSTER_AUTOSCALER ? describe : describe.skip)(`the cluster autoscaler, with ${setUp},`, () => {
+    const adds = (title, expected, pools, options, body) =>
+      it(`adds ${title}`, () =>
+        withPools(pools, { hasExtender, ...options }, async (parts) => {
+          const { world, cloud, disks } = parts;
+          runPlaceholders(world);
+          const looked = await cloud.startAutoscaler(CLUSTER_AUTOSCALER);
+          const startedAt = performance.now();
+          await body({ ...parts, looked });
+          console.log(`      ${Math.round((performance.now() - startedAt) / 1000)} s:`);
+          await looked(ENOUGH_LOOKS);
+          assert.deepEqual(cloud.added, expected);
+          assert.deepEqual(disks.refused, []);
+        }));
+    const places = (count, sizes) => async ({ world }) => {
+      await addPods(world, count, sizes);
+      await arePlaced(world, /^pod/, count);
+    };
+
+    adds('one node for a pod', ['a'], { a: FULL }, {}, places(1, ['6Gi']));
+
+    adds('twelve nodes at once for twelve pods', Array(12).fill('a'), { a: FULL }, {}, async (parts) => {
+      const placed = places(12, ['6Gi'])(parts);
+      await eventually(async () => (await parts.world.client.list('Node')).length > FULL.min, { everyMs: 250 });
+      assert.equal(parts.cloud.added.length, 12);
+      await placed;
+    });
+
+    adds('one node although its driver is late', ['a'], { a: FULL }, { driverMs: 5000 }, places(1, ['6Gi']));
+
+    adds('a node of the pool that is large enough', ['b'], { a: EMPTY, b: { disk: '20Gi' } }, { declared: 'b=20Gi' }, places(1, TWO_VOLUMES));
+
+    adds('no node if none would do', [], { a: EMPTY }, {}, async ({ world }) => {
+      await addPods(world, 1, TWO_VOLUMES);
+      assert.match((await eventsOn(world, 'pod0', 'NodeNotOrdered')).join(), /a new node of a has 10Gi/);
+    });
+
+    adds('one node although the gate dies and the pod is replaced', ['a'], { a: FULL }, { driverMs: 15_000 }, async ({ world, cloud, gate, installed }) => {
+      await addPodWithClaims(world, 'first', ['6Gi']);
+      await eventually(() => cloud.added.length > 0);
+      await gate.stop('SIGKILL');
+      await world.client.delete('Pod', 'first');
+      await installed.start();
+      await places(1, ['6Gi'])({ world });
+    });
+
+    adds('one node for a size that was declared wrongly', ['b'], { a: EMPTY, b: { disk: '10Gi' } }, { declared: 'b=20Gi' }, async ({ world, cloud }) => {
+      await addPods(world, 1, TWO_VOLUMES);
+      assert.match((await eventsOn(world, 'pod0', 'NodeDidNotHelp')).join(), /a new node of b has 10Gi/);
+      await eventually(() => cloud.removed.includes('b'), { patienceMs: 120_000 });
+    });
+
+    adds('no node beyond the maximum of a pool', ['a'], { a: { ...FULL, max: 3 } }, {}, async ({ world, looked }) => {
+      await places(1, ['6Gi'])({ world });
+      await addPodWithClaims(world, 'more', ['6Gi']);
+      await eventsOn(world, 'more', 'NodeNotAdded');
+      await looked(3);
+      assert.match((await eventsOn(world, 'more', 'NodeNotAdded')).join('\n'), /^.*max node group size reached$/);
+      assert.equal((await placeholdersOf(world)).length, 1);
+    });
+
+    adds('one node for a pod that lacks only CPU', ['a'], { a: { disk: '10Gi', min: 1 } }, { driverMs: 5000 }, async ({ world }) => {
+      const containers = [{ name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu: '6' } } }];
+      await addPodWithClaims(world, 'pod0', ['1Gi'], { containers });
+      await arePlaced(world, /^pod/, 1);
+      await addPodWithClaims(world, 'pod1', ['1Gi'], { containers });
+      await arePlaced(world, /^pod/, 2);
+    });
+  });
+}

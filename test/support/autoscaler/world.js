@@ -1,0 +1,77 @@
+// A control plane of its own, with node pools, the sidecar, and a gate that orders nodes.
+import { binary } from '../control-plane/binaries.js';
+import { startControlPlane } from '../control-plane/start.js';
+import { Disks } from '../disks.js';
+import { installGate } from '../gate.js';
+import { addPodWithClaims, allPlaced } from '../placement.js';
+import { Program } from '../program.js';
+import { inWorld } from '../scenario.js';
+import { eventually } from '../wait.js';
+import { Cloud, POOL_LABEL } from './cloud.js';
+
+/**
+ * Each pool starts with `min` nodes, and a pod has taken `used` of each. With `hasExtender`, the scheduler calls the
+ * gate's extender and does not track capacity itself.
+ */
+export async function withPools(pools, { hasExtender = false, declared, ...times }, body) {
+  const controlPlane = await startControlPlane();
+  const run = async (world) => {
+    const disks = new Disks(world);
+    const cloud = new Cloud(world, disks, pools, times);
+    const annotations = { 'csi-capacity/new-node-capacity': declared, 'csi-capacity/gate': 'on' };
+    await world.addCsiDriver(!hasExtender);
+    await world.addClass('fast', { metadata: { name: world.name('fast'), annotations } });
+    await disks.provision();
+    world.start(['--capacity-poll-interval=2s']);
+    const installed = await installGate(world, [`--autoscale-pool-label=${POOL_LABEL}`]);
+    if (hasExtender) await callExtender(world, controlPlane, installed.port);
+    const gate = await installed.start();
+
+    let fillers = 0;
+    for (const [pool, { min = 0, used }] of Object.entries(pools)) {
+      for (let count = 0; count < min; count++) {
+        const node = await cloud.addMachine(pool);
+        await eventually(async () => Boolean(await world.object(`fast/${node}`)));
+        const nodeSelector = { 'kubernetes.io/hostname': world.name(node) };
+        if (used) await addPodWithClaims(world, `filler${fillers++}`, [used], { nodeSelector });
+      }
+    }
+    await allPlaced(world, fillers);
+    await body({ world, cloud, disks, gate, installed });
+  };
+  await inWorld(controlPlane.access, run).finally(() => controlPlane.stop());
+}
+
+async function callExtender(world, { programs, access }, port) {
+  const extender = { urlPrefix: `https://127.0.0.1:${port}`, enableHTTPS: true, nodeCacheCapable: true, ignorable: true };
+  const config = {
+    apiVersion: 'kubescheduler.config.k8s.io/v1',
+    kind: 'KubeSchedulerConfiguration',
+    clientConnection: { kubeconfig: access.kubeconfig },
+    leaderElection: { leaderElect: false },
+    extenders: [{ ...extender, filterVerb: 'filter', preemptVerb: 'preempt' }],
+  };
+  await programs['kube-scheduler'].stop('SIGKILL');
+  const file = world.writeFile('scheduler.json', JSON.stringify(config));
+  programs['kube-scheduler'] = new Program([binary('kube-scheduler'), `--config=${file}`, '--secure-port=0']);
+}
+
+export async function placeholdersOf(world) {
+  return (await world.client.list('Pod')).filter(({ metadata }) => metadata.labels?.['csi-capacity'] === 'placeholder');
+}
+
+/** Waits for the gate to record an Event with this reason on the pod, and returns the messages of all such Events. */
+export function eventsOn(world, pod, reason) {
+  const look = async () => {
+    const events = await world.client.list('Event');
+    const found = events.filter((event) => event.involvedObject.name === pod && event.reason === reason);
+    return found.length > 0 && found.map(({ message }) => message);
+  };
+  return eventually(look, { everyMs: 250, patienceMs: 120_000 });
+}
+
+export function arePlaced(world, pattern, count) {
+  const look = async () =>
+    (await world.client.list('Pod')).filter(({ metadata, spec }) => pattern.test(metadata.name) && spec.nodeName).length === count;
+  return eventually(look, { everyMs: 250, patienceMs: 120_000 });
+}
