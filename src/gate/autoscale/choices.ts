@@ -7,7 +7,7 @@ import { canMatch, labelValue, matches, type Term } from '../../kube/selectors.t
 import { blockingTaintOf } from '../../scheduling/nodes.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
 import { Bin, type Load } from './packing.ts';
-import type { NodePool, PoolNode } from './pools.ts';
+import type { ClassRoom, NodePool, PoolNode } from './pools.ts';
 
 export interface PodNeeds extends Load {
   /** A node must match one term of each list. They come from the pod, its StorageClasses and its PVs. */
@@ -52,13 +52,20 @@ export function choicesFor(pod: PodNeeds, pools: readonly NodePool[], poolLabel:
   return result;
 }
 
+/** Whether the pod's volumes fit on a new node even if the numbers that are in motion turn out at their lowest. */
+export function isCertainToFit(pod: Load, { storage }: NodePool): boolean {
+  const atLowest = (className: string): ClassRoom[] =>
+    [storage.get(className) ?? []].flat().map((room) => ({ ...room, capacity: room.certain }));
+  return new Bin(atLowest, undefined).hasStorageFor(pod);
+}
+
 function objectionTo(pod: PodNeeds, pool: NodePool): string | undefined {
   const empty = Bin.ofPool(pool);
   if (!empty.hasStorageFor(pod)) {
     const offers = [...new Set(pod.volumes.map(({ className }) => className))].map((className) => {
       const room = pool.storage.get(className);
       if (!room) return `no known room in ${className}`;
-      const [total, largest] = [room.capacity ?? 0n, largestVolumeOf(room)];
+      const [total, largest] = [room.capacity, largestVolumeOf(room)];
       const limit = largest < total ? ` (${readableBytes(largest)} for one volume)` : '';
       return `${readableBytes(total)} in ${className}${limit}`;
     });

@@ -1,12 +1,14 @@
 // Works out what each node would offer without its volumes: the published number plus the volumes on the node.
+import { sleep } from '../../basics/clock.ts';
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, sum } from '../../basics/units.ts';
 import { labelValue, type Requirement } from '../../kube/selectors.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
-import { type KnownCapacity, type KnownNode, placementOf } from '../cluster/objects.ts';
+import { type KnownCapacity, type KnownNode, type KnownVolume, placementOf } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
+import { isCreation } from '../holds/ledger.ts';
 import { HOSTNAME } from './placeholder.ts';
-import { type ClassRoom, type PoolNode, roomWhenEmpty } from './pools.ts';
+import { type EmptyRoom, type PoolNode, roomWhenEmpty } from './pools.ts';
 
 export interface PoolNodes {
   nodes: PoolNode[];
@@ -14,15 +16,16 @@ export interface PoolNodes {
   nodeKeys: Set<string>;
 }
 
-type Context = Pick<GateContext, 'cluster' | 'holds' | 'wallTime'>;
+type Context = Pick<GateContext, 'cluster' | 'holds' | 'clock' | 'wallTime'>;
 
 /** A driver that has not published by then is not expected to. */
 const STARTUP_MS = 10 * 60_000;
+const SLICE = 500;
 const WIDE_KEY = /\/(zone|region)$/;
 
-export function poolNodesOf(classNames: readonly string[], poolLabel: string, context: Context): PoolNodes {
+export async function poolNodesOf(classNames: readonly string[], poolLabel: string, context: Context): Promise<PoolNodes> {
   const { cluster, holds } = context;
-  const volumesByNode = volumesOnNodes(context);
+  const volumesByNode = await volumesOnNodes(context);
   const holdsByNode = groupBy(holds.table.all(), ({ node }) => node.name);
   const nodeKeys = new Set([HOSTNAME]);
   const singlesOut = (requirement: Requirement): boolean =>
@@ -30,43 +33,55 @@ export function poolNodesOf(classNames: readonly string[], poolLabel: string, co
     !WIDE_KEY.test(requirement.key) &&
     cluster.nodesMatching([requirement]).length === 1;
 
-  const emptied = (object: KnownCapacity, { name }: KnownNode): ClassRoom => {
+  const emptied = (object: KnownCapacity, { name }: KnownNode): EmptyRoom => {
     const own = object.selector.filter(singlesOut);
     for (const { key } of own) nodeKeys.add(key);
     // Storage that nodes share does not grow with a new one, and the number of a thin pool does not fall.
     if (own.length === 0 || holds.allocations.of(object.className) === 'thin')
-      return roomWhenEmpty(object, 0n);
-    const underWay = holdsByNode.get(name)?.filter(({ doneAt, bytes }) => doneAt === undefined && bytes > 0n);
-    const volumes = [...(volumesByNode.get(name) ?? []), ...(underWay ?? [])];
+      return roomWhenEmpty(object);
     const pool = cluster.poolOf(object.className);
-    const used = sum(volumes.filter(({ className }) => cluster.poolOf(className) === pool));
-    return roomWhenEmpty(object, used - holds.table.heldIn(object, () => false));
+    const inPool = ({ className }: { className: string }): boolean => cluster.poolOf(className) === pool;
+    const changes = holdsByNode.get(name)?.filter(inPool) ?? [];
+    const deletions = changes.filter((hold) => !isCreation(hold));
+    // These have no PV, but the number may be lower for them.
+    const coming = changes.filter((hold) => isCreation(hold) && hold.doneAt === undefined);
+    const gone = deletions.filter(({ doneAt }) => doneAt !== undefined);
+    const used = sum(volumesByNode.get(name)?.filter(inPool) ?? []) + sum(coming) - sum(gone);
+    return roomWhenEmpty(object, used, holds.table.heldIn(object, () => false) - sum(deletions));
   };
 
-  const nodes = [...cluster.nodes.entries()].flatMap(([, node]): PoolNode | [] => {
+  const nodes: PoolNode[] = [];
+  await inSlices([...cluster.nodes.entries()], context, ([, node]) => {
     const pool = labelValue(node.labels, poolLabel);
-    if (pool === undefined) return [];
-    const whenEmpty = new Map<string, ClassRoom>();
+    if (pool === undefined) return;
+    const whenEmpty = new Map<string, EmptyRoom>();
     for (const className of classNames) {
       const objects = cluster.capacitiesFor(className, node);
       const [roomiest] = objects.sort((a, b) => compareBytes(largestVolumeOf(b), largestVolumeOf(a)));
       if (roomiest) whenEmpty.set(className, emptied(roomiest, node));
     }
     const isNew = context.wallTime() < node.createdAtSeconds * 1000 + STARTUP_MS;
-    return { ...node, pool, isNew, isQuiet: !holdsByNode.has(node.name), whenEmpty };
+    nodes.push({ ...node, pool, isNew, whenEmpty });
   });
   return { nodes, nodeKeys };
 }
 
 /** By node, the PVs that only that node can use. */
-function volumesOnNodes({ cluster }: Context): Map<string, { className: string; bytes: bigint }[]> {
-  const kept = Array.from(cluster.volumes.entries(), ([, volume]) => volume).filter(
-    ({ use }) => use !== 'deleting',
-  );
-  const byNode = new Map<string, typeof kept>();
-  for (const volumes of groupBy(kept, ({ placement }) => placement).values()) {
+async function volumesOnNodes(context: Context): Promise<Map<string, KnownVolume[]>> {
+  const { cluster } = context;
+  const all = Array.from(cluster.volumes.entries(), ([, volume]) => volume);
+  const byNode = new Map<string, KnownVolume[]>();
+  await inSlices([...groupBy(all, ({ placement }) => placement).values()], context, (volumes) => {
     const [node, another] = placementOf(volumes[0])[0].flatMap((term) => cluster.nodesMatching(term));
     if (node && !another) byNode.set(node.name, [...(byNode.get(node.name) ?? []), ...volumes]);
-  }
+  });
   return byNode;
+}
+
+/** The scheduler waits for the extender, so a large cluster must not be gone through in one go. */
+async function inSlices<Item>(items: readonly Item[], { clock }: Context, visit: (item: Item) => void): Promise<void> {
+  for (const [index, item] of items.entries()) {
+    if (index % SLICE === 0) await sleep(clock, 0);
+    visit(item);
+  }
 }

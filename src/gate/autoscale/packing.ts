@@ -41,7 +41,7 @@ export class Bin<Pod extends Load = Load> {
     const heldIn = (object: ClassRoom): bigint => {
       const pool = volumes.find(({ className }) => className === object.className)?.pool;
       const packed = this.pods.flatMap((pod) => pod.volumes.filter((volume) => volume.pool === pool));
-      return (object.held ?? 0n) + sum(packed);
+      return sum(packed);
     };
     const misfit = misfitOf(volumes, { objectsOf: this.objectsOf, heldIn });
     return (

@@ -7,7 +7,7 @@ import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, sum } from '../../basics/units.ts';
 import { canMatch } from '../../kube/selectors.ts';
 import type { Attempts } from './attempts.ts';
-import type { PoolChoice } from './choices.ts';
+import { isCertainToFit, type PoolChoice } from './choices.ts';
 import * as notices from './notices.ts';
 import { Bin, firstFit } from './packing.ts';
 import type { Patience } from './patience.ts';
@@ -82,6 +82,7 @@ export function planOrders(situation: Situation): OrderPlan {
 
   const urgencyOf = ({ pods }: Order): number => Math.max(...pods.map(({ priority }) => priority));
   const sure = [...inUse.flatMap(repeatOf), ...wanted]
+    .filter(({ choice, pods }) => pods.every((pod) => isCertainToFit(pod, choice.pool)))
     .filter(({ pods }) => pods.filter((pod) => isSure('needs a node', pod)).length > 0)
     .sort((a, b) => urgencyOf(b) - urgencyOf(a));
   const { maxPlaceholders, refusal } = situation;

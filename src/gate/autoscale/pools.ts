@@ -6,8 +6,12 @@ import { largestVolumeOf, type PublishedAmounts } from '../../storage/capacity.t
 
 export interface ClassRoom extends PublishedAmounts {
   readonly className: string;
-  /** The space that is spoken for, although the number does not show it yet. */
-  readonly held?: bigint;
+}
+
+export interface EmptyRoom extends ClassRoom {
+  readonly capacity: bigint;
+  /** While volumes are being made or deleted, `capacity` may be too high. The truth is at least this. */
+  readonly certain: bigint;
 }
 
 export interface PoolNode extends NodeInfo {
@@ -15,11 +19,9 @@ export interface PoolNode extends NodeInfo {
   createdAtSeconds: number;
   /** It is so young that its driver may still be starting. */
   isNew: boolean;
-  /** No volume is being made or deleted on it, so its numbers are exact. */
-  isQuiet: boolean;
   allocatable: Resources;
   /** By StorageClass, what it would offer without its volumes. A StorageClass that has no object for it is absent. */
-  whenEmpty: ReadonlyMap<string, ClassRoom>;
+  whenEmpty: ReadonlyMap<string, EmptyRoom>;
 }
 
 export interface NodePool {
@@ -30,7 +32,7 @@ export interface NodePool {
   /** This and the rest describe a new node. */
   taints: Taint[];
   allocatable: Resources | undefined;
-  storage: ReadonlyMap<string, ClassRoom>;
+  storage: ReadonlyMap<string, EmptyRoom>;
 }
 
 /** By StorageClass, and then by node pool. */
@@ -45,12 +47,12 @@ export function hasStartupTaint({ spec }: NodeInfo): boolean {
   return spec?.taints?.some(({ key }) => STARTUP_TAINT.test(key)) ?? false;
 }
 
-/** `used` is the space that the published number has already lost to volumes. */
-export function roomWhenEmpty(object: ClassRoom, used: bigint): ClassRoom {
+/** `used` is the space that volumes take. The published number may not show `doubt` of it. */
+export function roomWhenEmpty(object: ClassRoom, used = 0n, doubt = 0n): EmptyRoom {
   const free = object.capacity ?? largestVolumeOf(object);
   // A largest volume that equals the free space grows with it. Any other is taken to be a fixed limit.
   const maximumVolumeSize = object.maximumVolumeSize === free ? undefined : object.maximumVolumeSize;
-  return { className: object.className, capacity: free + used, maximumVolumeSize };
+  return { className: object.className, capacity: free + used, certain: free + used - doubt, maximumVolumeSize };
 }
 
 export function nodePoolsOf(nodes: readonly PoolNode[], declared: DeclaredSizes): NodePool[] {
@@ -62,21 +64,22 @@ export function nodePoolsOf(nodes: readonly PoolNode[], declared: DeclaredSizes)
 
 function nodePoolOf(name: string, nodes: readonly PoolNode[], declared: DeclaredSizes): NodePool {
   const samples = nodes.filter(({ whenEmpty }) => whenEmpty.size > 0);
-  const storage = new Map<string, ClassRoom>();
+  const storage = new Map<string, EmptyRoom>();
   // An older node that has no object shows that the pool lacks this storage, whatever is declared.
   if (nodes.every(({ isNew }) => isNew)) {
     for (const [className, sizes] of declared) {
       const capacity = sizes.get(name);
       if (capacity !== undefined)
-        storage.set(className, { className, capacity, maximumVolumeSize: undefined });
+        storage.set(className, { className, capacity, certain: capacity, maximumVolumeSize: undefined });
     }
   }
-  const quiet = samples.filter(({ isQuiet }) => isQuiet);
-  const seen = (quiet.length > 0 ? quiet : samples).flatMap(({ whenEmpty }) => [...whenEmpty.values()]);
+  const seen = samples.flatMap(({ whenEmpty }) => [...whenEmpty.values()]);
   for (const [className, rooms] of groupBy(seen, (room) => room.className)) {
-    const limits = rooms.flatMap(({ maximumVolumeSize }) => maximumVolumeSize ?? []);
-    const capacity = least(rooms.flatMap((room) => room.capacity ?? []));
-    storage.set(className, { className, capacity, maximumVolumeSize: least(limits) });
+    const maximumVolumeSize = least(rooms.flatMap((room) => room.maximumVolumeSize ?? []));
+    const capacity = least(rooms.map((room) => room.capacity)) ?? 0n;
+    // The nodes of a pool are alike, so one that is at rest settles the doubts about the others.
+    const certain = rooms.reduce((most, room) => (room.certain > most ? room.certain : most), 0n);
+    storage.set(className, { className, capacity, certain: certain < capacity ? certain : capacity, maximumVolumeSize });
   }
   return {
     name,

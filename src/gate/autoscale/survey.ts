@@ -5,12 +5,11 @@ import { parseNewNodeCapacity } from '../../storage/node-orders.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
 import { Demand } from '../demand.ts';
-import type { Hold } from '../holds/table.ts';
 import { choicesFor, type PodNeeds, type PoolChoices } from './choices.ts';
 import { doubtAbout, isOpenToNewNode, needsOf } from './needs.ts';
 import { poolNodesOf } from './nodes.ts';
 import { Bin } from './packing.ts';
-import { type ClassRoom, type NodePool, nodePoolsOf, type PoolNode } from './pools.ts';
+import { type NodePool, nodePoolsOf, type PoolNode } from './pools.ts';
 
 /** A pod that the scheduler has failed to place, and that needs a new volume. */
 export interface Candidate
@@ -40,7 +39,7 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
   ];
   const { nodes, nodeKeys } =
     waiting.length > 0
-      ? poolNodesOf(classNames, poolLabel, context)
+      ? await poolNodesOf(classNames, poolLabel, context)
       : { nodes: [], nodeKeys: new Set<string>() };
   const declaredFor = (className: string): Map<string, bigint> | undefined =>
     parseNewNodeCapacity(cluster.classes.get(className)?.newNodeCapacity ?? '');
@@ -114,12 +113,7 @@ function waitingPodsOf({
   });
 }
 
-/** Room that the gate has only offered counts as free, because the pods that it was offered to are packed too. */
-function freeRoomOn<Pod extends PodNeeds>(node: KnownNode, { cluster, holds }: GateContext): Bin<Pod> {
-  const isOffer = ({ promise }: Hold): boolean => promise?.isAdmitted === false;
-  const objectsOf = (className: string): ClassRoom[] =>
-    cluster
-      .capacitiesFor(className, node)
-      .map((object) => ({ ...object, held: holds.table.heldIn(object, isOffer) }));
-  return new Bin(objectsOf, node.allocatable);
+/** The holds are left out. They err towards too little room, and here that would cost a node, while too much costs seconds. */
+function freeRoomOn<Pod extends PodNeeds>(node: KnownNode, { cluster }: GateContext): Bin<Pod> {
+  return new Bin((className) => cluster.capacitiesFor(className, node), node.allocatable);
 }

@@ -73,6 +73,19 @@ describe('an order for a node', () => {
     assert.equal(rig.creates, 0);
   });
 
+  it('is not made for a size that a node seems to have only because its number is late', async () => {
+    const rig = new OrderRig();
+    rig.addNode('s0', 'small', { free: '10Gi' });
+    rig.addPod('first', ['6Gi']);
+    await rig.start();
+    rig.place('first', 's0', '10Gi');
+    rig.addPod('pod', ['6Gi', '6Gi']);
+    await rig.settle(9000);
+    rig.publish('s0', '4Gi');
+    await rig.settle();
+    assert.equal(rig.creates, 0);
+  });
+
   it('is made again for the next pod, once the node is full', async () => {
     const rig = await withOrders();
     for (let index = 0; index < 4; index++) {

@@ -41,7 +41,7 @@ export class OrderRig {
   }
 
   /** Starts a gate that knows only what the cluster holds, and lets it settle. */
-  async start() {
+  async start(settleMs = undefined) {
     this.stop();
     const { signal } = (this.#stop = new AbortController());
     setMaxListeners(0, signal);
@@ -67,7 +67,7 @@ export class OrderRig {
     const basis = { ...watching, policy, cluster, watches, wallTime, metrics: new GateMetrics() };
     this.gate = createContext({ ...basis, leadership: () => leadership });
     void new NodeOrders({ ...this.settings, namespace: 'gate' }, this.gate, watching, leadership).run();
-    await this.settle();
+    await this.settle(settleMs);
     return this;
   }
 

@@ -1,5 +1,6 @@
 // A cloud of node pools whose machines have local disks, and the real cluster autoscaler to drive it.
 import assert from 'node:assert/strict';
+import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -30,6 +31,7 @@ export class Cloud {
    */
   constructor(world, disks, pools, { bootMs = 8000, driverMs = 0 } = {}) {
     Object.assign(this, { world, disks, pools, bootMs, driverMs });
+    setMaxListeners(0, this.#stop.signal);
     world.defer(() => this.#stop.abort());
   }
 
