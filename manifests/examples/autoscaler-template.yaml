@@ -1,5 +1,7 @@
 # Tells the cluster autoscaler how much free space a new node of one node pool will have. Create one such object for
 # each node pool and StorageClass. It does not have the sidecar's labels, so the sidecar leaves it alone.
+#
+# It can make the autoscaler add nodes without end. Read docs/autoscaling.md first, which has a safer way.
 apiVersion: storage.k8s.io/v1
 kind: CSIStorageCapacity
 metadata:

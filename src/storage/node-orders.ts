@@ -13,7 +13,9 @@ export const ORDER_REASONS = {
   didNotHelp: 'NodeDidNotHelp',
 } as const;
 
-export type OrderReason = (typeof ORDER_REASONS)[keyof typeof ORDER_REASONS];
+export function isOrderEvent({ reason }: { reason?: string }): boolean {
+  return Object.values(ORDER_REASONS).some((each) => each === reason);
+}
 
 /** Returns the size by node pool. If any part of the text is invalid, it returns undefined. */
 export function parseNewNodeCapacity(text: string): Map<string, bigint> | undefined {

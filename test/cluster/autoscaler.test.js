@@ -21,7 +21,10 @@ function runPlaceholders(world) {
       for (const { metadata, spec, status } of await placeholdersOf(world)) {
         if (!spec.nodeName || status.phase === 'Succeeded') continue;
         await world.client
-          .patch('Pod', `${metadata.name}/status`, { metadata: { uid: metadata.uid }, status: { phase: 'Succeeded' } })
+          .patch('Pod', `${metadata.name}/status`, {
+            metadata: { uid: metadata.uid },
+            status: { phase: 'Succeeded' },
+          })
           .catch((error) => assert.ok([404, 409, 422].includes(error.status), error));
       }
       await sleep(500);
@@ -41,64 +44,105 @@ for (const hasExtender of [false, true]) {
           const looked = await cloud.startAutoscaler(CLUSTER_AUTOSCALER);
           const startedAt = performance.now();
           await body({ ...parts, looked });
-          console.log(`      ${Math.round((performance.now() - startedAt) / 1000)} s:`);
+          console.log(`      after ${Math.round((performance.now() - startedAt) / 1000)} s:`);
           await looked(ENOUGH_LOOKS);
-          assert.deepEqual(cloud.added, expected);
+          if (expected) assert.deepEqual(cloud.added, expected);
           assert.deepEqual(disks.refused, []);
         }));
-    const places = (count, sizes) => async ({ world }) => {
-      await addPods(world, count, sizes);
-      await arePlaced(world, /^pod/, count);
-    };
+    const places =
+      (count, sizes) =>
+      async ({ world }) => {
+        await addPods(world, count, sizes);
+        await arePlaced(world, /^pod/, count);
+      };
 
     adds('one node for a pod', ['a'], { a: FULL }, {}, places(1, ['6Gi']));
 
     adds('twelve nodes at once for twelve pods', Array(12).fill('a'), { a: FULL }, {}, async (parts) => {
       const placed = places(12, ['6Gi'])(parts);
-      await eventually(async () => (await parts.world.client.list('Node')).length > FULL.min, { everyMs: 250 });
+      await eventually(async () => (await parts.world.client.list('Node')).length > FULL.min, {
+        everyMs: 250,
+      });
       assert.equal(parts.cloud.added.length, 12);
       await placed;
     });
 
     adds('one node although its driver is late', ['a'], { a: FULL }, { driverMs: 5000 }, places(1, ['6Gi']));
 
-    adds('a node of the pool that is large enough', ['b'], { a: EMPTY, b: { disk: '20Gi' } }, { declared: 'b=20Gi' }, places(1, TWO_VOLUMES));
+    adds(
+      'a node of the pool that is large enough',
+      ['b'],
+      { a: EMPTY, b: { disk: '20Gi' } },
+      { declared: 'b=20Gi' },
+      places(1, TWO_VOLUMES),
+    );
 
     adds('no node if none would do', [], { a: EMPTY }, {}, async ({ world }) => {
       await addPods(world, 1, TWO_VOLUMES);
       assert.match((await eventsOn(world, 'pod0', 'NodeNotOrdered')).join(), /a new node of a has 10Gi/);
     });
 
-    adds('one node although the gate dies and the pod is replaced', ['a'], { a: FULL }, { driverMs: 15_000 }, async ({ world, cloud, gate, installed }) => {
-      await addPodWithClaims(world, 'first', ['6Gi']);
-      await eventually(() => cloud.added.length > 0);
-      await gate.stop('SIGKILL');
-      await world.client.delete('Pod', 'first');
-      await installed.start();
-      await places(1, ['6Gi'])({ world });
-    });
+    adds(
+      'one node although the gate dies and the pod is replaced',
+      ['a'],
+      { a: FULL },
+      { driverMs: 15_000 },
+      async ({ world, cloud, gate, installed }) => {
+        await addPodWithClaims(world, 'first', ['6Gi']);
+        await eventually(() => cloud.added.length > 0);
+        await gate.stop('SIGKILL');
+        await world.client.delete('Pod', 'first');
+        await installed.start();
+        await places(1, ['6Gi'])({ world });
+      },
+    );
 
-    adds('one node for a size that was declared wrongly', ['b'], { a: EMPTY, b: { disk: '10Gi' } }, { declared: 'b=20Gi' }, async ({ world, cloud }) => {
-      await addPods(world, 1, TWO_VOLUMES);
-      assert.match((await eventsOn(world, 'pod0', 'NodeDidNotHelp')).join(), /a new node of b has 10Gi/);
-      await eventually(() => cloud.removed.includes('b'), { patienceMs: 120_000 });
-    });
+    adds(
+      'one node for a size that was declared wrongly',
+      ['b'],
+      { a: EMPTY, b: { disk: '10Gi' } },
+      { declared: 'b=20Gi' },
+      async ({ world, cloud }) => {
+        await addPods(world, 1, TWO_VOLUMES);
+        assert.match((await eventsOn(world, 'pod0', 'NodeDidNotHelp')).join(), /a new node of b has 10Gi/);
+        await eventually(() => cloud.removed.includes('b'), { patienceMs: 120_000 });
+      },
+    );
 
-    adds('no node beyond the maximum of a pool', ['a'], { a: { ...FULL, max: 3 } }, {}, async ({ world, looked }) => {
-      await places(1, ['6Gi'])({ world });
-      await addPodWithClaims(world, 'more', ['6Gi']);
-      await eventsOn(world, 'more', 'NodeNotAdded');
-      await looked(3);
-      assert.match((await eventsOn(world, 'more', 'NodeNotAdded')).join('\n'), /^.*max node group size reached$/);
-      assert.equal((await placeholdersOf(world)).length, 1);
-    });
+    adds(
+      'no node beyond the maximum of a pool',
+      ['a'],
+      { a: { ...FULL, max: 3 } },
+      {},
+      async ({ world, looked }) => {
+        await places(1, ['6Gi'])({ world });
+        await addPodWithClaims(world, 'more', ['6Gi']);
+        await eventsOn(world, 'more', 'NodeNotAdded');
+        await looked(3);
+        assert.match(
+          (await eventsOn(world, 'more', 'NodeNotAdded')).join('\n'),
+          /^.*max node group size reached$/,
+        );
+        assert.equal((await placeholdersOf(world)).length, 1);
+      },
+    );
 
-    adds('one node for a pod that lacks only CPU', ['a'], { a: { disk: '10Gi', min: 1 } }, { driverMs: 5000 }, async ({ world }) => {
-      const containers = [{ name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu: '6' } } }];
-      await addPodWithClaims(world, 'pod0', ['1Gi'], { containers });
-      await arePlaced(world, /^pod/, 1);
-      await addPodWithClaims(world, 'pod1', ['1Gi'], { containers });
-      await arePlaced(world, /^pod/, 2);
-    });
+    // The autoscaler acts on this pod by itself. With tracking on, it adds a spare node while the driver is late.
+    adds(
+      'nodes without the gate for a pod that lacks only CPU',
+      hasExtender ? ['a'] : undefined,
+      { a: { disk: '10Gi', min: 1 } },
+      { driverMs: 5000 },
+      async ({ world, gate }) => {
+        const containers = [
+          { name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu: '6' } } },
+        ];
+        for (const count of [1, 2]) {
+          await addPodWithClaims(world, `pod${count}`, ['1Gi'], { containers });
+          await arePlaced(world, /^pod/, count);
+        }
+        assert.equal((await gate.metrics())['csi_capacity_gate_node_orders_total{result="created"}'], 0);
+      },
+    );
   });
 }

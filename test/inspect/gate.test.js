@@ -109,6 +109,16 @@ describe('explain with an enforcing gate', () => {
     assert.match((await cluster.explain('pod/db')).text, /gate has let the pod pass.* data, logs/);
   });
 
+  it('says that a node has been ordered, until the PVCs have a node', async () => {
+    const cluster = clusterWith(gate());
+    cluster.addEvent(cluster.get('Pod', 'db'), 'NodeOrdered', 'A node of the pool big has been ordered.');
+    for (const { text } of [await cluster.explain('pod/db'), await cluster.explainPending()])
+      assert.match(text, /last reported: A node of the pool big/);
+    for (const name of ['data', 'logs'])
+      cluster.annotate('PersistentVolumeClaim', name, { 'volume.kubernetes.io/selected-node': 'a' });
+    assert.doesNotMatch((await cluster.explain('pod/db')).text, /last reported/);
+  });
+
   it('does not count a PVC that a free PV takes, or one that has its node', async () => {
     assert.deepEqual((await clusterWith(gate(), (c) => c.addVolume('b')).explain('pod/db')).nodes, ['b']);
     const headed = (c) =>

@@ -23,7 +23,11 @@ const STARTUP_MS = 10 * 60_000;
 const SLICE = 500;
 const WIDE_KEY = /\/(zone|region)$/;
 
-export async function poolNodesOf(classNames: readonly string[], poolLabel: string, context: Context): Promise<PoolNodes> {
+export async function poolNodesOf(
+  classNames: readonly string[],
+  poolLabel: string,
+  context: Context,
+): Promise<PoolNodes> {
   const { cluster, holds } = context;
   const volumesByNode = await volumesOnNodes(context);
   const holdsByNode = groupBy(holds.table.all(), ({ node }) => node.name);
@@ -37,8 +41,7 @@ export async function poolNodesOf(classNames: readonly string[], poolLabel: stri
     const own = object.selector.filter(singlesOut);
     for (const { key } of own) nodeKeys.add(key);
     // Storage that nodes share does not grow with a new one, and the number of a thin pool does not fall.
-    if (own.length === 0 || holds.allocations.of(object.className) === 'thin')
-      return roomWhenEmpty(object);
+    if (own.length === 0 || holds.allocations.of(object.className) === 'thin') return roomWhenEmpty(object);
     const pool = cluster.poolOf(object.className);
     const inPool = ({ className }: { className: string }): boolean => cluster.poolOf(className) === pool;
     const changes = holdsByNode.get(name)?.filter(inPool) ?? [];
@@ -79,7 +82,11 @@ async function volumesOnNodes(context: Context): Promise<Map<string, KnownVolume
 }
 
 /** The scheduler waits for the extender, so a large cluster must not be gone through in one go. */
-async function inSlices<Item>(items: readonly Item[], { clock }: Context, visit: (item: Item) => void): Promise<void> {
+async function inSlices<Item>(
+  items: readonly Item[],
+  { clock }: Context,
+  visit: (item: Item) => void,
+): Promise<void> {
   for (const [index, item] of items.entries()) {
     if (index % SLICE === 0) await sleep(clock, 0);
     visit(item);

@@ -52,7 +52,12 @@ export function roomWhenEmpty(object: ClassRoom, used = 0n, doubt = 0n): EmptyRo
   const free = object.capacity ?? largestVolumeOf(object);
   // A largest volume that equals the free space grows with it. Any other is taken to be a fixed limit.
   const maximumVolumeSize = object.maximumVolumeSize === free ? undefined : object.maximumVolumeSize;
-  return { className: object.className, capacity: free + used, certain: free + used - doubt, maximumVolumeSize };
+  return {
+    className: object.className,
+    capacity: free + used,
+    certain: free + used - doubt,
+    maximumVolumeSize,
+  };
 }
 
 export function nodePoolsOf(nodes: readonly PoolNode[], declared: DeclaredSizes): NodePool[] {
@@ -79,7 +84,12 @@ function nodePoolOf(name: string, nodes: readonly PoolNode[], declared: Declared
     const capacity = least(rooms.map((room) => room.capacity)) ?? 0n;
     // The nodes of a pool are alike, so one that is at rest settles the doubts about the others.
     const certain = rooms.reduce((most, room) => (room.certain > most ? room.certain : most), 0n);
-    storage.set(className, { className, capacity, certain: certain < capacity ? certain : capacity, maximumVolumeSize });
+    storage.set(className, {
+      className,
+      capacity,
+      certain: certain < capacity ? certain : capacity,
+      maximumVolumeSize,
+    });
   }
   return {
     name,

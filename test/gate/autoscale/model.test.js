@@ -15,13 +15,18 @@ async function run(seed) {
   rig.addFullNode('s0', 'small');
   await rig.start();
 
-  const kinds = Array.from({ length: 1 + upTo(2) }, () => Array.from({ length: 1 + upTo(1) }, () => 2 + upTo(7)));
+  const kinds = Array.from({ length: 1 + upTo(2) }, () =>
+    Array.from({ length: 1 + upTo(1) }, () => 2 + upTo(7)),
+  );
   /** From the name of a pod to the gibibytes of its volumes. */
   const waiting = new Map();
   let serial = 0;
   const addPod = (sizes) => {
     waiting.set(`pod${++serial}`, sizes);
-    rig.addPod(`pod${serial}`, sizes.map((size) => `${size}Gi`));
+    rig.addPod(
+      `pod${serial}`,
+      sizes.map((size) => `${size}Gi`),
+    );
   };
   const count = 1 + upTo(11);
   for (let index = 0; index < count; index++) addPod(kinds[upTo(kinds.length - 1)]);
@@ -45,7 +50,11 @@ async function run(seed) {
     }
     for (const pool of second % 10 === 0 ? Object.keys(DISKS) : []) {
       const upcoming = machines.filter((each) => each.pool === pool && each.readyAt > second).length;
-      for (let lacking = rig.ordered.filter((each) => each === pool).length - upcoming; lacking > 0; lacking--) {
+      for (
+        let lacking = rig.ordered.filter((each) => each === pool).length - upcoming;
+        lacking > 0;
+        lacking--
+      ) {
         const readyAt = second + 20 + upTo(40);
         machines.push({ name: `n${machines.length}`, pool, readyAt, driverAt: readyAt + upTo(30), free: 0 });
       }
@@ -75,7 +84,11 @@ describe('a model of autoscaling', () => {
       assert.deepEqual([[...waiting], placeholders], [[], []], `seed ${seed}`);
       assert.ok(machines.length <= count, `seed ${seed}`);
       // With several sizes, a small pod can take a large node that comes first, and leave its own unused.
-      if (kinds.length === 1) assert.ok(machines.every(({ isUsed }) => isUsed), `seed ${seed}`);
+      if (kinds.length === 1)
+        assert.ok(
+          machines.every(({ isUsed }) => isUsed),
+          `seed ${seed}`,
+        );
     }
   });
 });

@@ -43,21 +43,21 @@ export async function withPools(pools, { hasExtender = false, declared, ...times
 }
 
 async function callExtender(world, { programs, access }, port) {
-  const extender = { urlPrefix: `https://127.0.0.1:${port}`, enableHTTPS: true, nodeCacheCapable: true, ignorable: true };
-  const config = {
-    apiVersion: 'kubescheduler.config.k8s.io/v1',
-    kind: 'KubeSchedulerConfiguration',
-    clientConnection: { kubeconfig: access.kubeconfig },
-    leaderElection: { leaderElect: false },
-    extenders: [{ ...extender, filterVerb: 'filter', preemptVerb: 'preempt' }],
-  };
+  const { stdout } = await world.inspect([
+    'gate',
+    'scheduler-config',
+    `--url=https://127.0.0.1:${port}`,
+    `--scheduler-kubeconfig=${access.kubeconfig}`,
+  ]);
   await programs['kube-scheduler'].stop('SIGKILL');
-  const file = world.writeFile('scheduler.json', JSON.stringify(config));
+  const file = world.writeFile('scheduler.yaml', stdout);
   programs['kube-scheduler'] = new Program([binary('kube-scheduler'), `--config=${file}`, '--secure-port=0']);
 }
 
 export async function placeholdersOf(world) {
-  return (await world.client.list('Pod')).filter(({ metadata }) => metadata.labels?.['csi-capacity'] === 'placeholder');
+  return (await world.client.list('Pod')).filter(
+    ({ metadata }) => metadata.labels?.['csi-capacity'] === 'placeholder',
+  );
 }
 
 /** Waits for the gate to record an Event with this reason on the pod, and returns the messages of all such Events. */
@@ -72,6 +72,8 @@ export function eventsOn(world, pod, reason) {
 
 export function arePlaced(world, pattern, count) {
   const look = async () =>
-    (await world.client.list('Pod')).filter(({ metadata, spec }) => pattern.test(metadata.name) && spec.nodeName).length === count;
+    (await world.client.list('Pod')).filter(
+      ({ metadata, spec }) => pattern.test(metadata.name) && spec.nodeName,
+    ).length === count;
   return eventually(look, { everyMs: 250, patienceMs: 120_000 });
 }

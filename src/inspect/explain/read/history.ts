@@ -2,6 +2,7 @@
 import * as kube from '../../../kube/resources.ts';
 import { isBound } from '../../../storage/claim.ts';
 import { STEPPED_ASIDE } from '../../../storage/gate-marks.ts';
+import { isOrderEvent } from '../../../storage/node-orders.ts';
 import { readEventsOf } from '../../events.ts';
 import type { InstalledGate } from '../../gate-status.ts';
 import { type ClusterReader, type OptionalReader, UNREADABLE } from '../../reader.ts';
@@ -47,10 +48,8 @@ export async function withHistory(
     readEventsOf(
       ifPossible,
       'Pod',
-      gate.annotations
-        ? podsWhere((all) => all.length > 1 && all.some(({ selectedNode }) => selectedNode))
-        : [],
-      'whether the placement gate has stepped aside',
+      gate.annotations ? podsWhere(mayHaveGateEvents) : [],
+      'whether the placement gate has stepped aside or ordered a node',
     ),
     Promise.all(
       copies.map(
@@ -69,8 +68,17 @@ export async function withHistory(
       return { ...request, events, source: sources.get(uid) };
     });
     const hasGateSteppedAside = gateEvents.get(podUid)?.some(({ reason }) => reason === STEPPED_ASIDE);
-    return { ...question, requests, hasGateSteppedAside };
+    const nodeOrder = awaitsNode(requests) ? gateEvents.get(podUid)?.findLast(isOrderEvent) : undefined;
+    return { ...question, requests, hasGateSteppedAside, nodeOrder: nodeOrder?.message };
   });
+}
+
+function mayHaveGateEvents(requests: readonly ClaimRequest[]): boolean {
+  return awaitsNode(requests) || (requests.length > 1 && requests.some(({ selectedNode }) => selectedNode));
+}
+
+function awaitsNode(requests: readonly ClaimRequest[]): boolean {
+  return requests.some(({ claim, selectedNode }) => claim && !isBound(claim) && !selectedNode);
 }
 
 function isMissingEphemeral({ isEphemeral, obstacle }: ClaimRequest): boolean {

@@ -21,6 +21,8 @@ export interface Question {
   consumer?: PodObject | null;
   /** The placement gate has let the pod pass although its PVCs did not fit. */
   hasGateSteppedAside?: boolean;
+  /** What the placement gate last said about ordering a node for the pod. */
+  nodeOrder?: string;
 }
 
 export interface ClaimRequest extends Pick<Claim, 'className' | 'bytes' | 'arrival'> {

@@ -71,9 +71,10 @@ function whyYes({ pod, claims, open, cluster }: Placement): string {
   return `${open.size.toLocaleString('en')} of ${counted(cluster.nodes.all.length, 'node')} can take ${what}${proviso}`;
 }
 
-/** Says why the placement gate does not keep a pod from nodes where its PVCs may not fit. */
+/** Says what the placement gate has done about a new node, or why it does not keep the pod from nodes that are too small. */
 export function gateNoteOn(placement: Placement, gate: GateStatus | null): GateNote | undefined {
-  const { pod, claims, cluster } = placement;
+  const { pod, claims, cluster, nodeOrder } = placement;
+  if (nodeOrder) return { message: `The placement gate last reported: ${nodeOrder}` };
   const skipped = `The placement gate does not judge the pods of the scheduler "${schedulerOf(pod)}"`;
   if (placement.gate === 'skipped' && claims.some(({ reliesOnGate }) => reliesOnGate))
     return { message: `${skipped}, and tracking is off, so nothing looks at the capacity for this pod.` };
