@@ -1,58 +1,27 @@
-// The gate with the real scheduler and PV controller. A gate serves a whole cluster, so this file has its own.
+// The gate with the real scheduler and PV controller. GATE_SETUPS=webhook,extender,untracked runs it in every set-up.
 import assert from 'node:assert/strict';
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadAll } from 'js-yaml';
-import { startControlPlane } from '../support/control-plane/start.js';
-import { decisionsOf, GATE, installGate, isReady } from '../support/gate.js';
+import { SETUPS, useControlPlane } from '../support/gate-setups.js';
+import { decisionsOf, GATE, isReady } from '../support/gate.js';
 import { kubectl } from '../support/kubectl.js';
-import {
-  addPods,
-  addPodWithClaims,
-  allPlaced,
-  conditionOf,
-  nodesOf,
-  setUpStorage,
-} from '../support/placement.js';
+import { addPods, addPodWithClaims, allPlaced, asking, conditionOf, nodesOf } from '../support/placement.js';
 import { ROOT } from '../support/program.js';
-import { inWorld } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
 
 const TWO_VOLUMES = ['6Gi', '6Gi'];
 const SMALL_AND_LARGE = { ...nodesOf('small', 20, '10Gi'), ...nodesOf('large', 10, '25Gi') };
 
-/** One update that passes unjudged is enough to get a pod stuck, so a failure shows whether there was one. */
-async function unjudgedUpdates(gate, { access }) {
-  const serverLog = readFileSync(join(access.auditLog, '../kube-apiserver.log'), 'utf8').split('\n');
-  const metrics = gate.isRunning ? Object.entries(await gate.metrics()) : [];
-  return [
-    '',
-    ...serverLog.filter((line) => /failing open/.test(line) && !/connection refused/.test(line)).slice(-5),
-    ...gate.lines(/WARN|ERROR|no waiting pod/),
-    ...metrics.filter(([name]) => name.includes('decisions_total')),
-  ].join('\n');
+const CHOSEN = (process.env.GATE_SETUPS ?? 'webhook').split(',');
+
+for (const name of CHOSEN) {
+  const setup = SETUPS[name] ?? assert.fail(`GATE_SETUPS takes some of ${Object.keys(SETUPS).join()}`);
+  describe(`the placement gate, with the real scheduler and ${setup.title}`, () => declareTests(setup));
 }
 
-describe('the placement gate, with the real scheduler', () => {
-  let controlPlane;
-  before(async () => (controlPlane = await startControlPlane()));
-  after(() => controlPlane.stop());
-
-  /** `body` gets the world, its disks, the running gate and its installation. */
-  const withGate = (title, sizes, body, { gateFlags, ...options } = {}) =>
-    it(title, () =>
-      inWorld(controlPlane.access, async (world) => {
-        const [disks, installed] = await Promise.all([
-          setUpStorage(world, sizes, options),
-          installGate(world, gateFlags),
-        ]);
-        const gate = await installed.start();
-        await body(world, disks, gate, installed).catch(async (error) => {
-          error.stack += await unjudgedUpdates(gate, controlPlane);
-          throw error;
-        });
-      }),
-    );
+function declareTests(setup) {
+  const { withGate, inOwnWorld } = useControlPlane(setup);
   const holdsNothing = (gate) => eventually(async () => (await gate.metrics()).csi_capacity_gate_holds === 0);
 
   withGate(
@@ -62,7 +31,8 @@ describe('the placement gate, with the real scheduler', () => {
       await addPods(world, 20, ['6Gi']);
       const placed = await allPlaced(world, 10);
       for (let index = 0; index < 20; index++)
-        if (!placed[`pod${index}`]) await conditionOf(world, `pod${index}`, /enough free storage/);
+        if (!placed[`pod${index}`])
+          await conditionOf(world, `pod${index}`, /enough free storage|has less room/);
       assert.deepEqual(disks.refused, []);
       assert.equal(disks.volumes.size, 10);
       await holdsNothing(gate);
@@ -104,9 +74,6 @@ describe('the placement gate, with the real scheduler', () => {
     'passes over roomier nodes that are tainted or have too little CPU',
     ROOMIEST,
     async (world, disks) => {
-      const asking = (cpu) => [
-        { name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu } } },
-      ];
       const taints = [{ key: 'dedicated', effect: 'NoSchedule' }];
       await world.client.patch('Node', world.name('tainted'), { spec: { taints } });
       await world.client.request('PATCH', `/api/v1/nodes/${world.name('tiny')}/status`, {
@@ -124,8 +91,8 @@ describe('the placement gate, with the real scheduler', () => {
     nodesOf('node', 5, '10Gi'),
     async (world, disks) => {
       await addPodWithClaims(world, 'db', TWO_VOLUMES);
-      const why =
-        /PVCs db-0 and db-1 need 12Gi together, but StorageClass \S+ has only 10Gi free there\. No other node/;
+      const lack = setup.hasExtender ? 'less room there' : 'only 10Gi free there\\. No other node';
+      const why = new RegExp(`PVCs db-0 and db-1 need 12Gi together, but StorageClass \\S+ has ${lack}`);
       await conditionOf(world, 'db', why);
       await eventually(async () =>
         (await world.client.list('Event')).some(({ message }) => why.test(message)),
@@ -217,7 +184,7 @@ describe('the placement gate, with the real scheduler', () => {
   );
 
   it('can be moved to another namespace with kustomize', () =>
-    inWorld(controlPlane.access, async (world) => {
+    inOwnWorld(async (world) => {
       cpSync(join(ROOT, 'manifests/gate'), join(world.folder, 'gate'), { recursive: true });
       const images = [{ name: 'csi-capacity', newName: 'example.com/image', newTag: '1' }];
       world.writeFile(
@@ -234,4 +201,4 @@ describe('the placement gate, with the real scheduler', () => {
       const byKind = (yaml) => Object.fromEntries(loadAll(yaml).map((object) => [object.kind, object]));
       assert.deepEqual(byKind(await kubectl(world, ['kustomize', world.folder])), byKind(printed.stdout));
     }));
-});
+}

@@ -36,15 +36,7 @@ export async function installGate(world, flags, manifestsFor = gateManifests) {
     JSON.stringify({ apiVersion: 'v1', kind: 'List', items: objects }),
   );
   await apply(world, file);
-  const { status } = await world.client.request(
-    'POST',
-    `/api/v1/namespaces/${world.namespace}/serviceaccounts/${GATE}/token`,
-    { spec: { expirationSeconds: 86_400 } },
-  );
-  const kubeconfig = world.writeFile(
-    'gate-kubeconfig',
-    JSON.stringify(directKubeconfig({ ...world.access, token: status.token })),
-  );
+  const kubeconfig = await kubeconfigOfAccount(world, GATE);
   const { args } = objects.find(({ kind }) => kind === 'Deployment').spec.template.spec.containers[0];
   const start = async (options) => {
     const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];
@@ -54,6 +46,17 @@ export async function installGate(world, flags, manifestsFor = gateManifests) {
     return gate;
   };
   return { file, port, start, args, token: status.token };
+}
+
+/** Writes one with a token of the ServiceAccount, and returns its path. */
+export async function kubeconfigOfAccount(world, name) {
+  const { status } = await world.client.request(
+    'POST',
+    `/api/v1/namespaces/${world.namespace}/serviceaccounts/${name}/token`,
+    { spec: { expirationSeconds: 86_400 } },
+  );
+  const kubeconfig = directKubeconfig({ ...world.access, token: status.token });
+  return world.writeFile(`${name}-kubeconfig`, JSON.stringify(kubeconfig));
 }
 
 export function isReady(gate) {

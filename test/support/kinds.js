@@ -14,6 +14,7 @@ export const KINDS = {
   ReplicaSet: kind('apps/v1', 'replicasets', true),
   StatefulSet: kind('apps/v1', 'statefulsets', true),
   DaemonSet: kind('apps/v1', 'daemonsets', true),
+  PriorityClass: kind('scheduling.k8s.io/v1', 'priorityclasses'),
   Lease: kind('coordination.k8s.io/v1', 'leases', true),
   ValidatingWebhookConfiguration: kind('admissionregistration.k8s.io/v1', 'validatingwebhookconfigurations'),
   CSIDriver: kind('storage.k8s.io/v1', 'csidrivers'),

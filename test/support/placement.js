@@ -11,11 +11,19 @@ export function nodesOf(prefix, count, size) {
   return Object.fromEntries(Array.from({ length: count }, (_, index) => [`${prefix}-${index}`, size]));
 }
 
-/** Adds the nodes, the StorageClass `fast`, a provisioner and the sidecar, and waits for the numbers. */
-export async function setUpStorage(world, sizes, { sidecarFlags = [], ...options } = {}) {
+/**
+ * Adds the nodes, the StorageClass `fast`, a provisioner and the sidecar, and waits for the numbers. A class that is not
+ * tracked is left to the gate.
+ */
+export async function setUpStorage(world, sizes, { sidecarFlags = [], isTracked = true, ...options } = {}) {
   const disks = new Disks(world, options);
   for (const [node, size] of Object.entries(sizes)) disks.add(node, size);
-  await Promise.all([world.addCsiDriver(), world.addClass('fast'), world.addNodes(...Object.keys(sizes))]);
+  const metadata = { name: world.name('fast'), annotations: isTracked ? {} : { 'csi-capacity/gate': 'on' } };
+  await Promise.all([
+    world.addCsiDriver(isTracked),
+    world.addClass('fast', { metadata }),
+    world.addNodes(...Object.keys(sizes)),
+  ]);
   await disks.provision();
   world.start(sidecarFlags);
   await world.expectFast(sizes);
@@ -34,6 +42,11 @@ export async function removePodWithClaims(world, name) {
   const { spec } = await world.client.delete('Pod', name, { gracePeriodSeconds: 0 });
   for (const { persistentVolumeClaim } of spec.volumes)
     await world.client.delete('PersistentVolumeClaim', persistentVolumeClaim.claimName);
+}
+
+/** The containers of a pod that requests so much CPU. */
+export function asking(cpu) {
+  return [{ name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu } } }];
 }
 
 export function addPods(world, count, sizes) {

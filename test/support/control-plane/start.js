@@ -19,11 +19,13 @@ const AUDIT_POLICY = {
 
 /**
  * `access` has server, ca, token, kubeconfig, and auditLog with the requests of service accounts.
- * `controllers` may also be 'all', which a real node needs.
- * @param {{ controllers?: boolean | 'all', apiServerFlags?: object, controllerFlags?: object, securePort?: number, certificate?: object }} options
+ * `controllers` may also be 'all', which a real node needs. With `scheduler: false`, a test starts its own, and
+ * `access.schedulerToken` is that of the user system:kube-scheduler.
+ * @param {{ controllers?: boolean | 'all', scheduler?: boolean, apiServerFlags?: object, controllerFlags?: object, securePort?: number, certificate?: object }} options
  */
 export async function startControlPlane({
   controllers = true,
+  scheduler = true,
   apiServerFlags,
   controllerFlags,
   securePort,
@@ -51,6 +53,7 @@ export async function startControlPlane({
     server: `https://127.0.0.1:${port}`,
     ca: cert,
     token: randomUUID(),
+    schedulerToken: randomUUID(),
     auditLog: join(folder, 'audit.log'),
   };
   access.kubeconfig = write('kubeconfig', JSON.stringify(directKubeconfig(access)));
@@ -71,7 +74,10 @@ export async function startControlPlane({
       'endpoint-reconciler-type': 'none',
       'authorization-mode': 'RBAC',
       'allow-privileged': true,
-      'token-auth-file': write('tokens.csv', `${access.token},admin,admin,system:masters\n`),
+      'token-auth-file': write(
+        'tokens.csv',
+        `${access.token},admin,admin,system:masters\n${access.schedulerToken},system:kube-scheduler,scheduler\n`,
+      ),
       'service-account-key-file': signingKey,
       'service-account-signing-key-file': signingKey,
       'service-account-issuer': access.server,
@@ -129,7 +135,7 @@ export async function startControlPlane({
   }
   if (controllers) {
     const common = { kubeconfig: access.kubeconfig, 'leader-elect': false, 'secure-port': 0 };
-    launch('kube-scheduler', common);
+    if (scheduler) launch('kube-scheduler', common);
     const chosen =
       controllers === 'all'
         ? { 'root-ca-file': join(folder, 'tls.crt'), 'service-account-private-key-file': signingKey }
