@@ -47,6 +47,12 @@ export class GateMetrics {
   private readonly waitingPods = new Gauge(
     this.named('waiting_pods', 'How many pods the gate keeps waiting, because no node has room for them.'),
   );
+  private readonly untrackedClasses = new Gauge(
+    this.named(
+      'untracked_classes',
+      'How many StorageClasses the gate judges although their CSIDriver has tracking off.',
+    ),
+  );
   private readonly orders = new Counter({
     ...this.named(
       'node_orders_total',
@@ -107,9 +113,15 @@ export class GateMetrics {
       this.podsWithoutNode.set({ reason }, notices.filter((notice) => notice.reason === reason).length);
   }
 
-  render(isDeciding: boolean, held: readonly Hold[], waitingPods: number): Promise<string> {
+  render(
+    isDeciding: boolean,
+    held: readonly Hold[],
+    waitingPods: number,
+    untrackedClasses: number,
+  ): Promise<string> {
     this.ready.set(Number(isDeciding));
     this.waitingPods.set(waitingPods);
+    this.untrackedClasses.set(untrackedClasses);
     this.holds.set(held.length);
     this.heldBytes.reset();
     for (const { className, bytes } of held) this.heldBytes.inc({ storage_class: className }, Number(bytes));

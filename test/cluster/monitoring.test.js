@@ -47,12 +47,28 @@ function seriesOf(workload, pod, changes) {
     .map(([name, given]) => ({ series: `${name}{${target}${ownLabel(name)}}`, values: given }));
 }
 
-function gateSeriesOf(pod, { up = '1x30', ready = '1x30', refused = '0x30' }) {
+const GATE_SERIES = {
+  ready: ['ready'],
+  untracked: ['untracked_classes'],
+  waiting: ['waiting_pods'],
+  refused: ['decisions_total', 'outcome="refused"'],
+  steppedAside: ['stepped_aside_total', 'reason="preempts"'],
+  passed: ['extender_requests_total', 'outcome="passed"'],
+  failed: ['extender_requests_total', 'outcome="error"'],
+  calls: ['extender_duration_seconds_count'],
+  quickCalls: ['extender_duration_seconds_bucket', 'le="0.25"'],
+};
+
+/** A gate in good health that has nothing to do. `changes` replaces the values of `up` or of the series above. */
+function gateSeriesOf(pod, changes) {
   const target = `job="storage/csi-capacity-gate",namespace="kube-system",pod="${pod}"`;
+  const values = { up: '1x30', ready: '1x30', ...changes };
   return [
-    { series: `up{${target}}`, values: up },
-    { series: `csi_capacity_gate_ready{${target}}`, values: ready },
-    { series: `csi_capacity_gate_decisions_total{${target},outcome="refused"}`, values: refused },
+    { series: `up{${target}}`, values: values.up },
+    ...Object.entries(GATE_SERIES).map(([key, [name, ...labels]]) => ({
+      series: `csi_capacity_gate_${name}{${[target, ...labels]}}`,
+      values: values[key] ?? '0x30',
+    })),
   ];
 }
 
@@ -65,6 +81,7 @@ const UNLISTED = {
   csistoragecapacities_desired_current: null,
 };
 const UNCONNECTED = { ...UNLISTED, csi_capacity_driver_connected: '0x30', driverName: '' };
+const CALLED = { passed: '0+100x30', calls: '0+100x30', quickCalls: '0+100x30' };
 const SMALL = '5000000000x30';
 
 // Each case has the sidecars of one driver, and the alerts that must fire. Another driver, in good health, runs beside it.
@@ -97,6 +114,30 @@ const CASES = [
   ['a gate that is dead', [{}, gate({ up: '0x30', ready: '_x30' })], 'GateNotDeciding'],
   ['a burst of refusals', [{}, gate({ refused: '0x5 200x24' })]],
   ['a pod that is refused every 10 s', [{}, gate({ refused: '0+6x30' })], 'GateKeepsRefusing'],
+  ['a pod that the extender keeps waiting', [{}, gate({ waiting: '1x30' })], 'GateKeepsRefusing'],
+  ['a pod that has waited for a while', [{}, gate({ waiting: '0x10 1x10 0x8' })]],
+  ['a pod that only a standby takes to be waiting', [{}, gate(), gate({ ready: '0x30', waiting: '1x30' })]],
+  ['a pod that was admitted without room', [{}, gate({ steppedAside: '0x20 1x9' })], 'GateSteppedAside'],
+  ['tracking off', [{}, gate({ untracked: '1x30' }), gate({ untracked: '1x30', ready: '0x30' })]],
+  [
+    'tracking off and a gate that has just died',
+    [{}, gate({ up: '1x25 0x4', ready: '1x25 stale', untracked: '1x25 stale' })],
+    'Unchecked',
+  ],
+  [
+    'tracking off and a gate that has long been dead',
+    [{}, gate({ up: '1x5 0x24', ready: '1x5 stale', untracked: '1x5 stale' })],
+    'Unchecked',
+    'GateNotDeciding',
+  ],
+  ['tracking on and a gate that has just died', [{}, gate({ up: '1x25 0x4', ready: '1x25 stale' })]],
+  ['an extender that is seldom slow', [{}, gate({ ...CALLED, quickCalls: '0+95x30' })]],
+  ['an extender that is often slow', [{}, gate({ ...CALLED, quickCalls: '0+80x30' })], 'GateExtenderFailing'],
+  [
+    'an extender that fails',
+    [{}, gate({ ...CALLED, passed: '0+50x30', failed: '0+50x30' })],
+    'GateExtenderFailing',
+  ],
 ];
 
 /** The scrape configuration that the Prometheus Operator makes of a PodMonitor, for the fields that ours uses. */

@@ -61,6 +61,13 @@ export class KnownCluster {
     return storageClass !== undefined && isJudgedByGate(storageClass, this.isTracked(className));
   }
 
+  /** The StorageClasses whose capacity only the gate looks at. */
+  untrackedClasses(): string[] {
+    return [...this.classes.entries()].flatMap(([name]) =>
+      this.isJudged(name) && !this.isTracked(name) ? name : [],
+    );
+  }
+
   /** Whether the volumes of this StorageClass take room that the gate must know of, even if it does not judge them. */
   isCounted(className: string): boolean {
     return this.isTracked(className) || this.isJudged(className);
