@@ -11,7 +11,7 @@ import { className, nodeName } from '../arena/names.ts';
 import { addBoundVolumes, addCapacityObjects } from '../arena/workloads.ts';
 import type { Options } from '../options.ts';
 import type { Figures } from '../report/results.ts';
-import { inParallel } from '../tools/loops.ts';
+import { inParallel, range } from '../tools/loops.ts';
 import { memoryMiB } from '../tools/proc.ts';
 import { median, percentile } from '../tools/statistics.ts';
 import { timeMs } from '../tools/time.ts';
@@ -27,6 +27,7 @@ const KINDS = [
 interface Request {
   kind: (typeof KINDS)[number];
   claim: Stored;
+  pod: Stored;
   node: string;
 }
 
@@ -44,7 +45,11 @@ export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
         decisions: requests.length,
         startSeconds: (performance.now() - startedAt) / 1000,
       };
-      const times = await timeRequests(await webhookClient(world, port), requests);
+      const client = await webhookClient(world, port);
+      const times = await timeRequests(client, requests);
+      const filterTimes = await timeFilterCalls(client, requests, arena.nodes);
+      figures.filterMedianMs = median(filterTimes);
+      figures.filterP99Ms = percentile(filterTimes, 0.99);
       const p99Of = (name?: string): number =>
         percentile(
           times.filter((_, index) => !name || requests[index]?.kind.name === name),
@@ -68,10 +73,11 @@ async function addWaitingPods(arena: Arena, count: number): Promise<Request[]> {
       build.claim(data, className(0), kind.size),
     );
     await arena.add('PersistentVolumeClaim', build.claim(log, className(0), kind.size));
-    await arena.add('Pod', build.pod(`db-${index}`, { claims: [data, log] }));
+    const pod = await arena.client.create('Pod', build.pod(`db-${index}`, { claims: [data, log] }));
     requests[index] = {
       kind,
       claim,
+      pod,
       node: nodeName(2 * (index % Math.floor(arena.nodes / 2)) + kind.parity),
     };
   });
@@ -86,6 +92,26 @@ async function timeRequests(client: Client, requests: readonly Request[]): Promi
     times.push(
       await timeMs(async () =>
         assert.match(await text(await client.open('POST', '/validate', {}, body)), kind.answer),
+      ),
+    );
+  }
+  return times;
+}
+
+/** Each names a tenth of the nodes, as the scheduler of a cluster with 5,000 does. */
+async function timeFilterCalls(
+  client: Client,
+  requests: readonly Request[],
+  nodes: number,
+): Promise<number[]> {
+  const sample = Math.ceil(nodes / 10);
+  const times = [];
+  for (const [index, { pod }] of requests.entries()) {
+    const NodeNames = range(sample).map((offset) => nodeName((index * sample + offset) % nodes));
+    const body = JSON.stringify({ Pod: pod, NodeNames });
+    times.push(
+      await timeMs(async () =>
+        assert.match(await text(await client.open('POST', '/filter', {}, body)), /need \d+Gi together/),
       ),
     );
   }

@@ -1,8 +1,6 @@
 // What the gate costs when it has nothing to refuse: the real scheduler places a burst of pods that all fit.
-import { createInterface } from 'node:readline';
 import { startControlPlane } from '../../test/support/control-plane/start.js';
 import { installGate } from '../../test/support/gate.js';
-import { pathOf } from '../../test/support/kinds.js';
 import { addPodWithClaims, nodesOf, setUpStorage } from '../../test/support/placement.js';
 import { inWorld } from '../../test/support/scenario.js';
 import type { World } from '../../test/support/world.js';
@@ -10,6 +8,7 @@ import type { Options } from '../options.ts';
 import type { Contest, Run } from '../report/results.ts';
 import { inParallel } from '../tools/loops.ts';
 import { timeMs } from '../tools/time.ts';
+import { placementTimes } from './steps/placed.ts';
 import { record } from './steps/turns.ts';
 
 const PODS_PER_NODE = 5;
@@ -41,25 +40,9 @@ async function placeBurst(world: World, hasGate: boolean, { pace, product }: Opt
   if (hasGate) await (await installGate(world)).start(product);
   const ms = await timeMs(() =>
     Promise.all([
-      havePlaced(world, pods),
+      placementTimes(world.client, pods),
       inParallel(pods, (index) => addPodWithClaims(world, `pod${index}`, ['6Gi'])),
     ]),
   );
   return { pods, placeSeconds: ms / 1000, refusedVolumes: disks.refused.length };
-}
-
-/** A watch costs the API server far less than a poll of 500 pods. Each pod enters it once, when it gets its node. */
-async function havePlaced({ client, namespace }: World, pods: number): Promise<void> {
-  const query = new URLSearchParams({
-    watch: 'true',
-    fieldSelector: 'spec.nodeName!=',
-    timeoutSeconds: '900',
-  });
-  const watch = await client.open('GET', `${pathOf('Pod', { namespace })}?${query.toString()}`);
-  let placed = 0;
-  for await (const line of createInterface({ input: watch })) {
-    if (line.startsWith('{"type":"ADDED"') && ++placed === pods) break;
-  }
-  watch.destroy();
-  if (placed < pods) throw new Error(`only ${placed} of ${pods} pods got a node`);
 }

@@ -1,6 +1,7 @@
 // The project's targets, and how the results stand against them.
 import { SUBCOMMANDS } from '../measures/inspect.ts';
 import { FULL } from '../pace.ts';
+import { median } from '../tools/statistics.ts';
 import { type Contest, medianOf, ratioOf, type Results, type SizeResults } from './results.ts';
 
 export interface Standing {
@@ -29,7 +30,7 @@ export function standingsOf(results: Results): Standing[] {
     unit: `× ${base}`,
   });
 
-  const { compare, scale, inspect, gate } = sizeOf(5000) ?? {};
+  const { compare, scale, inspect, gate, scheduler } = sizeOf(5000) ?? {};
   const steadyAt = (nodes: number): Contest | undefined =>
     ifFull(sizeOf(nodes)?.steady, 'seconds', FULL.steady);
   const fleet = ifFull(results.fleet, 'copies', FULL.copies);
@@ -53,6 +54,23 @@ export function standingsOf(results: Results): Standing[] {
     atMost,
     unit,
   });
+  const ofExtender = (
+    title: string,
+    figure: string,
+    base: string,
+    atMost: number,
+    unit: string,
+  ): Standing => {
+    const [value, baseValue] = [figure, base].map(
+      (name) => scheduler?.[name] && median([scheduler[name]].flat()),
+    );
+    return {
+      title: `5,000 × 2 with the extender: ${title}`,
+      value: value && baseValue && value / baseValue,
+      atMost,
+      unit,
+    };
+  };
   return [
     against('floor', '5,000 × 2: start until all objects exist', compare, 'startSeconds', 1.3),
     against('peer', 'CPU for that', compare, 'startCpuSeconds', 0.3),
@@ -93,6 +111,15 @@ export function standingsOf(results: Results): Standing[] {
     ),
     ofGate('a decision, 99th percentile', 'p99Ms', 10, 'ms'),
     ofGate('peak resident memory', 'peakMiB', 150, 'MiB'),
+    ofExtender('a pod with a PVC, tracking off', 'extenderMs', 'trackingOnMs', 1 / 30, '× tracking on'),
+    ofExtender('pods without volumes', 'plainWithExtenderMs', 'plainMs', 1.1, '× without it'),
+    ofExtender(
+      'the same with no rate limit',
+      'unthrottledWithExtenderMs',
+      'unthrottledMs',
+      1.1,
+      '× without it',
+    ),
     worstInject('time', 'seconds', 10, 's'),
     worstInject('peak resident memory', 'peakMiB', 1024, 'MiB'),
   ];

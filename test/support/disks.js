@@ -16,8 +16,6 @@ export class Disks {
    * @type {Map<string, { claim: string, node: string, bytes: bigint }>}
    */
   volumes = new Map();
-  /** While this is true, the PVCs that get a node are left without a volume. */
-  isStalled = false;
   #free = new Map();
 
   /** The numbers of a thin disk never fall. */
@@ -72,7 +70,7 @@ export class Disks {
     const node = annotations[build.SELECTED_NODE]?.slice(world.name('').length);
     // The PV controller sets the second annotation when it hands the PVC over to a provisioner.
     const isOurs = annotations['volume.kubernetes.io/storage-provisioner'] === world.driver.name;
-    if (this.isStalled || !node || !isOurs || spec.volumeName || this.volumes.has(uid)) return;
+    if (!node || !isOurs || spec.volumeName || this.volumes.has(uid)) return;
     const size = spec.resources.requests.storage;
     if (!this.allocate(uid, name, node, parseQuantity(size))) return world.selectNode(name, undefined);
     const claimRef = { namespace, name, uid };
