@@ -43,6 +43,7 @@ export function addSchedulerConfig(gate: Command): void {
     const { dump } = await import('js-yaml');
     const setup = {
       url: url.value ?? command.error("error: give the gate's address with --url"),
+      schedulerName: 'default-scheduler',
       minorVersion: version.value,
     };
     const settings = kubeconfig.value ? { clientConnection: { kubeconfig: kubeconfig.value } } : {};

@@ -4,7 +4,14 @@ import { readFileSync } from 'node:fs';
 import { load } from 'js-yaml';
 import { schedulerVersion, startScheduler } from '../support/control-plane/scheduler.js';
 import { SETUPS, useControlPlane } from '../support/gate-setups.js';
-import { decisionsOf, GATE, installGate, kubeconfigOfAccount } from '../support/gate.js';
+import {
+  decisionsOf,
+  GATE,
+  installGate,
+  kubeconfigOfAccount,
+  reviewOf,
+  webhookClient,
+} from '../support/gate.js';
 import {
   addPods,
   addPodWithClaims,
@@ -124,16 +131,20 @@ describe("the gate's extender, with the real scheduler", () => {
     { isTracked: false, sidecarFlags: ['--kube-api-capacity-qps=-1'] },
   );
 
-  withGate('wakes a pod when a hold ends', { node: '20Gi' }, async (world, disks, gate) => {
-    disks.isStalled = true;
-    await addPodWithClaims(world, 'first', TWO_VOLUMES);
-    await eventually(async () => (await decisionsOf(gate, 'admitted')) === 2);
-    await addPodWithClaims(world, 'db', TWO_VOLUMES);
-    await isUnschedulable(world, 'db', /need 12Gi together/);
-
-    // The scheduler ignores the removal of a PVC.
-    disks.isStalled = false;
-    for (const claim of ['first-0', 'first-1']) await world.client.delete('PersistentVolumeClaim', claim);
+  withGate('wakes a pod when a hold ends', { node: '20Gi' }, async (world, disks, gate, { port }) => {
+    // An update that is admitted and never stored leaves a hold that ends with no change in the cluster.
+    await addPodWithClaims(world, 'first', TWO_VOLUMES, { schedulerName: 'none' });
+    const webhook = await webhookClient(world, port);
+    const review = reviewOf(await world.client.get('PersistentVolumeClaim', 'first-0'), world.name('node'));
+    const renewHold = () => webhook.request('POST', '/validate', review);
+    await renewHold();
+    const renewing = setInterval(renewHold, 500);
+    try {
+      await addPodWithClaims(world, 'db', TWO_VOLUMES);
+      await isUnschedulable(world, 'db', /need 12Gi together/);
+    } finally {
+      clearInterval(renewing);
+    }
     assert.equal(await nodeOf(world, 'db'), 'node');
     assert.ok((await world.client.get('Pod', 'db')).metadata.annotations['csi-capacity/woken-at']);
   });

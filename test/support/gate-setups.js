@@ -31,8 +31,8 @@ export function useControlPlane(setup) {
           setUpStorage(world, sizes, options),
           installGate(world, gateFlags),
         ]);
-        const { extenders, ...plain } = await printedConfiguration(world, installed.port);
-        startScheduler(world, options.hasExtender ? { ...plain, extenders } : plain);
+        const printed = await printedConfiguration(world, installed.port);
+        startScheduler(world, options.hasExtender ? printed : { ...printed, profiles: [], extenders: [] });
         const gate = await installed.start();
         await body(world, disks, gate, installed).catch(async (error) => {
           error.stack += await unjudgedUpdates(gate, world);

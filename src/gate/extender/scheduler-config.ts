@@ -3,6 +3,7 @@
 export interface SchedulerSetup {
   /** Where the scheduler reaches the gate. */
   url: string;
+  schedulerName: string;
   /** The scheduler's minor version, such as 24 for Kubernetes 1.24. It is taken to be recent if it is not given. */
   minorVersion: number | undefined;
 }
@@ -10,7 +11,10 @@ export interface SchedulerSetup {
 const FIRST_MINOR_WITH_V1 = 25;
 
 /** `settings` are further fields of the configuration. */
-export function schedulerConfiguration({ url, minorVersion }: SchedulerSetup, settings: object): object {
+export function schedulerConfiguration(
+  { url, schedulerName, minorVersion }: SchedulerSetup,
+  settings: object,
+): object {
   const version = (minorVersion ?? Infinity) < FIRST_MINOR_WITH_V1 ? 'v1beta3' : 'v1';
   const extender = {
     urlPrefix: url,
@@ -24,10 +28,14 @@ export function schedulerConfiguration({ url, minorVersion }: SchedulerSetup, se
     ignorable: true,
     httpTimeout: '400ms',
   };
+  // By default, preemption looks at a random sample of the nodes. The gate may reject them all, and cannot make the
+  // scheduler draw another.
+  const preemption = { name: 'DefaultPreemption', args: { minCandidateNodesPercentage: 100 } };
   return {
     apiVersion: `kubescheduler.config.k8s.io/${version}`,
     kind: 'KubeSchedulerConfiguration',
     ...settings,
+    profiles: [{ schedulerName, pluginConfig: [preemption] }],
     extenders: [extender],
   };
 }

@@ -1,6 +1,6 @@
 // The objects of a second, unmodified kube-scheduler that calls the extender, for clusters whose own cannot be configured.
 import { dump } from 'js-yaml';
-import { GATE_NAME } from '../../storage/gate-marks.ts';
+import { GATE_NAME, SECOND_SCHEDULER, SECOND_SCHEDULER_LEASE } from '../../storage/gate-marks.ts';
 import { schedulerConfiguration } from './scheduler-config.ts';
 
 export interface SecondScheduler {
@@ -10,7 +10,6 @@ export interface SecondScheduler {
 
 // The webhook knows a kube-scheduler by this name of its ServiceAccount.
 const NAME = 'csi-capacity-scheduler';
-const SCHEDULER_NAME = 'csi-capacity';
 const LABELS = { 'app.kubernetes.io/name': NAME };
 const RBAC = 'rbac.authorization.k8s.io';
 const [CONFIG_FOLDER, CONFIG_FILE] = ['/etc/kube-scheduler', 'config.yaml'];
@@ -20,7 +19,7 @@ const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { cpu: '
 const LEASES = { apiGroups: ['coordination.k8s.io'], resources: ['leases'] };
 const LEASE_RULES = [
   { ...LEASES, verbs: ['create'] },
-  { ...LEASES, resourceNames: [NAME], verbs: ['get', 'update'] },
+  { ...LEASES, resourceNames: [SECOND_SCHEDULER_LEASE], verbs: ['get', 'update'] },
 ];
 
 export function secondSchedulerObjects(
@@ -36,10 +35,13 @@ export function secondSchedulerObjects(
     subjects: [{ kind: 'ServiceAccount', name: NAME, namespace }],
   });
   const configuration = schedulerConfiguration(
-    { url: `https://${GATE_NAME}.${namespace}.svc`, minorVersion },
+    { url: `https://${GATE_NAME}.${namespace}.svc`, schedulerName: SECOND_SCHEDULER, minorVersion },
     {
-      leaderElection: { leaderElect: true, resourceNamespace: namespace, resourceName: NAME },
-      profiles: [{ schedulerName: SCHEDULER_NAME }],
+      leaderElection: {
+        leaderElect: true,
+        resourceNamespace: namespace,
+        resourceName: SECOND_SCHEDULER_LEASE,
+      },
     },
   );
   return [

@@ -11,7 +11,10 @@ export async function schedulerVersion() {
   return /v\d+\.\d+\.\d+/.exec(stdout)[0];
 }
 
-/** What `gate scheduler-config` prints for this scheduler and a gate on this port. */
+/**
+ * What `gate scheduler-config` prints for this scheduler and a gate on this port.
+ * @returns {Promise<{ clientConnection: object }>}
+ */
 export async function printedConfiguration(world, port) {
   const identity = directKubeconfig({ ...world.access, token: world.access.schedulerToken });
   const printed = await world.inspect([
@@ -25,7 +28,10 @@ export async function printedConfiguration(world, port) {
   return load(printed.stdout);
 }
 
-/** By default it takes no Lease, because the scheduler of the scenario before would still hold it. */
+/**
+ * By default it takes no Lease, because the scheduler of the scenario before would still hold it.
+ * @returns {import('../program.js').Program}
+ */
 export function startScheduler(world, configuration, flags = ['--leader-elect=false']) {
   const file = world.writeFile('scheduler.json', JSON.stringify(configuration));
   return world.launch([...flags, `--config=${file}`, '--secure-port=0'], {
