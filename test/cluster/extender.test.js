@@ -4,14 +4,7 @@ import { readFileSync } from 'node:fs';
 import { load } from 'js-yaml';
 import { schedulerVersion, startScheduler } from '../support/control-plane/scheduler.js';
 import { SETUPS, useControlPlane } from '../support/gate-setups.js';
-import {
-  decisionsOf,
-  GATE,
-  installGate,
-  kubeconfigOfAccount,
-  reviewOf,
-  webhookClient,
-} from '../support/gate.js';
+import { decisionsOf, GATE, installGate, accessOfAccount, reviewOf, webhookClient } from '../support/gate.js';
 import {
   addPods,
   addPodWithClaims,
@@ -206,7 +199,7 @@ describe("the gate's extender, with the real scheduler", () => {
       );
       const configuration = {
         ...printed,
-        clientConnection: { kubeconfig: await kubeconfigOfAccount(world, SECOND) },
+        clientConnection: { kubeconfig: (await accessOfAccount(world, SECOND)).kubeconfig },
         extenders: [{ ...extender, urlPrefix: `https://127.0.0.1:${installed.port}` }],
       };
       startScheduler(world, configuration, args);

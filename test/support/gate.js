@@ -36,7 +36,7 @@ export async function installGate(world, flags, manifestsFor = gateManifests) {
     JSON.stringify({ apiVersion: 'v1', kind: 'List', items: objects }),
   );
   await apply(world, file);
-  const kubeconfig = await kubeconfigOfAccount(world, GATE);
+  const { kubeconfig, token } = await accessOfAccount(world, GATE);
   const { args } = objects.find(({ kind }) => kind === 'Deployment').spec.template.spec.containers[0];
   const start = async (options) => {
     const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];
@@ -45,18 +45,21 @@ export async function installGate(world, flags, manifestsFor = gateManifests) {
     await isCalled(world, gate);
     return gate;
   };
-  return { file, port, start, args, token: status.token };
+  return { file, port, start, args, token };
 }
 
-/** Writes one with a token of the ServiceAccount, and returns its path. */
-export async function kubeconfigOfAccount(world, name) {
+/** A token of the ServiceAccount, and the path of a kubeconfig with it. */
+export async function accessOfAccount(world, name) {
   const { status } = await world.client.request(
     'POST',
     `/api/v1/namespaces/${world.namespace}/serviceaccounts/${name}/token`,
     { spec: { expirationSeconds: 86_400 } },
   );
   const kubeconfig = directKubeconfig({ ...world.access, token: status.token });
-  return world.writeFile(`${name}-kubeconfig`, JSON.stringify(kubeconfig));
+  return {
+    token: status.token,
+    kubeconfig: world.writeFile(`${name}-kubeconfig`, JSON.stringify(kubeconfig)),
+  };
 }
 
 export function isReady(gate) {
