@@ -7,6 +7,7 @@ import { isRecord } from '../../basics/text.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
 import { GATE_NAME } from '../../storage/gate-marks.ts';
+import type { PoolChoice } from './choices.ts';
 import type { Patience } from './patience.ts';
 import type { NodePool, PoolNode } from './pools.ts';
 import type { Candidate, Survey } from './survey.ts';
@@ -52,18 +53,21 @@ export class Attempts {
     return this.byShape.get(shape);
   }
 
+  /** The pod's choices, without the pools that the autoscaler would not grow. */
+  untriedChoicesOf(pod: Candidate): PoolChoice[] {
+    return pod.choices.filter(({ pool }) => !this.of(pod)?.declined.includes(pool.name));
+  }
+
   /** Notes the nodes that have arrived, and forgets the attempts that have served a pod or are no longer of interest. */
   review(survey: Survey, patience: Patience): void {
     for (const [shape, attempt] of this.byShape) {
       const pod = survey.pods.find((each) => each.shape === shape);
       const arrivals = arrivalsOf(attempt, survey);
       attempt.hasArrived ||= arrivals.length > 0;
+      const memoryMs = attempt.failure === undefined ? MEMORY_MS.other : MEMORY_MS.failed;
       const isOver = pod
         ? arrivals.some((node) => survey.hasServed(node, pod))
-        : patience.hasLasted(
-            `no pod of ${shape}`,
-            MEMORY_MS[attempt.failure === undefined ? 'other' : 'failed'],
-          );
+        : patience.hasLasted(`no pod of ${shape}`, memoryMs);
       if (isOver) this.byShape.delete(shape);
     }
   }

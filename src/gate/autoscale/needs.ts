@@ -16,7 +16,8 @@ export function isOpenToNewNode({ claimKeys }: WaitingPod, cluster: KnownCluster
   return claimKeys.every((key) => {
     const claim = cluster.claims.get(key);
     if (claim?.volumeName) return cluster.volumes.get(claim.volumeName) !== undefined;
-    return claim && !claim.selectedNode && cluster.classes.get(claim.className)?.waitsForConsumer;
+    const isOpen = claim && !claim.selectedNode && !claim.unbound?.metadata.deletionTimestamp;
+    return isOpen && cluster.classes.get(claim.className)?.waitsForConsumer;
   });
 }
 
@@ -27,6 +28,7 @@ export function doubtAbout(pod: WaitingPod, cluster: KnownCluster): string | und
   const wideKey = separatingKeysOf(pod).find((key) => key !== HOSTNAME);
   if (wideKey)
     return `it has a required anti-affinity or spread by ${wideKey}, which a new node may not satisfy`;
+  if (pod.failure?.message.includes('ReadWriteOncePod')) return 'another pod uses its ReadWriteOncePod PVC';
   if (pod.hasResourceClaims) return 'it has ResourceClaims, which a new node may not satisfy';
   for (const { unbound, arrival, className } of cluster.claimsOf([pod])) {
     if (!unbound) continue;

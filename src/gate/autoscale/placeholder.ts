@@ -69,11 +69,12 @@ export function placeholderPod(
   owner: kube.OwnerReference,
 ): object {
   const hostnames = pool.nodes.map((node) => node.labels[HOSTNAME] ?? node.name);
-  // The API server takes neither an empty list of values nor, as a match for all, an empty term.
-  const isNew = hostnames.length > 0 ? { operator: 'NotIn', values: hostnames } : { operator: 'Exists' };
-  const nodeSelectorTerms = terms.map((term) => ({
-    matchExpressions: [...term, { key: HOSTNAME, ...isNew }],
-  }));
+  const isNew = [
+    ...(hostnames.length > 0 ? [{ key: HOSTNAME, operator: 'NotIn', values: hostnames }] : []),
+    // A node without the label would satisfy NotIn.
+    { key: HOSTNAME, operator: 'Exists' },
+  ];
+  const nodeSelectorTerms = terms.map((term) => ({ matchExpressions: [...term, ...isNew] }));
   const container = {
     name: 'placeholder',
     // The node is added whether or not the container can start, so without an image of ours nothing is pulled.

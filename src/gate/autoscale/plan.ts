@@ -1,27 +1,19 @@
-// Decides which nodes to order and which orders to withdraw. It makes no request.
+// Decides which nodes to order and which orders to withdraw. It makes no request, but updates the attempts.
 //
 // An order does not belong to a pod. In each round the waiting pods are packed anew: onto the room that exists, then
 // onto the nodes that are on their way, and only then onto new ones. So it makes no difference if the gate has
 // restarted, or if a pod has been replaced.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, sum } from '../../basics/units.ts';
-import { canMatch } from '../../kube/selectors.ts';
-import type { Attempts } from './attempts.ts';
 import { isCertainToFit, type PoolChoice } from './choices.ts';
+import { canUse, type Coming, comingNodes, type Outlook, unneededPlaceholders } from './coming.ts';
 import * as notices from './notices.ts';
 import { Bin, firstFit } from './packing.ts';
 import type { Patience } from './patience.ts';
 import type { Placeholder } from './placeholder.ts';
-import { hasStartupTaint, type NodePool, type PoolNode } from './pools.ts';
-import type { Candidate, Survey } from './survey.ts';
+import type { Candidate } from './survey.ts';
 
-export interface Situation {
-  survey: Survey;
-  placeholders: readonly Placeholder[];
-  /** By the UID of a placeholder, why the autoscaler has added no node for it. */
-  declines: ReadonlyMap<string, string>;
-  /** The plan brings these up to date. */
-  attempts: Attempts;
+export interface Situation extends Outlook {
   maxPlaceholders: number;
   /** Why the last request failed, while it is too early for another. */
   refusal: string | undefined;
@@ -43,13 +35,6 @@ export interface OrderPlan {
   notices: notices.Notice[];
 }
 
-/** A node that is on its way. */
-interface Coming {
-  bin: Bin<Candidate>;
-  pool: NodePool;
-  placeholder?: Placeholder;
-}
-
 /** The watches are not in step with each other, so the gate acts only on what it has seen for this long. */
 const CONFIRM_MS = 4000;
 /** If the scheduler leaves room unused for this long, it has a reason that the gate cannot see, such as a lack of CPU. */
@@ -64,21 +49,12 @@ export function planOrders(situation: Situation): OrderPlan {
   attempts.review(survey, patience);
 
   const homeless = withoutRoom(situation);
-  const { pending, spent, strays } = sortPlaceholders(placeholders);
-  const coming = [
-    ...orderedNodes(pending, situation),
-    ...startingNodes(survey),
-    ...orderedNodes(strays, situation),
-  ];
+  const coming = comingNodes(situation);
   const hopeful = homeless.filter((pod) => attempts.of(pod)?.failure === undefined);
   const { wanted, leftOver } = pack(hopeful, coming, situation);
 
   const inUse = coming.filter(({ bin }) => bin.pods.length > 0);
-  const isNeeded = (each: Placeholder): boolean =>
-    spent.includes(each)
-      ? isWitness(each, [...pending, ...strays], survey)
-      : pending.includes(each) && inUse.some(({ placeholder }) => placeholder === each);
-  const withdrawals = placeholders.filter((each) => !isNeeded(each) && isSure('is unneeded', each));
+  const withdrawals = unneededPlaceholders(situation, inUse).filter((each) => isSure('is unneeded', each));
 
   const urgencyOf = ({ pods }: Order): number => Math.max(...pods.map(({ priority }) => priority));
   const sure = [...inUse.flatMap(repeatOf), ...wanted]
@@ -124,20 +100,14 @@ function pack(
 ): { wanted: Order[]; leftOver: Candidate[] } {
   const wanted: Order[] = [];
   const open = (pod: Candidate): Bin<Candidate> | undefined => {
-    const choice = untriedChoices(pod, attempts)[0] ?? pod.choices[0];
+    const choice = attempts.untriedChoicesOf(pod)[0] ?? pod.choices[0];
     if (!choice || !attempts.allowOrderFor(pod, survey)) return undefined;
     const bin = Bin.ofPool(choice.pool, (other: Candidate) => canUse(other, choice.pool, choice.key));
     wanted.push({ choice, pods: bin.pods });
     return bin;
   };
-  return {
-    wanted,
-    leftOver: firstFit(
-      pods,
-      coming.map(({ bin }) => bin),
-      open,
-    ),
-  };
+  const bins = coming.map(({ bin }) => bin);
+  return { wanted, leftOver: firstFit(pods, bins, open) };
 }
 
 /** Notes how a pending placeholder is faring, and tells its pods. */
@@ -178,74 +148,4 @@ function withoutRoom({ survey, patience }: Situation): Candidate[] {
       patience.hasLasted(`room for ${uid} on ${roomyNodes.length} nodes`, PASSED_OVER_MS);
     return alike.filter((pod) => leftOver.has(pod) || isPassedOver(pod));
   });
-}
-
-/**
- * A placeholder exits at once, and its anti-affinity ends with it, so others can follow it onto the same node. Such a
- * stray still stands for a node of its own, but has to be made again to get it.
- */
-function sortPlaceholders(
-  all: readonly Placeholder[],
-): Record<'pending' | 'spent' | 'strays', Placeholder[]> {
-  const byNode = groupBy(
-    all.toSorted((a, b) => compareNames(a.name, b.name)),
-    ({ node }) => node ?? '',
-  );
-  const pending = byNode.get('') ?? [];
-  byNode.delete('');
-  const groups = [...byNode.values()];
-  return {
-    pending,
-    spent: groups.map(([first]) => first),
-    strays: groups.flatMap((group) => group.slice(1)),
-  };
-}
-
-/** A spent placeholder is kept while another could still follow it, since only it shows that one to be a stray. */
-function isWitness(spent: Placeholder, others: readonly Placeholder[], { pools }: Survey): boolean {
-  const node = pools.find(({ name }) => name === spent.pool)?.nodes.find(({ name }) => name === spent.node);
-  if (!node?.isNew) return false;
-  return others.some(
-    ({ pool, createdAtSeconds }) => pool === spent.pool && createdAtSeconds <= node.createdAtSeconds,
-  );
-}
-
-function orderedNodes(
-  placeholders: readonly Placeholder[],
-  { survey, declines, attempts }: Situation,
-): Coming[] {
-  return survey.pools.flatMap((pool) =>
-    placeholders
-      .filter((placeholder) => placeholder.pool === pool.name)
-      // Those that have been declined come last, so that they are the first to be withdrawn.
-      .sort((a, b) => Number(declines.has(a.uid)) - Number(declines.has(b.uid)))
-      .map((placeholder) => {
-        const movesOn = (pod: Candidate): boolean => {
-          const untried = declines.has(placeholder.uid) ? untriedChoices(pod, attempts) : [];
-          return untried.length > 0 && untried.every((choice) => choice.pool !== pool);
-        };
-        const admits = (pod: Candidate): boolean => canUse(pod, pool, placeholder.key) && !movesOn(pod);
-        return { bin: Bin.ofPool(pool, admits), pool, placeholder };
-      }),
-  );
-}
-
-/** The new nodes that are not yet ready for a pod, whoever has ordered them. */
-function startingNodes({ pools }: Survey): Coming[] {
-  const willServe = (node: PoolNode, pod: Candidate): boolean =>
-    (hasStartupTaint(node) || pod.volumes.some(({ className }) => !node.whenEmpty.has(className))) &&
-    pod.choices.some(({ pool, terms }) => pool.name === node.pool && canMatch(node.labels, terms));
-  return pools.flatMap((pool) =>
-    pool.nodes
-      .filter(({ isNew }) => isNew)
-      .map((node) => ({ bin: Bin.ofPool(pool, (pod: Candidate) => willServe(node, pod)), pool })),
-  );
-}
-
-function canUse({ choices }: Candidate, pool: NodePool, key: string): boolean {
-  return choices.some((choice) => choice.pool === pool && (choice.key === '' || choice.key === key));
-}
-
-function untriedChoices(pod: Candidate, attempts: Attempts): PoolChoice[] {
-  return pod.choices.filter(({ pool }) => !attempts.of(pod)?.declined.includes(pool.name));
 }

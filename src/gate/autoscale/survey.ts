@@ -98,8 +98,8 @@ function waitingPodsOf({
   const counted = new Set<KnownClaim>();
   return [...cluster.pods.entries()].flatMap(([, pod]) => {
     const { failure, nominatedNode } = pod;
-    if (!failure || pod.priority < LEAST_PRIORITY || policy.skippedSchedulers.includes(pod.schedulerName))
-      return [];
+    if (!failure?.isUnschedulable && !failure?.isByGate) return [];
+    if (pod.priority < LEAST_PRIORITY || policy.skippedSchedulers.includes(pod.schedulerName)) return [];
     const isPreempting =
       failure.isUnschedulable && nominatedNode && nominatedNode !== histories.find(pod)?.nominated;
     if (isPreempting || !isOpenToNewNode(pod, cluster)) return [];

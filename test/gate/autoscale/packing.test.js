@@ -22,6 +22,9 @@ const onlyIn = (key, ...values) => ({
   },
 });
 const required = (topologyKey) => ({ requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey }] });
+const failed = (reason, message) => ({
+  status: { conditions: [{ type: 'PodScheduled', status: 'False', reason, message }] },
+});
 const TAINT = { key: 'dedicated', value: 'db', effect: 'NoSchedule' };
 
 describe('the nodes that the gate orders', () => {
@@ -76,6 +79,10 @@ describe('the nodes that the gate orders', () => {
       rig.publish('small', '1Gi', { className: 'shared', key: 'pool' });
       rig.addBoundClaim('other', '20Gi', 's0', { className: 'shared', reach: { pool: 'small' } });
     }],
+    ['waits for a PVC that another pod uses', ['6Gi'], failed('Unschedulable', 'node has pod using PersistentVolumeClaim with the same name and ReadWriteOncePod access mode'), /another pod uses/],
+    ['has met an error that is not the gate\'s', ['6Gi'], failed('SchedulerError', 'binding volumes: context deadline exceeded')],
+    ['belongs to a scheduler that the gate skips', ['6Gi'], { schedulerName: 'yunikorn' }],
+    ['is preempting other pods', ['6Gi'], { status: { ...failed('Unschedulable').status, nominatedNodeName: 's0' } }],
     ['the scheduler has not tried yet', ['6Gi'], { status: {} }],
     ['has a scheduling gate', ['6Gi'], { schedulingGates: [{ name: 'wait' }] }],
     ['has a PVC that does not exist', ['6Gi'], { claims: ['missing'] }],
@@ -121,6 +128,20 @@ describe('the nodes that the gate orders', () => {
       termsOf(placeholder)[0].matchExpressions[0].values.join(),
     );
     assert.deepEqual(zones.sort(), ['a', 'b']);
+  });
+
+  it('count a sidecar and the overhead of a pod, and its largest init container', async () => {
+    const rig = twoPools();
+    const cpus = (cpu, fields) => ({ resources: { requests: { cpu } }, ...fields });
+    const spec = (cpu) => ({
+      requests: { cpu: '1' },
+      overhead: { cpu: '1' },
+      initContainers: [cpus('2', { restartPolicy: 'Always' }), cpus(cpu)],
+    });
+    rig.addPod('fits', ['6Gi'], spec('5'));
+    rig.addPod('too-large', ['6Gi'], spec('5001m'));
+    assert.deepEqual((await rig.start()).ordered, ['small']);
+    assert.match(rig.eventsOf('too-large').join(), /too little cpu/);
   });
 
   it('count the volumes of all StorageClasses that share a disk', async () => {
