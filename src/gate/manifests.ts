@@ -2,6 +2,7 @@
 import { type ContainerResources, withChoice } from '../kube/compute.ts';
 import { GATE_NAME } from '../storage/gate-marks.ts';
 import { type SecondScheduler, secondSchedulerObjects } from './extender/second-scheduler.ts';
+import { RESTRICTED } from './security-context.ts';
 
 export interface Installation {
   image: string;
@@ -121,13 +122,7 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
     livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2 },
     resources: withChoice(RESOURCES, resources),
-    securityContext: {
-      runAsNonRoot: true,
-      allowPrivilegeEscalation: false,
-      readOnlyRootFilesystem: true,
-      capabilities: { drop: ['ALL'] },
-      seccompProfile: { type: 'RuntimeDefault' },
-    },
+    securityContext: RESTRICTED,
   };
   return {
     // A pod that passes while no copy runs can get stuck, so one must outlast each rollout and each drain of a node.

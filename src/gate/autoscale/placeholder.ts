@@ -3,6 +3,7 @@
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
 import type { PoolChoice } from './choices.ts';
+import { RESTRICTED } from '../security-context.ts';
 
 export interface AutoscaleSettings {
   poolLabel: string;
@@ -82,13 +83,7 @@ export function placeholderPod(
     args: ['--version'],
     // A ResourceQuota refuses a pod that leaves any of these out.
     resources: { requests: { cpu: '10m', memory: '16Mi' }, limits: { cpu: '200m', memory: '128Mi' } },
-    securityContext: {
-      runAsNonRoot: true,
-      allowPrivilegeEscalation: false,
-      readOnlyRootFilesystem: true,
-      capabilities: { drop: ['ALL'] },
-      seccompProfile: { type: 'RuntimeDefault' },
-    },
+    securityContext: RESTRICTED,
   };
   return {
     apiVersion: 'v1',

@@ -2,6 +2,7 @@
 import { dump } from 'js-yaml';
 import { GATE_NAME, SECOND_SCHEDULER, SECOND_SCHEDULER_LEASE } from '../../storage/gate-marks.ts';
 import { schedulerConfiguration } from './scheduler-config.ts';
+import { RESTRICTED } from '../security-context.ts';
 
 export interface SecondScheduler {
   image: string;
@@ -72,15 +73,8 @@ function deploymentSpec(image: string): object {
     readinessProbe: probe(),
     resources: RESOURCES,
     volumeMounts: [{ name: 'config', mountPath: CONFIG_FOLDER, readOnly: true }],
-    securityContext: {
-      runAsNonRoot: true,
-      // The image's own user is root.
-      runAsUser: 65532,
-      allowPrivilegeEscalation: false,
-      readOnlyRootFilesystem: true,
-      capabilities: { drop: ['ALL'] },
-      seccompProfile: { type: 'RuntimeDefault' },
-    },
+    // The image's own user is root.
+    securityContext: { ...RESTRICTED, runAsUser: 65532 },
   };
   return {
     // The pods that name this scheduler stay Pending while no copy runs.

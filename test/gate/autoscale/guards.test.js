@@ -111,11 +111,11 @@ describe('an order for a node', () => {
     const rig = await withOrders(1);
     for (const size of [7, 8, 9]) rig.addPod(`of${size}`, [`${size}Gi`]);
     await rig.settle();
-    for (const [index, pod] of ['pod0', 'of7', 'of8', 'of9'].entries()) {
+    for (const [index, pod] of ['of9', 'of8', 'of7', 'pod0'].entries()) {
       assert.equal(rig.pending.length, 4 - index);
       const [first, ...others] = rig.pending;
       rig.deliver(`new${index}`, { free: '10Gi' }, first);
-      rig.place(pod, `new${index}`, `${4 - index}Gi`);
+      rig.place(pod, `new${index}`, `${1 + index}Gi`);
       for (const other of others) {
         await rig.settle();
         rig.land(other, `new${index}`);

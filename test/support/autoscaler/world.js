@@ -1,10 +1,9 @@
 // A control plane of its own, with node pools, the sidecar, and a gate that orders nodes.
-import { binary } from '../control-plane/binaries.js';
+import { printedConfiguration, startScheduler } from '../control-plane/scheduler.js';
 import { startControlPlane } from '../control-plane/start.js';
 import { Disks } from '../disks.js';
 import { installGate } from '../gate.js';
 import { addPodWithClaims, allPlaced } from '../placement.js';
-import { Program } from '../program.js';
 import { inWorld } from '../scenario.js';
 import { eventually } from '../wait.js';
 import { Cloud, POOL_LABEL } from './cloud.js';
@@ -14,7 +13,7 @@ import { Cloud, POOL_LABEL } from './cloud.js';
  * gate's extender and does not track capacity itself.
  */
 export async function withPools(pools, { hasExtender = false, declared, ...times }, body) {
-  const controlPlane = await startControlPlane();
+  const controlPlane = await startControlPlane({ scheduler: false });
   const run = async (world) => {
     const disks = new Disks(world);
     const cloud = new Cloud(world, disks, pools, times);
@@ -24,7 +23,8 @@ export async function withPools(pools, { hasExtender = false, declared, ...times
     await disks.provision();
     world.start(['--capacity-poll-interval=2s']);
     const installed = await installGate(world, [`--autoscale-pool-label=${POOL_LABEL}`]);
-    if (hasExtender) await callExtender(world, controlPlane, installed.port);
+    const printed = await printedConfiguration(world, installed.port);
+    startScheduler(world, hasExtender ? printed : { ...printed, profiles: [], extenders: [] });
     const gate = await installed.start();
 
     let fillers = 0;
@@ -40,18 +40,6 @@ export async function withPools(pools, { hasExtender = false, declared, ...times
     await body({ world, cloud, disks, gate, installed });
   };
   await inWorld(controlPlane.access, run).finally(() => controlPlane.stop());
-}
-
-async function callExtender(world, { programs, access }, port) {
-  const { stdout } = await world.inspect([
-    'gate',
-    'scheduler-config',
-    `--url=https://127.0.0.1:${port}`,
-    `--scheduler-kubeconfig=${access.kubeconfig}`,
-  ]);
-  await programs['kube-scheduler'].stop('SIGKILL');
-  const file = world.writeFile('scheduler.yaml', stdout);
-  programs['kube-scheduler'] = new Program([binary('kube-scheduler'), `--config=${file}`, '--secure-port=0']);
 }
 
 export async function placeholdersOf(world) {
