@@ -3,6 +3,7 @@
 import type { Command } from 'commander';
 import type { SecondScheduler } from '../gate/extender/second-scheduler.ts';
 import { FlagSet } from './flag-set.ts';
+import { declareResourceFlags } from './resource-flags.ts';
 import * as parse from './values.ts';
 
 const KUBEADM_KUBECONFIG = '/etc/kubernetes/scheduler.conf';
@@ -59,12 +60,18 @@ export function declareSecondScheduler(command: Command): () => SecondScheduler 
     image: flags.optional('--scheduler-image <image>', parse.imageName, "add a kube-scheduler that asks the gate, for pods with schedulerName: csi-capacity; use the image of your cluster's version"),
     version: flags.optional('--kubernetes-version <version>', minorVersion, "that image's version; only 1.24 needs it (default: what its tag says, else 1.25 or later)"),
   };
+  const chosen = declareResourceFlags(command, "the second scheduler's", 'scheduler-');
   return () => {
+    const resources = chosen();
     if (image.value === undefined) {
+      if (Object.keys({ ...resources.requests, ...resources.limits }).length > 0)
+        command.error(
+          'error: --scheduler-requests and --scheduler-limits have no effect without --scheduler-image',
+        );
       if (version.value === undefined) return undefined;
       command.error('error: --kubernetes-version has no effect without --scheduler-image');
     }
     const [, tag = ''] = /:([^:/]+)$/.exec(image.value.replace(/@.*/, '')) ?? [];
-    return { image: image.value, minorVersion: version.value ?? minorOf(tag) };
+    return { image: image.value, minorVersion: version.value ?? minorOf(tag), resources };
   };
 }

@@ -15,10 +15,10 @@ const EXAMPLE = 'such as cpu=200m,memory=256Mi';
 const MEBIBYTE = 1000 * 2 ** 20;
 
 /** `whose` is a possessive, such as "the sidecar's". Call the result once the command line has been parsed. */
-export function declareResourceFlags(command: Command, whose: string): () => ContainerResources {
+export function declareResourceFlags(command: Command, whose: string, prefix = ''): () => ContainerResources {
   const declare = (name: string): (() => ResourceList) => {
     const help = `${whose} resource ${name}, ${EXAMPLE}; cpu=none sets none for the CPU`;
-    const flag = new FlagSet(command).list(`--${name} <list>`, resourceList, help);
+    const flag = new FlagSet(command).list(`--${prefix}${name} <list>`, resourceList, help);
     return () => flag.value.reduce((all, list) => ({ ...all, ...list }), {});
   };
   const [requests, limits] = [declare('requests'), declare('limits')];

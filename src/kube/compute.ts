@@ -28,10 +28,7 @@ export function withChoice(defaults: ContainerResources, chosen: ContainerResour
     if ((milli(request) ?? 0) > (milli(limit) ?? Infinity)) {
       if (chosen.limits[name] === undefined) limit = request;
       else if (chosen.requests[name] === undefined) request = limit;
-      else
-        throw new FatalError(
-          `the ${name} request ${request ?? ''} is above the limit ${limit ?? ''}; change --requests or --limits`,
-        );
+      else throw new FatalError(`the ${name} request ${request ?? ''} is above the limit ${limit ?? ''}`);
     }
     if (request !== undefined && request !== 'none') result.requests[name] = request;
     if (limit !== undefined && limit !== 'none') result.limits[name] = limit;

@@ -37,6 +37,7 @@ describe('csi-capacity gate', () => {
     ['manifests --image=i --namespace=Not_One', /--namespace.*name of a namespace/],
     ['--driver-lag=1m manifests --image=i', /after "manifests"/],
     ['manifests --image=i --requests=cpu=2 --limits=cpu=1', /^error: the cpu request 2 is above the limit 1/],
+    ['manifests --image=i --scheduler-limits=cpu=1', /no effect without --scheduler-image/],
     ['manifest', /unknown command 'manifest'/],
     ['--listen=9443', /--listen.*host:port/],
   ]) {

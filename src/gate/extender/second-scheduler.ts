@@ -1,5 +1,6 @@
 // The objects of a second, unmodified kube-scheduler that calls the extender, for clusters whose own cannot be configured.
 import { dump } from 'js-yaml';
+import { type ContainerResources, withChoice } from '../../kube/compute.ts';
 import { GATE_NAME, SECOND_SCHEDULER, SECOND_SCHEDULER_LEASE } from '../../storage/gate-marks.ts';
 import { schedulerConfiguration } from './scheduler-config.ts';
 import { RESTRICTED } from '../security-context.ts';
@@ -7,6 +8,8 @@ import { RESTRICTED } from '../security-context.ts';
 export interface SecondScheduler {
   image: string;
   minorVersion: number | undefined;
+  /** The user's requests and limits. */
+  resources: ContainerResources;
 }
 
 // The webhook knows a kube-scheduler by this name of its ServiceAccount.
@@ -24,7 +27,7 @@ const LEASE_RULES = [
 ];
 
 export function secondSchedulerObjects(
-  { image, minorVersion }: SecondScheduler,
+  { image, minorVersion, resources }: SecondScheduler,
   namespace: string,
 ): object[] {
   const metadata = { name: NAME, namespace, labels: LABELS };
@@ -53,11 +56,11 @@ export function secondSchedulerObjects(
     { apiVersion: `${RBAC}/v1`, kind: 'Role', metadata, rules: LEASE_RULES },
     binding('Role', NAME, metadata),
     { apiVersion: 'v1', kind: 'ConfigMap', metadata, data: { [CONFIG_FILE]: dump(configuration) } },
-    { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(image) },
+    { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(image, resources) },
   ];
 }
 
-function deploymentSpec(image: string): object {
+function deploymentSpec(image: string, resources: ContainerResources): object {
   const probe = (): object => ({
     httpGet: { path: '/healthz', port: 'https', scheme: 'HTTPS' },
     timeoutSeconds: 5,
@@ -71,7 +74,7 @@ function deploymentSpec(image: string): object {
     ports: [{ name: 'https', containerPort: 10259 }],
     livenessProbe: { ...probe(), failureThreshold: 6 },
     readinessProbe: probe(),
-    resources: RESOURCES,
+    resources: withChoice(RESOURCES, resources),
     volumeMounts: [{ name: 'config', mountPath: CONFIG_FOLDER, readOnly: true }],
     // The image's own user is root.
     securityContext: { ...RESTRICTED, runAsUser: 65532 },

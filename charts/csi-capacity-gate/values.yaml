@@ -1,0 +1,84 @@
+image:
+  # The image of csi-capacity. It is required, unless the chart comes from a release.
+  repository: ''
+  # If both are empty, the tag is the chart's appVersion.
+  tag: ''
+  digest: ''
+  pullPolicy: ''
+# For example: [{ name: my-registry }]
+imagePullSecrets: []
+
+# The flags of `csi-capacity gate`, which docs/gate.md describes. null keeps a flag's default.
+flags:
+  reportOnly: false
+  driverLag: null
+  maxWaitingPods: null
+  # A list of names.
+  skipSchedulers: null
+  # With this, the gate has the cluster autoscaler add nodes, and may create pods in its namespace for that.
+  # Their image and pull secrets are the gate's, unless placeholderImage names another image.
+  autoscalePoolLabel: null
+  maxPlaceholders: null
+  placeholderImage: null
+  v: null
+  loggingFormat: null
+
+# These set --listen and --http-endpoint.
+ports:
+  webhook: 9443
+  http: 9810
+
+replicas: 2
+# Set a limit to null to remove it. A ResourceQuota on limits.cpu admits only pods that have that limit.
+resources:
+  requests: { cpu: 100m, memory: 128Mi }
+  limits: { cpu: '1', memory: 512Mi }
+
+service:
+  # A fixed address lets a control plane's scheduler, which has no cluster DNS, call the extender.
+  clusterIP: ''
+
+# A second kube-scheduler that asks the gate, for pods with schedulerName: csi-capacity. docs/extender.md describes it.
+scheduler:
+  # The image of kube-scheduler, in your cluster's version. If it is empty, there is no second scheduler.
+  image: ''
+  # That image's version, if it is 1.24 and its tag does not say so.
+  kubernetesVersion: ''
+  replicas: 2
+  resources:
+    requests: { cpu: 100m, memory: 128Mi }
+    limits: { cpu: '2', memory: 4Gi }
+
+# The settings from here to podDisruptionBudget apply to the second scheduler too.
+# Consider system-cluster-critical, so that the pods which the gate guards cannot preempt it.
+priorityClassName: ''
+nodeSelector:
+  kubernetes.io/os: linux
+tolerations: []
+affinity: {}
+# The replicas are kept apart over each of these node labels.
+spread:
+  topologyKeys: [kubernetes.io/hostname]
+  # DoNotSchedule makes that a rule.
+  whenUnsatisfiable: ScheduleAnyway
+podLabels: {}
+podAnnotations: {}
+podDisruptionBudget:
+  enabled: true
+
+networkPolicy:
+  enabled: false
+  # The NetworkPolicy peers that may call the webhook and the extender, besides this chart's pods. They must include
+  # the API server, or pods are placed without the gate. For example: [{ ipBlock: { cidr: 10.0.0.0/28 } }]
+  webhookFrom: []
+  # The peers that may read the metrics. If there are none, anyone may.
+  metricsFrom: []
+
+monitoring:
+  # These two need the Prometheus Operator.
+  podMonitor: false
+  alerts: false
+  # A ConfigMap for a Grafana that loads dashboards with the label grafana_dashboard.
+  dashboard: false
+  # Labels by which Prometheus selects these objects, such as { release: prometheus }.
+  labels: {}

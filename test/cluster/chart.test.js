@@ -1,0 +1,247 @@
+// The gate's chart: what Helm makes of it, and its life on a real API server.
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { load, loadAll } from 'js-yaml';
+import { directKubeconfig } from '../support/client.js';
+import { startControlPlane } from '../support/control-plane/start.js';
+import { podOf } from '../support/driver-manifests.js';
+import { GATE, isReady } from '../support/gate.js';
+import { helmFor } from '../support/helm.js';
+import { kubectl } from '../support/kubectl.js';
+import { addCpuQuota, admit } from '../support/namespace-rules.js';
+import { ROOT } from '../support/program.js';
+import { inWorld, scenario } from '../support/scenario.js';
+import { eventually } from '../support/wait.js';
+
+const CHART = join(ROOT, 'charts', GATE);
+const SCHEDULER = 'csi-capacity-scheduler';
+const read = (path) => load(readFileSync(join(ROOT, path), 'utf8'));
+const IMAGE = `example.invalid/image:${read('package.json').version}`;
+
+/** Each case has values, and the flags with which `gate manifests` must print the same. */
+const EQUIVALENTS = {
+  'by default': [{}, []],
+  'with a policy and resources': [
+    {
+      flags: { reportOnly: true, driverLag: '1m30s', maxWaitingPods: 1_000_000, skipSchedulers: ['a', 'b'] },
+      resources: { requests: { memory: '256Mi' }, limits: { cpu: null } },
+    },
+    [
+      '--report-only --driver-lag=1m30s --max-waiting-pods=1000000 --skip-schedulers=a,b',
+      '--requests=memory=256Mi --limits=cpu=none',
+    ],
+  ],
+  'with a zero and an empty list': [
+    { flags: { maxWaitingPods: 0, skipSchedulers: [] } },
+    ['--max-waiting-pods=0 --skip-schedulers='],
+  ],
+  'with autoscaling': [
+    { flags: { autoscalePoolLabel: 'example.com/pool', maxPlaceholders: 5 } },
+    ['--autoscale-pool-label=example.com/pool --max-placeholders=5'],
+  ],
+  'with a second scheduler': [
+    {
+      scheduler: {
+        image: 'example.invalid/kube-scheduler:v1.36.3',
+        resources: { requests: { cpu: '1' }, limits: { memory: '1Gi' } },
+      },
+    },
+    [
+      '--scheduler-image=example.invalid/kube-scheduler:v1.36.3',
+      '--scheduler-requests=cpu=1 --scheduler-limits=memory=1Gi',
+    ],
+  ],
+  'with a scheduler whose tag says 1.24': [
+    { scheduler: { image: 'scheduler:v1.24.17-eks-1@sha256:00' } },
+    ['--scheduler-image=scheduler:v1.24.17-eks-1@sha256:00'],
+  ],
+  'with a scheduler that is said to be 1.24': [
+    { scheduler: { image: 'scheduler', kubernetesVersion: '1.24' } },
+    ['--scheduler-image=scheduler --kubernetes-version=1.24'],
+  ],
+  'with an image for the placeholders': [
+    { flags: { autoscalePoolLabel: 'pool', placeholderImage: 'other:1' } },
+    ['--autoscale-pool-label=pool --placeholder-image=other:1'],
+  ],
+};
+
+const PRODUCTION = {
+  imagePullSecrets: [{ name: 'registry' }],
+  flags: { autoscalePoolLabel: 'pool', v: 2, loggingFormat: 'json' },
+  scheduler: { image: 'example.invalid/kube-scheduler' },
+  ports: { webhook: 10250, http: 8080 },
+  service: { clusterIP: '10.96.0.20' },
+  priorityClassName: 'system-cluster-critical',
+  tolerations: [{ key: 'dedicated', operator: 'Exists' }],
+  spread: { topologyKeys: ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'] },
+  podLabels: { team: 'storage' },
+  podAnnotations: { note: 'a: {{ b }}' },
+  networkPolicy: { enabled: true, webhookFrom: [{ ipBlock: { cidr: '192.0.2.0/28' } }] },
+  monitoring: { dashboard: true },
+};
+
+function valuesFlags(world, values) {
+  const file = world.writeFile('values.json', JSON.stringify(values));
+  return ['--set=image.repository=example.invalid/image', `--values=${file}`];
+}
+
+/** From `KIND/NAME` to the object. The order of flags means nothing, so they are sorted. */
+function objectsIn(yaml) {
+  const objects = loadAll(yaml).filter(Boolean);
+  for (const object of objects) if (object.kind === 'Deployment') podOf(object).containers[0].args.sort();
+  return Object.fromEntries(objects.map((object) => [`${object.kind}/${object.metadata.name}`, object]));
+}
+
+async function render(world, values, ...flags) {
+  return objectsIn(await helmFor(world).helm('template', CHART, ...valuesFlags(world, values), ...flags));
+}
+
+describe("the gate's chart", () => {
+  for (const [title, [values, flags]] of Object.entries(EQUIVALENTS)) {
+    scenario(`has what gate manifests prints, ${title}`, async (world) => {
+      const place = [`--image=${IMAGE}`, `--namespace=${world.namespace}`];
+      const printed = await world.inspect([
+        'gate',
+        'manifests',
+        ...place,
+        ...flags.flatMap((each) => each.split(' ')),
+      ]);
+      assert.equal(printed.status, 0, printed.stderr);
+      const objects = await render(world, values);
+      if (values.scheduler) {
+        // Only the chart restarts the scheduler for a new configuration, and gives it a PodDisruptionBudget.
+        const { metadata } = objects[`Deployment/${SCHEDULER}`].spec.template;
+        assert.deepEqual(Object.keys(metadata.annotations), ['checksum/config']);
+        assert.deepEqual(
+          objects[`PodDisruptionBudget/${SCHEDULER}`].spec.selector.matchLabels,
+          metadata.labels,
+        );
+        delete metadata.annotations;
+        delete objects[`PodDisruptionBudget/${SCHEDULER}`];
+      }
+      assert.deepEqual(objects, objectsIn(printed.stdout));
+    });
+  }
+
+  scenario('has a value for every flag of the gate', async (world) => {
+    const flagsIn = (text) => text.match(/(?<=^ {2}|^ {2}-\w, |")--[\w-]+/gm);
+    const covered = ['--help', '--kubeconfig', '--image', '--namespace'];
+    for (const [values, flags] of [...Object.values(EQUIVALENTS), [PRODUCTION, []]]) {
+      const { args } = podOf((await render(world, values))[`Deployment/${GATE}`]).containers[0];
+      covered.push(...flagsIn(JSON.stringify([args, flags.map((each) => each.split(' '))])));
+    }
+    for (const command of [['gate'], ['gate', 'manifests']]) {
+      const offered = flagsIn((await world.inspect([...command, '--help'])).stdout);
+      assert.deepEqual(
+        offered.filter((flag) => !covered.includes(flag)),
+        [],
+      );
+    }
+  });
+
+  scenario("has the gate's part of the monitoring overlay", async (world) => {
+    const monitoring = { podMonitor: true, alerts: true, dashboard: true, labels: { release: 'prometheus' } };
+    const objects = await render(world, { monitoring });
+    const overlay = (file) => read(`manifests/overlays/monitoring/${file}`);
+    const { namespaceSelector, ...monitor } = overlay('gate-pod-monitor.yaml').spec;
+    assert.deepEqual([objects[`PodMonitor/${GATE}`].spec, namespaceSelector], [monitor, { any: true }]);
+
+    const { metadata, spec } = objects[`PrometheusRule/${GATE}`];
+    assert.equal(metadata.labels.release, 'prometheus');
+    assert.deepEqual(
+      spec.groups,
+      overlay('alerts.yaml').spec.groups.filter(({ name }) => name === GATE),
+    );
+
+    const ofGate = ({ panels }) =>
+      panels
+        .filter((panel) => JSON.stringify(panel).includes('csi_capacity_gate_'))
+        .map((panel) => ({ ...panel, gridPos: null }));
+    const [dashboard] = Object.values(objects[`ConfigMap/${GATE}-dashboard`].data);
+    assert.deepEqual(ofGate(JSON.parse(dashboard)), ofGate(overlay('dashboard.json')));
+  });
+
+  scenario('refuses values with which the gate would not work', async (world) => {
+    for (const [values, message, ...flags] of [
+      [{}, /set image\.repository/, '--set=image.repository='],
+      [{}, /repository/, '--set=image.repository=example.invalid/image:1'],
+      [{ replicaCount: 3 }, /replicaCount/],
+      [{ flags: { driverLag: 60 } }, /driverLag/],
+      [{ flags: { maxWaitingPods: -1 } }, /maxWaitingPods/],
+      [{ flags: { maxPlaceholders: 1 } }, /without flags\.autoscalePoolLabel/],
+      [{ flags: { autoscalePoolLabel: 'pool', reportOnly: true } }, /cannot be used with/],
+      [{ flags: { autoscalePoolLabel: 'pool' } }, /not in kube-system/, '--namespace=kube-system'],
+      [{ networkPolicy: { enabled: true } }, /webhookFrom/],
+    ])
+      await assert.rejects(render(world, values, ...flags), message);
+  });
+
+  describe('on a cluster of its own', () => {
+    let controlPlane;
+    before(async () => (controlPlane = await startControlPlane({ controllers: false })));
+    after(() => controlPlane.stop());
+
+    async function runGate(world) {
+      const token = (await kubectl(world, ['create', 'token', GATE, '-n', world.namespace])).trim();
+      const kubeconfig = world.writeFile(
+        'gate',
+        JSON.stringify(directKubeconfig({ ...world.access, token })),
+      );
+      const { args } = podOf(await world.client.get('Deployment', GATE)).containers[0];
+      const addresses = ['--listen=127.0.0.1:0', '--http-endpoint=127.0.0.1:0'];
+      const gate = world.launch([...args, `--kubeconfig=${kubeconfig}`, ...addresses]);
+      await isReady(gate);
+      return gate;
+    }
+
+    // Helm 3 always applies on the client, and Helm 4 on the server by default.
+    for (const apply of ['--server-side=true', '--server-side=false']) {
+      it(`installs, keeps caBundle through an upgrade, and leaves nothing behind, with ${apply}`, () =>
+        inWorld(controlPlane.access, async (world) => {
+          const { helm } = helmFor(world);
+          const configuration = async () => {
+            const { metadata, webhooks } = await world.client.get('ValidatingWebhookConfiguration', GATE);
+            return { annotations: metadata.annotations, webhooks };
+          };
+          await helm(
+            'install',
+            'gate',
+            CHART,
+            apply,
+            ...valuesFlags(world, { service: { clusterIP: '10.96.0.20' } }),
+          );
+          const first = await runGate(world);
+          await eventually(async () => assert.ok((await configuration()).webhooks[0].clientConfig.caBundle));
+          // A running gate would repair what Helm broke.
+          await first.stop('SIGKILL');
+          const written = await configuration();
+
+          await helm('upgrade', 'gate', CHART, apply, ...valuesFlags(world, PRODUCTION));
+          assert.deepEqual(await configuration(), written);
+          await addCpuQuota(world);
+          const enforce = 'pod-security.kubernetes.io/enforce';
+          await world.client.patch('Namespace', world.namespace, {
+            metadata: { labels: { [enforce]: 'restricted' } },
+          });
+          for (const name of [GATE, SCHEDULER]) {
+            const { spec } = await admit(world, await world.client.get('Deployment', name));
+            for (const key of ['priorityClassName', 'imagePullSecrets'])
+              assert.deepEqual(spec[key], PRODUCTION[key]);
+            assert.deepEqual(spec.tolerations[0], PRODUCTION.tolerations[0]);
+          }
+          await helm('rollback', 'gate', '1', apply);
+          assert.deepEqual(await configuration(), written);
+
+          await helm('upgrade', 'gate', CHART, apply, ...valuesFlags(world, PRODUCTION));
+          await world.client.delete('Lease', GATE);
+          await runGate(world);
+          const manifest = world.writeFile('manifest.yaml', await helm('get', 'manifest', 'gate'));
+          const left = () => kubectl(world, ['get', '-f', manifest, '--ignore-not-found', '-o', 'name']);
+          assert.match(await left(), /networkpolicy[^]*validatingwebhookconfiguration/);
+          await helm('uninstall', 'gate');
+          assert.equal(await left(), '');
+        }));
+    }
+  });
+});
