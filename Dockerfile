@@ -2,7 +2,8 @@ ARG BUILD_BASE=node:24-slim
 # If you use another base image, it must have Node.js at /nodejs/bin/node.
 ARG BASE=gcr.io/distroless/nodejs24-debian13:nonroot
 
-FROM $BUILD_BASE AS build
+# The program is the same JavaScript for every processor, so it is built on the builder's own.
+FROM --platform=$BUILDPLATFORM $BUILD_BASE AS build
 WORKDIR /src
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts

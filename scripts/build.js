@@ -57,6 +57,7 @@ function noticeOf(folder) {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
   const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice|copying)/i.test(file));
   return {
+    id: `${name}@${version}`,
     title: `${name} ${version} (${license})`,
     text: files.map((file) => readFileSync(join(folder, file), 'utf8').trim()).join('\n\n'),
   };
@@ -69,6 +70,7 @@ const folders = new Set(
   bundled.flatMap(([path]) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
 );
 const notices = [...folders].sort().map((folder) => noticeOf(join(root, folder)));
+export const bundledPackages = notices.map(({ id }) => id);
 const titlesByText = new Map();
 for (const { title, text } of notices) titlesByText.set(text, [...(titlesByText.get(text) ?? []), title]);
 const licences = [...titlesByText]

@@ -5,6 +5,7 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_call:
 
 permissions:
   contents: read
@@ -33,7 +34,7 @@ jobs:
         uses: actions/cache@v4
         with:
           path: ${{ runner.temp }}/cache/csi-capacity
-          key: tools-${{ hashFiles('test/support/*/go.sum', 'test/support/node-24.js', '.ci/run') }}
+          key: tools-${{ hashFiles('test/support/*/go.sum', 'test/support/node-24.js', 'test/support/helm.js', '.ci/run') }}
       # The tests on a real kubelet need root.
       - name: Run all checks
         run: sudo env "PATH=$PATH" "XDG_CACHE_HOME=$RUNNER_TEMP/cache" bash .ci/run

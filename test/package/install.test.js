@@ -1,10 +1,10 @@
-// Each way to install the program must give one that publishes. The npm registry is needed.
+// Each way to build the program from its source must give one that publishes. The npm registry is needed.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { ROOT, run } from '../support/program.js';
 import { scenario } from '../support/scenario.js';
-import { pack, shell } from '../support/shell.js';
+import { shell } from '../support/shell.js';
 
 /** The files of the working tree that git would take, with nothing built or installed. */
 function freshClone(world) {
@@ -17,38 +17,7 @@ function freshClone(world) {
   return clone;
 }
 
-async function installAndPublish(world, source) {
-  const folder = join(world.folder, 'empty');
-  mkdirSync(folder);
-  shell(folder, 'npm', 'install', '--prefix', folder, '--prefer-offline', source);
-  const bin = (name) => join(folder, 'node_modules/.bin', name);
-  await world.publish(['a'], [], { command: [bin('csi-capacity')] });
-  const { stdout } = await run([bin('kubectl-csi_capacity'), 'status', '--kubeconfig', world.kubeconfig]);
-  assert.match(stdout, /node=a +1 +10Gi/);
-  return join(folder, 'node_modules/csi-capacity');
-}
-
 describe('the program publishes when it is', () => {
-  scenario("installed from npm pack's tarball, which has licences and no test support", async (world) => {
-    const installed = await installAndPublish(world, pack(world.folder));
-    assert.deepEqual(readdirSync(installed).sort(), [
-      'LICENSE',
-      'README.md',
-      'dist',
-      'docs',
-      'examples',
-      'helm',
-      'manifests',
-      'package.json',
-    ]);
-    const plugin = await run([process.execPath, join(installed, 'helm/post-render.js'), '--help']);
-    assert.match(plugin.stdout, /^Usage: csi-capacity inject/);
-    assert.match(
-      readFileSync(join(installed, 'dist/csi-capacity.cjs'), 'utf8'),
-      /^p-queue \S+ \(MIT\)$[^]*Permission is hereby granted/m,
-    );
-  });
-
   scenario('installed from a git URL', async (world) => {
     const clone = freshClone(world);
     const git = (...args) =>
@@ -56,7 +25,13 @@ describe('the program publishes when it is', () => {
     git('init');
     git('add', '.');
     git('commit', '-m', 'All files');
-    await installAndPublish(world, `git+file://${clone}`);
+    const prefix = join(world.folder, 'empty');
+    mkdirSync(prefix);
+    shell(prefix, 'npm', 'install', '--prefix', prefix, '--prefer-offline', `git+file://${clone}`);
+    const bin = (name) => join(prefix, 'node_modules/.bin', name);
+    await world.publish(['a'], [], { command: [bin('csi-capacity')] });
+    const { stdout } = await run([bin('kubectl-csi_capacity'), 'status', '--kubeconfig', world.kubeconfig]);
+    assert.match(stdout, /node=a +1 +10Gi/);
   });
 
   scenario(
