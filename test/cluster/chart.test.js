@@ -140,27 +140,35 @@ describe("the gate's chart", () => {
     }
   });
 
-  scenario("has the gate's part of the monitoring overlay", async (world) => {
-    const monitoring = { podMonitor: true, alerts: true, dashboard: true, labels: { release: 'prometheus' } };
-    const objects = await render(world, { monitoring });
-    const overlay = (file) => read(`manifests/overlays/monitoring/${file}`);
-    const { namespaceSelector, ...monitor } = overlay('gate-pod-monitor.yaml').spec;
-    assert.deepEqual([objects[`PodMonitor/${GATE}`].spec, namespaceSelector], [monitor, { any: true }]);
+  scenario(
+    "has the gate's part of the monitoring overlay, as scripts/chart-monitoring.js copies it",
+    async (world) => {
+      const monitoring = {
+        podMonitor: true,
+        alerts: true,
+        dashboard: true,
+        labels: { release: 'prometheus' },
+      };
+      const objects = await render(world, { monitoring });
+      const overlay = (file) => read(`manifests/overlays/monitoring/${file}`);
+      const { namespaceSelector, ...monitor } = overlay('gate-pod-monitor.yaml').spec;
+      assert.deepEqual([objects[`PodMonitor/${GATE}`].spec, namespaceSelector], [monitor, { any: true }]);
 
-    const { metadata, spec } = objects[`PrometheusRule/${GATE}`];
-    assert.equal(metadata.labels.release, 'prometheus');
-    assert.deepEqual(
-      spec.groups,
-      overlay('alerts.yaml').spec.groups.filter(({ name }) => name === GATE),
-    );
+      const { metadata, spec } = objects[`PrometheusRule/${GATE}`];
+      assert.equal(metadata.labels.release, 'prometheus');
+      assert.deepEqual(
+        spec.groups,
+        overlay('alerts.yaml').spec.groups.filter(({ name }) => name === GATE),
+      );
 
-    const ofGate = ({ panels }) =>
-      panels
-        .filter((panel) => JSON.stringify(panel).includes('csi_capacity_gate_'))
-        .map((panel) => ({ ...panel, gridPos: null }));
-    const [dashboard] = Object.values(objects[`ConfigMap/${GATE}-dashboard`].data);
-    assert.deepEqual(ofGate(JSON.parse(dashboard)), ofGate(overlay('dashboard.json')));
-  });
+      const ofGate = ({ panels }) =>
+        panels
+          .filter((panel) => JSON.stringify(panel).includes('csi_capacity_gate_'))
+          .map((panel) => ({ ...panel, gridPos: null }));
+      const [dashboard] = Object.values(objects[`ConfigMap/${GATE}-dashboard`].data);
+      assert.deepEqual(ofGate(JSON.parse(dashboard)), ofGate(overlay('dashboard.json')));
+    },
+  );
 
   scenario('refuses values with which the gate would not work', async (world) => {
     for (const [values, message, ...flags] of [

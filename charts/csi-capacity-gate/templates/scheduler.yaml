@@ -20,6 +20,10 @@ leaderElection:
   resourceName: csi-capacity-scheduler
 profiles:
   - schedulerName: csi-capacity
+    pluginConfig:
+      - name: DefaultPreemption
+        args:
+          minCandidateNodesPercentage: 100
 extenders:
   - urlPrefix: https://csi-capacity-gate.{{ .Release.Namespace }}.svc
     filterVerb: filter
