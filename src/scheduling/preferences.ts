@@ -29,6 +29,15 @@ export interface Neighbour {
 // that breaks one would only cost the pod a retry.
 const WEIGHTS = { affinity: 2, spread: 2, taint: 3, required: 1000 };
 
+// The scheduler spreads the pods of these controllers unless they have constraints of their own, but less firmly.
+const SPREAD_KINDS = ['StatefulSet', 'ReplicaSet', 'ReplicationController'];
+const DEFAULT_SPREAD = { 'kubernetes.io/hostname': 1, 'topology.kubernetes.io/zone': 0.5 };
+const LABELS_OF_ONE_REPLICA = [
+  'statefulset.kubernetes.io/pod-name',
+  'apps.kubernetes.io/pod-index',
+  'controller-revision-hash',
+];
+
 export function preferencesOf({ metadata, spec }: PodObject): Preferences {
   const { namespace = '', labels = {} } = metadata;
   const { nodeAffinity, podAffinity, podAntiAffinity } = spec?.affinity ?? {};
@@ -61,9 +70,29 @@ export function preferencesOf({ metadata, spec }: PodObject): Preferences {
     pods: [
       ...preferred.map((each) => ({ ...each, score: (WEIGHTS.affinity * each.score) / heaviest })),
       ...required,
-      ...spread,
+      ...(spec?.topologySpreadConstraints?.length ? spread : defaultSpreadOf(metadata)),
     ],
   };
+}
+
+/** The gate does not watch controllers, so the labels that the replicas share stand in for their selector. */
+function defaultSpreadOf({
+  namespace = '',
+  labels = {},
+  ownerReferences,
+}: PodObject['metadata']): PodPreference[] {
+  const shared = Object.entries(labels).filter(([key]) => !LABELS_OF_ONE_REPLICA.includes(key));
+  const isReplica = ownerReferences?.some(
+    ({ controller, kind }) => controller && SPREAD_KINDS.includes(kind),
+  );
+  if (!isReplica || shared.length === 0) return [];
+  const selector = termOfSelector({ matchLabels: Object.fromEntries(shared) });
+  return Object.entries(DEFAULT_SPREAD).map(([topologyKey, weight]) => ({
+    score: -weight,
+    topologyKey,
+    selector,
+    namespaces: [namespace],
+  }));
 }
 
 /** Returns a function that scores a node. The higher score is the better. */

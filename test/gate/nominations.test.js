@@ -101,6 +101,10 @@ describe("the gate's nomination of a node", () => {
       },
     });
     const apart = { labels, ...preferring('podAntiAffinity') };
+    const replicaOf = (kind, own) => ({
+      labels: { ...labels, ...own },
+      ownerReferences: [{ kind, controller: true }],
+    });
     const NODES = { small: '10Gi', huge: '900Gi', large: '20Gi', medium: '15Gi' };
 
     for (const [what, spec, neighbourNode] of [
@@ -112,6 +116,16 @@ describe("the gate's nomination of a node", () => {
         'huge',
       ],
       ['a topology spread constraint', { topologySpreadConstraints: [term] }, 'huge'],
+      ['the default spreading of a ReplicaSet', replicaOf('ReplicaSet'), 'huge'],
+      [
+        'the default spreading of a StatefulSet, whatever labels it gives each pod',
+        replicaOf('StatefulSet', {
+          'statefulset.kubernetes.io/pod-name': 'db',
+          'apps.kubernetes.io/pod-index': '1',
+          'controller-revision-hash': 'b',
+        }),
+        'huge',
+      ],
       [
         'a preferred node affinity',
         {

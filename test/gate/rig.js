@@ -160,7 +160,7 @@ export class GateRig {
   }
 
   addNode(name, { labels, allocatable, ...spec } = {}) {
-    const node = build.node(name, { node: name, ...labels });
+    const node = build.node(name, { node: name, 'kubernetes.io/hostname': name, ...labels });
     this.put('nodes', {
       ...node,
       spec,
@@ -190,13 +190,13 @@ export class GateRig {
   }
 
   /** Each of `volumes` is a size, or a size and a StorageClass. The PVCs are named `pod-0`, `pod-1` and so on. */
-  addPod(name, volumes, { claims = [], labels, ...spec } = {}) {
+  addPod(name, volumes, { claims = [], labels, ownerReferences, ...spec } = {}) {
     const own = volumes.map(
       (volume, index) => this.addClaim(`${name}-${index}`, ...[volume].flat()).metadata.name,
     );
     this.put('pods', {
       ...build.pod(name, { claims: [...own, ...claims], ...spec }),
-      metadata: { name, labels },
+      metadata: { name, labels, ownerReferences },
     });
   }
 

@@ -27,28 +27,32 @@ export async function readNeighbours(
 ): Promise<ListedPod[]> {
   const found: ListedPod[] = [];
   const stop = new AbortController();
-  const reads = pods
-    .flatMap(({ preferences }) => preferences.pods)
-    .flatMap(({ selector, namespaces = [undefined] }) =>
-      namespaces.map((namespace) =>
-        listFromCache(
-          api,
-          { resource: PODS, namespace, labelExpressions: selector },
-          (pod) => {
-            const { uid, namespace = '', labels = {} } = pod.metadata;
-            if (pod.status?.phase !== 'Succeeded' && pod.status?.phase !== 'Failed')
-              found.push({
-                uid,
-                namespace,
-                labels,
-                claimKeys: claimKeysOf(pod),
-                nodeName: pod.spec?.nodeName,
-              });
-          },
-          { notOlderThan: undefined, signal: stop.signal },
-        ),
+  // Preferences often differ only in their topology key.
+  const wanted = new Map(
+    pods
+      .flatMap(({ preferences }) => preferences.pods)
+      .map((each) => [JSON.stringify([each.selector, each.namespaces]), each]),
+  );
+  const reads = [...wanted.values()].flatMap(({ selector, namespaces = [undefined] }) =>
+    namespaces.map((namespace) =>
+      listFromCache(
+        api,
+        { resource: PODS, namespace, labelExpressions: selector },
+        (pod) => {
+          const { uid, namespace = '', labels = {} } = pod.metadata;
+          if (pod.status?.phase !== 'Succeeded' && pod.status?.phase !== 'Failed')
+            found.push({
+              uid,
+              namespace,
+              labels,
+              claimKeys: claimKeysOf(pod),
+              nodeName: pod.spec?.nodeName,
+            });
+        },
+        { notOlderThan: undefined, signal: stop.signal },
       ),
-    );
+    ),
+  );
   await resolvesWithin(clock, READ_MS, Promise.all(reads)).catch((error: unknown) =>
     log.warn("could not list the pods that a pod's affinity names", { cause: messageOf(error) }),
   );
