@@ -1,4 +1,5 @@
 // Finds the nodes that a selector matches, without trying every node.
+import { groupBy } from '../basics/multimap.ts';
 import { LabelIndex } from '../kube/label-index.ts';
 import type { VolumeObject } from '../kube/resources.ts';
 import { formatTerm, type Term } from '../kube/selectors.ts';
@@ -48,5 +49,14 @@ export class NodeIndex {
   reaching(volume: VolumeObject): ReadonlySet<NodeInfo> {
     const terms = reachOf(volume);
     return terms.length === 0 ? new Set() : this.matchingAny(terms);
+  }
+
+  /** The PVs that each node can use. Those with the same node affinity stay one group, so thousands cost as much as one. */
+  groupByReach(volumes: readonly VolumeObject[]): ReadonlyMap<NodeInfo, VolumeObject[][]> {
+    const groups = new Map<NodeInfo, VolumeObject[][]>();
+    for (const group of groupBy(volumes, ({ spec }) => JSON.stringify(spec?.nodeAffinity ?? null)).values()) {
+      for (const node of this.reaching(group[0])) groups.set(node, [...(groups.get(node) ?? []), group]);
+    }
+    return groups;
   }
 }

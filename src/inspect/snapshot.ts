@@ -1,5 +1,5 @@
 // The cluster's storage objects, indexed so that many pods and capacity objects can be looked at.
-import { groupBy, MultiMap } from '../basics/multimap.ts';
+import { groupBy } from '../basics/multimap.ts';
 import { compareBytes, compareNames } from '../basics/units.ts';
 import { MAX_INT64 } from '../kube/quantity.ts';
 import type { VolumeObject } from '../kube/resources.ts';
@@ -66,6 +66,14 @@ export class ClusterSnapshot {
     return !this.isTracked(storageClass) && isJudgedByGate(storageClass, false);
   }
 
+  /** The drivers whose capacity the scheduler or the placement gate is to look at. */
+  get driversInUse(): string[] {
+    return [
+      ...[...this.drivers.values()].flatMap(({ name, tracksCapacity }) => (tracksCapacity ? name : [])),
+      ...[...this.classes.values()].flatMap((each) => (this.reliesOnGate(each) ? each.provisioner : [])),
+    ];
+  }
+
   /** Whether a missing object keeps the StorageClass's PVCs off a node. */
   needsObjects(storageClass: ClassInfo): boolean {
     return this.reliesOnGate(storageClass) || (storageClass.waitsForConsumer && this.isTracked(storageClass));
@@ -118,19 +126,16 @@ export class ClusterSnapshot {
   /** The Released PVs that take room from each of the StorageClass's objects that has any. */
   releasedOf(className: string): ReadonlyMap<ObjectInfo, VolumeObject[]> {
     return this.released.get(className, () => {
-      const volumes = this.volumesSharing(className).filter(isReleased);
-      const places = groupBy(volumes, ({ spec }) => JSON.stringify(spec?.nodeAffinity?.required ?? null));
-      const byNode = new MultiMap<VolumeObject[]>();
-      for (const [affinity, group] of places) {
-        if (affinity !== 'null')
-          for (const { name } of this.nodes.reaching(group[0])) byNode.add(name, group);
-      }
+      const byNode = this.nodes.groupByReach(this.volumesSharing(className).filter(isReleased));
       const found = new Map<ObjectInfo, VolumeObject[]>();
-      for (const object of volumes.length > 0 ? this.objectsOf(className) : []) {
+      for (const object of byNode.size > 0 ? this.objectsOf(className) : []) {
         const nodes = this.nodes.matching(object.selector);
-        const groups = new Set(nodes.flatMap(({ name }) => [...byNode.get(name)]));
         // A PV without a node affinity does not say where its room is, so it counts only for an object of all nodes.
-        const all = [...groups, (nodes.length === this.nodes.all.length && places.get('null')) || []].flat();
+        const all = [...new Set(nodes.flatMap((node) => byNode.get(node) ?? []))]
+          .filter(
+            ([volume]) => volume?.spec?.nodeAffinity?.required ?? nodes.length === this.nodes.all.length,
+          )
+          .flat();
         if (all.length > 0) found.set(object, all);
       }
       return found;

@@ -3,9 +3,11 @@ import type { Breakdowns } from '../breakdown.ts';
 import type { DriverFailure } from '../failures.ts';
 import type { GateStatus } from '../gate-status.ts';
 import type { StoppedPublisher } from '../publishers.ts';
+import type { FailedReads } from '../reader.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import type { DriverRegistration } from '../sources.ts';
 import type { ProvisioningFailure } from '../unbound-claims.ts';
+import type { ExtenderUse } from './extender.ts';
 
 export interface AuditFacts {
   cluster: ClusterSnapshot;
@@ -15,4 +17,10 @@ export interface AuditFacts {
   registrations?: readonly DriverRegistration[];
   provisioningFailures?: readonly ProvisioningFailure[];
   gate?: GateStatus;
+}
+
+export interface CheckFacts extends Required<AuditFacts>, FailedReads {
+  extender: ExtenderUse | null;
+  /** One sentence for each setting on an object that is not a StorageClass. */
+  misplacedSettings: string[];
 }

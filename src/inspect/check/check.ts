@@ -6,11 +6,10 @@ import { noSuch } from '../prose.ts';
 import type { FailedReads } from '../reader.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import type { ClassInfo, ObjectInfo } from '../sources.ts';
-import type { AuditFacts } from './audit-facts.ts';
+import type { AuditFacts, CheckFacts } from './audit-facts.ts';
 import { auditClasses } from './classes.ts';
 import { auditDriver } from './driver.ts';
 import type { ExtenderUse } from './extender.ts';
-import { type CheckFacts, driversInUse } from './facts.ts';
 import { type AuditFinding, type AuditResults, findingsOf } from './findings.ts';
 import { auditSettings } from './idle-settings.ts';
 import { auditObjects } from './objects.ts';
@@ -113,7 +112,7 @@ function driversToAudit(facts: CheckFacts, publishers: string[]): string[] {
   const takingPart = [
     ...publishers.filter((name) => name !== ''),
     ...facts.failures.map(({ driver }) => driver),
-    ...driversInUse(facts.cluster),
+    ...facts.cluster.driversInUse,
   ];
   return [...new Set(takingPart.length > 0 ? takingPart : installedDrivers(facts))].sort(compareNames);
 }

@@ -6,21 +6,15 @@ import { Breakdowns } from '../breakdown.ts';
 import { failuresOf, readFailureEvents } from '../failures.ts';
 import { readGate } from '../gate-status.ts';
 import { readStoppedPublishers } from '../publishers.ts';
-import type { ClusterReader, FailedReads } from '../reader.ts';
+import type { ClusterReader } from '../reader.ts';
 import { readReleased } from '../released.ts';
 import { ClusterSnapshot } from '../snapshot.ts';
 import * as sources from '../sources.ts';
 import { provisioningFailuresOf, readProvisioningEvents, UNBOUND_CLAIMS } from '../unbound-claims.ts';
-import type { AuditFacts } from './audit-facts.ts';
+import type { CheckFacts } from './audit-facts.ts';
 import { hasNoRoom } from './classes.ts';
-import { type ExtenderUse, readExtenderUse } from './extender.ts';
+import { readExtenderUse } from './extender.ts';
 import { probeGate } from './gate-probe.ts';
-
-export interface CheckFacts extends Required<AuditFacts>, FailedReads {
-  extender: ExtenderUse | null;
-  /** One sentence for each setting on an object that is not a StorageClass. */
-  misplacedSettings: string[];
-}
 
 export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts> {
   const misplacedSettings: string[] = [];
@@ -58,7 +52,7 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
       ? readReleased(reader.ifPermitted, 'whether a StorageClass without room has any PVs')
       : undefined,
     readStoppedPublishers(reader, cluster, [
-      ...driversInUse(cluster),
+      ...cluster.driversInUse,
       ...objects.flatMap(({ driverLabel }) => driverLabel ?? []),
     ]),
   ]);
@@ -74,12 +68,4 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     misplacedSettings: misplacedSettings.sort(),
     ...reader.failedReads,
   };
-}
-
-/** The drivers whose capacity the scheduler or the placement gate is to look at. */
-export function driversInUse(cluster: ClusterSnapshot): string[] {
-  return [
-    ...[...cluster.drivers.values()].flatMap(({ name, tracksCapacity }) => (tracksCapacity ? name : [])),
-    ...[...cluster.classes.values()].flatMap((each) => (cluster.reliesOnGate(each) ? each.provisioner : [])),
-  ];
 }

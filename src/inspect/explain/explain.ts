@@ -2,7 +2,7 @@
 // steps, and each is a folder that imports only from the steps before it:
 //
 //   read/    asks the cluster, and turns each pod or PVC into a `Question`
-//   judge/   applies the rules of the scheduler and the gate, which gives a `Placement` and perhaps a `Cause`
+//   judge/   applies the rules of the scheduler and the gate, which gives a `Placement` and perhaps a `BlockingCause`
 //   words/   puts those into sentences with a remedy, as the JSON result and as text
 import type { ClusterReader } from '../reader.ts';
 import { classesLackingRoom } from './judge/cause.ts';
@@ -11,7 +11,8 @@ import { concernsGate } from './judge/warnings.ts';
 import { readDiagnosis, readFacts } from './read/facts.ts';
 import { readNeighbours } from './read/neighbours.ts';
 import type { Topic } from './read/subjects.ts';
-import { type ExplainResult, resultOf } from './words/result.ts';
+import type { ExplainResult } from './words/json.ts';
+import { resultOf } from './words/result.ts';
 
 export async function explain(reader: ClusterReader, topic: Topic): Promise<ExplainResult> {
   const facts = await readFacts(reader, topic);

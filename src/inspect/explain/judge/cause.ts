@@ -2,9 +2,9 @@
 import type { PodObject } from '../../../kube/resources.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
+import { volumesPromisedTo } from '../read/question.ts';
 import { BLOCKING, type JudgedClaim, type Verdict } from './claim-rules.ts';
 import type { ExcludedNodes } from './constraints.ts';
-import { volumesPromisedTo } from './free-volumes.ts';
 import { nearestMiss } from './gap.ts';
 import type { Placement } from './placement.ts';
 import { isShort } from './progress.ts';
@@ -49,16 +49,16 @@ export const CAUSE_CODES = {
 export type CauseCode<About extends keyof typeof CAUSE_CODES = keyof typeof CAUSE_CODES> =
   (typeof CAUSE_CODES)[About][number];
 
-export type Cause =
+export type BlockingCause =
   | { about: 'pod'; code: CauseCode<'pod'> }
   | { about: 'claim'; code: CauseCode<'claim'>; claim: JudgedClaim }
   /** `miss` is absent if the user may not read the nodes. */
   | { about: 'room'; code: CauseCode<'room'>; claim: JudgedClaim; miss?: Verdict }
   | { about: 'nodes'; code: CauseCode<'nodes'>; nodes: ExcludedNodes };
 
-type Found = Cause | undefined;
+type Found = BlockingCause | undefined;
 
-const ofPod = (code: CauseCode<'pod'>): Cause => ({ about: 'pod', code });
+const ofPod = (code: CauseCode<'pod'>): BlockingCause => ({ about: 'pod', code });
 const ofClaim = (code: CauseCode<'claim'>, claim: JudgedClaim | undefined): Found =>
   claim && { about: 'claim', code, claim };
 
@@ -121,7 +121,7 @@ function noRoom(placement: Placement): Found {
   const miss = nearestMiss(placement);
   if (!miss) return ofPod('claims-apart');
   const { claim } = miss;
-  const because = (code: CauseCode<'room'>): Cause => ({ about: 'room', code, claim, miss });
+  const because = (code: CauseCode<'room'>): BlockingCause => ({ about: 'room', code, claim, miss });
   // In a restore, the volume that the PVC is about to get has taken the room.
   if (claim.headedFor)
     return claim.arrival === 'selector'

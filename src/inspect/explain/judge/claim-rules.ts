@@ -1,16 +1,17 @@
 // The scheduler's rules for one PVC on one node, in the scheduler's order.
 import { toJson } from '../../../basics/text.ts';
+import { compareBytes } from '../../../basics/units.ts';
 import type { VolumeObject } from '../../../kube/resources.ts';
 import { misfitOf, type WantedVolume } from '../../../scheduling/fit.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
-import { isInZone, zoneLabelsOf } from '../../../scheduling/volumes.ts';
+import { isInZone, isOnOffer, zoneLabelsOf } from '../../../scheduling/volumes.ts';
 import { isBound } from '../../../storage/claim.ts';
 import type { Allocation } from '../../../storage/gate-marks.ts';
 import { poolOf } from '../../../storage/storage-class.ts';
+import { sizeOf } from '../../../storage/volume.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import type { ObjectInfo } from '../../sources.ts';
-import { boundVolumeOf, type ClaimRequest } from '../read/question.ts';
-import { freeVolumesFor, volumesPromisedTo } from './free-volumes.ts';
+import { boundVolumeOf, type ClaimRequest, volumesPromisedTo } from '../read/question.ts';
 import { type Progress, progressOf } from './progress.ts';
 
 /** In these states, a PVC holds its pod back on every node. */
@@ -175,19 +176,34 @@ function waitingRule(request: ClaimRequest, provisioning: Rule, cluster: Cluster
       judge: (node) => (node === selected ? provisioning.judge(node, []) : { reason: 'other-node-selected' }),
     };
   }
-  const promised = volumesPromisedTo(request, cluster).map(({ metadata }) => metadata.name);
+  const promised = volumesPromisedTo(request, cluster);
+  const names = promised.map(({ metadata }) => metadata.name);
   const { accessModes, volumeMode, volumeAttributesClassName, selector } = request.claim?.spec ?? {};
-  let freeVolume: ReturnType<typeof freeVolumesFor> | undefined;
+  const choices = (): VolumeObject[] =>
+    promised.length > 0
+      ? promised
+      : cluster.unclaimedVolumesOf(request.className).filter((each) => isOnOffer(each, request));
+  let free: ReadonlyMap<NodeInfo, VolumeObject[][]> | undefined;
   return {
     ...provisioning,
-    key: toJson([provisioning.key, accessModes, volumeMode, volumeAttributesClassName, selector, promised]),
+    key: toJson([provisioning.key, accessModes, volumeMode, volumeAttributesClassName, selector, names]),
     judge(node, taken) {
       // This is done on demand, because only the first of many rules with one key is ever applied.
-      freeVolume ??= freeVolumesFor(request, cluster);
-      const volume = freeVolume(node, taken);
-      return volume === undefined ? provisioning.judge(node, taken) : { reason: 'free-volume', volume };
+      free ??= cluster.nodes.groupByReach(choices().toSorted(bySize));
+      const [smallest] =
+        free
+          .get(node)
+          ?.flatMap((group) => group.find(({ metadata }) => !taken.includes(metadata.name)) ?? [])
+          .sort(bySize) ?? [];
+      return smallest
+        ? { reason: 'free-volume', volume: smallest.metadata.name }
+        : provisioning.judge(node, taken);
     },
   };
+}
+
+function bySize(a: VolumeObject, b: VolumeObject): number {
+  return compareBytes(sizeOf(a), sizeOf(b));
 }
 
 /** The rule for where a new volume could be created. With `isLeftToGate`, the gate applies it although tracking is off. */

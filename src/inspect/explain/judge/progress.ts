@@ -3,8 +3,7 @@ import { atLeastZero } from '../../../basics/units.ts';
 import type { EventObject } from '../../../kube/resources.ts';
 import { describeEvent, PROVISIONING_FAILED, timeOf } from '../../events.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
-import { boundVolumeOf, type ClaimRequest, growthOf } from '../read/question.ts';
-import { volumesPromisedTo } from './free-volumes.ts';
+import { boundVolumeOf, type ClaimRequest, growthOf, volumesPromisedTo } from '../read/question.ts';
 
 export interface Progress {
   lastWarning: string | undefined;

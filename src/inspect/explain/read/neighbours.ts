@@ -8,7 +8,6 @@ import { claimKeysOf } from '../../../storage/pod-claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import type { ClusterReader, OptionalReader } from '../../reader.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
-import type { ExplainFacts } from './facts.ts';
 import { boundVolumeOf, type Question } from './question.ts';
 
 /** A pod that has a node, or waits for its volumes on one, and has not finished. */
@@ -39,7 +38,7 @@ const MOST_NODES = 20;
 /** Finds the users of the `unsettled` pods' PVCs, and counts the volumes on the first few of these nodes. */
 export async function readNeighbours(
   { ifPermitted, ifPossible }: ClusterReader,
-  { cluster, questions }: ExplainFacts,
+  { cluster, questions }: { cluster: ClusterSnapshot; questions: readonly Question[] },
   unsettled: readonly Question[],
   nodes: readonly NodeInfo[],
 ): Promise<Neighbours> {

@@ -7,7 +7,8 @@ import {
   type PodObject,
   type VolumeObject,
 } from '../../../kube/resources.ts';
-import { type Claim, claimOf, isBound } from '../../../storage/claim.ts';
+import { isPromisedTo } from '../../../scheduling/volumes.ts';
+import { type Claim, claimKey, claimOf, isBound } from '../../../storage/claim.ts';
 import type { ClaimUse } from '../../../storage/pod-claims.ts';
 import { sizeOf } from '../../../storage/volume.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
@@ -67,6 +68,13 @@ export function boundVolumeOf(
   { volumes }: ClusterSnapshot,
 ): VolumeObject | undefined {
   return claim && isBound(claim) ? volumes.get(claim.spec?.volumeName ?? '') : undefined;
+}
+
+/** The suitable PVs that name the PVC. If there is one, it is the only choice. */
+export function volumesPromisedTo(request: ClaimRequest, cluster: ClusterSnapshot): VolumeObject[] {
+  if (!request.claim) return [];
+  const { metadata } = request.claim;
+  return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, request));
 }
 
 /** What a bound PVC has yet to grow by. The PV gets the new size first, and the PVC's status when the node is done. */

@@ -3,28 +3,15 @@ import { counted } from '../../../basics/units.ts';
 import { GATE_SWITCH } from '../../../storage/gate-marks.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { DEFAULT_SCHEDULER, GATE_INSTALL_COMMAND, type GateStatus } from '../../gate-status.ts';
-import { type Cause, type CauseCode, causeOf } from '../judge/cause.ts';
+import { type BlockingCause, type CauseCode, causeOf } from '../judge/cause.ts';
 import { type Placement, schedulerOf, shortageOf } from '../judge/placement.ts';
 import { riskyNodesOf } from '../judge/warnings.ts';
 import { describeClaimCause } from './claim-causes.ts';
+import type { GateNote, PlacementAnswer } from './json.ts';
 import { describeExcluded, describePodCause } from './pod-causes.ts';
 import { type CauseWords, nameOf } from './remedies.ts';
 import { claimsApart, describeRoomCause, noRoomTogether } from './room-causes.ts';
 import { SELECTED_VOLUME } from './waiting.ts';
-
-/** This is part of the JSON output, and so is `GateNote`. */
-export interface PlacementAnswer {
-  fits: boolean;
-  /** The answer in one sentence. */
-  summary: string;
-  /** It is null if the answer is yes. */
-  cause: (CauseWords & { code: CauseCode }) | null;
-}
-
-export interface GateNote {
-  message: string;
-  command?: string;
-}
 
 export function answerTo(placement: Placement, diagnosis: Diagnosis): PlacementAnswer {
   const cause = causeOf(placement);
@@ -41,7 +28,7 @@ export function answerOf(code: CauseCode, words: CauseWords): PlacementAnswer {
   return { fits: false, summary, cause: { code, ...words, details: words.details ?? [] } };
 }
 
-function describe(cause: Cause, placement: Placement, diagnosis: Diagnosis): CauseWords {
+function describe(cause: BlockingCause, placement: Placement, diagnosis: Diagnosis): CauseWords {
   switch (cause.about) {
     case 'claim':
       return describeClaimCause(cause.code, cause.claim, placement, diagnosis);

@@ -1,5 +1,4 @@
 // The causes that lie in one PVC, whichever node the pod would go to.
-import { readableBytes } from '../../../basics/units.ts';
 import { controllerOf, type PodObject } from '../../../kube/resources.ts';
 import { sizeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
@@ -10,15 +9,7 @@ import { type JudgedClaim, NO_PROVISIONER } from '../judge/claim-rules.ts';
 import type { Placement } from '../judge/placement.ts';
 import { type Expansion, isShort } from '../judge/progress.ts';
 import { boundVolumeOf } from '../read/question.ts';
-import {
-  type CauseWords,
-  chooseAgain,
-  describeDeductions,
-  howToMove,
-  nameOf,
-  sentences,
-  useReleased,
-} from './remedies.ts';
+import * as say from './remedies.ts';
 import { describeSource, SELECTED_VOLUME } from './waiting.ts';
 
 export function describeClaimCause(
@@ -26,11 +17,11 @@ export function describeClaimCause(
   request: JudgedClaim,
   placement: Placement,
   diagnosis: Diagnosis,
-): CauseWords {
+): say.CauseWords {
   const { pod, holder, cluster } = placement;
   const { claim, className, lastWarning: quote, arrival, expansion, expansionFailure } = request;
-  const [title, volume] = [nameOf(request), claim?.spec?.volumeName ?? ''];
-  const cause = (problem: string, remedy: string): CauseWords => ({
+  const [title, volume] = [say.nameOf(request), claim?.spec?.volumeName ?? ''];
+  const cause = (problem: string, remedy: string): say.CauseWords => ({
     message: `${title} ${problem}`,
     quote,
     remedy,
@@ -110,7 +101,7 @@ export function describeClaimCause(
     case 'selected-node-gone':
       return {
         message: `${title} is headed for the node ${request.headedFor ?? ''}, which has been deleted`,
-        ...chooseAgain(request, 'Remove'),
+        ...say.chooseAgain(request, 'Remove'),
       };
     case 'provisioning-fails':
       return provisioningFails(request, placement);
@@ -165,9 +156,9 @@ function fixSource({ source }: JudgedClaim): string | undefined {
   return `The PVC needs ${describeSource(source)}, which ${source.problem}. ${next}.`;
 }
 
-function provisioningFails(request: JudgedClaim, placement: Placement): CauseWords {
+function provisioningFails(request: JudgedClaim, placement: Placement): say.CauseWords {
   const { selectedNode, source, basis, lastWarning: quote } = request;
-  const message = `the volume of ${nameOf(request)} could not be created${selectedNode ? ` on ${selectedNode}` : ''}`;
+  const message = `the volume of ${say.nameOf(request)} could not be created${selectedNode ? ` on ${selectedNode}` : ''}`;
   const { nodes } = placement.cluster;
   const beside = source?.volume ? Array.from(nodes.reaching(source.volume), ({ name }) => name) : [];
   const isAway = selectedNode ? !beside.includes(selectedNode) : beside.length < nodes.all.length;
@@ -177,7 +168,7 @@ function provisioningFails(request: JudgedClaim, placement: Placement): CauseWor
     return {
       message: `${message}, and ${describeSource(source)}, is on ${where}`,
       quote,
-      ...(selectedNode ? chooseAgain(request, `${remedy}. Then remove`) : { remedy: `${remedy}.` }),
+      ...(selectedNode ? say.chooseAgain(request, `${remedy}. Then remove`) : { remedy: `${remedy}.` }),
     };
   }
   // A headroom has an effect only where something looks at the published number.
@@ -186,10 +177,10 @@ function provisioningFails(request: JudgedClaim, placement: Placement): CauseWor
       ? 'it reports more room than it has: add room, or keep the difference free with a headroom'
       : 'add room. The scheduler did not look at capacity for this PVC';
   const remedy = `Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, ${ifFull}.`;
-  return { message, quote, remedy: fixSource(request) ?? sentences(remedy, howToMove(placement)) };
+  return { message, quote, remedy: fixSource(request) ?? say.sentences(remedy, say.howToMove(placement)) };
 }
 
-function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: Diagnosis): CauseWords {
+function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: Diagnosis): say.CauseWords {
   const { cluster } = diagnosis.facts;
   const node = cluster.nodes.named(expansion.node);
   const [object] = node ? cluster.objectsOn(node, request.className) : [];
@@ -200,23 +191,19 @@ function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: D
     ? ''
     : ' If the driver has already taken that room, only the file system is left to grow, which happens when a pod mounts the volume.';
   return {
-    message: `the expansion of ${nameOf(request)} is ${describeShortfall(expansion)}`,
+    message: `the expansion of ${say.nameOf(request)} is ${say.describeShortfall(expansion)}`,
     quote: request.expansionFailure ?? request.lastWarning,
     details: [
       ...(hasReachedVolume
         ? [`The PV shows the new size, but the volume has not grown on its node.${doubt}`]
         : []),
-      ...describeDeductions(object, `On ${expansion.node}`, diagnosis),
+      ...say.describeDeductions(object, `On ${expansion.node}`, diagnosis),
     ],
-    remedy: sentences(
+    remedy: say.sentences(
       `A volume can grow only where it is, so add room on ${expansion.node}.`,
-      useReleased(expansion.node, cluster.releasedIn(object)),
+      say.useReleased(expansion.node, cluster.releasedIn(object)),
       !hasReachedVolume &&
         "From Kubernetes 1.32 on you can also lower the request, to a size above the volume's current one.",
     ),
   };
-}
-
-export function describeShortfall({ shortByBytes, node }: Expansion): string {
-  return `${readableBytes(shortByBytes, 'up')} short on ${node}`;
 }

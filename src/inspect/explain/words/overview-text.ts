@@ -6,7 +6,7 @@ import { showRelatedFindings } from '../../check/text.ts';
 import type { TextPage } from '../../page.ts';
 import { listed } from '../../prose.ts';
 import type { Topic } from '../read/subjects.ts';
-import type { ExplainResult, Overview, OverviewItem } from './result.ts';
+import type { ExplainResult, Overview, OverviewItem } from './json.ts';
 import { describeCause, showAnswer, showEvidence, showGateNote, toneOf, WARNINGS } from './text.ts';
 
 const MOST_NOTES = 10;

@@ -86,17 +86,6 @@ function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.Cau
   };
 }
 
-export function describeExclusion({ reason, detail }: Exclusion): string {
-  return {
-    'node-selector': `excluded by the pod's nodeSelector (${detail})`,
-    'node-affinity': `excluded by the pod's node affinity (${detail})`,
-    cordoned: 'cordoned',
-    tainted: `tainted ${detail}, which the pod does not tolerate`,
-    'refused-by-gate': 'refused by the placement gate, because not all new volumes fit there',
-    'volume-limit': `limited to ${detail}`,
-  }[reason];
-}
-
 function howToAdmit({ reason }: Exclusion, { name, labels }: NodeInfo, { pod }: Placement): string {
   if (reason === 'cordoned') return `Uncordon ${name} when its maintenance is over.`;
   if (reason === 'tainted')
@@ -120,7 +109,11 @@ export function describeExcluded(
 ): say.CauseWords {
   const { claims, withRoom, excluded } = placement;
   const [node = { name: '', labels: {} }] = nearest.nodes();
-  const [name, why, remedy] = [node.name, describeExclusion(nearest), howToAdmit(nearest, node, placement)];
+  const [name, why, remedy] = [
+    node.name,
+    say.describeExclusion(nearest),
+    howToAdmit(nearest, node, placement),
+  ];
   const headed = claims.find(({ headedFor }) => headedFor);
   if (headed && !say.isTiedTo(name, placement))
     return {

@@ -1,4 +1,4 @@
-// The remedies that several causes share. A remedy must start the pod if the user follows it, and must say so if it
+// The phrases and remedies that several causes share. A remedy must start the pod if the user follows it, and must say so if it
 // destroys data. Most of a pod's spec and of a pending PVC's spec cannot be changed, so many remedies say "re-create".
 //
 // "Add room" is only the last resort. Often the room is there, and a Released PV, a headroom or a fault hides it.
@@ -12,8 +12,10 @@ import { ABOUT_MISSING_OBJECTS, type Diagnosis } from '../../check/diagnosis.ts'
 import { capitalised, listed, listedNodes } from '../../prose.ts';
 import { describeReleased, howToFree } from '../../released.ts';
 import type { ObjectInfo } from '../../sources.ts';
+import type { Exclusion } from '../judge/constraints.ts';
 import { freshStart, nodesAdmitting, type RoomGap, smallestGaps } from '../judge/gap.ts';
 import type { Placement } from '../judge/placement.ts';
+import type { Expansion } from '../judge/progress.ts';
 import type { ClaimRequest } from '../read/question.ts';
 
 /** This is part of the JSON output. */
@@ -39,6 +41,21 @@ export function sentences(...parts: (string | false | undefined)[]): string {
 export function nameOf(...requests: ClaimRequest[]): string {
   const names = requests.flatMap(({ name }) => name ?? []);
   return names.length === 0 ? 'such a PVC' : `${names.length === 1 ? 'PVC' : 'the PVCs'} ${listed(names)}`;
+}
+
+export function describeExclusion({ reason, detail }: Exclusion): string {
+  return {
+    'node-selector': `excluded by the pod's nodeSelector (${detail})`,
+    'node-affinity': `excluded by the pod's node affinity (${detail})`,
+    cordoned: 'cordoned',
+    tainted: `tainted ${detail}, which the pod does not tolerate`,
+    'refused-by-gate': 'refused by the placement gate, because not all new volumes fit there',
+    'volume-limit': `limited to ${detail}`,
+  }[reason];
+}
+
+export function describeShortfall({ shortByBytes, node }: Expansion): string {
+  return `${readableBytes(shortByBytes, 'up')} short on ${node}`;
 }
 
 /** `opening` is the start of a sentence that ends with its verb, such as "Remove". */

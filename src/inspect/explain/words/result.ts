@@ -1,99 +1,19 @@
-// Makes the JSON result, from which the text is printed too. A bigint becomes a string in it.
+// Makes the JSON result, from which the text is printed too.
 import { groupBy } from '../../../basics/multimap.ts';
 import { compareBytes, compareNames, counted } from '../../../basics/units.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
-import { type Breakdown, hasDeductions } from '../../breakdown.ts';
-import type { Caveats } from '../../caveats.ts';
+import { hasDeductions } from '../../breakdown.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
-import type { AuditFinding } from '../../check/findings.ts';
-import type { GateStatus } from '../../gate-status.ts';
 import { chosenNode } from '../judge/cause.ts';
-import { type Basis, passes, type Reason, type Verdict } from '../judge/claim-rules.ts';
-import type { Exclusion } from '../judge/constraints.ts';
+import { passes, type Verdict } from '../judge/claim-rules.ts';
 import type { Placement } from '../judge/placement.ts';
-import type { Expansion } from '../judge/progress.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
-import { type Warning, warningsOf } from '../judge/warnings.ts';
+import { warningsOf } from '../judge/warnings.ts';
 import type { Subjects, Topic, WorkloadFacts } from '../read/subjects.ts';
-import { answerOf, answerTo, type GateNote, gateNoteOn, type PlacementAnswer } from './answer.ts';
-import { type WaitingFor, waitingFor } from './waiting.ts';
-
-export type ExplainResult = (Explanation | Overview) & Background;
-
-/** What holds for the whole run, however many pods and PVCs it explains. */
-interface Background extends Caveats {
-  /** It is null if a gate would make no difference to any answer. */
-  gate: GateStatus | null;
-  /** What `check` finds about the StorageClasses of the PVCs. */
-  findings: AuditFinding[];
-}
-
-export interface PlacementReport extends PlacementAnswer {
-  claims: ClaimState[];
-  warnings: Warning[];
-  gateNote: GateNote | null;
-}
-
-export interface Explanation extends PlacementReport {
-  /** The nodes that the pod or the PVC can be placed on. */
-  nodes: string[];
-  /** The nodes that every PVC admits. */
-  nodesWithRoom: string[];
-  /** The nodes with room that the pod cannot go to. */
-  excluded: (Exclusion & { nodes: string[] })[];
-  totalNodes: number;
-  claims: ClaimExplanation[];
-  /** What the scheduler said when it last refused the pod, and the part of it that the placement gate wrote. */
-  schedulerMessage: string | null;
-  gateMessage: string | null;
-}
-
-interface ClaimState {
-  name: string | null;
-  storageClass: string;
-  lastWarning: string | null;
-  /** It is null for a PVC that has its volume. */
-  waitingFor: WaitingFor | null;
-  /** Its StorageClass has opted out of the placement gate. */
-  isGateOff: boolean;
-}
-
-export interface ClaimExplanation extends ClaimState {
-  sizeBytes: bigint;
-  selectedNode: string | null;
-  basis: Basis;
-  groups: { reason: Reason; fits: boolean; nodes: NodeVerdict[] }[];
-  expansion: Expansion | null;
-}
-
-export interface NodeVerdict {
-  name: string;
-  /** The largest PVC that fits there. */
-  limitBytes?: bigint;
-  shortByBytes?: bigint;
-  volume?: string;
-  /** It is present if the sidecar has subtracted something from the driver's number. */
-  breakdown?: Breakdown;
-}
-
-/** The result for all pending pods, a workload's pods, or several subjects. */
-export interface Overview extends Pick<Subjects, 'notFound'> {
-  pods: OverviewItem[];
-  /** The PVCs that the user named. */
-  claims: OverviewItem[];
-  /** A workload's answer only says whether it can create its pods. Its pending pods have answers of their own. */
-  workloads: (PlacementAnswer & { kind: string; name: string; pendingPods: string[] })[];
-}
-
-export interface OverviewItem extends PlacementReport {
-  namespace: string;
-  name: string;
-  /** Each warning names only its first few subjects, because thousands of pods may each have thousands of nodes. */
-  warnings: (Warning & { totalSubjects: number })[];
-  /** It is present for what the user named. Of the workloads' pods, the first with each cause has it. */
-  explanation?: Explanation;
-}
+import { answerOf, answerTo, gateNoteOn } from './answer.ts';
+import type * as json from './json.ts';
+import { waitingFor } from './waiting.ts';
 
 const MOST_SUBJECTS = 6;
 
@@ -102,9 +22,9 @@ export function resultOf(
   { workloads, notFound }: Subjects,
   placements: readonly Placement[],
   diagnosis: Diagnosis,
-  background: Background,
-): ExplainResult {
-  const reportOf = (placement: Placement): PlacementReport => {
+  background: json.Background,
+): json.ExplainResult {
+  const reportOf = (placement: Placement): json.PlacementReport => {
     const { claims, consumer, cluster } = placement;
     const user = consumer && placements.find(({ pod }) => pod?.metadata.uid === consumer.metadata.uid);
     const cause = user && answerTo(user, diagnosis).cause;
@@ -123,16 +43,11 @@ export function resultOf(
     };
   };
   const asked = placements.filter(({ role }) => role !== 'consumer');
-  const [first] = asked;
-  if (
-    first &&
-    (topic.form === 'size' ||
-      (topic.form === 'subjects' && topic.subjects.length === 1 && workloads.length === 0))
-  )
-    return { ...withEvidence(reportOf(first), first, diagnosis), ...background };
+  const [only] = topic.form !== 'pending' && asked.length === 1 && workloads.length === 0 ? asked : [];
+  if (only) return { ...withEvidence(reportOf(only), only, diagnosis), ...background };
 
   const explainedCodes = new Set<string | undefined>();
-  const itemOf = (placement: Placement): OverviewItem => {
+  const itemOf = (placement: Placement): json.OverviewItem => {
     const { namespace = '', name = '' } = (placement.pod ?? placement.claims[0]?.claim)?.metadata ?? {};
     const report = reportOf(placement);
     const isNamed = placement.role === 'named';
@@ -163,11 +78,15 @@ export function resultOf(
   };
 }
 
-export function answersIn(result: ExplainResult): PlacementAnswer[] {
+export function answersIn(result: json.ExplainResult): json.PlacementAnswer[] {
   return 'pods' in result ? [...result.pods, ...result.claims, ...result.workloads] : [result];
 }
 
-function withEvidence(report: PlacementReport, placement: Placement, diagnosis: Diagnosis): Explanation {
+function withEvidence(
+  report: json.PlacementReport,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): json.Explanation {
   const { pod, claims, withRoom, open, excluded, cluster } = placement;
   const nodeName = pod?.spec?.nodeName ?? chosenNode(placement);
   const refusal = pod && lastRefusalOf(pod);
@@ -210,7 +129,7 @@ function namesOf(nodes: Iterable<NodeInfo>): string[] {
   return Array.from(nodes, ({ name }) => name).sort(compareNames);
 }
 
-function nodeVerdictOf(verdict: Verdict, { facts }: Diagnosis): NodeVerdict {
+function nodeVerdictOf(verdict: Verdict, { facts }: Diagnosis): json.NodeVerdict {
   const { claim, node, best, volume } = verdict;
   if (!best) return { name: node.name, volume };
   const [limitBytes, breakdown] = [largestVolumeOf(best), facts.breakdowns.of(best)];
@@ -222,26 +141,14 @@ function nodeVerdictOf(verdict: Verdict, { facts }: Diagnosis): NodeVerdict {
   };
 }
 
-function workloadItemOf({
-  kind,
-  name,
-  pendingPods,
-  creationFailure,
-}: WorkloadFacts): Overview['workloads'][number] {
+function workloadItemOf(workload: WorkloadFacts): json.Overview['workloads'][number] {
+  const { kind, name, creationFailure: quote } = workload;
+  const pendingPods = workload.pendingPods.map(({ metadata }) => metadata.name).sort(compareNames);
   const count = pendingPods.length === 0 ? 'no pending pod' : counted(pendingPods.length, 'pending pod');
-  const answer =
-    creationFailure === undefined
-      ? { fits: true, summary: `The ${kind} has ${count}.`, cause: null }
-      : answerOf('pods-not-created', {
-          message: `the ${kind} cannot create all of its pods`,
-          quote: creationFailure,
-          remedy:
-            'Fix what the warning names, such as a ResourceQuota. The controller then tries again by itself.',
-        });
-  return {
-    kind,
-    name,
-    pendingPods: pendingPods.map(({ metadata }) => metadata.name).sort(compareNames),
-    ...answer,
-  };
+  if (quote === undefined)
+    return { kind, name, pendingPods, fits: true, summary: `The ${kind} has ${count}.`, cause: null };
+  const message = `the ${kind} cannot create all of its pods`;
+  const remedy =
+    'Fix what the warning names, such as a ResourceQuota. The controller then tries again by itself.';
+  return { kind, name, pendingPods, ...answerOf('pods-not-created', { message, quote, remedy }) };
 }

@@ -6,18 +6,17 @@ import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { GATE_SWITCH } from '../../../storage/gate-marks.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { listed } from '../../prose.ts';
-import { type Cause, hasRoomOnSomeNode } from '../judge/cause.ts';
+import { type BlockingCause, hasRoomOnSomeNode } from '../judge/cause.ts';
 import type { JudgedClaim, Verdict } from '../judge/claim-rules.ts';
 import type { ExcludedNodes } from '../judge/constraints.ts';
 import { nearestRefused } from '../judge/gap.ts';
 import { gateShortageOf, type Placement } from '../judge/placement.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
 import { boundVolumeOf } from '../read/question.ts';
-import { describeExclusion } from './pod-causes.ts';
 import * as say from './remedies.ts';
 
 export function describeRoomCause(
-  { code, claim, miss }: Extract<Cause, { about: 'room' }>,
+  { code, claim, miss }: Extract<BlockingCause, { about: 'room' }>,
   placement: Placement,
   diagnosis: Diagnosis,
 ): say.CauseWords {
@@ -169,7 +168,7 @@ export function noRoomTogether(
     .filter(({ reason }) => reason === 'cordoned' || reason === 'tainted')
     .flatMap((group) => {
       const roomy = [...group.nodes()].find((each) => !gateShortageOf(placement.on(each), cluster));
-      return roomy ? `Node ${roomy.name} has enough room, but it is ${describeExclusion(group)}.` : [];
+      return roomy ? `Node ${roomy.name} has enough room, but it is ${say.describeExclusion(group)}.` : [];
     });
   const { details = [], remedy } = wayOut(placement, diagnosis);
   const classNames = listed([...new Set(volumes.map(({ className }) => className))]);

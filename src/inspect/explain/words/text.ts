@@ -5,10 +5,8 @@ import type { TextPage, Tone } from '../../page.ts';
 import type { Basis, Reason } from '../judge/claim-rules.ts';
 import { isShort } from '../judge/progress.ts';
 import type { Warning } from '../judge/warnings.ts';
-import type { PlacementAnswer } from './answer.ts';
-import { describeShortfall } from './claim-causes.ts';
-import { describeExclusion } from './pod-causes.ts';
-import type { ClaimExplanation, Explanation, NodeVerdict, PlacementReport } from './result.ts';
+import type { ClaimExplanation, Explanation, NodeVerdict, PlacementAnswer, PlacementReport } from './json.ts';
+import { describeExclusion, describeShortfall } from './remedies.ts';
 
 const BASES: Record<Basis, string | undefined> = {
   capacity: undefined,

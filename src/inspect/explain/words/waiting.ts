@@ -1,9 +1,8 @@
 // Says what a PVC that has no volume is waiting for.
 import { isBound } from '../../../storage/claim.ts';
 import { type JudgedClaim, NO_PROVISIONER } from '../judge/claim-rules.ts';
-import { volumesPromisedTo } from '../judge/free-volumes.ts';
 import type { Placement } from '../judge/placement.ts';
-import type { DataSource } from '../read/question.ts';
+import { type DataSource, volumesPromisedTo } from '../read/question.ts';
 
 /** This is part of the JSON output. */
 export interface WaitingFor {
