@@ -15,7 +15,7 @@ import { DEFAULT_SCHEDULER, type InstalledGate } from '../../gate-status.ts';
 import { Memo, MemoByObject } from '../../memo.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import type { ObjectInfo } from '../../sources.ts';
-import type { Neighbour, Neighbours, VolumeLimit } from '../read/neighbours.ts';
+import type { OtherPod, Neighbours, VolumeLimit } from '../read/neighbours.ts';
 import { boundVolumeOf, type ClaimRequest, type Question } from '../read/question.ts';
 import { type JudgedClaim, judgeClaim, passes, type Verdict, verdictOn } from './claim-rules.ts';
 import { type Exclusion, type FilteredNodes, NodeFilter, without } from './constraints.ts';
@@ -30,7 +30,7 @@ export interface Placement extends Question, FilteredNodes {
   /** The nodes that every PVC admits. Each of them is either open to the pod or excluded. */
   withRoom: ReadonlySet<NodeInfo>;
   /** The other pod that has exclusive use of one of the PVCs. */
-  holder?: Neighbour & { claim: JudgedClaim };
+  holder?: OtherPod & { claim: JudgedClaim };
   /** The nodes that the pod's own constraints admit, whatever its PVCs need. */
   admitted(): ReadonlySet<NodeInfo>;
   /** The verdict on each PVC. */

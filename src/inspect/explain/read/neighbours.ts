@@ -11,7 +11,7 @@ import type { ClusterSnapshot } from '../../snapshot.ts';
 import { boundVolumeOf, type Question } from './question.ts';
 
 /** A pod that has a node, or waits for its volumes on one, and has not finished. */
-export interface Neighbour {
+export interface OtherPod {
   name: string;
   node: string;
   isRunning: boolean;
@@ -21,7 +21,7 @@ export interface Neighbour {
 
 export interface Neighbours {
   /** The pods that use each ReadWriteOncePod PVC, by its `claimKey`. */
-  users: ReadonlyMap<string, readonly Neighbour[]>;
+  users: ReadonlyMap<string, readonly OtherPod[]>;
   /** The limits of each node that was read. */
   volumeLimits: ReadonlyMap<string, readonly VolumeLimit[]>;
 }
@@ -136,11 +136,11 @@ function handlesOf(driver: string, volumes: readonly VolumeObject[]): Set<string
 
 type Scope = Pick<Collection, 'namespace' | 'fields'>;
 
-async function readPods(reader: OptionalReader, scope: Scope, unknown: string): Promise<Neighbour[]> {
+async function readPods(reader: OptionalReader, scope: Scope, unknown: string): Promise<OtherPod[]> {
   return (await reader.list({ resource: PODS, ...scope, project: neighbourOf }, unknown)) ?? [];
 }
 
-function neighbourOf(pod: PodObject): Neighbour | undefined {
+function neighbourOf(pod: PodObject): OtherPod | undefined {
   const { metadata, spec, status } = pod;
   const node = spec?.nodeName ?? status?.nominatedNodeName;
   if (!node || status?.phase === 'Succeeded' || status?.phase === 'Failed') return undefined;
