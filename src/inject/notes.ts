@@ -94,7 +94,7 @@ function* trackingWarnings({ pod }: Workload, manifests: Manifests): Generator<s
   const named = drivers.filter(({ name }) => spec.includes(name));
   for (const { name, isTracked } of named.length > 0 ? named : drivers) {
     if (!isTracked)
-      yield `tracking is off, so the scheduler ignores the objects; once they are published, set storageCapacity: true in CSIDriver/${name}`;
+      yield `tracking is off, so the scheduler ignores the objects; unless you rely on the gate's extender, wait until they are published and set storageCapacity: true in CSIDriver/${name}`;
   }
 }
 
