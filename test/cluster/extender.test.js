@@ -163,8 +163,9 @@ describe("the gate's extender, with the real scheduler", () => {
       await allPlaced(world, 20);
       assert.deepEqual(disks.refused, []);
       const { refused, nominated } = await interventions(gate);
-      console.log({ refused, nominated });
-      assert.ok(refused <= 20 && nominated <= 20, `${refused} refusals and ${nominated} nominations`);
+      // The webhook is left with the races for the large nodes.
+      assert.deepEqual(gate.lines(/gate refused node \S+small/), []);
+      assert.ok(refused < 20 && nominated < 20, `${refused} refusals and ${nominated} nominations`);
     },
   );
 

@@ -106,6 +106,29 @@ describe("the gate's extender", () => {
       assert.equal(await rig.nominationOf('db'), undefined);
     });
 
+    it('nor to a node where the scheduler has found nothing to preempt', async () => {
+      const rig = withRoomy('busy');
+      rig.addPod('db', TWO);
+      assert.deepEqual(await rig.extend('preempt', 'db', small), { NodeNameToMetaVictims: {} });
+      rig.recordUnschedulable('db');
+      await rig.clock.advance(60_000);
+      assert.equal(await rig.nominationOf('db'), undefined);
+    });
+
+    it('whose only node was busy at first, and holds no room while it tries that node again', async () => {
+      const rig = withRoomy('large');
+      rig.addPod('db', TWO);
+      await rejectEverywhere(rig, 'db', small);
+      const seconds = [];
+      for (let second = 1; second <= 600; second++) {
+        await rig.clock.advance(1000);
+        if (!(await rig.nominationOf('db'))) continue;
+        if (seconds.push(second) > 1) assert.deepEqual(rig.holds, []);
+        await rejectEverywhere(rig, 'db', small);
+      }
+      assert.deepEqual(seconds, [1, 2, 3, 8, 18, 38, 78, 158, 318]);
+    });
+
     it('and slows down when one nominated node after another is busy', async () => {
       const rig = withRoomy(...Array.from({ length: 50 }, (_, index) => `busy${index}`));
       rig.addPod('db', TWO);

@@ -11,7 +11,7 @@ const provision = async (rig, pod, size, node = 'a') => {
 };
 const stepsAside = async (rig) => {
   await rig.clock.advance(0);
-  const text = await rig.gate.metrics.render(true, [], 0);
+  const text = await rig.gate.metrics.render(true, [], 0, 0);
   const counted = [...text.matchAll(/stepped_aside_total\{reason="(\w+)"\} ([1-9]\d*)/g)];
   return {
     events: rig.events.map(({ reason, involvedObject }) => `${reason} ${involvedObject.name}`),

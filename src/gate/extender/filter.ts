@@ -72,7 +72,8 @@ function follow(
   }
   if (pod.nominatedNode && record.wish?.node === pod.nominatedNode) nominations.turnedDown(pod);
   const isBrief = [...misfits.values()].some((misfit) => misfit.reason === 'no-room' && !misfit.wouldStrand);
-  offers.fallAsleep(pod, verb === 'preempt' || nodeNames.length >= SMALLEST_SAMPLE, isBrief);
+  // A preemption's candidates are no sample that a nomination could add to, and the nomination would stay on the pod.
+  offers.fallAsleep(pod, verb === 'filter' && nodeNames.length >= SMALLEST_SAMPLE, isBrief);
 }
 
 // Thousands of nodes share a few reasons, so each is put into words only once.

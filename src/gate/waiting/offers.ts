@@ -107,12 +107,17 @@ export class Offers {
       record.cancelLook = undefined;
       const current = cluster.pods.get(pod.uid);
       if (!current || record.waits !== 'asleep') return;
-      if (mayFitElsewhere) this.offer(current, (demand) => demand.candidates(clock.random()));
+      // A node that was busy is worth another try, because the scheduler's own samples may never include it.
+      if (mayFitElsewhere) this.offer(current, (demand) => demand.candidates(clock.random()), true);
       if (isBrief && !record.wish) nominations.wake(current);
     });
   }
 
-  private offer(pod: WaitingPod, candidatesOf: (demand: Demand) => Iterable<KnownNode>): void {
+  private offer(
+    pod: WaitingPod,
+    candidatesOf: (demand: Demand) => Iterable<KnownNode>,
+    retriesMisses = false,
+  ): void {
     const { cluster, holds, histories, nominations } = this.context;
     const demand = new Demand([pod], cluster, holds);
     if (!this.isOn || demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) return;
@@ -121,6 +126,6 @@ export class Offers {
     const nodes = [...candidatesOf(demand)];
     if (nodes.length === 0) return;
     const nominee = chooseNode(demand, nodes, histories.of([pod]), scoreFor([pod], [], this.context));
-    if (nominee?.isLikely) nominations.nominate(demand, nominee);
+    if (nominee && (nominee.isLikely || retriesMisses)) nominations.nominate(demand, nominee);
   }
 }
