@@ -2,7 +2,7 @@
 //
 // It weighs these harms, the worst first: harm to other pods, a pod that would run without the gate and does not, a pod
 // that is left with only some of its volumes, a delay, and a single volume that is sent to a full node.
-import { chooseNode, type NodeScore, type Nominee } from './choose.ts';
+import { chooseNode, hasPodPreferences, type NodeScore, type Nominee } from './choose.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
 import { Demand, type NodeMisfit, type NodeNoRoom } from './demand.ts';
@@ -64,7 +64,7 @@ export function decide(proposal: Proposal, cluster: KnownCluster, holds: Holds):
 
   // Pods that share a local volume must run on the same node, so a node with room for all of them is best.
   const together = decideFor(pods);
-  if (together.verdict !== 'refuse' || pods.length === 1 || together.nominee?.isLikely) return together;
+  if (together.verdict !== 'refuse' || pods.length === 1 || together.nominee) return together;
   // Without such a node, it is better to let one of them run than none.
   let refusal: Refusal | undefined;
   for (const pod of pods) {
@@ -86,13 +86,18 @@ export function forbids(misfit: NodeMisfit, demand: Demand, cluster: KnownCluste
   return wouldFitWithoutHolds(misfit) && demand.hasHold(misfit.object, counts);
 }
 
+/** Whether `forbids` will soon be false for the misfit, even if nothing changes. */
+export function isBrief(misfit: NodeMisfit | undefined): boolean {
+  return misfit?.reason === 'no-room' && !misfit.wouldStrand;
+}
+
 /** Whether another node is worth a try, although the pods might run on this one. */
 export function discourages(misfit: NodeMisfit, demand: Demand): boolean {
   return misfit.reason === 'no-room' && (!demand.hasOneNewVolume || wouldFitWithoutHolds(misfit));
 }
 
 function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster): Decision {
-  const { claim, node, history } = proposal;
+  const { claim, node, history, scoreOf } = proposal;
   const volumes = demand.newVolumesOn(node, claim);
   if (volumes.length === 0) return { verdict: 'not-judged' };
   const admission: Admission = {
@@ -102,7 +107,7 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
   };
   const misfit = demand.misfitOn(node, volumes);
   const choose = (): Nominee | undefined =>
-    chooseNode(demand, demand.candidates(proposal.random), history, proposal.scoreOf);
+    chooseNode(demand, demand.candidates(proposal.random), history, scoreOf);
   const refusal = (nominee: Nominee | undefined): Refusal => ({ verdict: 'refuse', demand, misfit, nominee });
   const stepAside = (reason: StepAsideReason, misfit: NodeMisfit): Admission => ({
     ...admission,
@@ -111,32 +116,29 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
 
   if (!misfit) {
     // The scheduler has not scored a node that the gate nominated, and a replica may have taken it since.
-    const better = history.sentTo === node.name && history.misses < BRIEF_REFUSALS ? choose() : undefined;
-    const isBetter = better?.isLikely && proposal.scoreOf(better.node) > proposal.scoreOf(node);
-    return isBetter && demand.pods.some(hasPodPreferences) ? refusal(better) : admission;
+    const mayRegret =
+      history.sentTo === node.name && history.misses < BRIEF_REFUSALS && demand.pods.some(hasPodPreferences);
+    const other = mayRegret ? choose() : undefined;
+    return other && scoreOf(other.node) > scoreOf(node) ? refusal(other) : admission;
   }
 
   // If the scheduler keeps choosing a node where the gate sees too little for a single PVC, the gate's number is old.
-  const isBrief = history.refusals < BRIEF_REFUSALS;
+  const isEarly = history.refusals < BRIEF_REFUSALS;
   const isOutdated = misfit.reason === 'too-large' && cluster.isTracked(misfit.volume.className);
-  if (isOutdated && demand.hasOneNewVolume && !isBrief) return admission;
+  if (isOutdated && demand.hasOneNewVolume && !isEarly) return admission;
 
   if (!forbids(misfit, demand, cluster, proposal.now)) {
     const nominee =
-      isBrief && history.preemptions === 0 && discourages(misfit, demand) ? choose() : undefined;
-    return nominee?.isLikely ? refusal(nominee) : admission;
+      isEarly && history.preemptions === 0 && discourages(misfit, demand) ? choose() : undefined;
+    return nominee && scoreOf(nominee.node) >= scoreOf(node) ? refusal(nominee) : admission;
   }
   // A refusal gives the victims' room back, so the pod would evict their replacements for ever.
   if (history.preemptions > 1) return stepAside('preempts', misfit);
   const nominee = choose();
-  if (nominee?.isLikely || !proposal.isWaitingFull) return refusal(nominee);
+  if (nominee || !proposal.isWaitingFull) return refusal(nominee);
   // Each retry costs the scheduler several requests. But a hold soon ends, and until then its room is another pod's.
   const isHeld = misfit.reason === 'no-room' && demand.hasHold(misfit.object, (hold) => !hold.isOverbooked);
   return isHeld ? refusal(nominee) : stepAside('too_many_waiting', misfit);
-}
-
-export function hasPodPreferences({ preferences }: WaitingPod): boolean {
-  return preferences.pods.length > 0;
 }
 
 function wouldFitWithoutHolds({ free, held, needed }: NodeNoRoom): boolean {

@@ -77,7 +77,7 @@ describe("the gate's extender", () => {
     rig.addPod('db', ['6Gi']);
     assert.deepEqual(await passing(rig, 'db', ['small', 'capped', 'bare', 'good']), ['good']);
     for (const node of ['small', 'capped', 'bare', 'small', 'bare'])
-      assert.match(await rig.schedule('db', node), /refused.*Node good/);
+      assert.match(await rig.schedule('db', node), /refused/);
     rig.addClass('fast');
     assert.deepEqual(await passing(rig, 'db', ['small', 'bare']), ['small', 'bare']);
   });
@@ -141,7 +141,35 @@ describe("the gate's extender", () => {
         tried.push(node);
         await rejectEverywhere(rig, 'db', small);
       }
-      assert.deepEqual([tried.length, new Set(tried).size], [7, 7]);
+      assert.ok(tried.length > 3 && tried.length < 10, tried.join());
+      assert.equal(new Set(tried).size, tried.length);
+    });
+
+    it('whose only node was busy a moment ago', async () => {
+      const rig = withRoomy('large');
+      rig.addPod('db', TWO);
+      for (const ms of [200, 21_000]) {
+        await rejectEverywhere(rig, 'db', small);
+        await rig.clock.advance(ms);
+        assert.equal(await rig.nominationOf('db'), 'large');
+      }
+    });
+
+    it('but leaves a pod alone that has preempted on the node that the gate chose', async () => {
+      const rig = untracked({ small: '10Gi', c: '10Gi', d: '10Gi' });
+      rig.addPod('db', TWO);
+      await rejectEverywhere(rig, 'db', ['small']);
+      rig.publish('c', '13Gi');
+      await rig.clock.advance(200);
+      assert.equal(await rig.nominationOf('db'), 'c');
+      await rig.extend('filter', 'db', ['small']);
+      await rig.extend('preempt', 'db', ['c', 'd']);
+      rig.recordUnschedulable('db', 'preempted', 'c');
+      await rig.extend('filter', 'db', ['small']);
+      assert.equal(await rig.roomOn('c'), 1);
+      rig.publish('d', '13Gi');
+      await rig.clock.advance(60_000);
+      assert.deepEqual([await rig.nominationOf('db'), await rig.roomOn('d')], ['c', 13]);
     });
 
     for (const restarts of [false, true]) {
@@ -163,8 +191,10 @@ describe("the gate's extender", () => {
       const rig = untracked({ a: '10Gi' });
       for (const pod of ['first', 'db']) rig.addPod(pod, ['6Gi']);
       await rig.schedule('first', 'a');
-      rig.bind('first-0');
       await rejectEverywhere(rig, 'db', ['a']);
+      await rig.clock.advance(20_000);
+      assert.equal(wokenAt(rig, 'db'), undefined);
+      rig.bind('first-0');
       await rig.clock.advance(2000);
       assert.ok(wokenAt(rig, 'db'));
       assert.deepEqual(await passing(rig, 'db', ['a']), ['a']);

@@ -78,6 +78,8 @@ describe('the gate steps aside', () => {
       const rig = await full({ b: '13Gi' });
       assert.equal(await rig.schedule('three', 'b'), 'admitted');
       assert.match(await rig.schedule('four', 'b'), /refused/);
+      // That refusal has not won the pod a place among those that wait.
+      assert.equal(await rig.schedule('four', 'a'), 'admitted');
     });
   });
 
@@ -153,10 +155,10 @@ describe('the gate lets a pod try', () => {
 });
 
 describe('the gate gives freed room', () => {
-  const waiting = async (priorities) => {
+  const waiting = async (priorities, cpus = {}) => {
     const rig = new GateRig({ a: '6Gi' });
     for (const [pod, priority] of Object.entries(priorities)) {
-      rig.addPod(pod, TWO, { priority });
+      rig.addPod(pod, TWO, { priority, containers: [{ resources: { requests: { cpu: cpus[pod] } } }] });
       await rig.schedule(pod, 'a');
       await rig.clock.advance(1000);
     }
@@ -181,7 +183,7 @@ describe('the gate gives freed room', () => {
   });
 
   it('to the next pod if the first cannot use the node, or never comes', async () => {
-    const rig = await waiting({ busy: 9, gone: 5, low: 1 });
+    const rig = await waiting({ busy: 9, gone: 5, low: 1 }, { busy: '6', gone: '2' });
     await rig.clock.advance(1000);
     assert.equal(await rig.nominationOf('busy'), 'a');
     rig.recordUnschedulable('busy', 'Insufficient cpu');

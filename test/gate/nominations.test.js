@@ -31,17 +31,54 @@ describe("the gate's nomination of a node", () => {
     assert.deepEqual(rig.holds, []);
   });
 
-  it('goes through all candidates in turn, and holds no room on one that has missed before', async () => {
+  it('goes through all candidates in turn, and comes back to a busy one only now and then', async () => {
     const rig = new GateRig({ small: '10Gi', b: '20Gi', a: '30Gi' });
     rig.addPod('db', TWO);
-    const rounds = [];
-    for (let round = 0; round < 4; round++) rounds.push([await refusedOnSmall(rig), rig.holds.length]);
-    assert.deepEqual(rounds, [
-      ['a', 2],
-      ['b', 2],
-      ['a', 0],
-      ['b', 0],
-    ]);
+    let rounds = '';
+    for (let round = 0; round < 30; round++) {
+      rounds += (await refusedOnSmall(rig)) ?? '-';
+      await rig.clock.advance(10_000);
+    }
+    assert.equal(rounds, 'ab-ab---ab-------ab-------ab--');
+  });
+
+  it('does not let waiting pods pass the room of a busy node among themselves', async () => {
+    const rig = new GateRig({ small: '10Gi', busy: '13Gi' });
+    const pods = Array.from({ length: 10 }, (_, index) => `db${index}`);
+    for (const pod of pods) rig.addPod(pod, TWO);
+    for (let round = 0; round < 2; round++) {
+      for (const pod of pods) await refusedOnSmall(rig, pod);
+      await rig.clock.advance(10_000);
+    }
+    rig.addPod('job', ['11Gi']);
+    assert.equal(await rig.schedule('job', 'busy'), 'admitted');
+  });
+
+  it('is still made for a smaller pod, when a larger one has missed the node', async () => {
+    const rig = new GateRig({ small: '10Gi', busy: '13Gi' });
+    rig.addPod('db', TWO, { containers: [{ resources: { requests: { cpu: '6' } } }] });
+    rig.addPod('light', TWO);
+    assert.deepEqual([await refusedOnSmall(rig), await refusedOnSmall(rig)], ['busy', undefined]);
+    assert.equal(await refusedOnSmall(rig, 'light'), 'busy');
+  });
+
+  it('is taken back if the scheduler leaves it on an Unschedulable pod', async () => {
+    const rig = new GateRig({ small: '10Gi', busy: '20Gi' });
+    rig.addPod('db', TWO, { preemptionPolicy: 'Never' });
+    assert.equal(await refusedOnSmall(rig), 'busy');
+    rig.recordUnschedulable('db', 'Insufficient cpu', 'busy');
+    assert.equal(await rig.nominationOf('db'), undefined);
+    assert.deepEqual(rig.holds, []);
+  });
+
+  it('gives up its room if it cannot be written', async () => {
+    const rig = new GateRig({ small: '10Gi', large: '13Gi' });
+    rig.patchFailure = new ApiError('forbidden', 403);
+    rig.addPod('db', TWO);
+    await refusedOnSmall(rig);
+    await rig.clock.advance(4000);
+    await refusedOnSmall(rig);
+    assert.deepEqual(rig.holds, []);
   });
 
   it("leaves the scheduler's own nomination by preemption alone", async () => {
@@ -155,6 +192,15 @@ describe("the gate's nomination of a node", () => {
       }
       rig.addPod('db', TWO);
       assert.equal(await refusedOnSmall(rig), 'large');
+    });
+
+    it('and rather lets a pod try a driver that overcommits than puts it beside a replica', async () => {
+      const rig = new GateRig({ small: '10Gi', huge: '900Gi' });
+      rig.publish('small', '10Gi', { maximumVolumeSize: '100Gi' });
+      rig.addPod('running', [], { labels, nodeName: 'huge' });
+      rig.addPod('db', TWO, apart);
+      assert.deepEqual((await rig.extend('filter', 'db', ['small', 'huge'])).NodeNames, ['small', 'huge']);
+      assert.equal(await rig.schedule('db', 'small'), 'admitted');
     });
 
     it('and counts the replicas that are on their way', async () => {

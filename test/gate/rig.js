@@ -116,11 +116,11 @@ export class GateRig {
     const pod = this.get('pods', name);
     if (pod?.metadata.resourceVersion !== metadata.resourceVersion) throw new ApiError('conflict', 409);
     const annotations = { ...pod.metadata.annotations, ...metadata.annotations };
-    const nominatedNodeName = status.nominatedNodeName ?? pod.status?.nominatedNodeName;
+    const { nominatedNodeName = pod.status?.nominatedNodeName } = status;
     this.put('pods', {
       ...pod,
       metadata: { ...pod.metadata, annotations },
-      status: { ...pod.status, nominatedNodeName },
+      status: { ...pod.status, nominatedNodeName: nominatedNodeName ?? undefined },
     });
   }
 

@@ -133,7 +133,8 @@ export class Trial {
     const promised = this.rig.holds.filter((hold) => hold.promise && hold.node.name === node);
     const own = this.claimsOf(name).map(({ metadata }) => metadata.uid);
     const others = promised.filter(({ id }) => !own.includes(id)).map(({ bytes }) => Number(bytes >> 30n));
-    const room = Math.min(this.free[node], this.readings[node].free) - total([...coming.map(sizeOf), ...others]);
+    const room =
+      Math.min(this.free[node], this.readings[node].free) - total([...coming.map(sizeOf), ...others]);
     const isOvertaken = ({ name: other, sizes, priority }) => {
       const { status, spec } = this.rig.get('pods', other) ?? {};
       const isWaiting = /No other node/.test(status?.conditions[0].message) && !status.nominatedNodeName;

@@ -194,6 +194,9 @@ describe("the gate's webhook", () => {
       ['/preempt', { Pod, padding: 'x'.repeat(5 * 2 ** 20) }, 413],
     ])
       await assert.rejects(client.request('POST', path, body), { status });
+    const deep = `{"Pod":${JSON.stringify(plain)},"NodeNameToMetaVictims":{"a":${'['.repeat(50_000)}${']'.repeat(50_000)}}}`;
+    await text(await client.open('POST', '/preempt', {}, deep));
+    assert.equal(await client.request('GET', '/readyz'), 'ok');
     assert.doesNotMatch(gate.stderr, /swordfish/);
     await eventually(async () => {
       const { metadata } = await world.client.get('ValidatingWebhookConfiguration', GATE);

@@ -92,17 +92,14 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
 function waitingPodsOf({
   cluster,
   holds,
-  histories,
+  nominations,
   policy,
 }: GateContext): { pod: WaitingPod; demand: Demand }[] {
   const counted = new Set<KnownClaim>();
   return [...cluster.pods.entries()].flatMap(([, pod]) => {
-    const { failure, nominatedNode } = pod;
-    if (!failure?.isUnschedulable && !failure?.isByGate) return [];
+    if (!pod.failure?.isUnschedulable && !pod.failure?.isByGate) return [];
     if (pod.priority < LEAST_PRIORITY || policy.skippedSchedulers.includes(pod.schedulerName)) return [];
-    const isPreempting =
-      failure.isUnschedulable && nominatedNode && nominatedNode !== histories.find(pod)?.nominated;
-    if (isPreempting || !isOpenToNewNode(pod, cluster)) return [];
+    if (nominations.isPreempting(pod) || !isOpenToNewNode(pod, cluster)) return [];
     const demand = new Demand([pod], cluster, holds);
     const isAdmitted = demand.claims.some(({ volumeId }) => holds.table.get(volumeId)?.promise?.isAdmitted);
     // Pods that share a new volume must share its node too, so the first stands for them all.

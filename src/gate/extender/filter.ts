@@ -1,10 +1,11 @@
 // Tells kube-scheduler which nodes to leave out before it chooses one, or before it chooses victims. It uses the same
 // rules and holds as the webhook. It holds nothing itself, because the scheduler never says which node it chose.
 import { sleep } from '../../basics/clock.ts';
+import { hasPreferences } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
-import { discourages, forbids } from '../decide.ts';
+import { discourages, forbids, isBrief } from '../decide.ts';
 import { Demand, type NodeMisfit } from '../demand.ts';
 import { describeRejection } from '../refusal-text.ts';
 import type { ExtenderCall } from './requests.ts';
@@ -46,7 +47,7 @@ export async function rejectedNodes(
       node && !demand.claims.some((claim) => holds.isAdmitted(claim, node)) && demand.misfitOn(node);
     if (!misfit) continue;
     if (forbids(misfit, demand, cluster, clock.now())) forbidden.set(name, misfit);
-    else if (discourages(misfit, demand)) discouraged.set(name, misfit);
+    else if (!hasPreferences(pod) && discourages(misfit, demand)) discouraged.set(name, misfit);
   }
   const hasGoodNode = forbidden.size + discouraged.size < nodeNames.length;
   const rejected = hasGoodNode ? [...forbidden, ...discouraged] : [...forbidden];
@@ -63,17 +64,19 @@ function follow(
   pod: WaitingPod,
   { verb, nodeNames }: ExtenderCall,
   misfits: ReadonlyMap<string, NodeMisfit> | undefined,
-  { histories, nominations, offers }: GateContext,
+  { cluster, histories, offers }: GateContext,
 ): void {
   const record = histories.recordOf(pod);
   if (!misfits) {
+    // The scheduler will now preempt, so the nomination that follows is its own.
+    if (verb === 'preempt') record.nominated = undefined;
     if (record.waits === 'asleep') record.waits = undefined;
     return;
   }
-  if (pod.nominatedNode && record.wish?.node === pod.nominatedNode) nominations.turnedDown(pod);
-  const isBrief = [...misfits.values()].some((misfit) => misfit.reason === 'no-room' && !misfit.wouldStrand);
-  // A preemption's candidates are no sample that a nomination could add to, and the nomination would stay on the pod.
-  offers.fallAsleep(pod, verb === 'filter' && nodeNames.length >= SMALLEST_SAMPLE, isBrief);
+  const briefly = [...misfits].flatMap(
+    ([name, misfit]) => (isBrief(misfit) && cluster.nodes.get(name)) || [],
+  );
+  offers.fallAsleep(pod, nodeNames.length >= SMALLEST_SAMPLE, briefly);
 }
 
 // Thousands of nodes share a few reasons, so each is put into words only once.

@@ -23,9 +23,9 @@ export interface HoldOptions {
   readClaim(key: string): Promise<unknown>;
 }
 
+// The scheduler tries a refused pod again after at most 10 s.
+export const NOMINATION_MS = 15_000;
 const MS = {
-  // The scheduler tries a refused pod again after at most 10 s.
-  nominated: 15_000,
   // The API server stores an admitted update within milliseconds, or never.
   admitted: 5000,
   // In a burst, the scheduler's rate limit can put many seconds between the updates of one pod's PVCs.
@@ -73,7 +73,7 @@ export class Holds {
 
   /** The gate is sending a pod to the node. A pod of a higher priority may still take the room. */
   nominate(claims: readonly KnownClaim[], node: NodeInfo, priority: number): void {
-    for (const claim of claims) this.promise(claim, node, { isAdmitted: false, priority }, MS.nominated);
+    for (const claim of claims) this.promise(claim, node, { isAdmitted: false, priority }, NOMINATION_MS);
   }
 
   /** The gate has admitted the update of the PVC `askedKey`, and will admit those of its pod's other PVCs. */

@@ -13,7 +13,6 @@ export interface HttpsReply {
 }
 
 export interface HttpsHandlers {
-  /** It must not reject. */
   reply(request: IncomingMessage): Promise<HttpsReply>;
   /** While this is true, each reply tells its caller to connect anew, which leads it to another copy. */
   isLeaving(): boolean;
@@ -32,12 +31,19 @@ export async function serveHttps(
 ): Promise<Server> {
   const limits = { requestTimeout: REQUEST_MS, connectionsCheckingInterval: 1000, keepAliveTimeout: IDLE_MS };
   const http = createHttpServer(limits, (request, response) => {
-    void handlers.reply(request).then(({ status, body, isJson }) => {
-      if (handlers.isLeaving()) response.setHeader('connection', 'close');
-      response
-        .writeHead(status, { 'content-type': isJson ? 'application/json' : 'text/plain; charset=utf-8' })
-        .end(body);
-    });
+    const failed = (error: unknown): HttpsReply => {
+      log.warn('could not answer a request', { cause: messageOf(error) });
+      return { status: 500, body: 'The gate could not answer; its log says why.' };
+    };
+    void handlers
+      .reply(request)
+      .catch(failed)
+      .then(({ status, body, isJson }) => {
+        if (handlers.isLeaving()) response.setHeader('connection', 'close');
+        response
+          .writeHead(status, { 'content-type': isJson ? 'application/json' : 'text/plain; charset=utf-8' })
+          .end(body);
+      });
   });
 
   // The API server opens spare connections in a burst, and may first use one a minute later. The HTTP server counts a

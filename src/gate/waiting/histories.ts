@@ -11,7 +11,9 @@ export interface History {
   preemptions: number;
   /** A miss is a nominated node that the scheduler has turned down, for want of CPU for example. */
   misses: number;
-  missesOn(node: string): { count: number; isRecent: boolean };
+  missesOn(node: string): number;
+  /** The scheduler has lately turned the node down, for these pods or for one that asks no more of it. */
+  avoids(node: string): boolean;
   sentTo: string | undefined;
 }
 
@@ -27,23 +29,27 @@ export interface PodRecord {
   wish?: Wish;
   /** The last node that the gate wrote to the pod, to tell it from one that the scheduler has nominated. */
   nominated?: string;
-  cancelLook?: Cancel;
+  /** When the gate next looks after the pod, while it is asleep. */
+  look?: { dueAt: number; cancel: Cancel };
 }
 
 /** The node that the gate is sending a pod to. */
 export interface Wish {
   node: string;
   refusedNode: string | undefined;
-  isHeld: boolean;
+  madeAt: number;
   writtenAt?: number;
 }
 
-const FIRST_MISS_MS = 60_000;
+// What kept a pod off a node may pass, so a miss fades. But each try keeps other pods from the node's room and its CPU.
+export const MISS_MS = { first: 20_000, longest: 80_000 };
 
 export class Histories {
   /** The pod has changed, and its record has been brought up to date. */
-  readonly changed = new Emitter<{ pod: WaitingPod; hasMissed: boolean }>();
+  readonly changed = new Emitter<{ pod: WaitingPod; isNewFailure: boolean; hasMissed: boolean }>();
   private readonly byUid = new Map<string, PodRecord>();
+  /** By node: the last pod that has missed it, while that is recent. */
+  private readonly lastMisses = new Map<string, Pick<WaitingPod, 'requests' | 'priority'>>();
 
   constructor(
     private readonly pods: Store<WaitingPod>,
@@ -73,12 +79,10 @@ export class Histories {
     return [...this.byUid].flatMap(([uid, { waits }]) => (waits && this.pods.get(uid)) ?? []);
   }
 
-  /** How many pods the scheduler keeps retrying in vain, other than these. */
-  retryingBesides(pods: readonly WaitingPod[]): number {
-    const own = pods.map((pod) => this.find(pod));
-    // A pod that is waiting already keeps its place.
-    if (own.some((record) => record?.waits === 'retrying')) return -Infinity;
-    return [...this.byUid.values()].filter(({ waits }) => waits === 'retrying').length;
+  /** Whether the scheduler keeps retrying so many other pods in vain. A pod that is one of them keeps its place. */
+  isFull(pods: readonly WaitingPod[], limit: number): boolean {
+    if (pods.some((pod) => this.find(pod)?.waits === 'retrying')) return false;
+    return [...this.byUid.values()].filter(({ waits }) => waits === 'retrying').length >= limit;
   }
 
   of(pods: readonly WaitingPod[]): History {
@@ -88,10 +92,10 @@ export class Histories {
       refusals: most(({ refusals }) => refusals),
       preemptions: most(({ preemptions }) => preemptions),
       misses: most(({ misses }) => [...misses.values()].reduce((total, { count }) => total + count, 0)),
-      missesOn: (node) => ({
-        count: most(({ misses }) => misses.get(node)?.count ?? 0),
-        isRecent: records.some(({ misses }) => (misses.get(node)?.recentUntil ?? 0) > this.clock.now()),
-      }),
+      missesOn: (node) => most(({ misses }) => misses.get(node)?.count ?? 0),
+      avoids: (node) =>
+        pods.some((pod) => asksAtLeast(pod, this.lastMisses.get(node))) ||
+        records.some(({ misses }) => (misses.get(node)?.recentUntil ?? 0) > this.clock.now()),
       sentTo: records.find(({ wish }) => wish)?.wish?.node,
     };
   }
@@ -99,20 +103,24 @@ export class Histories {
   /** The pods no longer wait for the gate. */
   release(pods: readonly WaitingPod[]): void {
     for (const record of pods.flatMap((pod) => this.find(pod) ?? [])) {
-      record.cancelLook?.();
-      Object.assign(record, { refusals: 0, waits: undefined, wish: undefined, cancelLook: undefined });
+      record.look?.cancel();
+      Object.assign(record, { refusals: 0, waits: undefined, wish: undefined, look: undefined });
     }
   }
 
-  /** What kept the pod off the node may pass, so the miss fades. */
-  noteMiss({ misses }: PodRecord, node: string): void {
+  noteMiss(pod: WaitingPod, node: string): void {
+    const { misses } = this.recordOf(pod);
     const before = misses.get(node)?.count ?? 0;
-    misses.set(node, { count: before + 1, recentUntil: this.clock.now() + FIRST_MISS_MS * 2 ** before });
+    const recentUntil = this.clock.now() + Math.min(MISS_MS.first * 2 ** before, MISS_MS.longest);
+    misses.set(node, { count: before + 1, recentUntil });
+    const miss = { requests: pod.requests, priority: pod.priority };
+    this.lastMisses.set(node, miss);
+    this.clock.after(MISS_MS.first, () => this.lastMisses.get(node) === miss && this.lastMisses.delete(node));
   }
 
   private onPod({ key: uid, before, after }: Change<WaitingPod>): void {
     if (!after) {
-      this.byUid.get(uid)?.cancelLook?.();
+      this.byUid.get(uid)?.look?.cancel();
       this.byUid.delete(uid);
       return;
     }
@@ -121,9 +129,18 @@ export class Histories {
     const { isUnschedulable, message } = after.failure;
     const isNewFailure = message !== before?.failure?.message;
     // The scheduler also sets the field on its way to binding a pod, but only a preemption comes with a new failure.
-    const isNewPlace = after.nominatedNode !== before?.nominatedNode || !before?.failure?.isUnschedulable;
-    if (isUnschedulable && after.mayPreempt && after.nominatedNode && isNewFailure && isNewPlace)
-      record.preemptions++;
+    // It leaves an earlier nomination in place if the pod may not preempt, or if the extender has left it no candidate.
+    const isPreempting =
+      isUnschedulable &&
+      isNewFailure &&
+      after.nominatedNode &&
+      after.mayPreempt &&
+      !message.includes('no candidate');
+    if (isPreempting) {
+      const isStillAtIt = before?.failure?.isUnschedulable && before.nominatedNode === after.nominatedNode;
+      if (!isStillAtIt) record.preemptions++;
+      record.nominated = undefined;
+    }
     if (isUnschedulable && isNewFailure && record.waits === 'retrying') record.waits = undefined;
 
     const wished = record.wish?.node;
@@ -131,7 +148,15 @@ export class Histories {
       isUnschedulable &&
       wished !== undefined &&
       before?.nominatedNode === wished &&
-      after.nominatedNode !== wished;
-    this.changed.emit({ pod: after, hasMissed });
+      (after.nominatedNode !== wished || (isNewFailure && !isPreempting));
+    this.changed.emit({ pod: after, isNewFailure, hasMissed });
   }
+}
+
+function asksAtLeast(
+  { requests, priority }: WaitingPod,
+  other: Pick<WaitingPod, 'requests' | 'priority'> | undefined,
+): boolean {
+  if (!other || priority > other.priority) return false;
+  return Object.entries(other.requests).every(([name, amount]) => (requests[name] ?? 0n) >= amount);
 }

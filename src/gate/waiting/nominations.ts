@@ -13,7 +13,7 @@ import type { Nominee } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { WaitingPod } from '../cluster/objects.ts';
 import { Demand } from '../demand.ts';
-import type { Holds } from '../holds/holds.ts';
+import { type Holds, NOMINATION_MS } from '../holds/holds.ts';
 import type { GateMetrics } from '../metrics.ts';
 import type { Histories, PodRecord } from './histories.ts';
 
@@ -35,6 +35,8 @@ const WOKEN_AT = 'csi-capacity/woken-at';
 const CONCURRENT_WRITES = 8;
 // A pod that comes back sooner than this after an unexpected nomination was already on its way.
 const UNDER_WAY_MS = 1000;
+// A nomination that has not been written by then probably cannot be.
+const WRITE_MS = 3000;
 
 export class Nominations {
   private readonly queue: WorkQueue<Job<'pod'>>;
@@ -45,32 +47,44 @@ export class Nominations {
     const { clock, signal, histories } = context;
     const work = ({ key }: Job<'pod'>): Promise<void> => this.write(key);
     this.queue = new WorkQueue({ levels: ['pod'], concurrency: CONCURRENT_WRITES, clock, signal, work });
-    histories.changed.on(({ pod }) => histories.find(pod)?.wish && this.check(pod));
+    histories.changed.on(({ pod }) => {
+      const { wish, nominated } = histories.recordOf(pod);
+      if (wish ?? nominated) this.check(pod);
+    });
   }
 
-  nominate({ pods, priority }: Demand, { node, claims, isLikely }: Nominee, refusedNode?: string): void {
-    const { holds, histories } = this.context;
-    // A pod that cannot go to this node must not keep other pods from its room.
-    if (isLikely) holds.nominate(claims, node, priority);
+  nominate({ pods, priority }: Demand, { node, claims }: Nominee, refusedNode?: string): void {
+    const { cluster, holds, histories, clock } = this.context;
     for (const pod of pods) {
       const record = histories.recordOf(pod);
-      record.wish = { node: node.name, refusedNode, isHeld: isLikely };
+      const wish = (record.wish = { node: node.name, refusedNode, madeAt: clock.now() });
+      clock.after(NOMINATION_MS, () => {
+        const current = cluster.pods.get(pod.uid);
+        if (current && record.wish === wish) this.turnedDown(current);
+      });
       if (record.waits === 'asleep') this.wake(pod);
       else this.check(pod);
     }
+    holds.nominate(claims, node, priority);
   }
 
   /** The pods have come back on this node. If they were sent elsewhere, the scheduler had a reason against it. */
   arrived(pods: readonly WaitingPod[], node: string): void {
     for (const pod of pods) {
-      const {
-        node: wished,
-        refusedNode,
-        writtenAt = Infinity,
-      } = this.context.histories.find(pod)?.wish ?? {};
-      const hasSeenIt = this.context.clock.now() >= writtenAt + (refusedNode ? 0 : UNDER_WAY_MS);
-      if (wished !== node && hasSeenIt) this.turnedDown(pod);
+      const wish = this.context.histories.find(pod)?.wish;
+      if (!wish || wish.node === node) continue;
+      const { refusedNode, madeAt, writtenAt = madeAt + WRITE_MS } = wish;
+      if (this.context.clock.now() >= writtenAt + (refusedNode ? 0 : UNDER_WAY_MS)) this.turnedDown(pod);
     }
+  }
+
+  /** Whether the scheduler has nominated a node itself, and waits there for the pod's victims to end. */
+  isPreempting(pod: WaitingPod): boolean {
+    const { failure, nominatedNode } = pod;
+    return (
+      Boolean(failure?.isUnschedulable && nominatedNode) &&
+      nominatedNode !== this.context.histories.find(pod)?.nominated
+    );
   }
 
   /** The pod has not gone to the node that it was sent to. If the room there has gone meanwhile, that is reason enough. */
@@ -81,8 +95,10 @@ export class Nominations {
     record.wish = undefined;
     if (!node) return;
     const demand = new Demand([pod], cluster, holds);
-    if (!demand.misfitOn(node)) histories.noteMiss(record, node.name);
+    const isPreemptingThere = this.isPreempting(pod) && pod.nominatedNode === node.name;
+    if (!demand.misfitOn(node) && !isPreemptingThere) histories.noteMiss(pod, node.name);
     holds.withdrawPromises(demand.claims.filter((claim) => holds.isNominated(claim)));
+    this.check(pod);
   }
 
   /** Has the scheduler try an Unschedulable pod again. */
@@ -104,7 +120,7 @@ export class Nominations {
     const { wish } = record;
     if (wish && pod.nominatedNode === wish.node) wish.writtenAt ??= clock.now();
     const node = nodeToWrite(pod, record, wakes);
-    if (!node && !wakes) return;
+    if (node === undefined && !wakes) return;
 
     const { namespace, name, version } = pod;
     const annotations = wakes ? { [WOKEN_AT]: new Date(this.context.wallTime()).toISOString() } : undefined;
@@ -114,9 +130,9 @@ export class Nominations {
     };
     try {
       await api.write('patch', { resource: PODS, namespace, name, subresource: 'status' }, patch, leadership);
+      if (node !== undefined) record.nominated = node ?? undefined;
       if (!node || !wish) return;
       wish.writtenAt ??= clock.now();
-      record.nominated = node;
       metrics.nominated('written');
     } catch (error) {
       // A pod that has changed comes by again through the watch. After any other failure, the next refusal retries. But
@@ -135,8 +151,10 @@ function nodeToWrite(
   { failure, nominatedNode }: WaitingPod,
   { wish, nominated }: PodRecord,
   wakes: boolean,
-): string | undefined {
-  if (!wish || !(wakes || failure?.isUnschedulable === false) || nominatedNode === wish.node)
-    return undefined;
+): string | null | undefined {
+  // The scheduler keeps a nominated pod's CPU and memory free, so a nomination that is over must go.
+  if (!wish)
+    return nominatedNode && nominatedNode === nominated && failure?.isUnschedulable ? null : undefined;
+  if (!(wakes || failure?.isUnschedulable === false) || nominatedNode === wish.node) return undefined;
   return !nominatedNode || [wish.refusedNode, nominated].includes(nominatedNode) ? wish.node : undefined;
 }

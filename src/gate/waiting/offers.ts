@@ -2,12 +2,15 @@
 // Otherwise it would go to whichever pod the scheduler happens to try next.
 import type { Clock } from '../../basics/clock.ts';
 import type { Leadership } from '../../kube/election.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { largestVolumeOf } from '../../storage/capacity.ts';
 import { chooseNode, scoreFor } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import type { KnownNode, WaitingPod } from '../cluster/objects.ts';
+import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
+import { forbids, isBrief } from '../decide.ts';
 import { Demand } from '../demand.ts';
 import type { Holds } from '../holds/holds.ts';
-import type { Histories } from './histories.ts';
+import { type Histories, MISS_MS } from './histories.ts';
 import type { Nominations } from './nominations.ts';
 
 export interface OfferContext {
@@ -15,7 +18,7 @@ export interface OfferContext {
   holds: Holds;
   histories: Histories;
   nominations: Nominations;
-  policy: { mode: string };
+  policy: { mode: string; maxWaitingPods: number };
   clock: Clock;
   leadership(): Leadership | undefined;
 }
@@ -24,7 +27,7 @@ export interface OfferContext {
 const PAUSE_MS = 200;
 // Each miss costs the scheduler a turn, so after a few the gate waits longer and longer before it tries the next node.
 const LOOKS = { quick: 3, startMs: 5000, maxMs: 300_000 };
-const BRIEF_MS = 2000;
+const BRIEF_MS = 1000;
 
 export class Offers {
   private readonly freedUids = new Set<string>();
@@ -35,14 +38,14 @@ export class Offers {
       if (this.freedUids.size === 0) clock.after(PAUSE_MS, () => this.offerFreedRoom());
       this.freedUids.add(uid);
     });
-    histories.changed.on(({ pod, hasMissed }) => {
+    histories.changed.on(({ pod, isNewFailure, hasMissed }) => {
       if (hasMissed) nominations.turnedDown(pod);
-      if (hasMissed && histories.find(pod)?.waits === 'asleep') this.lookLater(pod);
-      else this.notice(pod);
+      if (hasMissed && this.isAsleep(pod)) this.searchLater(pod);
+      // Another copy may have answered the scheduler, or the watch may not have had the pod yet.
+      if (isNewFailure && !histories.find(pod)?.waits) this.adoptSleeper(pod);
     });
     const wakeAll = (): void => {
-      for (const pod of histories.waiting())
-        if (histories.find(pod)?.waits === 'asleep') nominations.wake(pod);
+      for (const pod of histories.waiting()) if (this.isAsleep(pod)) nominations.wake(pod);
     };
     holds.allocations.changed.on(wakeAll);
     cluster.classes.changed.on(wakeAll);
@@ -50,15 +53,17 @@ export class Offers {
 
   /** For a copy that takes over. The pods' conditions show who is waiting, and their nominations what was promised. */
   recover(): void {
-    const { cluster, holds, histories, nominations } = this.context;
-    for (const [, pod] of cluster.pods.entries()) {
-      if (!pod.failure?.isByGate || !this.isOn) continue;
+    const { cluster, holds, histories, nominations, policy } = this.context;
+    const refused = Array.from(cluster.pods.entries(), ([, pod]) => pod).filter(
+      ({ failure }) => failure?.isByGate,
+    );
+    for (const pod of this.isOn ? refused.sort(inTurn) : []) {
       const demand = new Demand([pod], cluster, holds);
       if (demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) continue;
       const node = cluster.nodes.get(pod.nominatedNode ?? '');
-      if (pod.failure.isUnschedulable) this.fallAsleep(pod, true, true);
-      else if (node) nominations.nominate(demand, { node, claims: demand.claims, isLikely: true }, node.name);
-      else histories.recordOf(pod).waits = 'retrying';
+      if (pod.failure?.isUnschedulable) this.adoptSleeper(pod);
+      else if (node) nominations.nominate(demand, { node, claims: demand.claims }, node.name);
+      else if (!histories.isFull([pod], policy.maxWaitingPods)) histories.recordOf(pod).waits = 'retrying';
     }
   }
 
@@ -68,64 +73,88 @@ export class Offers {
     const objects = [...this.freedUids].flatMap((uid) => cluster.capacities.get(uid) ?? []);
     this.freedUids.clear();
     if (objects.length === 0) return;
-    const inTurn = (a: WaitingPod, b: WaitingPod): number =>
-      b.priority - a.priority || a.createdAtSeconds - b.createdAtSeconds;
-    for (const pod of histories.waiting().sort(inTurn))
-      this.offer(pod, (demand) => demand.candidatesIn(objects));
+    const mightServe = ({ className, bytes }: KnownClaim): boolean =>
+      objects.some((object) => object.className === className && largestVolumeOf(object) >= bytes);
+    const interested = histories.waiting().filter((pod) => cluster.claimsOf([pod]).some(mightServe));
+    for (const pod of interested.sort(inTurn)) this.offer(pod, (demand) => demand.candidatesIn(objects));
   }
 
   /**
    * The extender has left the pod no node. `mayFitElsewhere` says that the scheduler asked about only a sample of the
-   * nodes, and `isBrief` that the reason will pass with time alone.
+   * nodes. `briefly` are the nodes on which the reason will pass with time alone.
    */
-  fallAsleep(pod: WaitingPod, mayFitElsewhere: boolean, isBrief: boolean): void {
+  fallAsleep(pod: WaitingPod, mayFitElsewhere: boolean, briefly: readonly NodeInfo[]): void {
     this.context.histories.recordOf(pod).waits = 'asleep';
-    if (mayFitElsewhere || isBrief) this.lookLater(pod, { mayFitElsewhere, isBrief });
+    if (briefly.length > 0) this.wakeWhenAllowed(pod, mayFitElsewhere, briefly);
+    else if (mayFitElsewhere) this.searchLater(pod);
   }
 
   private get isOn(): boolean {
     return this.context.leadership() !== undefined && this.context.policy.mode === 'enforce';
   }
 
-  /** Another copy may have answered the scheduler, or the watch may not have had the pod yet. */
-  private notice(pod: WaitingPod): void {
-    const { failure } = pod;
-    const record = this.context.histories.recordOf(pod);
-    if (failure?.isByGate && failure.isUnschedulable && !pod.nominatedNode && !record.waits && this.isOn)
-      this.fallAsleep(pod, true, true);
+  private isAsleep(pod: WaitingPod): boolean {
+    return this.context.histories.find(pod)?.waits === 'asleep';
   }
 
-  private lookLater(
-    pod: WaitingPod,
-    { mayFitElsewhere, isBrief } = { mayFitElsewhere: true, isBrief: false },
-  ): void {
-    const { cluster, histories, nominations, clock } = this.context;
-    const record = histories.recordOf(pod);
-    const slowLooks = histories.of([pod]).misses - LOOKS.quick;
-    const lookMs = slowLooks < 0 ? PAUSE_MS : Math.min(LOOKS.startMs * 2 ** slowLooks, LOOKS.maxMs);
-    record.cancelLook ??= clock.after(isBrief ? BRIEF_MS : lookMs, () => {
-      record.cancelLook = undefined;
-      const current = cluster.pods.get(pod.uid);
-      if (!current || record.waits !== 'asleep') return;
-      // A node that was busy is worth another try, because the scheduler's own samples may never include it.
-      if (mayFitElsewhere) this.offer(current, (demand) => demand.candidates(clock.random()), true);
-      if (isBrief && !record.wish) nominations.wake(current);
+  /** The scheduler's next call to the extender tells this copy what the pod waits for. */
+  private adoptSleeper(pod: WaitingPod): void {
+    if (!pod.failure?.isByGate || !pod.failure.isUnschedulable || !this.isOn) return;
+    this.context.histories.recordOf(pod).waits = 'asleep';
+    this.context.nominations.wake(pod);
+  }
+
+  private wakeWhenAllowed(sleeper: WaitingPod, mayFitElsewhere: boolean, nodes: readonly NodeInfo[]): void {
+    const { cluster, holds, nominations, clock } = this.context;
+    this.later(sleeper, BRIEF_MS, (pod) => {
+      if (mayFitElsewhere && this.search(pod)) return;
+      const demand = new Demand([pod], cluster, holds);
+      const misfits = nodes.map((node) => demand.misfitOn(node));
+      if (misfits.some((misfit) => !misfit || !forbids(misfit, demand, cluster, clock.now())))
+        nominations.wake(pod);
+      else if (misfits.some(isBrief)) this.wakeWhenAllowed(pod, false, nodes);
     });
   }
 
-  private offer(
-    pod: WaitingPod,
-    candidatesOf: (demand: Demand) => Iterable<KnownNode>,
-    retriesMisses = false,
-  ): void {
-    const { cluster, holds, histories, nominations } = this.context;
-    const demand = new Demand([pod], cluster, holds);
-    if (!this.isOn || demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) return;
-    // A pod that has let its room expire must not get it again and again.
-    if (histories.find(pod)?.wish?.isHeld) nominations.turnedDown(pod);
-    const nodes = [...candidatesOf(demand)];
-    if (nodes.length === 0) return;
-    const nominee = chooseNode(demand, nodes, histories.of([pod]), scoreFor([pod], [], this.context));
-    if (nominee && (nominee.isLikely || retriesMisses)) nominations.nominate(demand, nominee);
+  private searchLater(sleeper: WaitingPod, leastMs = PAUSE_MS): void {
+    const slowLooks = this.context.histories.of([sleeper]).misses - LOOKS.quick;
+    const ms = slowLooks < 0 ? 0 : Math.min(LOOKS.startMs * 2 ** slowLooks, LOOKS.maxMs);
+    this.later(sleeper, Math.max(leastMs, ms), (pod) => this.search(pod));
   }
+
+  /** A pod has one timer. A later call replaces it, because it knows more. */
+  private later(sleeper: WaitingPod, ms: number, action: (pod: WaitingPod) => void): void {
+    const { cluster, histories, clock } = this.context;
+    const record = histories.recordOf(sleeper);
+    const dueAt = Math.min(record.look?.dueAt ?? Infinity, clock.now() + ms);
+    record.look?.cancel();
+    const cancel = clock.after(dueAt - clock.now(), () => {
+      record.look = undefined;
+      const pod = cluster.pods.get(sleeper.uid);
+      if (pod && this.isAsleep(pod)) action(pod);
+    });
+    record.look = { dueAt, cancel };
+  }
+
+  private search(pod: WaitingPod): boolean {
+    return this.offer(pod, (demand) => demand.candidates(this.context.clock.random()));
+  }
+
+  /** Returns whether it has sent the pod to a node. */
+  private offer(pod: WaitingPod, candidatesOf: (demand: Demand) => Iterable<KnownNode>): boolean {
+    const { cluster, holds, histories, nominations } = this.context;
+    if (!this.isOn || histories.find(pod)?.wish || nominations.isPreempting(pod)) return false;
+    const demand = new Demand([pod], cluster, holds);
+    if (demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) return false;
+    const [nodes, history] = [[...candidatesOf(demand)], histories.of([pod])];
+    const nominee = chooseNode(demand, nodes, history, scoreFor([pod], [], this.context));
+    if (nominee) nominations.nominate(demand, nominee);
+    else if (this.isAsleep(pod) && nodes.some(({ name }) => history.avoids(name)))
+      this.searchLater(pod, MISS_MS.first);
+    return nominee !== undefined;
+  }
+}
+
+function inTurn(a: WaitingPod, b: WaitingPod): number {
+  return b.priority - a.priority || a.createdAtSeconds - b.createdAtSeconds;
 }

@@ -1,11 +1,11 @@
 // Answers one admission request: looks it up in the cluster, decides, and then holds room and steers the pod.
 // The request is trusted only for which PVC and which node it is about. Sizes and pods come from the API server.
 import { REFUSAL_MARK, STEPPED_ASIDE } from '../../storage/gate-marks.ts';
-import { scoreFor } from '../choose.ts';
+import { hasPodPreferences, scoreFor } from '../choose.ts';
 import { type ListedPod, readNeighbours } from '../cluster/neighbours.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
-import { type Admission, decide, hasPodPreferences, type Refusal } from '../decide.ts';
+import { type Admission, decide, type Refusal } from '../decide.ts';
 import { Demand } from '../demand.ts';
 import { describeRefusal, describeStepAside } from '../refusal-text.ts';
 import { catchUp } from './catch-up.ts';
@@ -68,11 +68,12 @@ function judge(
   const { node, pods } = subject;
   offers.offerFreedRoom();
   if (!selection.isDryRun) nominations.arrived(pods, node.name);
+  const isWaitingFull = histories.isFull(pods, waitingLimitFor(pods, context));
   const decision = decide(
     {
       ...subject,
       history: histories.of(pods),
-      isWaitingFull: histories.retryingBesides(pods) >= waitingLimitFor(pods, context),
+      isWaitingFull,
       scoreOf: scoreFor(pods, neighbours, context),
       now: clock.now(),
       random: clock.random(),
@@ -92,7 +93,7 @@ function judge(
     return { outcome: 'would_refuse' };
   }
   log.info('refused a node', { pvc: selection.claimKey, message });
-  if (!selection.isDryRun) refuse(decision, node, context);
+  if (!selection.isDryRun) refuse(decision, node, isWaitingFull, context);
   return { outcome: 'refused', message };
 }
 
@@ -117,13 +118,19 @@ function admit(
   for (const pod of pods) events.record(pod, { type: 'Warning', reason: STEPPED_ASIDE, message });
 }
 
-function refuse({ demand, nominee }: Refusal, node: KnownNode, context: GateContext): void {
+function refuse(
+  { demand, nominee }: Refusal,
+  node: KnownNode,
+  isWaitingFull: boolean,
+  context: GateContext,
+): void {
   const { holds, histories, nominations } = context;
   holds.withdrawPromises(demand.claims);
   for (const record of demand.pods.map((pod) => histories.recordOf(pod))) {
     record.refusals++;
     record.wish = undefined;
-    record.waits = nominee?.isLikely ? undefined : 'retrying';
+    // A pod beyond the limit is refused only while room is held, and gets no place among those that wait.
+    record.waits = nominee || isWaitingFull ? undefined : 'retrying';
   }
   if (nominee) nominations.nominate(demand, nominee, node.name);
 }
