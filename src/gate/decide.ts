@@ -2,6 +2,7 @@
 //
 // It weighs these harms, the worst first: harm to other pods, a pod that would run without the gate and does not, a pod
 // that is left with only some of its volumes, a delay, and a single volume that is sent to a full node.
+import { needsRoom } from '../storage/arrival.ts';
 import { chooseNode, hasPodPreferences, type NodeScore, type Nominee } from './choose.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
@@ -57,7 +58,10 @@ export function decide(proposal: Proposal, cluster: KnownCluster, holds: Holds):
   const { claim, node, pods } = proposal;
   const claims = cluster.claimsOf(pods);
   const admitted = claims.filter((each) => holds.isAdmitted(each, node));
-  if (admitted.includes(claim)) return { verdict: 'admit', pods, claims: admitted };
+  const hasBegun =
+    admitted.length > 0 || claims.some(({ unbound, selectedNode }) => unbound && selectedNode === node.name);
+  const getsHold = cluster.awaitsDecision(claim) && needsRoom(claim);
+  if (getsHold ? admitted.includes(claim) : hasBegun) return { verdict: 'admit', pods, claims: admitted };
 
   const decideFor = (group: readonly WaitingPod[]): Decision =>
     decideDemand(new Demand(group, cluster, holds), proposal, cluster);

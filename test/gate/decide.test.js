@@ -103,6 +103,19 @@ describe("the gate's decision", () => {
     assert.match((await rig.ask('db-0', 'a')).message, /PVCs db-1 and db-2 need 12Gi/);
   });
 
+  it("admits the PVCs that it holds no room for, once it has admitted their pod's first", async () => {
+    const rig = new GateRig({ a: '8Gi' });
+    rig.addClass('other', { provisioner: 'other.example.com' });
+    const { spec, ...restored } = rig.addClaim('restored', '5Gi');
+    rig.put('persistentvolumeclaims', { ...restored, spec: { ...spec, selector: {} } });
+    rig.addPod('db', ['6Gi', ['2Gi', 'other'], '2Gi'], { claims: ['restored'] });
+    for (const claim of ['db-0', 'db-1', 'db-2', 'restored']) {
+      assert.equal((await rig.ask(claim, 'a')).outcome, 'admitted', claim);
+      rig.select(claim, 'a');
+      rig.publish('a', '1Gi');
+    }
+  });
+
   it("admits a pod's second PVC after a restart, and after a retry that came just in time", async () => {
     const rig = new GateRig({ a: '12Gi' });
     rig.addPod('db', TWO);
