@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect } from 'node:tls';
+import { hang } from '../support/driver.js';
 import { GATE } from '../support/gate.js';
 import { GateService } from '../support/gate-service.js';
 import { gatedCluster } from '../support/gated-cluster.js';
@@ -79,6 +80,22 @@ describe('the gate strands no pod', () => {
       await addWaitingPod(world, disks, 'db');
     });
   }
+
+  test(
+    'while it is behind on pods, and the API server is too slow to read them',
+    SMALL,
+    async (world, disks, installed) => {
+      const [{ front }] = (await startCopies(world, installed, 1)).copies;
+      const [watch] = front.watches('pods');
+      watch.pause();
+      front.intercept({ verb: 'list', resource: 'pods' }, hang);
+      await addPodWithClaims(world, 'db', TWO_VOLUMES);
+      await conditionOf(world, 'db', /cannot read the pod|enough free storage|provisioning failed/);
+      assert.deepEqual([...disks.volumes.values()], []);
+      watch.resume();
+      await expectSaved(world, disks, 1);
+    },
+  );
 
   test(
     'by closing a connection that the API server has not used yet',

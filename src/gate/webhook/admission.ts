@@ -31,12 +31,12 @@ export async function answerSelection(selection: NodeSelection, context: GateCon
   return subject ? judge(selection, subject, neighbours, context) : { outcome: 'not_judged' };
 }
 
-/** The gate gives up on a watch after a minute, so this cannot go on for ever. */
+/** A watch either catches up or fails, and the gate gives up a minute after that. So this cannot go on for ever. */
 function mayPostpone(
   { isByKubeScheduler, className }: NodeSelection,
-  { cluster, watches, policy }: GateContext,
+  { cluster, policy }: GateContext,
 ): boolean {
-  return isByKubeScheduler && watches.isFailing && cluster.isJudged(className) && policy.mode === 'enforce';
+  return isByKubeScheduler && cluster.isJudged(className) && policy.mode === 'enforce';
 }
 
 function subjectOf(selection: NodeSelection, { cluster, policy }: GateContext): Subject | undefined {

@@ -15,7 +15,7 @@ const STEPS = 30;
 // The API server waits 5 s for the whole answer.
 const READING_MS = 2500;
 
-/** Returns false if the gate may still lack something, because a read has failed. */
+/** Returns false if the gate may still lack something, because a read has failed or has taken too long. */
 export async function catchUp(
   selection: NodeSelection,
   { cluster, watches, clock }: Pick<GateBasis, 'cluster' | 'watches' | 'clock'>,
@@ -34,7 +34,9 @@ export async function catchUp(
     results.push(...(await Promise.all(lacks.map(([kind, part]) => watches.readAhead[kind](part)))));
     await readAll();
   };
-  return (await resolvesWithin(clock, READING_MS, readAll())) && results.every(Boolean);
+  if ((await resolvesWithin(clock, READING_MS, readAll())) && results.every(Boolean)) return true;
+  // A node may really have no capacity object, and a working watch would never say so.
+  return !watches.isFailing && lacksOf(selection, cluster).every(([kind]) => kind === 'capacities');
 }
 
 function lacksOf({ claimKey, claimUid, node: nodeName }: NodeSelection, cluster: KnownCluster): Lack[] {

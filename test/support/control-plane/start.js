@@ -135,7 +135,9 @@ export async function startControlPlane({
   }
   if (controllers) {
     const common = { kubeconfig: access.kubeconfig, 'leader-elect': false, 'secure-port': 0 };
-    if (scheduler) launch('kube-scheduler', common);
+    // The gate tells kube-scheduler from other senders by its user name.
+    const asScheduler = JSON.stringify(directKubeconfig({ ...access, token: access.schedulerToken }));
+    if (scheduler) launch('kube-scheduler', { ...common, kubeconfig: write('scheduler.json', asScheduler) });
     const chosen =
       controllers === 'all'
         ? { 'root-ca-file': join(folder, 'tls.crt'), 'service-account-private-key-file': signingKey }
