@@ -6,7 +6,12 @@ export class LabelIndex<Item> {
   private readonly items = new Set<Item>();
   private readonly byLabel = new MultiMap<Item>();
 
-  constructor(private readonly labelsOf: (item: Item) => Labels) {}
+  /** An item that already has its labels as `key=value` can pass those, so that the index keeps no copy of them. */
+  constructor(
+    private readonly labelsOf: (item: Item) => Labels,
+    private readonly spelledLabelsOf = (item: Item): string[] =>
+      Object.entries(labelsOf(item)).map((label) => label.join('=')),
+  ) {}
 
   get size(): number {
     return this.items.size;
@@ -25,9 +30,5 @@ export class LabelIndex<Item> {
   delete(item: Item): void {
     this.items.delete(item);
     for (const label of this.spelledLabelsOf(item)) this.byLabel.delete(label, item);
-  }
-
-  private spelledLabelsOf(item: Item): string[] {
-    return Object.entries(this.labelsOf(item)).map(([key, value]) => `${key}=${value}`);
   }
 }
