@@ -33,6 +33,8 @@ describe("the gate's holds", () => {
     'fall, bind',
     'deduct, bind, fall',
     'bind, deduct, fall',
+    // The sidecar does not rewrite an object whose number stays the same, so its note stays too.
+    'deduct, bind',
     'deduct, fall, bind',
     'deduct, restart, fall, bind',
   ]) {

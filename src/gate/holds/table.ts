@@ -54,8 +54,9 @@ export class HoldTable {
 
   /** The holds that something is subtracted for. */
   takingRoom(): Hold[] {
-    const behind = [...this.ledgers.values()].filter(({ held }) => held > 0n);
-    const unseen = new Set(behind.flatMap(({ entries }) => [...entries]));
+    const objects = [...this.ledgers.keys()].flatMap((uid) => this.cluster.capacities.get(uid) ?? []);
+    const behind = objects.filter((object) => this.heldIn(object, () => false) > 0n);
+    const unseen = new Set(behind.flatMap((object) => this.volumesIn(object)));
     return this.all().filter(
       (hold) =>
         isCreation(hold) &&
