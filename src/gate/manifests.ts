@@ -2,7 +2,7 @@
 import { type ContainerResources, withChoice } from '../kube/compute.ts';
 import { GATE_NAME } from '../storage/gate-marks.ts';
 import { type SecondScheduler, secondSchedulerObjects } from './extender/second-scheduler.ts';
-import { RESTRICTED } from './security-context.ts';
+import { RESTRICTED, spreadOverNodes } from './pod-parts.ts';
 
 export interface Installation {
   image: string;
@@ -133,15 +133,7 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
       metadata: { labels: LABELS },
       spec: {
         serviceAccountName: GATE_NAME,
-        nodeSelector: { 'kubernetes.io/os': 'linux' },
-        topologySpreadConstraints: [
-          {
-            maxSkew: 1,
-            topologyKey: 'kubernetes.io/hostname',
-            whenUnsatisfiable: 'ScheduleAnyway',
-            labelSelector: { matchLabels: LABELS },
-          },
-        ],
+        ...spreadOverNodes(LABELS),
         containers: [container],
       },
     },

@@ -3,7 +3,7 @@
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
 import type { PoolChoice } from './choices.ts';
-import { RESTRICTED } from '../security-context.ts';
+import { RESTRICTED } from '../pod-parts.ts';
 
 export interface AutoscaleSettings {
   poolLabel: string;

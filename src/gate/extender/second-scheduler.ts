@@ -3,7 +3,7 @@ import { dump } from 'js-yaml';
 import { type ContainerResources, withChoice } from '../../kube/compute.ts';
 import { GATE_NAME, SECOND_SCHEDULER, SECOND_SCHEDULER_LEASE } from '../../storage/gate-marks.ts';
 import { schedulerConfiguration } from './scheduler-config.ts';
-import { RESTRICTED } from '../security-context.ts';
+import { RESTRICTED, spreadOverNodes } from '../pod-parts.ts';
 
 export interface SecondScheduler {
   image: string;
@@ -87,15 +87,7 @@ function deploymentSpec(image: string, resources: ContainerResources): object {
       metadata: { labels: LABELS },
       spec: {
         serviceAccountName: NAME,
-        nodeSelector: { 'kubernetes.io/os': 'linux' },
-        topologySpreadConstraints: [
-          {
-            maxSkew: 1,
-            topologyKey: 'kubernetes.io/hostname',
-            whenUnsatisfiable: 'ScheduleAnyway',
-            labelSelector: { matchLabels: LABELS },
-          },
-        ],
+        ...spreadOverNodes(LABELS),
         containers: [container],
         volumes: [{ name: 'config', configMap: { name: NAME } }],
       },
