@@ -43,7 +43,8 @@ export class Disks {
     const { client, namespace } = this.world;
     const path = pathOf('PersistentVolumeClaim', { namespace });
     let [watch, failure, version, isOver] = [undefined, undefined, '', false];
-    const fail = (error) => (failure ??= isOver ? undefined : error);
+    // A scenario that ends deletes its PVCs and PVs under the provisioner's hands.
+    const fail = (error) => (failure ??= isOver || error.status === 404 ? undefined : error);
     const follow = async () => {
       watch = await client.open('GET', `${path}?watch=true&resourceVersion=${version}`);
       if (isOver) return watch.destroy();
@@ -82,9 +83,6 @@ export class Disks {
     if (!volume) return;
     this.volumes.delete(uid);
     if (!this.isThin) this.#free.set(volume.node, this.#free.get(volume.node) + volume.bytes);
-    // A scenario that ends deletes its PVs too.
-    await this.world
-      .remove('PersistentVolume', uid)
-      .catch((error) => error.status === 404 || Promise.reject(error));
+    await this.world.remove('PersistentVolume', uid);
   }
 }
