@@ -1,7 +1,8 @@
 // Works out what a waiting pod needs of a node that does not exist yet.
 import { hash } from 'node:crypto';
+import type { V1PodAffinityTerm } from '@kubernetes/client-node';
 import { toJson } from '../../basics/text.ts';
-import { type Requirement, type Term, termOfSelector } from '../../kube/selectors.ts';
+import { matches, type Requirement, type Term, termOfSelector } from '../../kube/selectors.ts';
 import { requiredNodeTerms } from '../../scheduling/nodes.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import { type KnownClaim, placementOf, type WaitingPod } from '../cluster/objects.ts';
@@ -74,7 +75,7 @@ export function needsOf(
     bytes,
     cluster.classes.get(className)?.newNodeCapacity,
   ]);
-  const keepsApart = pod.hasHostPort || separatingKeysOf(pod).length > 0;
+  const keepsApart = pod.hasHostPort || pod.requiredSpreadKeys.length > 0 || repelsItsLike(pod);
   const needs = { requests: pod.requests, keepsApart, nodeTerms, tolerations };
   const bound = cluster
     .claimsOf([pod])
@@ -94,7 +95,16 @@ function nodeTermsOf({ volumeName = '', className }: KnownClaim, cluster: KnownC
 }
 
 /** The topology keys by which the pod must keep away from others. */
-function separatingKeysOf({ constraints, requiredSpreadKeys }: WaitingPod): string[] {
-  const terms = constraints.affinity?.podAntiAffinity?.requiredDuringSchedulingIgnoredDuringExecution ?? [];
-  return [...terms.map(({ topologyKey }) => topologyKey), ...requiredSpreadKeys];
+function separatingKeysOf(pod: WaitingPod): string[] {
+  return [...antiAffinityOf(pod).map(({ topologyKey }) => topologyKey), ...pod.requiredSpreadKeys];
+}
+
+function repelsItsLike(pod: WaitingPod): boolean {
+  return antiAffinityOf(pod).some(
+    ({ labelSelector }) => labelSelector && matches(pod.labels, termOfSelector(labelSelector)),
+  );
+}
+
+function antiAffinityOf({ constraints }: WaitingPod): V1PodAffinityTerm[] {
+  return constraints.affinity?.podAntiAffinity?.requiredDuringSchedulingIgnoredDuringExecution ?? [];
 }

@@ -70,8 +70,10 @@ export function planOrders(situation: Situation): OrderPlan {
   for (const pod of putOff) if (!provided.some(({ shape }) => shape === pod.shape)) attempts.notePutOff(pod);
   for (const { choice, pods, isRepeat } of orders)
     for (const pod of isRepeat ? [] : pods) attempts.noteOrder(pod, choice.pool, survey);
+  const undecided = undecidedShapes(homeless, inUse, situation);
   for (const pod of unserved)
-    if (attempts.of(pod)?.hasArrived) attempts.giveUp(pod, notices.causeOfFailure(pod));
+    if (attempts.of(pod)?.hasArrived && !undecided.has(pod.shape))
+      attempts.giveUp(pod, notices.causeOfFailure(pod));
 
   const failureOf = (pod: Candidate): notices.Notice | [] => {
     const failure = attempts.of(pod)?.failure;
@@ -108,6 +110,23 @@ function pack(
   };
   const bins = coming.map(({ bin }) => bin);
   return { wanted, leftOver: firstFit(pods, bins, open) };
+}
+
+/** The shapes that a node may yet serve, because one has room, is starting, or is expected from the autoscaler. */
+function undecidedShapes(
+  homeless: readonly Candidate[],
+  inUse: readonly Coming[],
+  { survey, declines }: Situation,
+): Set<string> {
+  const lacksRoom = new Set(homeless);
+  const expected = inUse.filter(
+    ({ placeholder }) => !placeholder || (placeholder.node === undefined && !declines.has(placeholder.uid)),
+  );
+  const pods = [
+    ...survey.pods.filter((pod) => !lacksRoom.has(pod)),
+    ...expected.flatMap(({ bin }) => bin.pods),
+  ];
+  return new Set(pods.map(({ shape }) => shape));
 }
 
 /** Notes how a pending placeholder is faring, and tells its pods. */

@@ -1,6 +1,6 @@
 // What keeps the gate from ordering more nodes than help.
 import assert from 'node:assert/strict';
-import { MINUTE, OrderRig } from './rig.js';
+import { MINUTE, OrderRig, ZONE } from './rig.js';
 
 /** The pool `small` has a full node of 10Gi, and nodes have been ordered for `pod0` and so on, which want 6Gi each. */
 async function withOrders(count = 1, settings = {}) {
@@ -125,7 +125,40 @@ describe('an order for a node', () => {
     assert.deepEqual(rig.placeholders, []);
   });
 
+  it('is not given up while its node is starting, although more such pods wait than have an order', async () => {
+    const rig = await withOrders(3);
+    rig.deliver('new');
+    rig.addPod('late', ['6Gi']);
+    await rig.settle(30_000);
+    rig.publish('new', '10Gi');
+    await rig.settle();
+    assert.deepEqual([rig.pending.length, reasonsOf(rig, 'pod0')], [2, ['NodeOrdered']]);
+    rig.place('pod0', 'new', '4Gi');
+    await rig.settle();
+    assert.deepEqual([rig.pending.length, rig.creates], [3, 4]);
+  });
+
+  it('is not given up because its pool has got a node in another zone', async () => {
+    const rig = new OrderRig();
+    const inZone = (zone) => ({ [ZONE]: zone });
+    rig.addFullNode('s0', 'small', { labels: inZone('a') });
+    rig.addPod('first', ['6Gi'], { nodeSelector: inZone('a') });
+    await rig.start();
+    rig.addNode('other', 'small', { free: '10Gi', labels: inZone('b') });
+    rig.addPod('second', ['6Gi'], { nodeSelector: inZone('a') });
+    await rig.settle(2 * MINUTE);
+    assert.deepEqual([rig.ordered, reasonsOf(rig, 'first')], [['small'], ['NodeOrdered']]);
+  });
+
   describe('whose node does not help', () => {
+    it('is the last, if the other orders wait for the pool to shrink', async () => {
+      const rig = await withOrders(2);
+      rig.deliver('new', { free: '10Gi' });
+      rig.decline();
+      await rig.settle(2 * MINUTE);
+      assert.deepEqual([rig.ordered, reasonsOf(rig, 'pod0').at(-1)], [[], 'NodeDidNotHelp']);
+    });
+
     for (const [title, node, cause] of [
       ['is smaller than declared', { free: '10Gi' }, /a new node of big has 10Gi in fast/],
       ['has too few CPUs', { free: '20Gi', allocatable: { cpu: '1' } }, /too little cpu/],

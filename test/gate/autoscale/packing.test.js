@@ -21,7 +21,9 @@ const onlyIn = (key, ...values) => ({
     },
   },
 });
-const required = (topologyKey) => ({ requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey }] });
+const required = (topologyKey, app = 'db') => ({
+  requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey, labelSelector: { matchLabels: { app } } }],
+});
 const failed = (reason, message) => ({
   status: { conditions: [{ type: 'PodScheduled', status: 'False', reason, message }] },
 });
@@ -38,7 +40,8 @@ describe('the nodes that the gate orders', () => {
     ['more if the CPUs run out first', (rig) => rig.addPods(3, ['2Gi'], { requests: { cpu: '3' } }), ['small', 'small']],
     ['more if the memory runs out first', (rig) => rig.addPods(2, ['2Gi'], { requests: { memory: '200Gi' } }), ['small', 'small']],
     ['one each for pods with a host port', (rig) => rig.addPods(2, ['2Gi'], { ports: [{ hostPort: 80 }] }), ['small', 'small']],
-    ['one each for pods that keep off each other\'s node', (rig) => rig.addPods(2, ['2Gi'], { affinity: { podAntiAffinity: required(HOSTNAME) } }), ['small', 'small']],
+    ['one each for pods that keep off each other\'s node', (rig) => rig.addPods(2, ['2Gi'], { labels: { app: 'db' }, affinity: { podAntiAffinity: required(HOSTNAME) } }), ['small', 'small']],
+    ['one for pods that keep off the nodes of other pods only', (rig) => rig.addPods(5, ['2Gi'], { labels: { app: 'db' }, affinity: { podAntiAffinity: required(HOSTNAME, 'web') } }), ['small']],
     ['one for two pods that share a PVC', (rig) => (rig.addPod('a', ['6Gi']), rig.addPod('b', [], { claims: ['a-0'] })), ['small']],
     ['one of the pool that the pod selects', (rig) => rig.addPod('pod', ['6Gi'], { nodeSelector: { pool: 'large' } }), ['large']],
     ['only those that the free room does not cover', (rig) => (rig.addNode('s1', 'small', { free: '10Gi' }), rig.addPods(3, ['6Gi'])), ['small', 'small']],

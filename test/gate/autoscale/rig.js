@@ -148,14 +148,14 @@ export class OrderRig {
   }
 
   /** A pod that the scheduler has found Unschedulable. Each of `volumes` is a size, or the arguments of `addClaim`. */
-  addPod(name, volumes, { claims = [], requests, ports, status, ...spec } = {}) {
+  addPod(name, volumes, { claims = [], labels, requests, ports, status, ...spec } = {}) {
     const own = volumes.map(
       (volume, index) => (this.addClaim(`${name}-${index}`, ...[volume].flat()), `${name}-${index}`),
     );
     const containers = [{ name: 'main', resources: { requests }, ports }];
     this.storage.create('Pod', {
       ...build.pod(name, { claims: [...own, ...claims], containers, ...spec }),
-      metadata: { namespace: 'app', name },
+      metadata: { namespace: 'app', name, labels },
       status: status ?? { conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable' }] },
     });
   }
