@@ -216,10 +216,16 @@ describe('the gate, when a watch fails', () => {
     const asked = ['system:kube-scheduler', 'someone'].map((username) =>
       rig.ask('db-0', 'a', { userInfo: { username } }),
     );
+    const claim = rig.claim('db-0');
+    rig.put('persistentvolumeclaims', {
+      ...claim,
+      metadata: { ...claim.metadata, managedFields: [{ manager: 'kube-scheduler' }] },
+    });
+    asked.push(rig.ask('db-0', 'a', { userInfo: { username: 'a second scheduler' } }));
     await rig.clock.advance(1000);
     assert.deepEqual(
       (await Promise.all(asked)).map(({ outcome }) => outcome),
-      ['refused', 'not_judged'],
+      ['refused', 'not_judged', 'refused'],
     );
   });
 });

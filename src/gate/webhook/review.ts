@@ -25,8 +25,6 @@ export type Outcome = (typeof OUTCOMES)[number];
 /** Every outcome but `refused` lets the update through. */
 export type Answer = { outcome: Exclude<Outcome, 'refused'> } | { outcome: 'refused'; message: string };
 
-const KUBE_SCHEDULER = /^system:(kube-scheduler|serviceaccount:.*:csi-capacity-scheduler)$/;
-
 /** Undefined if the text is no AdmissionReview. */
 export function parseReview(text: string): Review | undefined {
   let request: unknown;
@@ -65,7 +63,16 @@ function selectionOf(request: unknown): NodeSelection | undefined {
     claimUid,
     className: textAt(request, 'object', 'spec', 'storageClassName') ?? '',
     node,
-    isByKubeScheduler: KUBE_SCHEDULER.test(textAt(request, 'userInfo', 'username') ?? ''),
+    isByKubeScheduler: isByKubeScheduler(request),
     isDryRun: fieldAt(request, 'dryRun') === true,
   };
+}
+
+// A second kube-scheduler has another user, but the API server names the program as the manager of the fields that it set.
+function isByKubeScheduler(request: unknown): boolean {
+  const managers = fieldAt(request, 'object', 'metadata', 'managedFields');
+  return (
+    textAt(request, 'userInfo', 'username') === 'system:kube-scheduler' ||
+    (Array.isArray(managers) && managers.some((entry) => textAt(entry, 'manager') === 'kube-scheduler'))
+  );
 }
