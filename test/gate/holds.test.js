@@ -78,6 +78,14 @@ describe("the gate's holds", () => {
     await expectRoom(17);
   });
 
+  it('credit a fall to no volume that the sidecar still subtracts', async () => {
+    for (const pod of ['named', 'other']) await admit(pod, '6Gi');
+    rig.publish('a', '8Gi', { deducted: ['named-0'] });
+    for (const claim of ['named-0', 'other-0']) rig.bind(claim);
+    await expectRoom(8);
+    assert.deepEqual(rig.holds, []);
+  });
+
   it('last until every StorageClass of the pool includes the volume', async () => {
     for (const className of ['fast', 'twin'])
       rig.addClass(className, { annotations: { 'csi-capacity/pool': 'vg' } });

@@ -58,10 +58,10 @@ export class NumberLedger<Entry extends LedgerEntry> {
     this.limit();
   }
 
-  /** Removes and returns the entries that were done by the given time, if the number shows them all. */
-  takeExplained(doneBy: number, hasNumberChanged: boolean): Entry[] {
-    const done = this.where(({ doneAt = Infinity }) => doneAt <= doneBy);
-    const rest = this.where(({ doneAt = Infinity }) => doneAt > doneBy);
+  /** Removes and returns the entries that are due to show, if the number shows them all. */
+  takeExplained(isDue: (entry: Entry) => boolean, hasNumberChanged: boolean): Entry[] {
+    const done = this.where(isDue);
+    const rest = this.where((entry) => !isDue(entry));
     // A creation and a deletion cancel each other out. But the number may yet show first the one and then the other.
     const isCertain = hasNumberChanged || [...this.entries].every(isCreation);
     if (!isCertain || (this.unseen !== sum(rest) && this.unseen !== 0n)) return [];

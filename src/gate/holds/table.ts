@@ -181,8 +181,11 @@ export class HoldTable {
   private settleLedger(uid: string, hasNumberChanged: boolean): void {
     const { clock, driverLagMs } = this.options;
     const ledger = this.ledgers.get(uid);
-    for (const hold of ledger?.takeExplained(clock.now() - driverLagMs, hasNumberChanged) ?? [])
-      this.leave(hold, uid);
+    const object = this.cluster.capacities.get(uid);
+    // While the sidecar subtracts a volume, a fall must be another's.
+    const isDue = (hold: Hold): boolean =>
+      (hold.doneAt ?? Infinity) <= clock.now() - driverLagMs && !(object && isDeducted(hold, object));
+    for (const hold of ledger?.takeExplained(isDue, hasNumberChanged) ?? []) this.leave(hold, uid);
     if (ledger?.entries.size === 0) this.ledgers.delete(uid);
     this.freed.emit(uid);
   }
