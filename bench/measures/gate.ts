@@ -38,7 +38,8 @@ export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
     const requests = await addWaitingPods(arena, pace.decisions);
 
     return inWorld(arena.server.access, async (world) => {
-      const { start, port } = await installGate(world);
+      // The gate would otherwise admit most of the pods that fit nowhere.
+      const { start, port } = await installGate(world, [`--max-waiting-pods=${requests.length}`]);
       const startedAt = performance.now();
       const { child } = await start(product);
       const figures: Figures = {

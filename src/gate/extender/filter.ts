@@ -3,7 +3,7 @@
 import { sleep } from '../../basics/clock.ts';
 import { hasPreferences } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import type { WaitingPod } from '../cluster/objects.ts';
+import type { KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
 import { discourages, forbids, isBrief } from '../decide.ts';
 import { Demand, type NodeMisfit } from '../demand.ts';
@@ -39,59 +39,58 @@ export async function rejectedNodes(
 
   offers.offerFreedRoom();
   const demand = new Demand([pod], cluster, holds);
-  const [forbidden, discouraged] = [new Map<string, NodeMisfit>(), new Map<string, NodeMisfit>()];
+  // Only words are kept of each misfit. Hundreds of misfits would outlive the young generation, and swell the heap.
+  const [forbidden, discouraged] = [new Map<string, string>(), new Map<string, string>()];
+  const inWords = describerFor(demand);
+  const briefly: KnownNode[] = [];
   for (const name of nodeNames) {
     const node = cluster.nodes.get(name);
     // Once the first PVC has been admitted to a node, the others must follow.
     const misfit =
       node && !demand.claims.some((claim) => holds.isAdmitted(claim, node)) && demand.misfitOn(node);
     if (!misfit) continue;
-    if (forbids(misfit, demand, cluster, clock.now())) forbidden.set(name, misfit);
-    else if (!hasPreferences(pod) && discourages(misfit, demand)) discouraged.set(name, misfit);
+    if (forbids(misfit, demand, cluster, clock.now())) {
+      forbidden.set(name, inWords(misfit));
+      if (isBrief(misfit)) briefly.push(node);
+    } else if (!hasPreferences(pod) && discourages(misfit, demand)) {
+      discouraged.set(name, inWords(misfit));
+    }
   }
   const hasGoodNode = forbidden.size + discouraged.size < nodeNames.length;
-  const rejected = hasGoodNode ? [...forbidden, ...discouraged] : [...forbidden];
-  follow(pod, call, rejected.length === nodeNames.length ? forbidden : undefined, context);
-  return inWords(rejected, demand);
+  follow(pod, call, { hasNoNode: forbidden.size === nodeNames.length, briefly }, context);
+  return hasGoodNode && discouraged.size > 0 ? new Map([...forbidden, ...discouraged]) : forbidden;
 }
 
 function lacksClaim({ claimKeys }: WaitingPod, cluster: KnownCluster): boolean {
   return claimKeys.some((key) => !cluster.claims.get(key));
 }
 
-/** `misfits` is given if the pod is left with no node. The scheduler then forgets it until something changes. */
+/** The scheduler forgets a pod that is left with no node, until something changes. */
 function follow(
   pod: WaitingPod,
   { verb, nodeNames }: ExtenderCall,
-  misfits: ReadonlyMap<string, NodeMisfit> | undefined,
-  { cluster, histories, offers }: GateContext,
+  { hasNoNode, briefly }: { hasNoNode: boolean; briefly: KnownNode[] },
+  { histories, offers }: GateContext,
 ): void {
   const record = histories.recordOf(pod);
-  if (!misfits) {
+  if (!hasNoNode) {
     // The scheduler will now preempt, so the nomination that follows is its own.
     if (verb === 'preempt') record.nominated = undefined;
     if (record.waits === 'asleep') record.waits = undefined;
     return;
   }
-  const briefly = [...misfits].flatMap(
-    ([name, misfit]) => (isBrief(misfit) && cluster.nodes.get(name)) || [],
-  );
   offers.fallAsleep(pod, nodeNames.length >= SMALLEST_SAMPLE, briefly);
 }
 
 // Thousands of nodes share a few reasons, so each is put into words only once.
-function inWords(rejected: readonly [string, NodeMisfit][], { volumes }: Demand): Map<string, string> {
+function describerFor({ volumes }: Demand): (misfit: NodeMisfit) => string {
   const texts = new Map<string, string>();
-  return new Map(
-    rejected.map(([name, misfit]) => {
-      const { reason } = misfit;
-      const key =
-        reason === 'no-room'
-          ? `${misfit.className} ${misfit.needed}`
-          : `${reason}/${misfit.volume.className}`;
-      const text = texts.get(key) ?? describeRejection(misfit, volumes);
-      texts.set(key, text);
-      return [name, text];
-    }),
-  );
+  return (misfit) => {
+    const { reason } = misfit;
+    const key =
+      reason === 'no-room' ? `${misfit.className} ${misfit.needed}` : `${reason}/${misfit.volume.className}`;
+    const text = texts.get(key) ?? describeRejection(misfit, volumes);
+    texts.set(key, text);
+    return text;
+  };
 }

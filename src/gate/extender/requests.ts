@@ -42,12 +42,13 @@ function filterCall(request: unknown): VerbPart {
   if (!Array.isArray(nodeNames) || !nodeNames.every((name) => typeof name === 'string')) return undefined;
   return {
     nodeNames,
-    formatReply: (rejected) =>
-      JSON.stringify({
-        NodeNames: nodeNames.filter((name) => !rejected.has(name)),
-        // Evicting a pod does not delete its volumes, so preemption cannot help on these nodes.
-        FailedAndUnresolvableNodes: Object.fromEntries(rejected),
-      }),
+    formatReply(rejected) {
+      // An object with these keys would make V8 build a chain of hidden classes, which takes memory.
+      const reasons = Array.from(rejected, ([name, why]) => `${JSON.stringify(name)}:${JSON.stringify(why)}`);
+      const passed = JSON.stringify(nodeNames.filter((name) => !rejected.has(name)));
+      // Evicting a pod does not delete its volumes, so preemption cannot help on the rejected nodes.
+      return `{"NodeNames":${passed},"FailedAndUnresolvableNodes":{${reasons.join()}}}`;
+    },
   };
 }
 
