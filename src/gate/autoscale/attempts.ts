@@ -21,6 +21,8 @@ interface Attempt {
   hasArrived: boolean;
   /** Other pods took the room that the first attempt brought. */
   isSecond: boolean;
+  /** The scheduler has left room unused that the pod's volumes would fit in. */
+  isPassedOver: boolean;
   /** The pools that the autoscaler would not grow. */
   declined: string[];
   /** Why no more nodes are ordered. */
@@ -100,6 +102,11 @@ export class Attempts {
     if (attempt && !attempt.hasArrived && !attempt.isSecond) this.byShape.delete(shape);
   }
 
+  notePassedOver({ shape }: Candidate): void {
+    const attempt = this.byShape.get(shape);
+    if (attempt) attempt.isPassedOver = true;
+  }
+
   giveUp({ shape }: Candidate, failure: string): void {
     const attempt = this.byShape.get(shape);
     if (attempt) attempt.failure = failure;
@@ -109,7 +116,15 @@ export class Attempts {
 function firstAttempt({ pools }: Survey): Attempt {
   const times = pools.flatMap(({ nodes }) => nodes.map(({ createdAtSeconds }) => createdAtSeconds));
   const afterSeconds = times.reduce((a, b) => Math.max(a, b), 0);
-  return { pools: [], afterSeconds, hasArrived: false, isSecond: false, declined: [], failure: undefined };
+  return {
+    pools: [],
+    afterSeconds,
+    hasArrived: false,
+    isSecond: false,
+    isPassedOver: false,
+    declined: [],
+    failure: undefined,
+  };
 }
 
 function arrivalsOf({ pools, afterSeconds }: Attempt, survey: Survey): PoolNode[] {
@@ -132,6 +147,7 @@ function parseAttempt(text: string): Attempt | undefined {
     afterSeconds: Number(note.afterSeconds) || 0,
     hasArrived: note.hasArrived === true,
     isSecond: note.isSecond === true,
+    isPassedOver: note.isPassedOver === true,
     declined: namesIn(note.declined),
     failure: typeof note.failure === 'string' ? note.failure : undefined,
   };

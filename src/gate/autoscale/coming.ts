@@ -98,8 +98,12 @@ function orderedNodes(
 
 /** The new nodes that are not yet ready for a pod, whoever has ordered them. */
 function startingNodes({ pools }: Survey): Coming[] {
+  const isStartingFor = (node: PoolNode, { volumes, requests }: Candidate): boolean =>
+    hasStartupTaint(node) ||
+    volumes.some(({ className }) => !node.whenEmpty.has(className)) ||
+    Object.entries(requests).some(([name, amount]) => amount > 0n && !node.allocatable[name]);
   const willServe = (node: PoolNode, pod: Candidate): boolean =>
-    (hasStartupTaint(node) || pod.volumes.some(({ className }) => !node.whenEmpty.has(className))) &&
+    isStartingFor(node, pod) &&
     pod.choices.some(({ pool, terms }) => pool.name === node.pool && canMatch(node.labels, terms));
   return pools.flatMap((pool) =>
     pool.nodes

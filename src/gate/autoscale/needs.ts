@@ -48,10 +48,15 @@ export function needsOf(
   { volumes }: Demand,
   cluster: KnownCluster,
   nodeKeys: ReadonlySet<string>,
+  poolLabel: string,
 ): PodNeeds {
   const { nodeSelector, affinity, tolerations = [] } = pod.constraints;
+  const isNameOfNode = (key: string, value: string): boolean => {
+    const [node, another] = cluster.nodesMatching([{ key, operator: 'In', values: [value] }]);
+    return key !== poolLabel && node?.name === value && !another;
+  };
   const namesNodes = ({ key, values = [] }: Requirement): boolean =>
-    nodeKeys.has(key) || values.some((value) => cluster.nodes.get(value));
+    nodeKeys.has(key) || values.some((value) => cluster.nodes.get(value) && isNameOfNode(key, value));
   // A new node is none of those that a term names, whether to ask for them or to avoid them.
   const forNewNode = (term: Term): Term[] =>
     term.some((each) => each.operator === 'In' && namesNodes(each))
@@ -75,8 +80,9 @@ export function needsOf(
     bytes,
     cluster.classes.get(className)?.newNodeCapacity,
   ]);
-  const keepsApart = pod.hasHostPort || pod.requiredSpreadKeys.length > 0 || repelsItsLike(pod);
-  const needs = { requests: pod.requests, keepsApart, nodeTerms, tolerations };
+  const skews = pod.requiredSpreads.map(({ maxSkew }) => maxSkew);
+  const mostPerNode = pod.hasHostPort || repelsItsLike(pod) ? 1 : Math.min(...skews);
+  const needs = { requests: pod.requests, mostPerNode, nodeTerms, tolerations };
   const bound = cluster
     .claimsOf([pod])
     .flatMap(({ volumeName = '' }) => cluster.volumes.get(volumeName)?.placement ?? []);
@@ -96,7 +102,7 @@ function nodeTermsOf({ volumeName = '', className }: KnownClaim, cluster: KnownC
 
 /** The topology keys by which the pod must keep away from others. */
 function separatingKeysOf(pod: WaitingPod): string[] {
-  return [...antiAffinityOf(pod).map(({ topologyKey }) => topologyKey), ...pod.requiredSpreadKeys];
+  return [...antiAffinityOf(pod), ...pod.requiredSpreads].map(({ topologyKey }) => topologyKey);
 }
 
 function repelsItsLike(pod: WaitingPod): boolean {

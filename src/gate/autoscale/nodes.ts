@@ -40,8 +40,9 @@ export async function poolNodesOf(
   const emptied = (object: KnownCapacity, { name }: KnownNode): EmptyRoom => {
     const own = object.selector.filter(singlesOut);
     for (const { key } of own) nodeKeys.add(key);
-    // Storage that nodes share does not grow with a new one, and the number of a thin pool does not fall.
-    if (own.length === 0 || holds.allocations.of(object.className) === 'thin') return roomWhenEmpty(object);
+    if (own.length === 0) return { ...roomWhenEmpty(object), isShared: true };
+    // The number of a thin pool does not fall.
+    if (holds.allocations.of(object.className) === 'thin') return roomWhenEmpty(object);
     const pool = cluster.poolOf(object.className);
     const inPool = ({ className }: { className: string }): boolean => cluster.poolOf(className) === pool;
     const changes = holdsByNode.get(name)?.filter(inPool) ?? [];
@@ -49,8 +50,11 @@ export async function poolNodesOf(
     // These have no PV, but the number may be lower for them.
     const coming = changes.filter((hold) => isCreation(hold) && hold.doneAt === undefined);
     const gone = deletions.filter(({ doneAt }) => doneAt !== undefined);
-    const used = sum(volumesByNode.get(name)?.filter(inPool) ?? []) + sum(coming) - sum(gone);
-    return roomWhenEmpty(object, used, holds.table.heldIn(object, () => false) - sum(deletions));
+    const volumes = volumesByNode.get(name)?.filter(inPool) ?? [];
+    const used = sum(volumes) + sum(coming) - sum(gone);
+    const doubt = holds.table.heldIn(object, () => false) - sum(deletions);
+    const sizes = volumes.filter(({ className }) => className === object.className).map(({ bytes }) => bytes);
+    return roomWhenEmpty(object, used, doubt, sizes);
   };
 
   const nodes: PoolNode[] = [];

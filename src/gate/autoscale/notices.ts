@@ -51,6 +51,10 @@ export function overLimit(pod: Candidate, limit: number): Notice {
   return notOrdered(pod, 'limit', `the gate has as many placeholders as --max-placeholders=${limit} allows.`);
 }
 
+export function crowdedOut(pod: Candidate): Notice {
+  return notOrdered(pod, 'shared', 'other waiting pods need the rest of the storage that the nodes share.');
+}
+
 export function refused(pod: Candidate, cause: string): Notice {
   return notOrdered(
     pod,

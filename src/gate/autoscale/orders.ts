@@ -15,6 +15,7 @@ import { CONFIG_MAPS, type ConfigMapObject, type OwnerReference, PODS } from '..
 import { GATE_NAME } from '../../storage/gate-marks.ts';
 import type { GateContext } from '../context.ts';
 import { Attempts, attemptsIn } from './attempts.ts';
+import type { PoolChoice } from './choices.ts';
 import { invalidAnnotations, type Notice } from './notices.ts';
 import { Patience } from './patience.ts';
 import * as placeholder from './placeholder.ts';
@@ -28,6 +29,11 @@ const RETRY_MS = 60_000;
 /** An Event expires after an hour. While it exists, the API server refuses it a second time. */
 const RETELL_MS = 10 * 60_000;
 
+/** Admission may refuse one placeholder and accept another, for example because of their tolerations. */
+function requestFor({ pool, key, tolerations }: PoolChoice): string {
+  return JSON.stringify([pool.name, key, tolerations]);
+}
+
 export class NodeOrders {
   private readonly informers: Informers;
   private readonly placeholders = new Store<placeholder.Placeholder>();
@@ -35,7 +41,8 @@ export class NodeOrders {
   private readonly configMaps = new Store<ConfigMapObject>();
   private readonly patience: Patience;
   private told = { notices: new Set<string>(), at: 0 };
-  private refusal: { cause: string; until: number } | undefined;
+  /** The requests that have failed, while it is too early to repeat them: `delete`, `store`, or a `requestFor`. */
+  private readonly refusals = new Map<string, { cause: string; until: number }>();
 
   /** It lasts as long as the leadership. */
   constructor(
@@ -78,13 +85,16 @@ export class NodeOrders {
     const stored = this.configMaps.get(GATE_NAME);
     const attempts = new Attempts(stored?.data);
     const placeholders = Array.from(this.placeholders.entries(), ([, each]) => each);
+    const { refusals } = this;
+    for (const [request, { until }] of refusals) if (until <= startedAt) refusals.delete(request);
     const plan = planOrders({
       survey,
       placeholders,
       declines: new Map(Array.from(this.declines.entries(), ([, { uid, message }]) => [uid, message])),
       attempts,
       maxPlaceholders: this.settings.maxPlaceholders,
-      refusal: this.refusal && startedAt < this.refusal.until ? this.refusal.cause : undefined,
+      refusalOf: (choice) =>
+        (refusals.get('delete') ?? refusals.get('store') ?? refusals.get(requestFor(choice)))?.cause,
       patience: this.patience,
     });
     const tookMs = clock.now() - startedAt;
@@ -100,7 +110,6 @@ export class NodeOrders {
       if (hasStatus(error, 409) || this.leadership.signal.aborted) return tookMs;
       log.warn('could not change the orders for nodes', { cause: messageOf(error) });
       metrics.ordered('failed');
-      this.refusal = { cause: messageOf(error), until: clock.now() + RETRY_MS };
     }
     return tookMs;
   }
@@ -114,15 +123,19 @@ export class NodeOrders {
     const { api, log, metrics } = this.context;
     const pods = { resource: PODS, namespace: this.settings.namespace };
     const names = new Set(placeholders.map(({ name }) => name));
-    for (const { name, uid, version, pool, node } of withdrawals) {
-      await unlessNotFound(api.delete({ ...pods, name }, { uid, resourceVersion: version }, this.leadership));
+    for (const { name, uid, version, pool, node } of this.refusals.has('delete') ? [] : withdrawals) {
+      const deletion = api.delete({ ...pods, name }, { uid, resourceVersion: version }, this.leadership);
+      await this.noteRefusal('delete', unlessNotFound(deletion));
       names.delete(name);
       log.info('removed a placeholder', { placeholder: name, pool, node });
       if (node === undefined) metrics.ordered('withdrawn');
     }
 
+    if (this.refusals.has('store')) return;
     // An order that had not been recorded first could be repeated without end.
-    const record = isDeepStrictEqual(data, stored?.data ?? {}) ? stored : await this.store(data, stored);
+    const record = isDeepStrictEqual(data, stored?.data ?? {})
+      ? stored
+      : await this.noteRefusal('store', this.store(data, stored));
     if (!record) return;
     const owner: OwnerReference = {
       apiVersion: 'v1',
@@ -132,16 +145,20 @@ export class NodeOrders {
     };
     for (const { choice, pods: served } of orders) {
       const name = placeholder.firstFreeName(names);
-      await api.write(
-        'create',
-        pods,
-        placeholder.placeholderPod(name, choice, this.settings, owner),
-        this.leadership,
-      );
+      const body = placeholder.placeholderPod(name, choice, this.settings, owner);
+      await this.noteRefusal(requestFor(choice), api.write('create', pods, body, this.leadership));
       names.add(name);
       log.info('ordered a node', { placeholder: name, pool: choice.pool.name, pods: served.length });
       metrics.ordered('created');
     }
+  }
+
+  private noteRefusal<Reply>(request: string, reply: Promise<Reply>): Promise<Reply> {
+    return reply.catch((error: unknown) => {
+      const until = this.context.clock.now() + RETRY_MS;
+      if (!hasStatus(error, 409)) this.refusals.set(request, { cause: messageOf(error), until });
+      throw error;
+    });
   }
 
   private store(data: Record<string, string>, stored: ConfigMapObject | undefined): Promise<ConfigMapObject> {

@@ -9,8 +9,8 @@ export interface Load {
   shape: string;
   volumes: readonly WantedVolume[];
   requests: Resources;
-  /** It cannot share a node with another pod of its shape, for example because of a host port. */
-  keepsApart: boolean;
+  /** How many pods of its shape a node can take, for example because of a host port. It may be infinite. */
+  mostPerNode: number;
 }
 
 /** A node that pods are packed onto. */
@@ -33,7 +33,7 @@ export class Bin<Pod extends Load = Load> {
   }
 
   takes(pod: Pod): boolean {
-    if (pod.keepsApart && this.pods.some(({ shape }) => shape === pod.shape)) return false;
+    if (this.pods.filter(({ shape }) => shape === pod.shape).length >= pod.mostPerNode) return false;
     return this.admits(pod) && this.hasStorageFor(pod) && this.lackedResource(pod) === undefined;
   }
 

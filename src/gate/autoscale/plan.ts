@@ -15,8 +15,8 @@ import type { Candidate } from './survey.ts';
 
 export interface Situation extends Outlook {
   maxPlaceholders: number;
-  /** Why the last request failed, while it is too early for another. */
-  refusal: string | undefined;
+  /** Why the last request for such a placeholder failed, while it is too early for another. */
+  refusalOf: (choice: PoolChoice) => string | undefined;
   patience: Patience;
 }
 
@@ -43,7 +43,7 @@ const PASSED_OVER_MS = 60_000;
 const OVERDUE_MS = 15 * 60_000;
 
 export function planOrders(situation: Situation): OrderPlan {
-  const { survey, placeholders, attempts, patience } = situation;
+  const { survey, attempts, patience, maxPlaceholders, refusalOf } = situation;
   const isSure = (fact: string, { uid }: { uid: string }): boolean =>
     patience.hasLasted(`${fact} ${uid}`, CONFIRM_MS);
   attempts.review(survey, patience);
@@ -51,26 +51,34 @@ export function planOrders(situation: Situation): OrderPlan {
   const homeless = withoutRoom(situation);
   const coming = comingNodes(situation);
   const hopeful = homeless.filter((pod) => attempts.of(pod)?.failure === undefined);
-  const { wanted, leftOver } = pack(hopeful, coming, situation);
+  const lacksRoom = new Set(homeless);
+  const housed = survey.pods.filter((pod) => !lacksRoom.has(pod));
+  const crowdedOut = beyondSharedRoom([...housed, ...hopeful]);
+  const { wanted, leftOver } = pack(
+    hopeful.filter((pod) => !crowdedOut.has(pod)),
+    coming,
+    situation,
+  );
 
   const inUse = coming.filter(({ bin }) => bin.pods.length > 0);
-  const withdrawals = unneededPlaceholders(situation, inUse).filter((each) => isSure('is unneeded', each));
+  const unneeded = unneededPlaceholders(situation, inUse).filter((each) => isSure('is unneeded', each));
 
   const urgencyOf = ({ pods }: Order): number => Math.max(...pods.map(({ priority }) => priority));
   const sure = [...inUse.flatMap(repeatOf), ...wanted]
     .filter(({ choice, pods }) => pods.every((pod) => isCertainToFit(pod, choice.pool)))
     .filter(({ pods }) => pods.filter((pod) => isSure('needs a node', pod)).length > 0)
     .sort((a, b) => urgencyOf(b) - urgencyOf(a));
-  const { maxPlaceholders, refusal } = situation;
-  const vacancies = refusal ? 0 : Math.max(0, maxPlaceholders - placeholders.length + withdrawals.length);
-  const [orders, putOff] = [sure.slice(0, vacancies), sure.slice(vacancies).flatMap(({ pods }) => pods)];
+  const allowed = sure.filter(({ choice }) => refusalOf(choice) === undefined);
+  const { orders, displaced } = withinLimit(allowed, unneeded, situation);
+  const putOff = sure.filter((order) => !orders.includes(order));
 
   const provided = inUse.flatMap(({ bin }) => bin.pods);
   const unserved = leftOver.filter((pod) => isSure('gets no node', pod));
-  for (const pod of putOff) if (!provided.some(({ shape }) => shape === pod.shape)) attempts.notePutOff(pod);
+  for (const pod of putOff.flatMap(({ pods }) => pods))
+    if (!provided.some(({ shape }) => shape === pod.shape)) attempts.notePutOff(pod);
   for (const { choice, pods, isRepeat } of orders)
     for (const pod of isRepeat ? [] : pods) attempts.noteOrder(pod, choice.pool, survey);
-  const undecided = undecidedShapes(homeless, inUse, situation);
+  const undecided = undecidedShapes(housed, inUse, situation);
   for (const pod of unserved)
     if (attempts.of(pod)?.hasArrived && !undecided.has(pod.shape))
       attempts.giveUp(pod, notices.causeOfFailure(pod));
@@ -80,17 +88,64 @@ export function planOrders(situation: Situation): OrderPlan {
     return failure === undefined ? [] : notices.didNotHelp(pod, failure);
   };
   return {
-    withdrawals,
+    withdrawals: [...unneeded, ...displaced],
     orders,
     provided,
     notices: [
       ...inUse.flatMap((each) => follow(each, situation)),
-      ...putOff.map((pod) =>
-        refusal ? notices.refused(pod, refusal) : notices.overLimit(pod, maxPlaceholders),
-      ),
+      ...putOff.flatMap(({ choice, pods }) => {
+        const refusal = refusalOf(choice);
+        return pods.map((pod) =>
+          refusal ? notices.refused(pod, refusal) : notices.overLimit(pod, maxPlaceholders),
+        );
+      }),
+      ...hopeful
+        .filter((pod) => crowdedOut.has(pod) && isSure('is crowded out', pod))
+        .map(notices.crowdedOut),
       ...unserved.filter((pod) => !attempts.of(pod)?.hasArrived).map(notices.incurable),
       ...homeless.flatMap(failureOf),
     ],
+  };
+}
+
+/** Storage that nodes share does not grow with them. Returns the pods for which the earlier ones leave too little of it. */
+function beyondSharedRoom(pods: readonly Candidate[]): Set<Candidate> {
+  const served: Candidate[] = [];
+  const isBeyond = (pod: Candidate): boolean => {
+    const pool = pod.choices[0]?.pool;
+    const volumes = pod.volumes.filter(({ className }) => pool?.storage.get(className)?.isShared);
+    if (!pool || volumes.length === 0) return false;
+    const bin = Bin.ofPool(pool);
+    bin.pods.push(...served);
+    if (!bin.hasStorageFor({ ...pod, volumes })) return true;
+    served.push(pod);
+    return false;
+  };
+  return new Set(pods.filter(isBeyond));
+}
+
+/**
+ * Returns the orders that the limit allows. Declined placeholders give way to the orders of other pools. Each pool keeps
+ * one, which shows that it is stuck, so that two such pools do not displace each other for ever.
+ */
+function withinLimit(
+  wanted: readonly Order[],
+  unneeded: readonly Placeholder[],
+  { placeholders, declines, maxPlaceholders }: Situation,
+): { orders: Order[]; displaced: Placeholder[] } {
+  const pending = placeholders.filter((each) => each.node === undefined && !unneeded.includes(each));
+  const declined = groupBy(
+    pending.filter(({ uid }) => declines.has(uid)),
+    ({ pool }) => pool,
+  );
+  const spare = [...declined.values()].flatMap((group) => group.slice(1));
+  const isStuck = ({ choice }: Order): boolean => declined.has(choice.pool.name);
+  const vacancies = Math.max(0, maxPlaceholders - pending.length);
+  const promising = wanted.filter((order) => !isStuck(order));
+  const displaced = spare.slice(0, Math.max(0, promising.length - vacancies));
+  return {
+    orders: [...promising, ...wanted.filter(isStuck)].slice(0, vacancies + displaced.length),
+    displaced,
   };
 }
 
@@ -98,13 +153,16 @@ export function planOrders(situation: Situation): OrderPlan {
 function pack(
   pods: readonly Candidate[],
   coming: readonly Coming[],
-  { survey, attempts }: Situation,
+  { survey, attempts, refusalOf }: Situation,
 ): { wanted: Order[]; leftOver: Candidate[] } {
   const wanted: Order[] = [];
   const open = (pod: Candidate): Bin<Candidate> | undefined => {
     const choice = attempts.untriedChoicesOf(pod)[0] ?? pod.choices[0];
     if (!choice || !attempts.allowOrderFor(pod, survey)) return undefined;
-    const bin = Bin.ofPool(choice.pool, (other: Candidate) => canUse(other, choice.pool, choice.key));
+    // A placeholder that is refused must not hold up a pod whose own would be accepted.
+    const admits = (other: Candidate): boolean =>
+      canUse(other, choice.pool, choice.key) && (!refusalOf(choice) || other.choices.some(refusalOf));
+    const bin = Bin.ofPool(choice.pool, admits);
     wanted.push({ choice, pods: bin.pods });
     return bin;
   };
@@ -114,18 +172,14 @@ function pack(
 
 /** The shapes that a node may yet serve, because one has room, is starting, or is expected from the autoscaler. */
 function undecidedShapes(
-  homeless: readonly Candidate[],
+  housed: readonly Candidate[],
   inUse: readonly Coming[],
-  { survey, declines }: Situation,
+  { declines }: Situation,
 ): Set<string> {
-  const lacksRoom = new Set(homeless);
   const expected = inUse.filter(
     ({ placeholder }) => !placeholder || (placeholder.node === undefined && !declines.has(placeholder.uid)),
   );
-  const pods = [
-    ...survey.pods.filter((pod) => !lacksRoom.has(pod)),
-    ...expected.flatMap(({ bin }) => bin.pods),
-  ];
+  const pods = [...housed, ...expected.flatMap(({ bin }) => bin.pods)];
   return new Set(pods.map(({ shape }) => shape));
 }
 
@@ -150,7 +204,7 @@ function repeatOf({ bin: { pods }, pool, placeholder }: Coming): Order | [] {
 }
 
 /** Returns the pods that the existing nodes will not take. Those that are the hardest to place come first. */
-function withoutRoom({ survey, patience }: Situation): Candidate[] {
+function withoutRoom({ survey, attempts, patience }: Situation): Candidate[] {
   const isChoosy = ({ choices }: Candidate): number => Number(Boolean(choices[0]?.key));
   const pods = survey.pods.toSorted(
     (a, b) =>
@@ -159,12 +213,19 @@ function withoutRoom({ survey, patience }: Situation): Candidate[] {
       compareNames(a.shape, b.shape) ||
       b.priority - a.priority,
   );
+  const poolNodes = survey.pools.flatMap(({ nodes }) => nodes);
+  const newNodes = new Set(poolNodes.filter(({ isNew }) => isNew).map(({ name }) => name));
   return [...groupBy(pods, ({ shape }) => shape).values()].flatMap((alike) => {
-    const { roomyNodes } = alike[0];
-    const leftOver = new Set(firstFit(alike, roomyNodes.slice(0, pods.length).map(survey.binOf)));
-    // The count changes when a new node offers its room, and the scheduler is then given its time again.
-    const isPassedOver = ({ uid }: Candidate): boolean =>
-      patience.hasLasted(`room for ${uid} on ${roomyNodes.length} nodes`, PASSED_OVER_MS);
-    return alike.filter((pod) => leftOver.has(pod) || isPassedOver(pod));
+    const [pod] = alike;
+    const hasWaited = ({ uid }: Candidate): boolean => patience.hasLasted(`room for ${uid}`, PASSED_OVER_MS);
+    const hasWaitedNow = pod.roomyNodes.length > 0 && alike.filter(hasWaited).length > 0;
+    if (hasWaitedNow) attempts.notePassedOver(pod);
+    // What has kept the pod off the other nodes may not hold for a new one, so the scheduler gets its time for each.
+    const untried = pod.roomyNodes.filter(
+      ({ name }) =>
+        newNodes.has(name) && !patience.hasLasted(`room for ${pod.shape} on ${name}`, PASSED_OVER_MS),
+    );
+    const nodes = hasWaitedNow || attempts.of(pod)?.isPassedOver ? untried : pod.roomyNodes;
+    return firstFit(alike, nodes.slice(0, pods.length).map(survey.binOf));
   });
 }

@@ -12,6 +12,8 @@ export interface EmptyRoom extends ClassRoom {
   readonly capacity: bigint;
   /** While volumes are being made or deleted, `capacity` may be too high. The truth is at least this. */
   readonly certain: bigint;
+  /** Other nodes draw on the same space, so a new node adds none. */
+  readonly isShared?: boolean;
 }
 
 export interface PoolNode extends NodeInfo {
@@ -48,10 +50,19 @@ export function hasStartupTaint({ spec }: NodeInfo): boolean {
 }
 
 /** `used` is the space that volumes take. The published number may not show `doubt` of it. */
-export function roomWhenEmpty(object: ClassRoom, used = 0n, doubt = 0n): EmptyRoom {
+export function roomWhenEmpty(
+  object: ClassRoom,
+  used = 0n,
+  doubt = 0n,
+  volumeSizes: readonly bigint[] = [],
+): EmptyRoom {
   const free = object.capacity ?? largestVolumeOf(object);
-  // A largest volume that equals the free space grows with it. Any other is taken to be a fixed limit.
-  const maximumVolumeSize = object.maximumVolumeSize === free ? undefined : object.maximumVolumeSize;
+  let { maximumVolumeSize } = object;
+  // A largest volume that equals the free space grows with it.
+  if (maximumVolumeSize === free) maximumVolumeSize = undefined;
+  // A smaller one is a fixed limit, or the largest free disk. Either way, the volumes on the node have fitted.
+  else if (maximumVolumeSize !== undefined && maximumVolumeSize < free)
+    maximumVolumeSize = greatest([maximumVolumeSize, ...volumeSizes]);
   return {
     className: object.className,
     capacity: free + used,
@@ -80,24 +91,28 @@ function nodePoolOf(name: string, nodes: readonly PoolNode[], declared: Declared
   }
   const seen = samples.flatMap(({ whenEmpty }) => [...whenEmpty.values()]);
   for (const [className, rooms] of groupBy(seen, (room) => room.className)) {
-    const maximumVolumeSize = least(rooms.flatMap((room) => room.maximumVolumeSize ?? []));
+    // The nodes of a pool are alike, so the emptiest shows best how large a volume can be.
+    const maximumVolumeSize = greatest(rooms.flatMap((room) => room.maximumVolumeSize ?? []));
     const capacity = least(rooms.map((room) => room.capacity)) ?? 0n;
-    // The nodes of a pool are alike, so one that is at rest settles the doubts about the others.
-    const certain = rooms.reduce((most, room) => (room.certain > most ? room.certain : most), 0n);
+    // Likewise, one that is at rest settles the doubts about the others.
+    const certain = greatest([0n, ...rooms.map((room) => room.certain)]) ?? 0n;
     storage.set(className, {
       className,
       capacity,
       certain: certain < capacity ? certain : capacity,
       maximumVolumeSize,
+      isShared: rooms.some((room) => room.isShared),
     });
   }
+  // A device plugin may not have started yet on a new node.
+  const settled = samples.filter(({ isNew }) => !isNew);
   return {
     name,
     nodes,
     samples,
     storage,
     taints: commonTaints(samples),
-    allocatable: leastAllocatable(samples),
+    allocatable: leastAllocatable(settled.length > 0 ? settled : samples),
   };
 }
 
@@ -115,6 +130,10 @@ function leastAllocatable(nodes: readonly PoolNode[]): Resources | undefined {
   return (
     nodes[0] && Object.fromEntries(Object.keys(nodes[0].allocatable).map((name) => [name, leastOf(name)]))
   );
+}
+
+function greatest(amounts: readonly bigint[]): bigint | undefined {
+  return amounts.length === 0 ? undefined : amounts.reduce((a, b) => (a > b ? a : b));
 }
 
 function least(amounts: readonly bigint[]): bigint | undefined {

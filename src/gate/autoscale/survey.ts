@@ -55,7 +55,7 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
   const pods: Candidate[] = [];
   const described = waiting.map((each) => ({
     ...each,
-    needs: needsOf(each.pod, each.demand, cluster, nodeKeys),
+    needs: needsOf(each.pod, each.demand, cluster, nodeKeys, poolLabel),
   }));
   for (const alike of groupBy(described, ({ needs }) => needs.shape).values()) {
     // The webhook and the extender must not wait while thousands of nodes are tried for each shape.

@@ -58,8 +58,8 @@ export interface WaitingPod {
   requests: Resources;
   hasHostPort: boolean;
   hasResourceClaims: boolean;
-  /** The topology keys of its spread constraints with `DoNotSchedule`. */
-  requiredSpreadKeys: string[];
+  /** Its spread constraints with `DoNotSchedule`. */
+  requiredSpreads: { topologyKey: string; maxSkew: number }[];
   nominatedNode: string | undefined;
   /** How the scheduler's last attempt ended. */
   failure: SchedulingFailure | undefined;
@@ -160,8 +160,9 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
       requests: requestsOf(pod),
       hasHostPort: spec?.containers.some(({ ports }) => ports?.some(({ hostPort }) => hostPort)) ?? false,
       hasResourceClaims: Boolean(spec?.resourceClaims?.length),
-      requiredSpreadKeys: (spec?.topologySpreadConstraints ?? []).flatMap(
-        ({ whenUnsatisfiable, topologyKey }) => (whenUnsatisfiable === 'DoNotSchedule' ? topologyKey : []),
+      requiredSpreads: (spec?.topologySpreadConstraints ?? []).flatMap(
+        ({ whenUnsatisfiable, topologyKey, maxSkew }) =>
+          whenUnsatisfiable === 'DoNotSchedule' ? { topologyKey, maxSkew } : [],
       ),
       nominatedNode: status?.nominatedNodeName,
       failure: failureOf(pod),

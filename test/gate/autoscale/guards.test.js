@@ -150,6 +150,38 @@ describe('an order for a node', () => {
     assert.deepEqual([rig.ordered, reasonsOf(rig, 'first')], [['small'], ['NodeOrdered']]);
   });
 
+  for (const seconds of [40, 80]) {
+    it(`for a pod that is passed over outlasts restarts, and room that comes and goes every ${seconds} s`, async () => {
+      const rig = new OrderRig();
+      rig.addNode('busy', 'small', { free: '10Gi' });
+      rig.addFullNode('s0', 'small');
+      rig.addPod('pod', ['6Gi']);
+      await rig.start();
+      for (const free of ['7Gi', '1Gi', '7Gi', '1Gi']) {
+        await rig.settle(seconds * 1000);
+        rig.publish('s0', free);
+      }
+      await rig.start();
+      assert.deepEqual([rig.creates, rig.ordered], [1, ['small']]);
+    });
+  }
+
+  for (const count of [1, 3]) {
+    it(`stands while the device plugin of a new node starts, with ${count} on order`, async () => {
+      const rig = new OrderRig();
+      const gpu = { 'example.com/gpu': '1' };
+      rig.addFullNode('s0', 'small', { allocatable: gpu });
+      rig.addPods(count, ['6Gi'], { requests: gpu });
+      await rig.start();
+      rig.deliver('new', { free: '10Gi' });
+      await rig.settle(2 * MINUTE);
+      assert.deepEqual(
+        [rig.creates, rig.pending.length, reasonsOf(rig, 'pod0')],
+        [count, count - 1, ['NodeOrdered']],
+      );
+    });
+  }
+
   describe('whose node does not help', () => {
     it('is the last, if the other orders wait for the pool to shrink', async () => {
       const rig = await withOrders(2);
@@ -254,6 +286,57 @@ describe('an order for a node', () => {
     assert.equal(rig.creates, 2);
     assert.deepEqual(reasonsOf(rig, 'urgent1'), ['NodeOrdered']);
     assert.match(rig.eventsOf('pod0').join(), /NodeNotOrdered.*--max-placeholders=2/);
+  });
+
+  it('takes the place of one whose node has come', async () => {
+    const rig = await withOrders(5, { maxPlaceholders: 3 });
+    rig.deliver('new', { free: '10Gi' });
+    rig.place('pod0', 'new', '4Gi');
+    await rig.settle();
+    assert.deepEqual([rig.creates, rig.pending.length], [4, 3]);
+  });
+
+  it('takes the place of a declined one of another pool, and they do not take turns', async () => {
+    const rig = await withOrders(0, { maxPlaceholders: 3, declared: 'other=10Gi' });
+    for (const pool of ['small', 'other']) {
+      rig.addPods(3, ['6Gi'], { nodeSelector: { pool } }, pool);
+      await rig.settle();
+      for (const each of rig.pending) if (each.spec.nodeSelector.pool === pool) rig.decline(each);
+    }
+    await rig.settle(3 * MINUTE);
+    assert.deepEqual([rig.creates, rig.ordered], [5, ['other', 'other', 'small']]);
+  });
+
+  for (const [size, nodes] of [
+    ['6Gi', 2],
+    ['3Gi', 1],
+  ]) {
+    it(`for ${size} is made although admission refuses the placeholder of another pod`, async () => {
+      const rig = await withOrders(0);
+      const isAffected = (request) =>
+        isPodCreate(request) && JSON.stringify(request.body).includes('forbidden');
+      Object.assign(rig.network, { fault: 403, isAffected });
+      rig.addPod('bad', ['7Gi'], { tolerations: [{ key: 'forbidden', operator: 'Exists' }] });
+      rig.addPod('good', [size]);
+      await rig.settle(30_000);
+      // The other pod can use a node that has been ordered, whoever it was for.
+      assert.deepEqual(
+        [rig.creates, rig.pending.length, reasonsOf(rig, 'good')],
+        [1 + nodes, nodes, ['NodeOrdered']],
+      );
+    });
+  }
+
+  it('is withdrawn once a minute while that fails', async () => {
+    const rig = await withOrders();
+    const isDelete = ({ verb }) => verb === 'delete';
+    Object.assign(rig.network, { fault: 403, isAffected: isDelete });
+    rig.removePod('pod0');
+    await rig.settle(2 * MINUTE);
+    assert.equal(rig.network.requests.filter(isDelete).length, 2);
+    rig.network.fault = undefined;
+    await rig.settle(MINUTE);
+    assert.deepEqual(rig.placeholders, []);
   });
 
   it('lets its pod go on waiting at the webhook, where another pod is one too many', async () => {

@@ -42,6 +42,11 @@ describe('the nodes that the gate orders', () => {
     ['one each for pods with a host port', (rig) => rig.addPods(2, ['2Gi'], { ports: [{ hostPort: 80 }] }), ['small', 'small']],
     ['one each for pods that keep off each other\'s node', (rig) => rig.addPods(2, ['2Gi'], { labels: { app: 'db' }, affinity: { podAntiAffinity: required(HOSTNAME) } }), ['small', 'small']],
     ['one for pods that keep off the nodes of other pods only', (rig) => rig.addPods(5, ['2Gi'], { labels: { app: 'db' }, affinity: { podAntiAffinity: required(HOSTNAME, 'web') } }), ['small']],
+    ['one for as many pods as a spread by host name allows', (rig) => rig.addPods(5, ['2Gi'], { topologySpreadConstraints: [{ topologyKey: HOSTNAME, maxSkew: 3, whenUnsatisfiable: 'DoNotSchedule' }] }), ['small', 'small']],
+    ['one of a selected pool that has the name of a node', (rig) => (rig.addFullNode('tiny', 'tiny'), rig.addPod('pod', ['6Gi'], { nodeSelector: { pool: 'tiny' } })), ['tiny']],
+    ['one for a selected label whose value is the name of a node', (rig) => (rig.addFullNode('d0', 'db', { labels: { role: 's0' } }), rig.addPod('pod', ['6Gi'], { nodeSelector: { role: 's0' } })), ['db']],
+    ['one of a pool whose largest free disk is small, if it has held such a volume', (rig) => (rig.publish('s0', '1Gi', { maximumVolumeSize: '512Mi' }), rig.addPod('pod', ['6Gi'])), ['small']],
+    ['none of a pool that has neither held nor offered such a volume', (rig) => (rig.publish('s0', '11Gi', { maximumVolumeSize: '5Gi' }), rig.addPod('pod', ['10Gi'])), ['large']],
     ['one for two pods that share a PVC', (rig) => (rig.addPod('a', ['6Gi']), rig.addPod('b', [], { claims: ['a-0'] })), ['small']],
     ['one of the pool that the pod selects', (rig) => rig.addPod('pod', ['6Gi'], { nodeSelector: { pool: 'large' } }), ['large']],
     ['only those that the free room does not cover', (rig) => (rig.addNode('s1', 'small', { free: '10Gi' }), rig.addPods(3, ['6Gi'])), ['small', 'small']],
@@ -168,6 +173,18 @@ describe('the nodes that the gate orders', () => {
     assert.deepEqual(rig.ordered, []);
     await rig.settle(20_000);
     assert.deepEqual(rig.ordered, ['small']);
+  });
+
+  it('count the storage that nodes share only once', async () => {
+    const rig = new OrderRig();
+    for (const name of ['s0', 's1']) rig.addNode(name, 'small');
+    rig.publish('small', '10Gi', { key: 'pool' });
+    rig.addPods(5, ['6Gi']);
+    await rig.start();
+    assert.equal(rig.creates, 0);
+    await rig.settle(2 * MINUTE);
+    assert.deepEqual([rig.creates, rig.ordered], [1, ['small']]);
+    assert.match(rig.eventsOf('pod4').join(), /NodeNotOrdered: .*storage that the nodes share/);
   });
 
   describe('of a pool without nodes', () => {
