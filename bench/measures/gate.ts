@@ -48,6 +48,7 @@ export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
       };
       const client = await webhookClient(world, port);
       const times = await timeRequests(client, requests);
+      figures.webhookPeakMiB = memoryMiB(child, 'peak');
       const filterTimes = await timeFilterCalls(client, requests, arena.nodes);
       figures.filterMedianMs = median(filterTimes);
       figures.filterP99Ms = percentile(filterTimes, 0.99);
