@@ -2,6 +2,7 @@
 // pod is pending, and the placement gate uses them to decide where a pod's volumes fit.
 //
 // This file has the one function that says whether a pod's new volumes fit on a node, and if not, why.
+import { groupBy } from '../basics/multimap.ts';
 import { sum } from '../basics/units.ts';
 import { type Arrival, needsRoom } from '../storage/arrival.ts';
 import { largestVolumeOf, limitOf, type PublishedAmounts } from '../storage/capacity.ts';
@@ -62,8 +63,10 @@ export function misfitOf<Wanted extends WantedVolume, Offer extends PublishedAmo
   room: NodeRoom<Offer>,
 ): Misfit<Wanted, Offer> | undefined {
   const choices: Choice<Wanted, Offer>[] = [];
+  let className: string | undefined;
+  let objects: readonly Offer[] = [];
   for (const volume of volumes) {
-    const objects = room.objectsOf(volume.className);
+    if (volume.className !== className) objects = room.objectsOf((className = volume.className));
     if (objects.length === 0) return { reason: 'no-object', volume };
     const choice = roomiestFor(volume, objects, room);
     if (!choice) {
@@ -76,15 +79,22 @@ export function misfitOf<Wanted extends WantedVolume, Offer extends PublishedAmo
   // StorageClasses of one pool can show different room, for example because of their headroom. Each must have room for
   // its own volumes, and the roomiest must have room for all.
   let mild: NoRoom<Wanted, Offer> | undefined;
-  for (const key of ['pool', 'className'] as const) {
-    for (const { volume } of choices) {
-      const group = choices.filter((other) => other.volume[key] === volume[key]);
-      const misfit = group[0]?.volume === volume ? noRoomFor(group, choices.length) : undefined;
-      if (misfit?.wouldStrand) return misfit;
-      mild ??= misfit;
-    }
+  for (const group of groupsOf(choices)) {
+    const misfit = noRoomFor(group, choices.length);
+    if (misfit?.wouldStrand) return misfit;
+    mild ??= misfit;
   }
   return mild;
+}
+
+function groupsOf<Each extends { volume: WantedVolume }>(choices: Each[]): Each[][] {
+  // This is the usual case, and the extender meets it for hundreds of nodes in each call.
+  if (choices.every(({ volume }) => volume.className === choices[0]?.volume.className))
+    return choices.length > 0 ? [choices] : [];
+  const by = (key: 'pool' | 'className'): Each[][] => [
+    ...groupBy(choices, ({ volume }) => volume[key]).values(),
+  ];
+  return [...by('pool'), ...by('className')];
 }
 
 /** Any one object that admits the volume will do, so the one with the most room counts. */

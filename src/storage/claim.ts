@@ -39,7 +39,8 @@ export function claimOf(object: ClaimObject): Claim {
 }
 
 export function claimKey({ namespace = '', name = '' }: { namespace?: string; name?: string }): string {
-  return `${namespace}/${name}`;
+  // A template would keep both parts in memory beside the result, for each PVC of the cluster.
+  return [namespace, name].join('/');
 }
 
 /** In Kubernetes, the old beta annotation still takes precedence over the field. */

@@ -1,4 +1,6 @@
-// What the gate keeps of each kind of object. A cluster can have 50,000 bound PVCs, so it keeps little of those.
+// What the gate keeps of each kind of object. A cluster can have 50,000 bound PVCs, so it keeps little of those, and
+// shares what they have in common.
+import { interned } from '../../basics/intern.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
 import type { Labels, Term } from '../../kube/selectors.ts';
@@ -100,16 +102,33 @@ export const CAPACITIES: WatchSpec<kube.StorageCapacityObject, KnownCapacity> = 
   resource: kube.STORAGE_CAPACITIES,
   keyOf: ({ uid }) => uid,
   project(object) {
-    const capacity = capacityOf(object);
-    const { selector } = capacity;
-    return selector && Object.assign(capacity, { selector });
+    const { uid, className, selector, capacity, maximumVolumeSize, deductions } = capacityOf(object);
+    if (!selector) return undefined;
+    const shared = selector.map(({ key, operator, values }) => ({
+      key: interned(key),
+      operator,
+      values: values?.map(interned),
+    }));
+    return { uid, className: interned(className), selector: shared, capacity, maximumVolumeSize, deductions };
   },
 };
 
 export const CLAIMS: WatchSpec<kube.ClaimObject, KnownClaim> = {
   resource: kube.CLAIMS,
   keyOf: claimKey,
-  project: (claim) => Object.assign(claimOf(claim), { unbound: claim.spec?.volumeName ? undefined : claim }),
+  project(object) {
+    const { uid, volumeId, className, bytes, selectedNode, volumeName, arrival } = claimOf(object);
+    return {
+      uid,
+      volumeId,
+      className: interned(className),
+      bytes: interned(bytes),
+      selectedNode: interned(selectedNode),
+      volumeName,
+      arrival,
+      unbound: volumeName ? undefined : object,
+    };
+  },
 };
 
 export const VOLUMES: WatchSpec<kube.VolumeObject, KnownVolume> = {
@@ -117,12 +136,12 @@ export const VOLUMES: WatchSpec<kube.VolumeObject, KnownVolume> = {
   project(object) {
     const { className, bytes, use } = volumeOf(object);
     return {
-      className,
-      bytes,
+      className: interned(className),
+      bytes: interned(bytes),
       use,
       createdAtSeconds: kube.creationSeconds(object.metadata),
       isPending: object.status?.phase === 'Pending',
-      placement: JSON.stringify([reachOf(object), zoneLabelsOf(object)]),
+      placement: interned(JSON.stringify([reachOf(object), zoneLabelsOf(object)])),
       available: use === 'available' ? object : undefined,
     };
   },
