@@ -1,4 +1,5 @@
 // What a pod takes of a node's CPU, memory and other resources, as kube-scheduler counts it.
+import { interned } from '../basics/intern.ts';
 import { parseMilliQuantity } from '../kube/quantity.ts';
 import type { PodObject } from '../kube/resources.ts';
 
@@ -7,7 +8,7 @@ export type Resources = Readonly<Record<string, bigint>>;
 
 export function resourcesOf(quantities: Readonly<Record<string, string>> = {}): Resources {
   const amounts = Object.entries(quantities).map(
-    ([name, text]) => [name, parseMilliQuantity(text) ?? 0n] as const,
+    ([name, text]) => [name, interned(parseMilliQuantity(text) ?? 0n)] as const,
   );
   return Object.fromEntries(amounts.filter(([, amount]) => amount > 0n));
 }

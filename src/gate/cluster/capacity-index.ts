@@ -6,8 +6,8 @@ import type { KnownCapacity } from './objects.ts';
 /** The objects whose selectors ask for exact values of the same labels, by those values. */
 interface Shape {
   keys: string[];
-  byValues: MultiMap<KnownCapacity>;
-  size: number;
+  /** There is nearly always one object for each entry, and an array of one takes far less memory than a set. */
+  byValues: Map<string, KnownCapacity[]>;
 }
 
 export class CapacityIndex {
@@ -17,7 +17,7 @@ export class CapacityIndex {
   matching(className: string, labels: Labels): KnownCapacity[] {
     const found: KnownCapacity[] = [];
     for (const { keys, byValues } of this.shapesByClass.get(className)) {
-      for (const object of byValues.get(keys.map((key) => labelValue(labels, key)).join()))
+      for (const object of byValues.get(keys.map((key) => labelValue(labels, key)).join()) ?? [])
         if (matches(labels, object.selector)) found.push(object);
     }
     return found;
@@ -25,15 +25,16 @@ export class CapacityIndex {
 
   add(object: KnownCapacity): void {
     const { shape, values } = this.placeOf(object);
-    shape.byValues.add(values, object);
-    shape.size++;
+    shape.byValues.set(values, [object].concat(shape.byValues.get(values) ?? []));
     this.shapesByClass.add(object.className, shape);
   }
 
   delete(object: KnownCapacity): void {
     const { shape, values } = this.placeOf(object);
-    shape.byValues.delete(values, object);
-    if (--shape.size === 0) this.shapesByClass.delete(object.className, shape);
+    const others = shape.byValues.get(values)?.filter((each) => each !== object) ?? [];
+    if (others.length > 0) shape.byValues.set(values, others);
+    else shape.byValues.delete(values);
+    if (shape.byValues.size === 0) this.shapesByClass.delete(object.className, shape);
   }
 
   private placeOf({ className, selector }: KnownCapacity): { shape: Shape; values: string } {
@@ -41,7 +42,7 @@ export class CapacityIndex {
     const keys = exact.map(({ key }) => key);
     const known = [...this.shapesByClass.get(className)].find((shape) => shape.keys.join() === keys.join());
     return {
-      shape: known ?? { keys, byValues: new MultiMap(), size: 0 },
+      shape: known ?? { keys, byValues: new Map() },
       values: exact.map(({ values }) => values?.[0]).join(),
     };
   }

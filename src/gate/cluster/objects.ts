@@ -29,7 +29,7 @@ export interface KnownCapacity extends Capacity {
 }
 
 export interface KnownClaim extends Claim {
-  /** The whole PVC, while it has no PV. */
+  /** The PVC's name and spec, while it has no PV. */
   unbound: kube.ClaimObject | undefined;
 }
 
@@ -126,10 +126,18 @@ export const CLAIMS: WatchSpec<kube.ClaimObject, KnownClaim> = {
       selectedNode: interned(selectedNode),
       volumeName,
       arrival,
-      unbound: volumeName ? undefined : object,
+      unbound: volumeName ? undefined : withoutExtras(object),
     };
   },
 };
+
+function withoutExtras({ metadata, spec }: kube.ClaimObject): kube.ClaimObject {
+  const { namespace, name, uid, resourceVersion, deletionTimestamp } = metadata;
+  return {
+    metadata: { namespace: interned(namespace), name, uid, resourceVersion, deletionTimestamp },
+    spec,
+  };
+}
 
 export const VOLUMES: WatchSpec<kube.VolumeObject, KnownVolume> = {
   resource: kube.VOLUMES,
