@@ -204,6 +204,19 @@ describe("the gate's webhook", () => {
     });
   });
 
+  scenario(
+    "states the length of a reply, without which kube-scheduler's client drops the connection",
+    async (world) => {
+      await setUp(world);
+      const gate = await startGate(world);
+      await isReady(gate);
+      const client = await webhookClient(world, gate.port);
+      const call = { Pod: { metadata: { name: 'plain' }, spec: { containers: [] } }, NodeNames: ['knöten'] };
+      const response = await client.open('POST', '/filter', {}, JSON.stringify(call));
+      assert.equal(Number(response.headers['content-length']), Buffer.byteLength(await text(response)));
+    },
+  );
+
   scenario('writes its caBundle again after the write has failed', async (world) => {
     await setUp(world);
     const allow = world.front.refuse(({ method, url }) => method !== 'GET' && url.includes('webhook'), 500);

@@ -40,9 +40,9 @@ export async function serveHttps(
       .catch(failed)
       .then(({ status, body, isJson }) => {
         if (handlers.isLeaving()) response.setHeader('connection', 'close');
-        response
-          .writeHead(status, { 'content-type': isJson ? 'application/json' : 'text/plain; charset=utf-8' })
-          .end(body);
+        response.setHeader('content-type', isJson ? 'application/json' : 'text/plain; charset=utf-8');
+        // kube-scheduler does not read a chunked reply to its end, and would then need a new connection for its next call.
+        response.writeHead(status, { 'content-length': Buffer.byteLength(body) }).end(body);
       });
   });
 
