@@ -22,7 +22,12 @@ namespace: {{ quote .Release.Namespace }}
 {{- if $image.digest }}
 {{- printf "%s@%s" $repository $image.digest }}
 {{- else }}
-{{- printf "%s:%v" $repository ($image.tag | default .Chart.AppVersion) }}
+{{- $tag := $image.tag }}
+{{- /* A number in a values file is a float, which would be printed as 2.0261224e+07. */}}
+{{- if has (kindOf $tag) (list "float64" "int64") }}
+{{- $tag = toJson $tag }}
+{{- end }}
+{{- printf "%s:%v" $repository ($tag | default .Chart.AppVersion) }}
 {{- end }}
 {{- end }}
 

@@ -1,3 +1,6 @@
+{{- if eq (int .Values.ports.http) (int .Values.ports.webhook) }}
+{{- fail "ports.http must differ from ports.webhook" }}
+{{- end }}
 {{- $pod := dict "Values" .Values "selector" (include "gate.selector" .) "metadata" (include "gate.namespacedMetadata" .) -}}
 apiVersion: apps/v1
 kind: Deployment
