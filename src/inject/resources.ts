@@ -29,6 +29,8 @@ interface Bounds {
   mostRatio: number;
   /** If a container must have a limit, or would be given one, this one will do. */
   limit: string | undefined;
+  /** A LimitRange's default. A container that has only a limit does not get it, but requests its whole limit. */
+  request?: string | undefined;
   /** The LimitRanges that set the bounds. Without any, they are inferred from the other containers. */
   ranges: Field[];
 }
@@ -54,7 +56,7 @@ export function resourcesOf(
     const bounds = boundsOf(target, rules, name);
     const limit = chosen.limits[name] ?? needs.limits[name] ?? bounds.limit;
     const least = Math.max(bounds.leastRequest, (milli(limit) ?? 0) / bounds.mostRatio);
-    const need = needs.requests[name];
+    const need = needs.requests[name] ?? bounds.request;
     const request = least > (milli(need) ?? 0) ? roundedUp(name, least) : need;
     const isTight = (milli(request) ?? 0) > (milli(limit) ?? Infinity);
     // A limit that was itself taken from the bounds cannot be raised, so there the request gives way.
@@ -154,6 +156,7 @@ function boundsOf(
       mostLimit: Math.min(...amounts('max')),
       mostRatio: Math.min(...amounts('maxLimitRequestRatio')) / 1000,
       limit: usualLimit ?? stated('default')[0] ?? stated('max')[0],
+      request: stated('defaultRequest')[0],
       ranges,
     };
   }

@@ -77,6 +77,18 @@ describe("inject's requests and limits", () => {
       'cpu=250m,memory=200Mi/cpu=1,memory=256Mi',
     ],
     [
+      "keep a LimitRange's default request, which a limit alone would raise",
+      {
+        rules: [
+          limitRange({
+            default: { 'ephemeral-storage': '20Gi' },
+            defaultRequest: { 'ephemeral-storage': '50Mi' },
+          }),
+        ],
+      },
+      'cpu=50m,memory=128Mi,ephemeral-storage=50Mi/memory=256Mi,ephemeral-storage=20Gi',
+    ],
+    [
       "do not follow another namespace's",
       { rules: [limitRange({ max: { memory: '1Mi' } }, 'other')] },
       USUAL,
