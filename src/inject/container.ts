@@ -13,7 +13,7 @@ const PORT_NAME = 'capacity-http';
 /** These variables say which API server csi-provisioner talks to, so the sidecar gets them too. */
 const SERVER_VARIABLES = ['KUBECONFIG', 'KUBERNETES_SERVICE_HOST', 'KUBERNETES_SERVICE_PORT'];
 
-export type SidecarContainer = Record<string, unknown> & { volumeMounts: Mount[] };
+export type SidecarContainer = Record<string, unknown> & { env: unknown[]; volumeMounts: Mount[] };
 
 /** Changes only the parts in which the plans differ, so that the API server's defaults and a person's edits stay. */
 export function updateSidecar(sidecar: Field, target: InjectTarget, before: Plan, after: Plan): void {

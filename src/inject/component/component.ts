@@ -6,7 +6,7 @@ import { SWITCH, SWITCHED_OFF, switchesOf } from '../targets.ts';
 import { ownNamespaceOf, type Workload } from '../workload.ts';
 import { toYaml } from '../yaml/edit.ts';
 import type { Field } from '../yaml/field.ts';
-import { fieldPathTo, holderOf, mapsDownTo, outermostIfMissing, pointerTo } from './paths.ts';
+import { addMapsDownTo, fieldPathTo, holderOf, type Maps, outermostIfMissing, pointerTo } from './paths.ts';
 import { fixedFields, fixedOccurrences, type Injection } from './premises.ts';
 
 /** Every file starts with this line, by which a later run knows that it may replace the file. */
@@ -71,12 +71,12 @@ function workloadPart(injection: Injection): Part {
     replacement({ ...selector, fieldPath: fieldPathTo(field, workload) }, scratch, `${COPIES}.${path}`);
 
   const copies = new Map<string, object>();
-  const parents: Record<string, object> = {};
+  const parents: Maps = {};
   const tests = fixedFields(injection).map((field) => {
     const holder = holderOf(field, workload);
     const slot = typeof holder.key === 'number' ? `${holder.parent?.key ?? ''}-${holder.key}` : 'spec';
     copies.set(slot, copy(holder, slot));
-    if (field.parent?.data === undefined) parents[slot] = mapsDownTo(field, holder);
+    if (field.data === undefined) addMapsDownTo(field, holder, (parents[slot] ??= {}));
     return test(`/${COPIES}/${slot}${pointerTo(field, holder)}`, field.data);
   });
   // The second replacement marks the copy if the text has multiplied. If not, it creates a second item and marks that.

@@ -35,11 +35,16 @@ export function holderOf(field: Field, { object }: Workload): Field {
   return steps.findLast(({ key }) => typeof key === 'number') ?? steps[0] ?? object;
 }
 
-/** The maps that lead from `root` down to the field's parent. The last gets a key, since a patch drops an empty map. */
-export function mapsDownTo(field: Field, root: Field): object {
-  return stepsTo(field, root)
+export interface Maps {
+  [key: string]: Maps;
+}
+
+/** Adds the maps that lead from `root` down to the field's parent. The last gets a key, since a patch drops an empty map. */
+export function addMapsDownTo(field: Field, root: Field, maps: Maps): void {
+  const parent = stepsTo(field, root)
     .slice(0, -1)
-    .reduceRight<object>((inner, { key = '' }) => ({ [key]: inner }), { placeholder: true });
+    .reduce((outer, { key = '' }) => (outer[key] ??= {}), maps);
+  Object.assign(parent, { placeholder: true });
 }
 
 export function outermostIfMissing(field: Field): Field {

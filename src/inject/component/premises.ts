@@ -38,17 +38,22 @@ export function fixedFields({ target, plan, container }: Injection): Field[] {
       container.volumeMounts.some((own) => own.mountPath === mount.get('mountPath').text),
     );
   const hasOneWriter = !plan.setup.isLocal && !plan.setup.lease;
+  // A quota on `limits.cpu` makes a chart's user set that limit, and would then refuse the pod because of the sidecar.
+  const cpuLimit = provisioner.get('resources', 'limits', 'cpu');
+  const env = provisioner.get('env').items;
   return [
     provisioner.get('name'),
     ...words,
-    ...variablesIn(words, provisioner.get('env').items),
+    ...variablesIn(words, env),
+    ...env.filter(({ data }) => container.env.includes(data)),
     ...mounts.flatMap((mount) =>
       ['name', 'mountPath', 'subPath', 'subPathExpr'].map((key) => mount.get(key)),
     ),
     ...['runAsUser', 'runAsNonRoot', 'privileged'].map((key) => provisioner.get('securityContext', key)),
     ...['runAsUser', 'runAsNonRoot'].map((key) => pod.get('securityContext', key)),
     pod.get(pod.get('serviceAccount').text === undefined ? 'serviceAccountName' : 'serviceAccount'),
-    pod.get('hostNetwork'),
+    ...['hostNetwork', 'automountServiceAccountToken', 'resources'].map((key) => pod.get(key)),
+    ...((plan.resources.limits.cpu ?? cpuLimit.data) === undefined ? [cpuLimit] : []),
     ...(hasOneWriter ? [workload.object.get('spec', 'replicas')] : []),
   ];
 }
