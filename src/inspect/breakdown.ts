@@ -19,6 +19,12 @@ export function namesReservations({ deductions }: ObjectInfo): boolean {
   return Boolean(deductions?.claims?.length);
 }
 
+export function headroomIn(object: ObjectInfo, classes: ReadonlyMap<string, ClassInfo>): bigint {
+  // A zero stays a zero when the headroom changes, so the object is not rewritten and its annotation may be old.
+  const storageClass = object.capacity === 0n ? classes.get(object.className) : undefined;
+  return (storageClass ? storageClass.settings.headroom : object.deductions?.headroom) ?? 0n;
+}
+
 export class Breakdowns {
   private readonly requests: ReadonlyMap<string, bigint> | undefined;
 
@@ -33,11 +39,9 @@ export class Breakdowns {
 
   /** Returns undefined for an object that has no `capacity`. */
   of(object: ObjectInfo): Breakdown | undefined {
-    const { capacity, deductions, className } = object;
+    const { capacity } = object;
     if (capacity === undefined) return undefined;
-    // A zero stays a zero when the headroom changes, so the object is not rewritten and its annotation may be old.
-    const storageClass = capacity === 0n ? this.classes.get(className) : undefined;
-    const headroomBytes = (storageClass ? storageClass.settings.headroom : deductions?.headroom) ?? 0n;
+    const headroomBytes = headroomIn(object, this.classes);
     const reservedBytes = this.reservedIn(object);
     return {
       reportedBytes: reservedBytes === null ? null : capacity + headroomBytes + reservedBytes,

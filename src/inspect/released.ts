@@ -25,11 +25,12 @@ export function describeReleased(volumes: readonly VolumeObject[]): string {
   return `the Released ${names.length === 1 ? 'PV' : 'PVs'} ${listed(names)}`;
 }
 
-export const HOW_TO_FREE =
-  'If the data in a Released PV is no longer needed, set its persistentVolumeReclaimPolicy to Delete, and the driver deletes the volume. Deleting only the PV frees nothing.';
+export function isRetained(volume: VolumeObject): boolean {
+  return volumeOf(volume).use === 'retained';
+}
 
-export function howToFree(volumes: readonly VolumeObject[]): string {
-  return volumes.some((volume) => volumeOf(volume).use === 'retained')
-    ? HOW_TO_FREE
+export function howToFree(isAnyRetained: boolean): string {
+  return isAnyRetained
+    ? 'If the data in a Released PV is no longer needed, set its persistentVolumeReclaimPolicy to Delete, and the driver deletes the volume. Deleting only the PV frees nothing.'
     : "The driver is to delete such a volume. If the PV stays, read its Events and the provisioner's log.";
 }

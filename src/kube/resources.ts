@@ -45,7 +45,7 @@ export type ConfigMapObject = Stored<k8s.V1ConfigMap>;
 export type LeaseObject = Stored<k8s.V1Lease>;
 export type SnapshotObject = Stored<{
   spec?: { source?: { persistentVolumeClaimName?: string } };
-  status?: { boundVolumeSnapshotContentName?: string };
+  status?: { boundVolumeSnapshotContentName?: string; readyToUse?: boolean };
 }>;
 export type SnapshotContentObject = Stored<{
   spec?: { driver?: string; source?: { volumeHandle?: string } };

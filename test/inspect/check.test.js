@@ -216,6 +216,14 @@ describe('check', () => {
     assert.doesNotMatch(text, /Create|Start/);
   });
 
+  it('advises no CSIDriver for a provisioner that is mistyped in a StorageClass', async () => {
+    const cluster = new TestCluster({ a: '10Gi' });
+    cluster.addClass('typo', { provisioner: 'csi.exmple.com' });
+    const { text } = await cluster.check('csi.exmple.com');
+    assert.match(text, /Did you mean "csi.example.com"/);
+    assert.doesNotMatch(text, /Create a CSIDriver/);
+  });
+
   for (const [title, changes, ok, findings, words = /./] of CASES) {
     it(`judges ${title}`, async () => {
       const cluster = new TestCluster({ a: '10Gi', b: '10Gi', c: '10Gi' });

@@ -226,7 +226,7 @@ describe('a remedy', () => {
 describe('a PVC without a volume', () => {
   const spec = (change) => (c) => c.patch('PersistentVolumeClaim', 'data', { spec: change });
   const headed = (c) => select(c, 'a');
-  const source = (kind) => spec({ dataSourceRef: { kind, name: 'origin' } });
+  const source = (kind, apiGroup) => spec({ dataSourceRef: { apiGroup, kind, name: 'origin' } });
   const CASES = [
     ['consumer', [(c) => c.remove('Pod', 'db')], /a pod that uses it, and no pending pod does/],
     ['consumer', [(c) => c.forbidden.push('pods')], /a pod that uses it to be scheduled/],
@@ -247,7 +247,11 @@ describe('a PVC without a volume', () => {
       [(c) => c.patch('StorageClass', 'fast', { volumeBindingMode: 'Immediate' })],
       /to create its volume\./,
     ],
-    ['source', [headed, source('VolumeSnapshot')], /VolumeSnapshot origin, which does not exist/],
+    [
+      'source',
+      [headed, source('VolumeSnapshot', 'snapshot.storage.k8s.io')],
+      /VolumeSnapshot origin, which does not exist/,
+    ],
     [
       'source',
       [headed, source('PersistentVolumeClaim'), (c) => c.addClaim('origin', '1Gi')],

@@ -53,8 +53,8 @@ describe('a PVC with a selector', () => {
 });
 
 describe('a copy that cannot be created', () => {
-  const failing = (spec, selectedNode) => {
-    const cluster = clusterOf({ a: '1Ti', b: '1Ti' }, { ...spec, selectedNode });
+  const failing = (spec, selectedNode, rooms = { a: '1Ti', b: '1Ti' }) => {
+    const cluster = clusterOf(rooms, { ...spec, selectedNode });
     cluster.addBoundClaim('origin', 'b');
     cluster.add('VolumeSnapshot', {
       metadata: { name: 'nightly' },
@@ -79,7 +79,47 @@ describe('a copy that cannot be created', () => {
       assert.match(await remedyIn(failing(spec, undefined)), /node affinity for node b\.$/);
       assert.match(await remedyIn(failing(spec, 'b')), /^Fix what the warning names/);
     });
+
+    it(`names ${source} also if the copy's reservation has taken the room`, async () =>
+      assert.match((await causeIn(failing(spec, 'a', { a: '20Gi', b: '1Ti' }))).message, /is on node b$/));
+
+    it(`sends the pod to ${source} only if it can run there`, async () => {
+      const full = failing(spec, 'a', { a: '1Ti', b: '1Gi' });
+      assert.match(await remedyIn(full), /add room on node b\. Re-create the pod with a node affinity/);
+
+      const tied = failing(spec, 'a');
+      tied.addBoundClaim('old', 'a');
+      tied.addPod('both', ['old', 'data']);
+      const { remedy, command } = await causeIn(tied, 'pod/both');
+      assert.match(`${remedy} ${command}`, /PVC old ties the pod to node a.* without a source.* undefined$/);
+
+      const lost = failing(spec, 'a');
+      lost.remove('Node', 'b');
+      assert.match((await causeIn(lost)).message, /its source, .*, is in reach of no node$/);
+    });
+
+    it(`asks for room beside ${source}, and never for its deletion`, async () => {
+      assert.match(
+        await remedyIn(failing(spec, undefined, { a: '9Gi', b: '1Gi' })),
+        /^Add 39Gi of room on b/,
+      );
+      const cluster = failing(spec, undefined, { a: '1Ti', b: '1Gi' });
+      cluster.addPod('both', ['origin', 'data']);
+      assert.equal((await causeIn(cluster, 'pod/both')).remedy, 'Add 39Gi of room on b.');
+    });
   }
+
+  it('names a snapshot that is not ready to a user who may not read its content', async () => {
+    const cluster = failing(SNAPSHOT, 'b');
+    cluster.patch('VolumeSnapshot', 'nightly', { status: { readyToUse: false } });
+    cluster.forbidden = ['volumesnapshotcontents'];
+    assert.match(await remedyIn(cluster), /VolumeSnapshot nightly, which is not ready/);
+  });
+
+  it("does not take a populator's kind for Kubernetes' own", async () => {
+    const dataSourceRef = { apiGroup: 'backup.example.com', kind: 'VolumeSnapshot', name: 'theirs' };
+    assert.doesNotMatch((await failing({ dataSourceRef }, 'a').explain('pod/db')).text, /does not exist/);
+  });
 
   it('names a source that is missing', async () => {
     const cluster = failing(CLONE, 'a');
@@ -124,6 +164,26 @@ describe('an expansion that has reached the PV', () => {
     assert.equal(await causeIn(cluster, 'pvc/data'), null);
   });
 
+  it('may use the headroom, which only hides room from the scheduler', async () => {
+    const withHeadroom = (capacity, headroom) => {
+      const cluster = growing(capacity);
+      const note = JSON.stringify({ capacity, headroom, claims: [] });
+      cluster.annotate('CSIStorageCapacity', 'a', { 'csi-capacity/deducted': note });
+      cluster.annotate('StorageClass', 'fast', { 'csi-capacity/headroom': headroom });
+      return cluster.explain('pvc/data');
+    };
+    assert.match((await withHeadroom('35Gi', '160Gi')).text, /^Yes: .* fits on a, which has 195Gi/);
+    assert.match((await withHeadroom('35Gi', '100Gi')).summary, /is 60Gi short/);
+    const { fits, claims } = await withHeadroom('0', '200Gi');
+    assert.deepEqual([fits, claims[0].expansion], [true, null]);
+  });
+
+  it('may use the object with the most capacity, whatever its maximum', async () => {
+    const cluster = growing('35Gi');
+    cluster.addObject({ zone: '1' }, '1Ti', { maximumVolumeSize: '8Gi' });
+    assert.equal(await causeIn(cluster, 'pvc/data'), null);
+  });
+
   it('is over once the status has the new size', async () =>
     assert.equal(await causeIn(growing('0', { capacity: { storage: '200Gi' } }), 'pvc/data'), null));
 });
@@ -157,11 +217,32 @@ describe('a Released PV', () => {
       /^Add 30Gi of room on a.* Released PV on-a \(1Gi\)/,
     ));
 
-  it('is left to the driver if its policy is Delete', async () =>
-    assert.match(
-      await remedyIn(withReleased('a', '90Gi', { persistentVolumeReclaimPolicy: 'Delete' })),
-      /If the PV stays, read its Events/,
-    ));
+  for (const phase of ['Released', 'Failed']) {
+    it(`is left to the driver if it is ${phase} and its policy is Delete`, async () => {
+      const cluster = clusterOf({ a: '0' });
+      cluster.addReleasedVolume('a', '90Gi', { persistentVolumeReclaimPolicy: 'Delete' });
+      cluster.patch('PersistentVolume', 'on-a', { status: { phase } });
+      const answers = [cluster.explain('pod/db'), cluster.status({ wide: true }), cluster.check()];
+      for (const { text } of await Promise.all(answers)) {
+        assert.match(text, /If the PV stays, read its Events/);
+        assert.doesNotMatch(text, /persistentVolumeReclaimPolicy/);
+      }
+    });
+  }
+
+  for (const [code, room] of Object.entries({
+    'selected-node-refuses': '1Gi',
+    'provisioning-fails': '50Gi',
+  })) {
+    it(`is named on the PVC's selected node, for ${code}`, async () => {
+      const cluster = clusterOf({ a: room }, { selectedNode: 'a' });
+      cluster.addReleasedVolume('a', '90Gi');
+      cluster.fail('no space');
+      const { cause, text } = await cluster.explain('pod/db');
+      assert.equal(cause.code, code);
+      assert.match(text, /On a, room is taken by the Released PV on-a/);
+    });
+  }
 
   it('is not named if deleting it might free nothing for this pod', async () => {
     for (const cluster of [
@@ -176,7 +257,7 @@ describe('a Released PV', () => {
     const { items, lines, text } = await withReleased('b', '90Gi').status({ wide: true });
     assert.deepEqual(
       items.map(({ released }) => released),
-      [[], [{ name: 'on-b', bytes: String(90 * 2 ** 30) }]],
+      [[], [{ name: 'on-b', bytes: String(90 * 2 ** 30), isRetained: true }]],
     );
     assert.equal(lines[2].indexOf('90Gi') + '90Gi'.length, lines[0].indexOf('RELEASED') + 'RELEASED'.length);
     assert.match(text, /These PVs are Released.* on-b \(90Gi\)/);
@@ -214,6 +295,34 @@ describe('a volume that ties its pod to a full node', () => {
     const { code, remedy, command } = await causeIn(tied('50Gi', { selectedNode: 'a' }));
     assert.deepEqual([code, command], ['selected-node-refuses', undefined]);
     assert.match(remedy, MOVE);
+    assert.match(remedy, /Also re-create PVC data, or the pod cannot leave/);
+  });
+
+  it('is kept while a restore is under way', async () =>
+    assert.doesNotMatch(await remedyIn(tied('1Ti', SELECTOR)), /lost/));
+
+  it('is given up after a failure only if that is a lack of space', async () => {
+    const cluster = tied('1Ti', { selectedNode: 'a' });
+    cluster.patch('CSIStorageCapacity', 'a', { capacity: '1Ti' });
+    cluster.addEvent(cluster.get('PersistentVolumeClaim', 'data'), 'ProvisioningFailed', 'no such Secret');
+    assert.match(await remedyIn(cluster), /Only if space is what it lacks: Node b has room/);
+  });
+
+  it('is kept if the scheduler refuses the other nodes for the same reason', async () => {
+    const remedyFor = (reasons) => {
+      const cluster = new TestCluster({ a: '1Ti', b: '1Ti' });
+      const message = `0/2 nodes are available: ${reasons}.`;
+      cluster.addBoundClaim('old', 'a');
+      cluster.addPod('db', ['old'], {
+        status: { conditions: [{ type: 'PodScheduled', status: 'False', message }] },
+      });
+      return remedyIn(cluster);
+    };
+    assert.doesNotMatch(await remedyFor('2 Insufficient cpu'), /lost/);
+    assert.match(
+      await remedyFor("1 Insufficient cpu, 1 node(s) didn't match PersistentVolume's node affinity"),
+      MOVE,
+    );
   });
 });
 
@@ -262,6 +371,32 @@ describe('no remedy advises', () => {
         return cluster;
       },
       /or re-create the pod with a request of at most 10Gi\.$/,
+    ],
+    'more room than one volume may have, to a user who may not read the nodes': [
+      () => {
+        const cluster = clusterOf({ a: '1Ti' });
+        cluster.patch('CSIStorageCapacity', 'a', { maximumVolumeSize: '8Gi' });
+        return Object.assign(cluster, { forbidden: ['nodes'] });
+      },
+      /cannot create one volume that large\. Use another StorageClass than fast, or re-create/,
+    ],
+    'room that nobody would publish, to such a user': [
+      () => Object.assign(clusterOf({ a: null }), { forbidden: ['nodes'] }),
+      /has no capacity object\. Check that the sidecar is running/,
+    ],
+    "deleting a StatefulSet's pod without a word about the data of its deleted PVC": [
+      () => {
+        const cluster = new TestCluster({ a: '1Ti' });
+        cluster.addBoundClaim('data-db', 'a');
+        cluster.patch('PersistentVolumeClaim', 'data-db', {
+          metadata: { finalizers: ['kubernetes.io/pvc-protection'] },
+        });
+        cluster.remove('PersistentVolumeClaim', 'data-db');
+        const owner = { kind: 'StatefulSet', metadata: { name: 'set', uid: 'set' } };
+        cluster.addPod('db', ['data-db'], { owner });
+        return cluster;
+      },
+      /^Delete the pod .* To keep its data, first set/,
     ],
     'a released PV without a word about its data': [
       () => {

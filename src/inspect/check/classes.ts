@@ -1,7 +1,7 @@
 // Checks what each StorageClass of a driver offers to kube-scheduler.
 import { counted } from '../../basics/units.ts';
 import { describeBreakdown, hasDeductions } from '../breakdown.ts';
-import { describeReleased } from '../released.ts';
+import { describeReleased, isRetained } from '../released.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import { type ClassInfo, isFull, type ObjectInfo } from '../sources.ts';
 import type { ProvisioningFailure } from '../unbound-claims.ts';
@@ -30,7 +30,9 @@ export function auditClasses(classes: readonly ClassInfo[], facts: AuditFacts): 
     });
     if (deductions.length > 0 && cluster.classes.get(name)?.settings.headroom)
       return ['no-room/after-headroom', [...released, ...deductions]];
-    if (released.length > 0) return ['no-room/released', [...released, ...deductions]];
+    const isAnyRetained = [...cluster.releasedOf(name).values()].flat().some(isRetained);
+    if (released.length > 0)
+      return [isAnyRetained ? 'no-room/released' : 'no-room/deleting', [...released, ...deductions]];
     const isUnused = cluster.lists.volumes && deductions.length + cluster.volumesSharing(name).length === 0;
     return [isUnused ? 'no-room/no-volumes' : 'no-room', deductions];
   };

@@ -5,7 +5,7 @@ import { formatTerm, labelValue } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { isFlatCluster, type Segment, segmentOfNode } from '../../topology/segment.ts';
 import { describeFailure, type DriverFailure } from '../failures.ts';
-import { listedNodes } from '../prose.ts';
+import { didYouMean, listedNodes } from '../prose.ts';
 import { describeStoppedPublishers } from '../publishers.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import type { ClassInfo } from '../sources.ts';
@@ -66,6 +66,7 @@ export function auditDriver(
   const leftToGate = waiting.filter((each) => cluster.reliesOnGate(each));
   const ignored = waiting.filter((each) => !cluster.needsObjects(each)).map((each) => each.name);
   const isUntracked = leftToGate.length === 0 && !driver?.tracksCapacity;
+  const isInstalled = driver !== undefined || driverNodes.length > 0;
 
   return {
     'driver-failing': {
@@ -79,7 +80,12 @@ export function auditDriver(
       subjects: hasStopped ? [name] : stopped.flatMap(({ node }) => node ?? []),
       details: describeStoppedPublishers(stopped, Date.now()),
     },
-    [driver ? 'tracking-off' : 'no-csidriver']: isUntracked,
+    [driver ? 'tracking-off' : 'no-csidriver']: isUntracked && isInstalled,
+    'no-csidriver/not-installed': isUntracked &&
+      !isInstalled && {
+        subjects: [],
+        details: [`${name} is not installed.${didYouMean(name, cluster.drivers.keys())}`],
+      },
     'tracking-off/beside-the-gate': leftToGate.length > 0 && ignored,
     'gate-not-enforcing':
       gate && !['enforcing', 'unknown'].includes(gate.state) && leftToGate.map((each) => each.name),

@@ -3,7 +3,7 @@ import { compareNames } from '../../basics/units.ts';
 import { HEADROOM } from '../../storage/annotations.ts';
 import { GATE_EXTENDER_CALLED_AT, GATE_NAME, GATE_SWITCH } from '../../storage/gate-marks.ts';
 import { describeSegment } from '../prose.ts';
-import { HOW_TO_FREE } from '../released.ts';
+import { howToFree } from '../released.ts';
 
 interface FindingKind {
   severity: 'problem' | 'warning';
@@ -40,6 +40,10 @@ const FINDINGS = {
   'no-csidriver/mistyped': problem(
     'No CSIDriver, CSINode, StorageClass or capacity object names this driver.',
     'Check the name and the cluster. Without --driver, check finds the drivers by itself.',
+  ),
+  'no-csidriver/not-installed': problem(
+    'No CSIDriver or CSINode names this driver, so kube-scheduler ignores capacity.',
+    'If a StorageClass has the wrong provisioner, re-create it. Otherwise install the driver. Only a CSI driver can have its capacity tracked.',
   ),
   'no-csidriver': problem(
     'There is no CSIDriver object, so kube-scheduler ignores capacity.',
@@ -115,7 +119,8 @@ const FINDINGS = {
     NO_ROOM,
     'Add room to the storage behind them, or delete volumes that are no longer needed.',
   ),
-  'no-room/released': warning(NO_ROOM, HOW_TO_FREE),
+  'no-room/released': warning(NO_ROOM, howToFree(true)),
+  'no-room/deleting': warning(NO_ROOM, howToFree(false)),
   'no-room/no-volumes': warning(
     'These StorageClasses have no room anywhere, and no PVs that could have used it up.',
     "Check the StorageClass's parameters first, because many drivers answer 0 for a pool that they do not know. Parameters cannot be changed, so re-create the StorageClass if they are wrong.",

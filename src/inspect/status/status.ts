@@ -6,6 +6,7 @@ import { sizeOf } from '../../storage/volume.ts';
 import type { Breakdown } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import type { FailedRead } from '../reader.ts';
+import { isRetained } from '../released.ts';
 import { isFull } from '../sources.ts';
 import type { StatusBackground } from './background.ts';
 import { type PublishedState, select, type StatusOptions } from './selection.ts';
@@ -36,7 +37,7 @@ export interface StatusRow {
   /** It is null for an object without `capacity`. */
   breakdown: Breakdown | null;
   /** The PVs that take room here although their PVC is gone. It is null if the PVs were not read. */
-  released: { name: string; bytes: bigint }[] | null;
+  released: { name: string; bytes: bigint; isRetained: boolean }[] | null;
 }
 
 export interface ClassSummary {
@@ -75,7 +76,9 @@ export function status(facts: StatusFacts, options: StatusOptions): Status {
       largestVolumeBytes: largestVolumeOf(object),
       breakdown: breakdowns.of(object) ?? null,
       released: facts.volumes
-        ? cluster.releasedIn(object).map((pv) => ({ name: pv.metadata.name, bytes: sizeOf(pv) }))
+        ? cluster
+            .releasedIn(object)
+            .map((pv) => ({ name: pv.metadata.name, bytes: sizeOf(pv), isRetained: isRetained(pv) }))
         : null,
     }))
     .sort(

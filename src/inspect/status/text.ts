@@ -3,7 +3,7 @@ import type { Breakdown } from '../breakdown.ts';
 import { showCaveats } from '../caveats.ts';
 import { showRelatedFindings } from '../check/text.ts';
 import { describeSegment } from '../prose.ts';
-import { HOW_TO_FREE } from '../released.ts';
+import { howToFree } from '../released.ts';
 import type { Column, TextPage, Row } from '../page.ts';
 import { type ClassSummary, isRowFull, roomOf, type Status, type StatusRow } from './status.ts';
 import { compareBytes, counted, readableBytes, sum } from '../../basics/units.ts';
@@ -60,16 +60,11 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
     rows.map((row) => rowOf(row, largest.get(row.storageClass) ?? 0n, wide)),
   );
 
-  const released = new Map(
-    items.flatMap((row) => row.released ?? []).map(({ name, bytes }) => [name, bytes]),
-  );
-  if (!wide || released.size === 0) return;
+  const released = items.flatMap((row) => row.released ?? []);
+  if (!wide || released.length === 0) return;
   page.gap();
-  page.say(`These PVs are Released, and still take room. ${HOW_TO_FREE}`);
-  page.names(
-    Array.from(released, ([name, bytes]) => `${name} (${readableBytes(bytes)})`),
-    2,
-  );
+  page.say(`These PVs are Released, and still take room. ${howToFree(released.some((pv) => pv.isRetained))}`);
+  page.names([...new Set(released.map(({ name, bytes }) => `${name} (${readableBytes(bytes)})`))], 2);
 }
 
 function showSummary(page: TextPage, classes: ClassSummary[]): void {

@@ -2,7 +2,7 @@
 import type { PodObject } from '../../../kube/resources.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
-import { volumesPromisedTo } from '../read/question.ts';
+import { isBesideSource, volumesPromisedTo } from '../read/question.ts';
 import { BLOCKING, type JudgedClaim, type Verdict } from './claim-rules.ts';
 import type { ExcludedNodes } from './constraints.ts';
 import { nearestMiss } from './gap.ts';
@@ -122,11 +122,14 @@ function noRoom(placement: Placement): Found {
   if (!miss) return ofPod('claims-apart');
   const { claim } = miss;
   const because = (code: CauseCode<'room'>): BlockingCause => ({ about: 'room', code, claim, miss });
-  // In a restore, the volume that the PVC is about to get has taken the room.
-  if (claim.headedFor)
-    return claim.arrival === 'selector'
-      ? ofClaim('waits-for-volume', claim)
+  if (claim.headedFor) {
+    // In a restore, the volume that the PVC is about to get has taken the room.
+    if (claim.arrival === 'selector') return ofClaim('waits-for-volume', claim);
+    const lacksSource = claim.source?.problem ?? !isBesideSource(claim, miss.node, cluster);
+    return claim.isProvisioningFailing && lacksSource
+      ? ofClaim('provisioning-fails', claim)
       : because('selected-node-refuses');
+  }
   // The allowed nodes have no room, so any node that does have room is outside them.
   if (hasRoomOnSomeNode(claim, cluster)) return because('outside-allowed-topologies');
   return because(CAUSE_CODES.room.find((code) => code === miss.reason) ?? 'outside-allowed-topologies');

@@ -10,6 +10,7 @@ import { volumeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { MemoByObject } from '../../memo.ts';
 import type { ObjectInfo } from '../../sources.ts';
+import { isBesideSource } from '../read/question.ts';
 import { type JudgedClaim, MISSES, passes, type Verdict, verdictOn } from './claim-rules.ts';
 import type { ExcludedNodes } from './constraints.ts';
 import { gateShortageOf, type Placement, shortageOf } from './placement.ts';
@@ -66,23 +67,33 @@ export function nearestRefused(refused: ExcludedNodes, placement: Placement): No
   })[0];
 }
 
+interface SmallestGaps {
+  nearest?: RoomGap;
+  /** The smallest one that deleting Released PVs would close. */
+  freeable?: RoomGap;
+}
+
 /**
- * The smallest gap on a node that the pod can use, which is often not the node with the most room. `freeable` is the
- * smallest one that deleting Released PVs would close.
+ * The smallest gap on a node that the pod can use, which is often not the node with the most room. The nodes beside the
+ * sources of its copies come first.
  */
-export function smallestGaps(
-  placement: Placement,
-  diagnosis: Diagnosis,
-): { nearest?: RoomGap; freeable?: RoomGap } {
+export function smallestGaps(placement: Placement, diagnosis: Diagnosis): SmallestGaps {
+  const copies = placement.claims.filter(({ source }) => source?.volume);
+  const beside = smallestGapsBeside(copies, placement, diagnosis);
+  return beside.nearest ? beside : smallestGapsBeside([], placement, diagnosis);
+}
+
+function smallestGapsBeside(copies: JudgedClaim[], placement: Placement, diagnosis: Diagnosis): SmallestGaps {
   const { claims, key, open, cluster } = placement;
   const admitted = placement.admitted();
   const [nearest, freeable] = searches
-    .get(admitted, key, () => {
+    .get(admitted, [key, ...copies.map(({ source }) => source?.volume?.metadata.name)].join(), () => {
       let best: { gap: RoomGap; verdicts: Verdict[] } | undefined;
       const closable: RoomGap[] = [];
       const mayHaveReleased = claims.some(({ className }) => cluster.releasedOf(className).size > 0);
       for (const node of claims.find(({ within }) => within)?.within ?? admitted) {
         if (!admitted.has(node) || open.has(node)) continue;
+        if (!copies.every((copy) => isBesideSource(copy, node, cluster))) continue;
         const verdicts = placement.on(node);
         const hasReleased =
           mayHaveReleased && verdicts.some((each) => cluster.releasedIn(each.best).length > 0);
@@ -156,11 +167,13 @@ function gapOn(node: NodeInfo, placement: Placement, diagnosis: Diagnosis): Room
 
 /** Returns undefined for a miss that no amount of room would change. */
 function gapOf({ reason, best }: Verdict): RoomGap['reason'] | undefined {
-  // A maximum below the capacity is a limit of the driver's, which stays when room is added.
-  const { capacity = 0n, maximumVolumeSize = capacity } = best ?? {};
-  return maximumVolumeSize < capacity
-    ? 'limited-by-maximum-volume-size'
-    : GAPS.find((each) => each === reason);
+  return isLimitedByDriver(best) ? 'limited-by-maximum-volume-size' : GAPS.find((each) => each === reason);
+}
+
+/** A maximum below the capacity is a limit of the driver's, which stays when room is added. */
+export function isLimitedByDriver(object: ObjectInfo | undefined): boolean {
+  const { capacity = 0n, maximumVolumeSize = capacity } = object ?? {};
+  return maximumVolumeSize < capacity;
 }
 
 function compareGaps(a: RoomGap, b: RoomGap): number {
@@ -182,10 +195,14 @@ export function nodesAdmitting(claim: JudgedClaim, { cluster: { nodes } }: Place
 
 /** A node that has room for all of the pod's volumes, and the PVCs that would have to be made anew to go there. */
 export function freshStart(placement: Placement): { node: NodeInfo; claims: JudgedClaim[] } | undefined {
-  const ties = placement.claims.filter(({ isLocal }) => isLocal);
-  if (ties.length === 0) return undefined;
+  const { claims, cluster } = placement;
+  const ties = claims.filter(({ isLocal }) => isLocal);
+  // If it is unknown where a PVC's data is to come from, that may be the very volume or node that would be given up.
+  const isSourceUnknown = ({ arrival, source }: JudgedClaim): boolean =>
+    arrival === 'selector' || ((arrival === 'clone' || arrival === 'snapshot') && !source?.volume);
+  if (ties.length === 0 || claims.some(isSourceUnknown)) return undefined;
   const anew = placement.with(
-    placement.claims.map(({ className, bytes, ...claim }) =>
+    claims.map(({ className, bytes, ...claim }) =>
       claim.isLocal || claim.basis === 'capacity'
         ? { className, bytes, arrival: 'empty' }
         : { className, bytes, ...claim },
@@ -198,6 +215,9 @@ export function freshStart(placement: Placement): { node: NodeInfo; claims: Judg
   );
   const tiesAgainst = (node: NodeInfo): JudgedClaim[] =>
     ties.filter((claim) => !passes(claim.judge(node, [])));
-  const node = roomy.find((each) => each && tiesAgainst(each).length > 0);
+  const node = roomy.find(
+    (each) =>
+      each && tiesAgainst(each).length > 0 && claims.every((claim) => isBesideSource(claim, each, cluster)),
+  );
   return node && { node, claims: tiesAgainst(node) };
 }

@@ -1,6 +1,7 @@
 // How far a PVC's volume has come: whether it fails to be created, and whether it can grow as it is asked to.
 import { atLeastZero } from '../../../basics/units.ts';
-import type { EventObject } from '../../../kube/resources.ts';
+import type { EventObject, VolumeObject } from '../../../kube/resources.ts';
+import { headroomIn } from '../../breakdown.ts';
 import { describeEvent, PROVISIONING_FAILED, timeOf } from '../../events.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import { boundVolumeOf, type ClaimRequest, growthOf, volumesPromisedTo } from '../read/question.ts';
@@ -30,19 +31,6 @@ export function progressOf(request: ClaimRequest, cluster: ClusterSnapshot): Pro
   const warning = events.findLast(({ type }) => type === 'Warning');
   const volume = boundVolumeOf(claim, cluster);
   const growthBytes = volume ? growthOf(request, volume) : 0n;
-  let expansion: Expansion | undefined;
-  for (const node of volume && growthBytes > 0n ? cluster.nodes.reaching(volume) : []) {
-    // `maximumVolumeSize` is about new volumes, so it counts only if the object has no capacity.
-    const [object] = cluster.objectsOn(node, className);
-    const roomBytes = object?.capacity ?? object?.maximumVolumeSize ?? -1n;
-    if (roomBytes > (expansion?.roomBytes ?? -1n))
-      expansion = {
-        growthBytes,
-        node: node.name,
-        roomBytes,
-        shortByBytes: atLeastZero(growthBytes - roomBytes),
-      };
-  }
   return {
     lastWarning: warning && describeEvent(warning),
     isProvisioningFailing:
@@ -50,9 +38,35 @@ export function progressOf(request: ClaimRequest, cluster: ClusterSnapshot): Pro
       arrival !== 'named' &&
       volumesPromisedTo(request, cluster).length === 0 &&
       !isOutdated(warning, events),
-    expansion,
+    expansion: volume && growthBytes > 0n ? expansionOf(volume, className, growthBytes, cluster) : undefined,
     expansionFailure: growthBytes > 0n ? expansionFailureOf(request) : undefined,
   };
+}
+
+function expansionOf(
+  volume: VolumeObject,
+  className: string,
+  growthBytes: bigint,
+  cluster: ClusterSnapshot,
+): Expansion | undefined {
+  let best: Expansion | undefined;
+  for (const node of cluster.nodes.reaching(volume)) {
+    for (const object of cluster.objectsOn(node, className)) {
+      // The headroom and `maximumVolumeSize` keep out only new volumes. The latter counts if there is no capacity.
+      const roomBytes =
+        (object.capacity ?? object.maximumVolumeSize ?? -1n) + headroomIn(object, cluster.classes);
+      // A zero does not say how much of the headroom is left.
+      if (object.capacity === 0n && roomBytes >= growthBytes) return undefined;
+      if (roomBytes > (best?.roomBytes ?? -1n))
+        best = {
+          growthBytes,
+          node: node.name,
+          roomBytes,
+          shortByBytes: atLeastZero(growthBytes - roomBytes),
+        };
+    }
+  }
+  return best;
 }
 
 export function isShort(expansion: Expansion | null | undefined): expansion is Expansion {

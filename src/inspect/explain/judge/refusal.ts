@@ -8,16 +8,20 @@ export interface SchedulerRefusal {
   isAboutNodes: boolean;
   /** The reasons that `explain` does not check, or does not check for every node. */
   unmodelled: string[];
+  /** A bound volume was the first thing that spoke against some node. */
+  namesVolumeTie: boolean;
   /** The part of the message that the placement gate wrote, as a webhook or as an extender. */
   ofGate: string | undefined;
 }
+
+const VOLUME_TIE =
+  /didn't match PersistentVolume's node affinity|had volume node affinity conflict|had no available volume zone/;
 
 // If the scheduler gave only these reasons and they no longer hold, the cluster has changed and it will try again.
 const MODELLED = [
   /did not have enough free storage/,
   /didn't find available persistent volumes to bind/,
-  /didn't match PersistentVolume's node affinity|had volume node affinity conflict/,
-  /had no available volume zone/,
+  VOLUME_TIE,
   /didn't match Pod's node affinity|didn't satisfy plugin\(s\) \[NodeAffinity\]/,
   /had (untolerated )?taint/,
   /were unschedulable/,
@@ -40,7 +44,8 @@ export function lastRefusalOf(pod: PodObject): SchedulerRefusal | undefined {
     ?.filter((reason) => reason.startsWith(REFUSAL_MARK))
     .map((reason) => reason.replace(/\.?$/, '.'));
   const ofGate = ofExtender?.length ? ofExtender.join(' ') : gateRefusalOf(pod);
-  return { message, isAboutNodes: reasons !== undefined, unmodelled, ofGate };
+  const namesVolumeTie = VOLUME_TIE.test(message);
+  return { message, isAboutNodes: reasons !== undefined, unmodelled, namesVolumeTie, ofGate };
 }
 
 /** Splits a message such as `0/3 nodes are available: 1 Insufficient cpu, 2 node(s) were unschedulable. preemption: …` */

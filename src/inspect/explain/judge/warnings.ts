@@ -109,7 +109,10 @@ export function concernsGate(placement: Placement): boolean {
 }
 
 /** The nodes that reach the PVC's source, if none of them has room for the PVC. */
-function fullSourceNodes({ source, className, bytes, arrival }: JudgedClaim, placement: Placement): string[] {
+export function fullSourceNodes(
+  { source, className, bytes, arrival }: JudgedClaim,
+  placement: Placement,
+): string[] {
   if (!source?.volume) return [];
   const nodes = [...placement.cluster.nodes.reaching(source.volume)];
   const copy = placement.with([{ className, bytes, arrival }]);

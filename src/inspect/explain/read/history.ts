@@ -1,5 +1,6 @@
 // Reads what has happened to PVCs that lack their volume or part of it: their Events, and the source of their data.
 import * as kube from '../../../kube/resources.ts';
+import { arrivalOf } from '../../../storage/arrival.ts';
 import { isBound } from '../../../storage/claim.ts';
 import { STEPPED_ASIDE } from '../../../storage/gate-marks.ts';
 import { isOrderEvent } from '../../../storage/node-orders.ts';
@@ -111,14 +112,15 @@ async function readSource(
     return object === UNREADABLE ? undefined : object;
   };
 
-  if (kind === 'PersistentVolumeClaim') {
+  const arrival = arrivalOf(claim);
+  if (arrival === 'clone') {
     const original = await read({ resource: kube.CLAIMS, namespace, name });
     if (original === UNREADABLE) return { kind, name };
     if (original && isBound(original)) return { kind, name, volume: boundVolumeOf(original, cluster) };
     return { kind, name, problem: original ? 'has no volume yet' : 'does not exist' };
   }
   const snapshot =
-    kind === 'VolumeSnapshot' ? await read({ resource: kube.SNAPSHOTS, namespace, name }) : UNREADABLE;
+    arrival === 'snapshot' ? await read({ resource: kube.SNAPSHOTS, namespace, name }) : UNREADABLE;
   if (snapshot === UNREADABLE) return { kind, name };
   if (!snapshot) return { kind, name, problem: 'does not exist' };
   // The VolumeSnapshotContent knows the volume even if its PVC has been replaced since.
@@ -132,6 +134,6 @@ async function readSource(
       : cluster.lists.volumes?.find(
           ({ spec }) => spec?.csi?.driver === driver && spec?.csi?.volumeHandle === volumeHandle,
         );
-  const isUnready = !contentName || content?.status?.readyToUse === false;
+  const isUnready = !contentName || (content ?? snapshot).status?.readyToUse === false;
   return { kind, name, volume, problem: isUnready ? 'is not ready' : undefined };
 }

@@ -7,6 +7,7 @@ import {
   type PodObject,
   type VolumeObject,
 } from '../../../kube/resources.ts';
+import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isPromisedTo } from '../../../scheduling/volumes.ts';
 import { type Claim, claimKey, claimOf, isBound } from '../../../storage/claim.ts';
 import type { ClaimUse } from '../../../storage/pod-claims.ts';
@@ -68,6 +69,15 @@ export function boundVolumeOf(
   { volumes }: ClusterSnapshot,
 ): VolumeObject | undefined {
   return claim && isBound(claim) ? volumes.get(claim.spec?.volumeName ?? '') : undefined;
+}
+
+/** Many drivers can make a copy only on a node that reaches its source. This is true of any node if that is unknown. */
+export function isBesideSource(
+  { source }: ClaimRequest,
+  node: NodeInfo,
+  { nodes }: ClusterSnapshot,
+): boolean {
+  return !source?.volume || nodes.reaching(source.volume).has(node);
 }
 
 /** The suitable PVs that name the PVC. If there is one, it is the only choice. */

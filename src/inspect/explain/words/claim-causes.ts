@@ -1,14 +1,16 @@
 // The causes that lie in one PVC, whichever node the pod would go to.
 import { controllerOf, type PodObject } from '../../../kube/resources.ts';
+import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { sizeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { SELECTOR_REMEDY } from '../../check/findings.ts';
 import { didYouMean, listedNodes } from '../../prose.ts';
 import type { CauseCode } from '../judge/cause.ts';
-import { type JudgedClaim, NO_PROVISIONER } from '../judge/claim-rules.ts';
+import { type JudgedClaim, NO_PROVISIONER, passes } from '../judge/claim-rules.ts';
 import type { Placement } from '../judge/placement.ts';
 import { type Expansion, isShort } from '../judge/progress.ts';
-import { boundVolumeOf } from '../read/question.ts';
+import { fullSourceNodes } from '../judge/warnings.ts';
+import { boundVolumeOf, isBesideSource } from '../read/question.ts';
 import * as say from './remedies.ts';
 import { describeSource, SELECTED_VOLUME } from './waiting.ts';
 
@@ -37,9 +39,12 @@ export function describeClaimCause(
     case 'claim-deleted':
       return cause(
         'is being deleted',
-        pod && (request.isEphemeral || isFromStatefulSet(request, pod))
-          ? 'Delete the pod and have it created again. The old PVC then goes away, and Kubernetes creates a new one.'
-          : "Delete the pods that use it, so that it can go away, and then create it again. To keep its data, first set its PV's reclaim policy to Retain.",
+        say.sentences(
+          pod && (request.isEphemeral || isFromStatefulSet(request, pod))
+            ? 'Delete the pod and have it created again. The old PVC then goes away, and Kubernetes creates a new one.'
+            : 'Delete the pods that use it, so that it can go away, and then create it again.',
+          volume && "To keep its data, first set its PV's reclaim policy to Retain.",
+        ),
       );
     case 'volume-lost':
       return cause(
@@ -157,18 +162,19 @@ function fixSource({ source }: JudgedClaim): string | undefined {
 }
 
 function provisioningFails(request: JudgedClaim, placement: Placement): say.CauseWords {
-  const { selectedNode, source, basis, lastWarning: quote } = request;
+  const { selectedNode, source, basis, className, lastWarning: quote } = request;
+  const { cluster } = placement;
   const message = `the volume of ${say.nameOf(request)} could not be created${selectedNode ? ` on ${selectedNode}` : ''}`;
-  const { nodes } = placement.cluster;
-  const beside = source?.volume ? Array.from(nodes.reaching(source.volume), ({ name }) => name) : [];
-  const isAway = selectedNode ? !beside.includes(selectedNode) : beside.length < nodes.all.length;
-  if (source && !source.problem && beside.length > 0 && isAway) {
-    const where = listedNodes(beside);
-    const remedy = `Many drivers can make a copy only beside its source, and the scheduler does not know that. Re-create the pod with a node affinity for ${where}`;
+  const node = cluster.nodes.named(selectedNode ?? '');
+  const isAway = (node ? [node] : cluster.nodes.all).some((each) => !isBesideSource(request, each, cluster));
+  if (source?.volume && !source.problem && isAway) {
+    const beside = [...cluster.nodes.reaching(source.volume)];
+    const where =
+      beside.length > 0 ? `on ${listedNodes(beside.map(({ name }) => name))}` : 'in reach of no node';
     return {
-      message: `${message}, and ${describeSource(source)}, is on ${where}`,
+      message: `${message}, and ${describeSource(source)}, is ${where}`,
       quote,
-      ...(selectedNode ? say.chooseAgain(request, `${remedy}. Then remove`) : { remedy: `${remedy}.` }),
+      ...howToCopy(request, beside, placement),
     };
   }
   // A headroom has an effect only where something looks at the published number.
@@ -176,8 +182,34 @@ function provisioningFails(request: JudgedClaim, placement: Placement): say.Caus
     basis === 'capacity'
       ? 'it reports more room than it has: add room, or keep the difference free with a headroom'
       : 'add room. The scheduler did not look at capacity for this PVC';
-  const remedy = `Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, ${ifFull}.`;
-  return { message, quote, remedy: fixSource(request) ?? say.sentences(remedy, say.howToMove(placement)) };
+  const move = say.howToMove(placement);
+  const remedy = say.sentences(
+    `Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, ${ifFull}.`,
+    node && say.useReleased(node.name, cluster.releasedIn(cluster.objectsOn(node, className)[0])),
+    move && `Only if space is what it lacks: ${move}`,
+  );
+  return { message, quote, remedy: fixSource(request) ?? remedy };
+}
+
+/** `beside` are the nodes that reach the PVC's source. */
+function howToCopy(request: JudgedClaim, beside: NodeInfo[], placement: Placement): say.Remedy {
+  const why = 'Many drivers can make a copy only beside its source, and the scheduler does not know that.';
+  if (beside.length === 0)
+    return { remedy: `${why} Bring back the source's node, or re-create the PVC with another source.` };
+  const ties = placement.claims.filter(({ isLocal }) => isLocal);
+  const usable = beside.filter((node) => ties.every((tie) => passes(tie.judge(node, []))));
+  if (usable.length === 0)
+    return {
+      remedy: `${why} But ${say.describeTie(placement) ?? 'the pod cannot run there'}, so re-create the PVC without a source and copy the data yourself.`,
+    };
+  const where = listedNodes(usable.map(({ name }) => name));
+  const remedy = say.sentences(
+    why,
+    fullSourceNodes(request, placement).length > 0 &&
+      `The copy does not fit there, so first add room on ${where}.`,
+    `Re-create the pod with a node affinity for ${where}`,
+  );
+  return request.selectedNode ? say.chooseAgain(request, `${remedy}. Then remove`) : { remedy: `${remedy}.` };
 }
 
 function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: Diagnosis): say.CauseWords {
@@ -198,6 +230,7 @@ function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: D
         ? [`The PV shows the new size, but the volume has not grown on its node.${doubt}`]
         : []),
       ...say.describeDeductions(object, `On ${expansion.node}`, diagnosis),
+      ...(object?.deductions?.headroom ? ['The headroom has been counted as room for the expansion.'] : []),
     ],
     remedy: say.sentences(
       `A volume can grow only where it is, so add room on ${expansion.node}.`,

@@ -54,7 +54,12 @@ export function describePodCause(
 
 function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.CauseWords {
   const { pod, claims, open } = placement;
-  const { message: quote = '', unmodelled = [], isAboutNodes } = (pod && lastRefusalOf(pod)) ?? {};
+  const {
+    message: quote = '',
+    unmodelled = [],
+    isAboutNodes,
+    namesVolumeTie,
+  } = (pod && lastRefusalOf(pod)) ?? {};
   const cause = (message: string, remedy: string): say.CauseWords => ({ message, quote, remedy });
   if (isGuess(placement))
     return cause(
@@ -73,16 +78,14 @@ function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.Cau
     return cause(`the nodes are refused ${why}`, 'Fix what the scheduler names, on at least one node.');
   const tie = say.describeTie(placement);
   const where = `${open.size === 1 ? 'on' : 'on one of'} ${listedNodes(Array.from(open, ({ name }) => name))}`;
+  const remedy = `Fix that ${where}, or re-create the pod without the requirement that is not met.`;
   return {
     message: tie
       ? `${tie}, and the scheduler refuses the pod there ${why}`
       : `the nodes with room are refused ${why}`,
     quote,
-    ...withAlternative(
-      `Fix that ${where}, or re-create the pod without the requirement that is not met.`,
-      placement,
-      diagnosis,
-    ),
+    // If the other nodes fail for reasons of their own, to give up the volume would gain nothing.
+    ...withAlternative(remedy, placement, diagnosis, namesVolumeTie),
   };
 }
 
@@ -142,10 +145,15 @@ export function describeExcluded(
 }
 
 /** Offers another node only if there is one that the pod could use. */
-function withAlternative(remedy: string, placement: Placement, diagnosis: Diagnosis): say.Remedy {
+function withAlternative(
+  remedy: string,
+  placement: Placement,
+  diagnosis: Diagnosis,
+  mayMove = true,
+): say.Remedy {
   const advice = say.roomRemedy(placement, diagnosis);
   if (!advice || advice.gap.isDriverAbsent)
-    return { remedy: say.sentences(remedy, say.howToMove(placement)) };
+    return { remedy: say.sentences(remedy, mayMove && say.howToMove(placement)) };
   return {
     details: advice.details,
     remedy: `${remedy} The pod could also run on ${advice.gap.node.name}, if its volumes fitted there. ${advice.remedy}`,

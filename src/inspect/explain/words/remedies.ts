@@ -10,7 +10,7 @@ import { isReleased, sizeOf } from '../../../storage/volume.ts';
 import { describeBreakdown, hasDeductions } from '../../breakdown.ts';
 import { ABOUT_MISSING_OBJECTS, type Diagnosis } from '../../check/diagnosis.ts';
 import { capitalised, listed, listedNodes } from '../../prose.ts';
-import { describeReleased, howToFree } from '../../released.ts';
+import { describeReleased, howToFree, isRetained } from '../../released.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { Exclusion } from '../judge/constraints.ts';
 import { freshStart, nodesAdmitting, type RoomGap, smallestGaps } from '../judge/gap.ts';
@@ -88,16 +88,20 @@ export function isTiedTo(node: string, placement: Placement): boolean {
 }
 
 export function howToMove(placement: Placement): string | undefined {
-  const { node, claims = [] } = freshStart(placement) ?? {};
-  return (
-    node &&
-    `Node ${node.name} has room for all of the pod's volumes. To run the pod there, re-create ${nameOf(...claims)} and the pod. Warning: the data in ${nameOf(...claims)} is then lost.`
+  const start = freshStart(placement);
+  if (!start) return undefined;
+  const [node, ties] = [start.node.name, nameOf(...start.claims)];
+  const headed = placement.claims.filter(({ headedFor = node }) => headedFor !== node);
+  return sentences(
+    `Node ${node} has room for all of the pod's volumes. To run the pod there, re-create ${ties} and the pod. Warning: the data in ${ties} is then lost.`,
+    headed.length > 0 && `Also re-create ${nameOf(...headed)}, or the pod cannot leave the selected node.`,
   );
 }
 
 export function useReleased(node: string, volumes: readonly VolumeObject[]): string | false {
   return (
-    volumes.length > 0 && `On ${node}, room is taken by ${describeReleased(volumes)}. ${howToFree(volumes)}`
+    volumes.length > 0 &&
+    `On ${node}, room is taken by ${describeReleased(volumes)}. ${howToFree(volumes.some(isRetained))}`
   );
 }
 

@@ -9,7 +9,7 @@ import { listed } from '../../prose.ts';
 import { type BlockingCause, hasRoomOnSomeNode } from '../judge/cause.ts';
 import type { JudgedClaim, Verdict } from '../judge/claim-rules.ts';
 import type { ExcludedNodes } from '../judge/constraints.ts';
-import { nearestRefused } from '../judge/gap.ts';
+import { isLimitedByDriver, nearestRefused } from '../judge/gap.ts';
 import { gateShortageOf, type Placement } from '../judge/placement.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
 import { boundVolumeOf } from '../read/question.ts';
@@ -101,10 +101,15 @@ function noSegmentHasRoom(claim: JudgedClaim, diagnosis: Diagnosis): say.CauseWo
   const shortBy = claim.bytes - largestVolumeOf(best);
   const most = `${readableBytes(largestVolumeOf(best))}${say.afterDeductions(best, diagnosis)}`;
   const headroom = (best && diagnosis.facts.breakdowns.of(best)?.headroomBytes) ?? 0n;
+  const advice = isLimitedByDriver(best)
+    ? `The driver reports that it cannot create one volume that large. Use another StorageClass than ${claim.className}`
+    : `${headroom >= shortBy ? 'Lower the headroom, or add' : 'Add'} room`;
   return {
     message: `no segment can take ${say.nameOf(claim)}: it needs ${readableBytes(claim.bytes, 'up')}, and the most room is ${most}`,
     details: say.describeDeductions(best, 'In the segment with the most room', diagnosis),
-    remedy: `${headroom >= shortBy ? 'Lower the headroom, or add' : 'Add'} room${say.howToShrink({ claims: [claim], shortBy })}.`,
+    remedy: best
+      ? `${advice}${say.howToShrink({ claims: [claim], shortBy })}.`
+      : `The StorageClass ${claim.className} has no capacity object. Check that the sidecar is running.`,
   };
 }
 
@@ -127,9 +132,10 @@ function selectedNodeRefuses(
     const { details, remedy } = wayOut(placement, diagnosis);
     return { ...cause, details, remedy: `${suspicion}: ${remedy}` };
   }
+  const released = say.useReleased(node.name, placement.cluster.releasedIn(best));
   return {
     ...cause,
-    details: say.describeDeductions(best, `On ${node.name}`, diagnosis),
+    details: [...say.describeDeductions(best, `On ${node.name}`, diagnosis), ...(released ? [released] : [])],
     ...say.chooseAgain(claim, `${suspicion}, remove`),
   };
 }
