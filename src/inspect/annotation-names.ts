@@ -3,9 +3,10 @@ import { nearest } from '../basics/nearest.ts';
 import { HEADROOM, POOL } from '../storage/annotations.ts';
 import type { Metadata } from '../kube/resources.ts';
 import { GATE_SWITCH } from '../storage/gate-marks.ts';
+import { NEW_NODE_CAPACITY } from '../storage/node-orders.ts';
 import { Memo } from './memo.ts';
 
-export const SETTINGS = [HEADROOM, POOL, GATE_SWITCH];
+export const SETTINGS = [HEADROOM, POOL, GATE_SWITCH, NEW_NODE_CAPACITY];
 
 const PREFIX = 'csi-capacity';
 // Thousands of objects have the same few keys.

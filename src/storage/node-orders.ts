@@ -29,3 +29,9 @@ export function parseNewNodeCapacity(text: string): Map<string, bigint> | undefi
   }
   return sizes;
 }
+
+/** It is undefined if the text is valid. */
+export function newNodeCapacityProblem(text = ''): string | undefined {
+  if (parseNewNodeCapacity(text)) return undefined;
+  return `${NEW_NODE_CAPACITY} is ${JSON.stringify(text.slice(0, 200))}, so it is ignored; use one size for each node pool, such as "pool-a=900Gi,pool-b=3Ti"`;
+}

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { DRIVER, TestCluster } from './cluster.js';
 
 const [HEADROOM, POOL, GATE] = ['headroom', 'pool', 'gate'].map((name) => `csi-capacity/${name}`);
+const NEW_NODE = 'csi-capacity/new-node-capacity';
 const onFast = (annotations) => (c) => c.annotate('StorageClass', 'fast', annotations);
 const another = (annotations, fields) => (c) => {
   c.addClass('other', fields);
@@ -28,6 +29,13 @@ const CASES = [
   misspelt('csi-capacity.io/gate', GATE),
   misspelt('csi-capacity.headroom', HEADROOM),
   misspelt('headroom', HEADROOM),
+  misspelt('csi-capacity/new-node-capcity', NEW_NODE),
+  [
+    'a size without a pool',
+    [onFast({ [NEW_NODE]: '1Ti' })],
+    'invalid-annotation',
+    /one size for each node pool/,
+  ],
   [
     'an unknown annotation',
     [onFast({ 'csi-capacity/reserve': '1' })],
@@ -121,7 +129,7 @@ describe('a setting without effect', () => {
       pool: 'x',
     };
     const changes = [
-      onFast({ [HEADROOM]: '1Gi', [POOL]: 'vg', [GATE]: 'off', ...foreign }),
+      onFast({ [HEADROOM]: '1Gi', [POOL]: 'vg', [GATE]: 'off', [NEW_NODE]: 'a=1Ti', ...foreign }),
       applied,
       another({ [POOL]: 'vg' }),
     ];

@@ -1,6 +1,6 @@
 // The words of the Events that tell a pod's owner what has been done about a node for it.
 import { REASONS } from '../../storage/events.ts';
-import { NEW_NODE_CAPACITY, ORDER_REASONS, parseNewNodeCapacity } from '../../storage/node-orders.ts';
+import { NEW_NODE_CAPACITY, newNodeCapacityProblem, ORDER_REASONS } from '../../storage/node-orders.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { EventSubject, GateEvent } from '../events.ts';
 import type { Placeholder } from './placeholder.ts';
@@ -27,24 +27,12 @@ export function ordered(pod: Candidate, pool: NodePool, { name }: Placeholder): 
 
 export function declined(pod: Candidate, pool: NodePool, words: string): Notice {
   const message = `The cluster autoscaler adds no node to the pool ${pool.name}. It says of the placeholder: ${words}`;
-  return {
-    subject: pod,
-    type: 'Warning',
-    reason: ORDER_REASONS.notAdded,
-    topic: `not added ${pool.name}`,
-    message,
-  };
+  return notAdded(pod, pool, message);
 }
 
 export function overdue(pod: Candidate, pool: NodePool, { name }: Placeholder): Notice {
   const message = `No node of the pool ${pool.name} has come for the placeholder ${name}. Check that the cluster autoscaler manages the pool, and that the pool is below its maximum.`;
-  return {
-    subject: pod,
-    type: 'Warning',
-    reason: ORDER_REASONS.notAdded,
-    topic: `not added ${pool.name}`,
-    message,
-  };
+  return notAdded(pod, pool, message);
 }
 
 export function overLimit(pod: Candidate, limit: number): Notice {
@@ -82,10 +70,14 @@ export function causeOfFailure(pod: Candidate): string {
 
 export function invalidAnnotations({ classes }: KnownCluster): Notice[] {
   return [...classes.entries()].flatMap(([name, { uid, newNodeCapacity: text = '' }]) => {
-    if (parseNewNodeCapacity(text)) return [];
-    const message = `${NEW_NODE_CAPACITY} is ${JSON.stringify(text.slice(0, 200))}, so it is ignored; use one size for each node pool, such as "pool-a=900Gi,pool-b=3Ti"`;
+    const message = newNodeCapacityProblem(text);
+    if (message === undefined) return [];
     return { subject: { name, uid }, type: 'Warning', reason: REASONS.badAnnotation, topic: text, message };
   });
+}
+
+function notAdded(subject: Candidate, { name }: NodePool, message: string): Notice {
+  return { subject, type: 'Warning', reason: ORDER_REASONS.notAdded, topic: `not added ${name}`, message };
 }
 
 function notOrdered(pod: Candidate, topic: string, cause: string): Notice {

@@ -1,6 +1,7 @@
 // Finds the settings on a StorageClass that have no effect.
 import { HEADROOM, POOL } from '../../storage/annotations.ts';
 import { GATE_SWITCH } from '../../storage/gate-marks.ts';
+import { newNodeCapacityProblem } from '../../storage/node-orders.ts';
 import { poolOf } from '../../storage/storage-class.ts';
 import { hasOurPrefix, settingMeantBy, SETTINGS } from '../annotation-names.ts';
 import { didYouMean, listed } from '../prose.ts';
@@ -27,7 +28,7 @@ export function auditSettings(classes: readonly ClassInfo[], cluster: ClusterSna
   };
 }
 
-function describeInvalid({ annotations, settings, gate }: ClassInfo): string[] {
+function describeInvalid({ annotations, settings, gate, newNodeCapacity }: ClassInfo): string[] {
   const unknown = Object.keys(annotations).flatMap((key) => {
     if (SETTINGS.includes(key)) return [];
     const meant = settingMeantBy(key) ?? (key === 'headroom' ? HEADROOM : undefined);
@@ -38,7 +39,7 @@ function describeInvalid({ annotations, settings, gate }: ClassInfo): string[] {
   });
   const text = gate ? undefined : annotations[GATE_SWITCH]?.slice(0, 100);
   const ofGate = text === undefined ? [] : [`${GATE_SWITCH} is ${JSON.stringify(text)}; use "on" or "off"`];
-  return [...settings.problems, ...unknown, ...ofGate];
+  return [...settings.problems, ...unknown, ...ofGate].concat(newNodeCapacityProblem(newNodeCapacity) ?? []);
 }
 
 function describeNonAnnotations({ labels, parameterNames }: ClassInfo): string[] {
