@@ -19,6 +19,8 @@ const NEEDS: Record<'central' | 'local', ContainerResources> = {
   central: { requests: { cpu: '50m', memory: '128Mi' }, limits: { memory: '256Mi' } },
   local: { requests: { cpu: '5m', memory: '80Mi' }, limits: { memory: '160Mi' } },
 };
+// With a lower limit, the sidecar of even a small cluster would be killed.
+const LEAST_MEMORY = '96Mi';
 export const NO_CHOICE: ContainerResources = { requests: {}, limits: {} };
 
 /** What is known to be admitted of one resource. The numbers are thousandths. */
@@ -117,6 +119,8 @@ function breachOf(
     return because('request is too small', 'requests', roundedUp(name, bounds.leastRequest));
   if (limit === undefined || request === undefined)
     return bounds.limit === undefined ? undefined : because('has no limit', 'limits', bounds.limit);
+  if (limit > bounds.mostLimit && name === 'memory' && bounds.mostLimit < (milli(LEAST_MEMORY) ?? 0))
+    return `the sidecar's memory limit is too large, but it needs ${LEAST_MEMORY} or more; have the namespace allow at least: --limits memory=${LEAST_MEMORY}`;
   if (limit > bounds.mostLimit) return because('limit is too large', 'limits', exact(name, bounds.mostLimit));
   if (request > limit) return because('request is above the default limit', 'limits', exact(name, request));
   if (limit / request > bounds.mostRatio)

@@ -64,6 +64,12 @@ describe("inject's requests and limits", () => {
       /may refuse its pods.*memory limit is too large.*--limits memory=100Mi$/,
     ],
     [
+      'advise no memory limit that the sidecar would exceed',
+      { all: 'memory=10Mi/memory=64Mi' },
+      USUAL,
+      /may refuse its pods.*memory limit is too large, but it needs 96Mi or more.*--limits memory=96Mi$/,
+    ],
+    [
       'leave out what the pod sets for itself',
       { pod: { resources: { limits: { memory: '100Mi' } } } },
       'cpu=50m/',
