@@ -130,6 +130,21 @@ const CASES = [
     'Unchecked',
     'GateNotDeciding',
   ],
+  [
+    'tracking off and a gate that has lost its pods',
+    [{}, gate({ up: '1x5 stale', ready: '1x5 stale', untracked: '1x5 stale' })],
+    'Unchecked',
+  ],
+  [
+    'tracking off and a gate that restarts without ever listing the cluster',
+    [{}, gate({ ready: '1x5 0x24', untracked: '1x5 0x24' })],
+    'Unchecked',
+    'GateNotDeciding',
+  ],
+  [
+    'a gate that was removed after tracking was turned on',
+    [{}, gate({ up: '1x10 stale', ready: '1x10 stale', untracked: '1x5 0x4 stale' })],
+  ],
   ['tracking on and a gate that has just died', [{}, gate({ up: '1x25 0x4', ready: '1x25 stale' })]],
   ['an extender that is seldom slow', [{}, gate({ ...CALLED, quickCalls: '0+95x30' })]],
   ['an extender that is often slow', [{}, gate({ ...CALLED, quickCalls: '0+80x30' })], 'GateExtenderFailing'],

@@ -98,22 +98,21 @@ spec:
             severity: warning
           annotations:
             summary: Pods are being placed without the placement gate.
-            description: No copy of the gate is ready, so a pod with several volumes can get stuck. Run kubectl csi-capacity check, and read the gate's log.
+            description: No replica of the gate is ready, so a pod with several volumes can get stuck. Run kubectl csi-capacity check, and read the gate's log.
         # With tracking off, the scheduler does not look at capacity either. A gate that is down reports nothing, so this
-        # looks back for such a StorageClass.
+        # looks back a day for what its last leader reported.
         - alert: CSICapacityUnchecked
           expr: |
-            count(up{job=~".*csi-capacity-gate"})
-            and on () max_over_time(csi_capacity_gate_untracked_classes[1d]) > 0
+            last_over_time(max(csi_capacity_gate_untracked_classes and csi_capacity_gate_ready == 1)[1d:1m]) > 0
             unless on () csi_capacity_gate_ready == 1
           for: 2m
           labels:
             severity: critical
           annotations:
             summary: Nothing looks at capacity when pods are placed.
-            description: No copy of the gate is ready, and a StorageClass relies on it because its CSIDriver has tracking off. Run kubectl csi-capacity check, and read the gate's log.
+            description: No replica of the gate is ready, and a StorageClass relies on it because its CSIDriver has tracking off. Run kubectl csi-capacity check, and read the gate's log.
         # The scheduler retries a pod that the webhook has refused about every 10 s. A pod that the extender has turned away
-        # is not retried, so it shows only as a waiting pod. Only the deciding copy knows when a pod has stopped waiting.
+        # is not retried, so it shows only as a waiting pod. Only the deciding replica knows when a pod has stopped waiting.
         - alert: CSICapacityGateKeepsRefusing
           expr: |
             sum(rate(csi_capacity_gate_decisions_total{outcome="refused"}[5m])) > 0.05
