@@ -21,7 +21,7 @@ import * as parse from './values.ts';
 const HELP = `
 Environment:
   POD_NAMESPACE  the namespace of the gate's Lease (default: the namespace of the kubeconfig or the pod)
-  POD_IP         the address at which other copies reach this one (default: that of --listen, else the first of the host)
+  POD_IP         the address at which other replicas reach this one (default: that of --listen, else the first of the host)
 
 Install it with:
   csi-capacity gate manifests --image IMAGE --namespace NS | kubectl apply -f -`;

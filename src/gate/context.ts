@@ -35,7 +35,7 @@ export interface GateBasis {
   signal: AbortSignal;
   /** Milliseconds since 1970. */
   wallTime(): number;
-  /** It is undefined unless this copy holds the Lease. Only that copy writes to pods. */
+  /** It is undefined unless this replica holds the Lease. Only that replica writes to pods. */
   leadership(): Leadership | undefined;
 }
 

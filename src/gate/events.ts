@@ -21,7 +21,7 @@ export interface GateEvent {
   type: 'Normal' | 'Warning';
   reason: string;
   message: string;
-  /** The subject gets one Event for each topic, however often it is recorded, and by whichever copy. */
+  /** The subject gets one Event for each topic, however often it is recorded, and by whichever replica. */
   topic?: string;
 }
 

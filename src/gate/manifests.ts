@@ -125,7 +125,7 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
     securityContext: RESTRICTED,
   };
   return {
-    // A pod that passes while no copy runs can get stuck, so one must outlast each rollout and each drain of a node.
+    // A pod that passes while no replica runs can get stuck, so one must outlast each rollout and each drain of a node.
     replicas: 2,
     strategy: { type: 'RollingUpdate', rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } },
     selector: { matchLabels: LABELS },

@@ -73,7 +73,7 @@ export class GateMetrics {
     labelNames: ['storage_class'],
   });
   private readonly holds = new Gauge(this.named('holds', 'How many volumes the gate holds room for.'));
-  private readonly ready = new Gauge(this.named('ready', '1 while this copy decides, and otherwise 0.'));
+  private readonly ready = new Gauge(this.named('ready', '1 while this replica decides, and otherwise 0.'));
 
   constructor() {
     // A series that starts at zero lets Prometheus see its first increase.

@@ -29,7 +29,7 @@ export interface GateSettings extends GatePolicy {
   /** Where its Lease is. */
   namespace: string;
   listen: { host: string | undefined; port: number };
-  /** The address at which the other copies reach this one. */
+  /** The address at which the other replicas reach this one. */
   ownHost: string;
 }
 
@@ -148,23 +148,23 @@ export class Gate {
     });
   }
 
-  /** Hands the Lease over. If another copy has it then, this one goes on answering until the Service has let it go. */
+  /** Hands the Lease over. If another replica has it then, this one goes on answering until the Service has let it go. */
   async leave(running: Promise<void>): Promise<void> {
     const { clock, log } = this.watching;
     const leader = this.started?.leader;
     this.leaving.abort();
     await resolvesWithin(clock, HANDOVER_MS, running);
-    if (leader && !leader.isAnotherCopy)
+    if (leader && !leader.isAnotherReplica)
       await resolvesWithin(
         clock,
         HANDOVER_MS / 2,
-        leader.holders.changed.next(() => leader.isAnotherCopy),
+        leader.holders.changed.next(() => leader.isAnotherReplica),
       );
-    if (!leader?.isAnotherCopy) {
-      log.info('stopping; pods are placed without the gate until another copy runs');
+    if (!leader?.isAnotherReplica) {
+      log.info('stopping; pods are placed without the gate until another replica runs');
       return;
     }
-    log.info('stopping; another copy decides');
+    log.info('stopping; another replica decides');
     await sleep(clock, LINGER_MS);
   }
 
@@ -188,7 +188,7 @@ export class Gate {
     };
   }
 
-  /** Copies may differ in their flags during a rollout, so only the holder of the Lease describes the gate. */
+  /** Replicas may differ in their flags during a rollout, so only the holder of the Lease describes the gate. */
   private annotations(): Record<string, string> {
     const { settings, started, extenderCalledAt = '' } = this;
     const isNews = extenderCalledAt > (started?.registration.stored[marks.GATE_EXTENDER_CALLED_AT] ?? '');
@@ -207,11 +207,11 @@ export class Gate {
   private unreadiness(): string | undefined {
     if (!this.started) return 'the cluster is still being listed';
     const { context, leader, registration } = this.started;
-    if (this.leaving.signal.aborted) return 'this copy is stopping';
+    if (this.leaving.signal.aborted) return 'this replica is stopping';
     if (context.watches.hasFailedTooLong)
       return 'a watch has failed for a minute, so what the gate knows is old';
-    const isDescribed = registration.stored[marks.GATE_NAMESPACE] !== undefined || leader.isAnotherCopy;
-    return registration.problem ?? (isDescribed ? undefined : 'no copy holds the Lease yet');
+    const isDescribed = registration.stored[marks.GATE_NAMESPACE] !== undefined || leader.isAnotherReplica;
+    return registration.problem ?? (isDescribed ? undefined : 'no replica holds the Lease yet');
   }
 
   // The guard also notices a deadline that passed while the process was paused.

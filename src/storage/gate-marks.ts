@@ -9,7 +9,7 @@ export const GATE_NAME = 'csi-capacity-gate';
 export const SECOND_SCHEDULER = 'csi-capacity';
 export const SECOND_SCHEDULER_LEASE = 'csi-capacity-scheduler';
 
-/** An annotation on the webhook configuration: the namespace of the Lease that the deciding copy holds. */
+/** An annotation on the webhook configuration: the namespace of the Lease that the deciding replica holds. */
 export const GATE_NAMESPACE = 'csi-capacity/gate-namespace';
 /** An annotation on the webhook configuration: a `GateMode`. */
 export const GATE_MODE = 'csi-capacity/gate-mode';

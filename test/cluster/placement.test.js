@@ -176,7 +176,7 @@ function declareTests(setup) {
         await kubectl(world, [...verb, '-f', installed.file]);
         await eventually(async () => atob(await bundle()).includes(own));
       }
-      await gate.logged(/now trusts this copy/, 2);
+      await gate.logged(/now trusts this replica/, 2);
       await isReady(gate);
       await addPodWithClaims(world, 'db', TWO_VOLUMES);
       await conditionOf(world, 'db', /need 12Gi together/);

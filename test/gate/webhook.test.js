@@ -91,7 +91,7 @@ describe("the gate's webhook", () => {
     );
 
     first.child.kill('SIGTERM');
-    await first.logged(/another copy decides/);
+    await first.logged(/another replica decides/);
     assert.equal((await first.fetch('/readyz')).status, 503);
     await second.logged(/became the leader/);
     for (const client of clients) assert.equal(await isAllowed(world, client, 'big-0'), false);
@@ -117,15 +117,15 @@ describe("the gate's webhook", () => {
       const spec = { holderIdentity: 'old_1', leaseDurationSeconds: 600 };
       const lease = await world.client.create('Lease', { metadata: { name: GATE }, spec });
       const gate = await startGate(world);
-      await gate.logged(/now trusts this copy/);
+      await gate.logged(/now trusts this replica/);
       const { webhooks } = await world.client.get('ValidatingWebhookConfiguration', GATE);
       webhooks[0].clientConfig = { url: 'https://localhost/validate', caBundle: btoa('the old authority') };
       await world.client.patch('ValidatingWebhookConfiguration', GATE, { webhooks });
       await gate.logged(/made a serving certificate.*localhost/);
       await isReady(gate);
-      assert.equal(gate.lines(/now trusts this copy/).length, 1);
+      assert.equal(gate.lines(/now trusts this replica/).length, 1);
       await world.client.patch('Lease', lease.metadata.name, { spec: { holderIdentity: '' } });
-      await gate.logged(/now trusts this copy/, 2);
+      await gate.logged(/now trusts this replica/, 2);
     },
   );
 

@@ -1,4 +1,4 @@
-// Copies of the gate behind a stand-in for their Service, which gives each new connection to the next Ready copy.
+// Replicas of the gate behind a stand-in for their Service, which gives each new connection to the next Ready one.
 // As with kube-proxy, a connection stays with its copy for as long as both ends keep it.
 import { connect, createServer } from 'node:net';
 import { Front } from './front.js';

@@ -2,7 +2,7 @@
 //
 //   survey.ts ─► plan.ts ─► orders.ts ─► placeholder pods, the record of attempts, and Events
 //
-// This file runs those steps in rounds while this copy holds the Lease, and makes the requests.
+// This file runs those steps in rounds while this replica holds the Lease, and makes the requests.
 import { isDeepStrictEqual } from 'node:util';
 import { sleep } from '../../basics/clock.ts';
 import { messageOf } from '../../basics/errors.ts';

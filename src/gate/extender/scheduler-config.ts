@@ -20,7 +20,7 @@ export function schedulerConfiguration(
     urlPrefix: url,
     filterVerb: 'filter',
     preemptVerb: 'preempt',
-    // The gate's authority changes with each copy, so no CA can be given, and the scheduler then verifies nothing.
+    // The gate's authority changes with each replica, so no CA can be given, and the scheduler then verifies nothing.
     enableHTTPS: true,
     // The scheduler sends the names of nodes, and not whole Nodes.
     nodeCacheCapable: true,

@@ -12,7 +12,6 @@ export interface SecondScheduler {
   resources: ContainerResources;
 }
 
-// The webhook knows a kube-scheduler by this name of its ServiceAccount.
 const NAME = 'csi-capacity-scheduler';
 const LABELS = { 'app.kubernetes.io/name': NAME };
 const RBAC = 'rbac.authorization.k8s.io';
@@ -80,7 +79,7 @@ function deploymentSpec(image: string, resources: ContainerResources): object {
     securityContext: { ...RESTRICTED, runAsUser: 65532 },
   };
   return {
-    // The pods that name this scheduler stay Pending while no copy runs.
+    // The pods that name this scheduler stay Pending while no replica runs.
     replicas: 2,
     selector: { matchLabels: LABELS },
     template: {

@@ -32,7 +32,7 @@ export class Allocations {
     if (isNews) this.changed.emit();
   }
 
-  /** Takes over what another copy has learnt. */
+  /** Takes over what another replica has learnt. */
   adopt(byUid: ReadonlyMap<string, Allocation>): void {
     this.lessons.clear();
     for (const [uid, allocation] of byUid) this.lessons.set(uid, { allocation, fellAt: -Infinity });

@@ -62,7 +62,7 @@ export class CertificateAuthority {
   }
 }
 
-/** The authorities of this and other copies of the gate that a bundle holds, in PEM. */
+/** The authorities of this and other replicas of the gate that a bundle holds, in PEM. */
 export function authoritiesIn(bundle: string): string[] {
   const certificates = bundle.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----\n/g) ?? [];
   return certificates.filter((pem) => {

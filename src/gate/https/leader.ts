@@ -1,4 +1,4 @@
-// Every copy of the gate is Ready and gets requests, but the holds of a burst must be in one place. So a standby passes
+// Every replica of the gate is Ready and gets requests, but the holds of a burst must be in one place. So a standby passes
 // each request on to the holder of the Lease, whose identity ends with its address.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
@@ -18,7 +18,7 @@ import { type HttpsReply, readBody } from './server.ts';
 /** A request with this header has been passed on already, and is answered by whoever gets it. */
 export const FORWARDED = 'x-csi-capacity-forwarded';
 
-/** A copy proves itself to another as it does to the API server. */
+/** A replica proves itself to another as it does to the API server. */
 export interface Trust {
   caBundle: string;
   host: string;
@@ -43,13 +43,13 @@ export class Leader {
     );
   }
 
-  get isAnotherCopy(): boolean {
+  get isAnotherReplica(): boolean {
     return this.holder !== '' && this.holder !== this.ownIdentity;
   }
 
   /** A release before 0.3.0 has no address, and lets the API server trust nobody but itself. */
   get isOldRelease(): boolean {
-    return this.isAnotherCopy && !this.holder.includes('@');
+    return this.isAnotherReplica && !this.holder.includes('@');
   }
 
   private get holder(): string {
@@ -63,7 +63,7 @@ export class Leader {
     { caBundle, host }: Trust,
     ms: number,
   ): Promise<HttpsReply | undefined> {
-    if (!this.isAnotherCopy || this.isOldRelease) return undefined;
+    if (!this.isAnotherReplica || this.isOldRelease) return undefined;
     const address = this.holder.slice(this.holder.lastIndexOf('@') + 1);
     try {
       const sent = request(`https://${address}${path}`, {
@@ -82,7 +82,7 @@ export class Leader {
       return { status: 200, body: text, isJson: true };
     } catch (error) {
       if (this.wasReachable)
-        this.log.warn('cannot reach the holder of the Lease, so this copy answers by itself', {
+        this.log.warn('cannot reach the holder of the Lease, so this replica answers by itself', {
           address,
           cause: messageOf(error),
         });

@@ -1,5 +1,5 @@
 // Keeps the ValidatingWebhookConfiguration and the serving certificate in step: the certificate names the host that the
-// API server calls, and `caBundle` trusts every copy. Its annotations tell the plugin and the next copy about the gate.
+// API server calls, and `caBundle` trusts every replica. Its annotations tell the plugin and the next replica about the gate.
 import type { V1ValidatingWebhook, V1ValidatingWebhookConfiguration } from '@kubernetes/client-node';
 import type { Backoff } from '../../basics/backoff.ts';
 import type { Cancel } from '../../basics/clock.ts';
@@ -20,7 +20,7 @@ type Configuration = Stored<V1ValidatingWebhookConfiguration>;
 
 export interface RegistrationOptions {
   leader: Pick<Leader, 'isOldRelease' | 'holders'>;
-  /** The annotations that this copy should keep up at the moment. */
+  /** The annotations that this replica should keep up at the moment. */
   annotations(): Record<string, string>;
   wallTime(): number;
   useCertificate(pair: { cert: string; key: string }): void;
@@ -32,8 +32,8 @@ const TARGET: Target<Configuration> = {
 };
 const RETRY: Backoff = { startMs: 250, maxMs: 10_000 };
 
-// The key of an authority ends with its copy, so an old one does no harm. But the bundle must not grow for ever. The
-// oldest are dropped, and a live copy moves its own to the end long before that.
+// The key of an authority ends with its replica, so an old one does no harm. But the bundle must not grow for ever. The
+// oldest are dropped, and a live replica moves its own to the end long before that.
 const MOST_AUTHORITIES = 32;
 
 const nodeOf = (object: string): string =>
@@ -76,7 +76,7 @@ export class Registration {
     return { caBundle: bundleOf(this.webhooks[0]), host: this.servedHosts[0] ?? '' };
   }
 
-  /** Why the API server cannot call this copy, or undefined if it can. */
+  /** Why the API server cannot call this replica, or undefined if it can. */
   get problem(): string | undefined {
     if (this.webhooks.length === 0)
       return `there is no webhook in a ValidatingWebhookConfiguration named ${GATE_NAME}; apply the output of "csi-capacity gate manifests"`;
@@ -85,7 +85,7 @@ export class Registration {
     );
     return isTrusted || this.yieldsToOldRelease
       ? undefined
-      : 'the webhook configuration does not trust this copy yet';
+      : 'the webhook configuration does not trust this replica yet';
   }
 
   /** Keeps the configuration right from now on. `onChange` comes before each check. */
@@ -116,7 +116,7 @@ export class Registration {
     return this.store.get(GATE_NAME)?.webhooks ?? [];
   }
 
-  // Such a leader overwrites `caBundle` at once. This copy counts as Ready all the same, or the rollout would never end.
+  // Such a leader overwrites `caBundle` at once. This replica counts as Ready all the same, or the rollout would never end.
   private get yieldsToOldRelease(): boolean {
     return this.hasWritten && this.options.leader.isOldRelease;
   }
@@ -144,7 +144,7 @@ export class Registration {
     const metadata = { resourceVersion: this.store.get(GATE_NAME)?.metadata.resourceVersion, annotations };
     await api.write('patch', TARGET, isTrusted ? { metadata } : { metadata, webhooks });
     this.hasWritten = true;
-    if (!isTrusted) log.info('the webhook configuration now trusts this copy');
+    if (!isTrusted) log.info('the webhook configuration now trusts this replica');
   }
 
   // The authority stays the same, so a new certificate needs no change to `caBundle` and no call fails over it.

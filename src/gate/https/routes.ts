@@ -18,7 +18,7 @@ export interface RouteContext {
   metrics: GateMetrics;
   clock: Clock;
   log: Log;
-  /** It is undefined while this copy knows too little to judge. */
+  /** It is undefined while this replica knows too little to judge. */
   judging(): GateContext | undefined;
   unreadiness(): string | undefined;
   askLeader(path: string, body: string, ms: number): Promise<HttpsReply | undefined>;
@@ -108,8 +108,8 @@ async function extend(
   return reply;
 }
 
-/** The copy that has passed the request on may know more. */
-const NOT_JUDGING: HttpsReply = { status: 503, body: 'This copy cannot judge at the moment.' };
+/** The replica that has passed the request on may know more. */
+const NOT_JUDGING: HttpsReply = { status: 503, body: 'This replica cannot judge at the moment.' };
 
 function json(body: string): HttpsReply {
   return { status: 200, body, isJson: true };

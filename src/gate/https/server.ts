@@ -14,7 +14,7 @@ export interface HttpsReply {
 
 export interface HttpsHandlers {
   reply(request: IncomingMessage): Promise<HttpsReply>;
-  /** While this is true, each reply tells its caller to connect anew, which leads it to another copy. */
+  /** While this is true, each reply tells its caller to connect anew, which leads it to another replica. */
   isLeaving(): boolean;
 }
 

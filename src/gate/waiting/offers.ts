@@ -41,7 +41,7 @@ export class Offers {
     histories.changed.on(({ pod, isNewFailure, hasMissed }) => {
       if (hasMissed) nominations.turnedDown(pod);
       if (hasMissed && this.isAsleep(pod)) this.searchLater(pod);
-      // Another copy may have answered the scheduler, or the watch may not have had the pod yet.
+      // Another replica may have answered the scheduler, or the watch may not have had the pod yet.
       if (isNewFailure && !histories.find(pod)?.waits) this.adoptSleeper(pod);
     });
     const wakeAll = (): void => {
@@ -51,7 +51,7 @@ export class Offers {
     cluster.classes.changed.on(wakeAll);
   }
 
-  /** For a copy that takes over. The pods' conditions show who is waiting, and their nominations what was promised. */
+  /** For a replica that takes over. The pods' conditions show who is waiting, and their nominations what was promised. */
   recover(): void {
     const { cluster, holds, histories, nominations, policy } = this.context;
     const refused = Array.from(cluster.pods.entries(), ([, pod]) => pod).filter(
@@ -97,7 +97,7 @@ export class Offers {
     return this.context.histories.find(pod)?.waits === 'asleep';
   }
 
-  /** The scheduler's next call to the extender tells this copy what the pod waits for. */
+  /** The scheduler's next call to the extender tells this replica what the pod waits for. */
   private adoptSleeper(pod: WaitingPod): void {
     if (!pod.failure?.isByGate || !pod.failure.isUnschedulable || !this.isOn) return;
     this.context.histories.recordOf(pod).waits = 'asleep';
