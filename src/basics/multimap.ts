@@ -20,12 +20,6 @@ export class MultiMap<Value> {
     if (set?.delete(value) && set.size === 0) this.sets.delete(key);
   }
 
-  /** Returns the values of whichever list of keys has the fewest values, or undefined if no list is given. */
-  narrowest(keyLists: readonly (readonly string[])[]): Value[] | undefined {
-    const count = (keys: readonly string[]): number => keys.reduce((sum, key) => sum + this.get(key).size, 0);
-    return keyLists.toSorted((a, b) => count(a) - count(b))[0]?.flatMap((key) => [...this.get(key)]);
-  }
-
   entries(): Iterable<[string, ReadonlySet<Value>]> {
     return this.sets;
   }

@@ -9,7 +9,7 @@ import { Memo } from './memo.ts';
 import { byName } from './sources.ts';
 
 export class NodeIndex {
-  private readonly byLabel = new LabelIndex<NodeInfo>(({ labels }) => labels);
+  private readonly byLabel = new LabelIndex<NodeInfo>();
   private readonly results = new Memo<readonly NodeInfo[]>();
   private readonly unions = new Memo<ReadonlySet<NodeInfo>>();
   private readonly byName: ReadonlyMap<string, NodeInfo>;

@@ -1,34 +1,51 @@
 // A changing set of items with labels, which finds those that match a selector without trying them all.
 import { MultiMap } from '../basics/multimap.ts';
-import { labelChoices, type Labels, matches, type Term } from './selectors.ts';
+import { type Labels, labelValue, matches, type Term } from './selectors.ts';
 
-export class LabelIndex<Item> {
+export class LabelIndex<Item extends { labels: Labels }> {
   private readonly items = new Set<Item>();
-  private readonly byLabel = new MultiMap<Item>();
-
-  /** An item that already has its labels as `key=value` can pass those, so that the index keeps no copy of them. */
-  constructor(
-    private readonly labelsOf: (item: Item) => Labels,
-    private readonly spelledLabelsOf = (item: Item): string[] =>
-      Object.entries(labelsOf(item)).map((label) => label.join('=')),
-  ) {}
+  /** A node has dozens of labels and selectors use few of them, so a key is indexed only once it has been asked for. */
+  private readonly byKey = new Map<string, MultiMap<Item>>();
 
   get size(): number {
     return this.items.size;
   }
 
   matching(selector: Term): Item[] {
-    const candidates = this.byLabel.narrowest(labelChoices(selector)) ?? [...this.items];
-    return candidates.filter((item) => matches(this.labelsOf(item), selector));
+    const choices = selector
+      .filter(({ operator }) => operator === 'In')
+      .map(({ key, values }) => Array.from(new Set(values), (value) => this.byValueOf(key).get(value)));
+    const count = (sets: ReadonlySet<Item>[]): number => sets.reduce((total, { size }) => total + size, 0);
+    const [narrowest = [this.items]] = choices.sort((a, b) => count(a) - count(b));
+    return narrowest.flatMap((set) => [...set].filter(({ labels }) => matches(labels, selector)));
   }
 
   add(item: Item): void {
     this.items.add(item);
-    for (const label of this.spelledLabelsOf(item)) this.byLabel.add(label, item);
+    for (const [key, byValue] of this.byKey) update(byValue, 'add', key, item);
   }
 
   delete(item: Item): void {
     this.items.delete(item);
-    for (const label of this.spelledLabelsOf(item)) this.byLabel.delete(label, item);
+    for (const [key, byValue] of this.byKey) update(byValue, 'delete', key, item);
   }
+
+  private byValueOf(key: string): MultiMap<Item> {
+    const known = this.byKey.get(key);
+    if (known) return known;
+    const byValue = new MultiMap<Item>();
+    for (const item of this.items) update(byValue, 'add', key, item);
+    this.byKey.set(key, byValue);
+    return byValue;
+  }
+}
+
+function update<Item extends { labels: Labels }>(
+  byValue: MultiMap<Item>,
+  action: 'add' | 'delete',
+  key: string,
+  item: Item,
+): void {
+  const value = labelValue(item.labels, key);
+  if (value !== undefined) byValue[action](value, item);
 }

@@ -104,7 +104,7 @@ export function isNewer(version: string, than: string): boolean {
 }
 
 export function creationSeconds({ creationTimestamp = '' }: Metadata): number {
-  return Date.parse(creationTimestamp) / 1000 || 0;
+  return Math.floor(Date.parse(creationTimestamp) / 1000) || 0;
 }
 
 export function controllerOf(owners: readonly OwnerReference[] | undefined): OwnerReference | undefined {

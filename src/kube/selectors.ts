@@ -87,10 +87,3 @@ export function formatTerm(term: Term): string {
   };
   return term.map(format).sort().join(',');
 }
-
-/** For each `In` requirement, returns the labels, as `key=value`, of which a matching object must have one. */
-export function labelChoices(term: Term): string[][] {
-  return term
-    .filter(({ operator }) => operator === 'In')
-    .map(({ key, values }) => [...new Set(values)].map((value) => `${key}=${value}`));
-}

@@ -62,12 +62,7 @@ export class Segments {
 
   private index(action: 'add' | 'delete', segment: Segment): void {
     const shape = Object.keys(segment.labels).join(',');
-    const segments =
-      this.byShape.get(shape) ??
-      new LabelIndex<Segment>(
-        ({ labels }) => labels,
-        ({ key }) => key.split(','),
-      );
+    const segments = this.byShape.get(shape) ?? new LabelIndex<Segment>();
     segments[action](segment);
     if (segments.size > 0) this.byShape.set(shape, segments);
     else this.byShape.delete(shape);

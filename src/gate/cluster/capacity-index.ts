@@ -17,7 +17,7 @@ export class CapacityIndex {
   matching(className: string, labels: Labels): KnownCapacity[] {
     const found: KnownCapacity[] = [];
     for (const { keys, byValues } of this.shapesByClass.get(className)) {
-      for (const object of byValues.get(keys.map((key) => labelValue(labels, key)).join()) ?? [])
+      for (const object of byValues.get(valuesOf(labels, keys)) ?? [])
         if (matches(labels, object.selector)) found.push(object);
     }
     return found;
@@ -46,4 +46,12 @@ export class CapacityIndex {
       values: exact.map(({ values }) => values?.[0]).join(),
     };
   }
+}
+
+// The extender asks for hundreds of nodes in each call, and a single key needs no new string.
+function valuesOf(labels: Labels, keys: readonly string[]): string {
+  const [only = ''] = keys;
+  return keys.length === 1
+    ? (labelValue(labels, only) ?? '')
+    : keys.map((key) => labelValue(labels, key)).join();
 }

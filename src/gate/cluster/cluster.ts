@@ -2,11 +2,11 @@
 import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
+import { LabelIndex } from '../../kube/label-index.ts';
 import type { Term } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { isJudgedByGate } from '../../storage/storage-class.ts';
 import { CapacityIndex } from './capacity-index.ts';
-import { LabelIndex } from '../../kube/label-index.ts';
 import type * as known from './objects.ts';
 
 export class KnownCluster {
@@ -22,7 +22,7 @@ export class KnownCluster {
   readonly podGone = new Emitter<known.WaitingPod>();
   private readonly capacityIndex = new CapacityIndex();
   private readonly capacitiesByClass = new MultiMap<known.KnownCapacity>();
-  private readonly nodesByLabel = new LabelIndex<known.KnownNode>((node) => node.labels);
+  private readonly nodesByLabel = new LabelIndex<known.KnownNode>();
   private readonly podUidsByClaim = new MultiMap<string>();
   private readonly availableVolumeNamesByClass = new MultiMap<string>();
 
