@@ -1,6 +1,7 @@
 // The gate's time for a decision, and its memory, with ten bound PVCs on each node. The requests go straight to the
 // gate, because the scheduler itself needs seconds for each pod in a large cluster.
 import assert from 'node:assert/strict';
+import type { ChildProcess } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import type { Client, Stored } from '../../test/support/client.js';
 import { installGate, reviewOf, webhookClient } from '../../test/support/gate.js';
@@ -31,7 +32,7 @@ interface Request {
   node: string;
 }
 
-export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
+export function gate(size: Size, { pace, product, runs }: Options): Promise<Figures> {
   return Arena.with(size, 'real', async (arena) => {
     await addCapacityObjects(arena, (node) => (node % 2 === 0 ? 10 : 100 + (node % 100)));
     await addBoundVolumes(arena, 10 * arena.nodes, () => true);
@@ -40,27 +41,44 @@ export function gate(size: Size, { pace, product }: Options): Promise<Figures> {
     return inWorld(arena.server.access, async (world) => {
       // The gate would otherwise admit most of the pods that fit nowhere.
       const { start, port } = await installGate(world, [`--max-waiting-pods=${requests.length}`]);
-      const startedAt = performance.now();
-      const { child } = await start(product);
-      const figures: Figures = {
-        decisions: requests.length,
-        startSeconds: (performance.now() - startedAt) / 1000,
-      };
-      const client = await webhookClient(world, port);
-      const times = await timeRequests(client, requests);
-      figures.webhookPeakMiB = memoryMiB(child, 'peak');
-      const filterTimes = await timeFilterCalls(client, requests, arena.nodes);
-      figures.filterMedianMs = median(filterTimes);
-      figures.filterP99Ms = percentile(filterTimes, 0.99);
-      const p99Of = (name?: string): number =>
-        percentile(
-          times.filter((_, index) => !name || requests[index]?.kind.name === name),
-          0.99,
-        );
-      for (const { name } of KINDS) figures[`${name}P99Ms`] = p99Of(name);
-      return { ...figures, medianMs: median(times), p99Ms: p99Of(), peakMiB: memoryMiB(child, 'peak') };
+      const figures: Record<string, number[]> = {};
+      for (let run = 0; run < runs; run++) {
+        const startedAt = performance.now();
+        const program = await start(product);
+        const startSeconds = (performance.now() - startedAt) / 1000;
+        const load = await underLoad(program.child, await webhookClient(world, port), requests, arena.nodes);
+        for (const [name, value] of Object.entries({ startSeconds, ...load }))
+          (figures[name] ??= []).push(value);
+        await program.stop('SIGTERM');
+      }
+      return { decisions: requests.length, ...figures };
     });
   });
+}
+
+async function underLoad(
+  child: ChildProcess,
+  client: Client,
+  requests: readonly Request[],
+  nodes: number,
+): Promise<Record<string, number>> {
+  const times = await timeRequests(client, requests);
+  const webhookPeakMiB = memoryMiB(child, 'peak');
+  const filterTimes = await timeFilterCalls(client, requests, nodes);
+  const p99Of = (name?: string): number =>
+    percentile(
+      times.filter((_, index) => !name || requests[index]?.kind.name === name),
+      0.99,
+    );
+  return {
+    medianMs: median(times),
+    p99Ms: p99Of(),
+    ...Object.fromEntries(KINDS.map(({ name }) => [`${name}P99Ms`, p99Of(name)])),
+    webhookPeakMiB,
+    filterMedianMs: median(filterTimes),
+    filterP99Ms: percentile(filterTimes, 0.99),
+    peakMiB: memoryMiB(child, 'peak'),
+  };
 }
 
 /** Each pod has two PVCs. */

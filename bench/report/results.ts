@@ -47,8 +47,12 @@ export interface Results {
 }
 
 export function medianOf(contest: Contest | undefined, name: string, figure: string): number | undefined {
-  const values = contest?.[name]?.[figure];
-  return values && median(values);
+  return medianIn(contest?.[name], figure);
+}
+
+export function medianIn(figures: Figures | undefined, figure: string): number | undefined {
+  const values = figures?.[figure];
+  return values && median([values].flat());
 }
 
 export function ratioOf(

@@ -1,8 +1,7 @@
 // The project's targets, and how the results stand against them.
 import { SUBCOMMANDS } from '../measures/inspect.ts';
 import { FULL } from '../pace.ts';
-import { median } from '../tools/statistics.ts';
-import { type Contest, medianOf, ratioOf, type Results, type SizeResults } from './results.ts';
+import { type Contest, medianIn, medianOf, ratioOf, type Results, type SizeResults } from './results.ts';
 
 export interface Standing {
   title: string;
@@ -50,7 +49,7 @@ export function standingsOf(results: Results): Standing[] {
   };
   const ofGate = (title: string, figure: string, atMost: number, unit: string): Standing => ({
     title: `The gate with 50,000 bound PVCs: ${title}`,
-    value: [gate?.decisions === FULL.decisions ? gate[figure] : undefined].flat()[0],
+    value: gate?.decisions === FULL.decisions ? medianIn(gate, figure) : undefined,
     atMost,
     unit,
   });
@@ -61,9 +60,7 @@ export function standingsOf(results: Results): Standing[] {
     atMost: number,
     unit: string,
   ): Standing => {
-    const [value, baseValue] = [figure, base].map(
-      (name) => scheduler?.[name] && median([scheduler[name]].flat()),
-    );
+    const [value, baseValue] = [medianIn(scheduler, figure), medianIn(scheduler, base)];
     return {
       title: `5,000 × 2 with the extender: ${title}`,
       value: value && baseValue && value / baseValue,
