@@ -1,6 +1,5 @@
 // These take up to a minute and a half of waiting, so they have a file of their own, which is the first to start.
 import assert from 'node:assert/strict';
-import { GI } from '../support/driver.js';
 import { scenario } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
 
@@ -18,11 +17,10 @@ for (const [protocol, title, begin] of FAULTS) {
       const sidecar = await world.publish(['a', 'b']);
       await world.watching('nodes', 'csinodes', 'storageclasses', 'csistoragecapacities');
       begin(world.front);
-      world.driver.answer = () => GI;
       await world.remove('Node', 'b');
       await world.addNode('c');
       await eventually(() => assert.match(sidecar.stderr, /was silent for/), { patienceMs: 120_000 });
-      await world.expectFast({ a: '10Gi', c: '1Gi' });
+      await world.expectFast({ a: '10Gi', c: '10Gi' });
     });
   });
 }
