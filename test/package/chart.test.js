@@ -17,6 +17,15 @@ describe("the gate's chart", () => {
       assert.equal(/image: "(.*)"/.exec(render(`image: { tag: ${tag} }`).stdout)[1], `image:${tag}`);
   });
 
+  it('names a group of values that is set to null', () => {
+    for (const name of ['spread', 'flags', 'monitoring', 'podDisruptionBudget', 'scheduler', 'service'])
+      assert.match(render(`${name}: null`).stderr, new RegExp(`missing property '${name}'`));
+    assert.match(
+      render('spread: { whenUnsatisfiable: null }').stderr,
+      /missing property 'whenUnsatisfiable'/,
+    );
+  });
+
   it('refuses one port for both servers, with which the gate could not start', () =>
     assert.match(render('ports: { http: 9443 }').stderr, /ports\.http must differ/));
 });
