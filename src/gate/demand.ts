@@ -29,6 +29,7 @@ export class Demand {
   /** The PVCs that await a decision. The smallest is first. */
   readonly claims: known.KnownClaim[];
   readonly priority: number;
+  readonly volumes: readonly PlannedVolume[];
   private readonly wanted: {
     planned: PlannedVolume;
     existing: { volume: VolumeObject; reaches: NodeTest }[];
@@ -53,11 +54,8 @@ export class Demand {
       const planned = { claim, className, bytes, arrival, pool, allocation };
       return { planned, existing: suitableVolumes(claim, cluster) };
     });
+    this.volumes = this.wanted.map(({ planned }) => planned);
     this.limits = all.map((claim) => nodeLimitOf(claim, cluster));
-  }
-
-  get volumes(): PlannedVolume[] {
-    return this.wanted.map(({ planned }) => planned);
   }
 
   get hasOneNewVolume(): boolean {
@@ -101,7 +99,8 @@ export class Demand {
    * existing PV that suits it. `provisioned` is given for the node that the scheduler has chosen. By then it has
    * written `claimRef` on each PV that it picked, and it picked none for that PVC.
    */
-  newVolumesOn(node: NodeInfo, provisioned?: known.KnownClaim): PlannedVolume[] {
+  newVolumesOn(node: NodeInfo, provisioned?: known.KnownClaim): readonly PlannedVolume[] {
+    if (this.wanted.every(({ existing }) => existing.length === 0)) return this.volumes;
     const taken: VolumeObject[] = [];
     const volumes: PlannedVolume[] = [];
     for (const { planned, existing } of this.wanted) {

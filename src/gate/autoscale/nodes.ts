@@ -64,7 +64,7 @@ export async function poolNodesOf(
     const whenEmpty = new Map<string, EmptyRoom>();
     for (const className of classNames) {
       const objects = cluster.capacitiesFor(className, node);
-      const [roomiest] = objects.sort((a, b) => compareBytes(largestVolumeOf(b), largestVolumeOf(a)));
+      const [roomiest] = objects.toSorted((a, b) => compareBytes(largestVolumeOf(b), largestVolumeOf(a)));
       if (roomiest) whenEmpty.set(className, emptied(roomiest, node));
     }
     const isNew = context.wallTime() < node.createdAtSeconds * 1000 + STARTUP_MS;

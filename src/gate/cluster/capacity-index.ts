@@ -10,17 +10,21 @@ interface Shape {
   byValues: Map<string, KnownCapacity[]>;
 }
 
+const NONE: readonly KnownCapacity[] = [];
+
 export class CapacityIndex {
   /** A driver uses the same labels for all its segments, so a StorageClass nearly always has one shape. */
   private readonly shapesByClass = new MultiMap<Shape>();
 
-  matching(className: string, labels: Labels): KnownCapacity[] {
-    const found: KnownCapacity[] = [];
+  /** The extender asks for hundreds of nodes in each call, so the usual case makes no new array or string. */
+  matching(className: string, labels: Labels): readonly KnownCapacity[] {
+    let found = NONE;
     for (const { keys, byValues } of this.shapesByClass.get(className)) {
-      for (const object of byValues.get(valuesOf(labels, keys)) ?? [])
-        if (matches(labels, object.selector)) found.push(object);
+      const objects = byValues.get(valuesOf(labels, keys)) ?? NONE;
+      found = found === NONE ? objects : found.concat(objects);
     }
-    return found;
+    const applies = ({ selector }: KnownCapacity): boolean => matches(labels, selector);
+    return found.every(applies) ? found : found.filter(applies);
   }
 
   add(object: KnownCapacity): void {
@@ -48,9 +52,8 @@ export class CapacityIndex {
   }
 }
 
-// The extender asks for hundreds of nodes in each call, and a single key needs no new string.
 function valuesOf(labels: Labels, keys: readonly string[]): string {
-  const [only = ''] = keys;
+  const only = keys[0] ?? '';
   return keys.length === 1
     ? (labelValue(labels, only) ?? '')
     : keys.map((key) => labelValue(labels, key)).join();

@@ -90,7 +90,7 @@ export class KnownCluster {
     return this.capacitiesByClass.get(className);
   }
 
-  capacitiesFor(className: string, node: NodeInfo): known.KnownCapacity[] {
+  capacitiesFor(className: string, node: NodeInfo): readonly known.KnownCapacity[] {
     return this.capacityIndex.matching(className, node.labels);
   }
 

@@ -43,8 +43,9 @@ function filterCall(request: unknown): VerbPart {
   return {
     nodeNames,
     formatReply(rejected) {
+      const quoted = new Map(Array.from(new Set(rejected.values()), (why) => [why, JSON.stringify(why)]));
       // An object with these keys would make V8 build a chain of hidden classes, which takes memory.
-      const reasons = Array.from(rejected, ([name, why]) => `${JSON.stringify(name)}:${JSON.stringify(why)}`);
+      const reasons = Array.from(rejected, ([name, why]) => `${JSON.stringify(name)}:${quoted.get(why)}`);
       const passed = JSON.stringify(nodeNames.filter((name) => !rejected.has(name)));
       // Evicting a pod does not delete its volumes, so preemption cannot help on the rejected nodes.
       return `{"NodeNames":${passed},"FailedAndUnresolvableNodes":{${reasons.join()}}}`;
