@@ -23,6 +23,13 @@ async function startGate(world) {
   return Object.assign(world.launch(['gate', `--kubeconfig=${world.kubeconfig}`, ...addresses]), { port });
 }
 
+async function readyGate(world) {
+  await setUp(world);
+  const gate = await startGate(world);
+  await isReady(gate);
+  return { gate, client: await webhookClient(world, gate.port) };
+}
+
 async function isAllowed(world, client, claimName) {
   const review = reviewOf(await world.client.get('PersistentVolumeClaim', claimName), world.name('a'));
   const { response } = await client.request('POST', '/validate', review);
@@ -34,10 +41,7 @@ describe("the gate's webhook", () => {
   scenario(
     'answers bad requests with their cause, and decides by the cluster and not by the request',
     async (world) => {
-      await setUp(world);
-      const gate = await startGate(world);
-      await isReady(gate);
-      const client = await webhookClient(world, gate.port);
+      const { gate, client } = await readyGate(world);
       const post = async (body) => {
         const response = await client.open('POST', '/validate', {}, body);
         return `${response.statusCode} ${await text(response)}`;
@@ -130,10 +134,7 @@ describe("the gate's webhook", () => {
   );
 
   scenario('goes on judging while its watches are down', async (world) => {
-    await setUp(world);
-    const gate = await startGate(world);
-    await isReady(gate);
-    const client = await webhookClient(world, gate.port);
+    const { gate, client } = await readyGate(world);
     world.front.down();
     await gate.logged(/will watch again.*pods/);
     assert.equal(await isAllowed(world, client, 'big-0'), false);
@@ -170,10 +171,7 @@ describe("the gate's webhook", () => {
   );
 
   scenario('answers the scheduler, and notes that it was called', async (world) => {
-    await setUp(world);
-    const gate = await startGate(world);
-    await isReady(gate);
-    const client = await webhookClient(world, gate.port);
+    const { gate, client } = await readyGate(world);
     const [Pod, NodeNames] = [await world.client.get('Pod', 'big'), [world.name('a'), 'unknown']];
     Pod.spec.containers[0].env = [{ name: 'PASSWORD', value: 'swordfish' }];
     const reply = await client.request('POST', '/filter', { Pod, NodeNames });
@@ -207,10 +205,7 @@ describe("the gate's webhook", () => {
   scenario(
     "states the length of a reply, without which kube-scheduler's client drops the connection",
     async (world) => {
-      await setUp(world);
-      const gate = await startGate(world);
-      await isReady(gate);
-      const client = await webhookClient(world, gate.port);
+      const { client } = await readyGate(world);
       const call = { Pod: { metadata: { name: 'plain' }, spec: { containers: [] } }, NodeNames: ['knöten'] };
       const response = await client.open('POST', '/filter', {}, JSON.stringify(call));
       assert.equal(Number(response.headers['content-length']), Buffer.byteLength(await text(response)));
