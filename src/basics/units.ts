@@ -31,6 +31,10 @@ export function sum(sized: readonly { bytes: bigint }[]): bigint {
   return sized.reduce((total, { bytes }) => total + bytes, 0n);
 }
 
+export function greatest(amounts: readonly bigint[]): bigint | undefined {
+  return amounts.length === 0 ? undefined : amounts.reduce((a, b) => (a > b ? a : b));
+}
+
 export function atLeastZero(bytes: bigint): bigint {
   return bytes < 0n ? 0n : bytes;
 }

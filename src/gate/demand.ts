@@ -1,6 +1,6 @@
 // What some pods ask of a node, given the published numbers and the holds.
 import { groupBy } from '../basics/multimap.ts';
-import { compareBytes, sum } from '../basics/units.ts';
+import { atLeastZero, compareBytes, greatest, sum } from '../basics/units.ts';
 import type { VolumeObject } from '../kube/resources.ts';
 import { matches, type Term } from '../kube/selectors.ts';
 import { type Misfit, misfitOf, type NoRoom, type WantedVolume } from '../scheduling/fit.ts';
@@ -123,10 +123,10 @@ export class Demand {
 
   /** The free space on the node, in the StorageClass of the first PVC. */
   roomOn(node: NodeInfo): bigint {
-    return this.cluster
-      .capacitiesFor(this.claims[0]?.className ?? '', node)
-      .map((object) => (object.capacity ?? 0n) - this.heldIn(object))
-      .reduce((a, b) => (a > b ? a : b), 0n);
+    const objects = this.cluster.capacitiesFor(this.claims[0]?.className ?? '', node);
+    return atLeastZero(
+      greatest(objects.map((object) => (object.capacity ?? 0n) - this.heldIn(object))) ?? 0n,
+    );
   }
 
   /** Whether the object holds room for other pods, and one of those holds passes the test. */

@@ -3,7 +3,7 @@
 //
 // This file has the one function that says whether a pod's new volumes fit on a node, and if not, why.
 import { groupBy } from '../basics/multimap.ts';
-import { sum } from '../basics/units.ts';
+import { greatest, sum } from '../basics/units.ts';
 import { type Arrival, needsRoom } from '../storage/arrival.ts';
 import { largestVolumeOf, limitOf, type PublishedAmounts } from '../storage/capacity.ts';
 import type { Allocation } from '../storage/gate-marks.ts';
@@ -70,7 +70,7 @@ export function misfitOf<Wanted extends WantedVolume, Offer extends PublishedAmo
     if (objects.length === 0) return { reason: 'no-object', volume };
     const choice = roomiestFor(volume, objects, room);
     if (!choice) {
-      const largest = objects.map(largestVolumeOf).reduce((a, b) => (a > b ? a : b));
+      const largest = greatest(objects.map(largestVolumeOf)) ?? 0n;
       return { reason: 'too-large', volume, largest };
     }
     if (needsRoom(volume)) choices.push(choice);

@@ -1,5 +1,6 @@
 // Works out what a new node of each node pool would have, from the pool's nodes and the sizes that are declared for it.
 import { groupBy } from '../../basics/multimap.ts';
+import { greatest } from '../../basics/units.ts';
 import type { Resources } from '../../scheduling/resources.ts';
 import type { NodeInfo, Taint } from '../../scheduling/nodes.ts';
 import { largestVolumeOf, type PublishedAmounts } from '../../storage/capacity.ts';
@@ -130,10 +131,6 @@ function leastAllocatable(nodes: readonly PoolNode[]): Resources | undefined {
   return (
     nodes[0] && Object.fromEntries(Object.keys(nodes[0].allocatable).map((name) => [name, leastOf(name)]))
   );
-}
-
-function greatest(amounts: readonly bigint[]): bigint | undefined {
-  return amounts.length === 0 ? undefined : amounts.reduce((a, b) => (a > b ? a : b));
 }
 
 function least(amounts: readonly bigint[]): bigint | undefined {
