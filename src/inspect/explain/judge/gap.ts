@@ -1,5 +1,5 @@
-// Finds what is nearest to working when no node takes the pod: the node that misses by the least, the node where more
-// room would start the pod, and a node that the pod could use if it gave up its data.
+// Finds what is nearest to working when no node takes the pod: the node that misses by the least, and the node where more
+// room would start the pod.
 import { compareBytes, sum } from '../../../basics/units.ts';
 import { MAX_INT64 } from '../../../kube/quantity.ts';
 import type { VolumeObject } from '../../../kube/resources.ts';
@@ -13,7 +13,7 @@ import type { ObjectInfo } from '../../sources.ts';
 import { isBesideSource } from '../read/question.ts';
 import { type JudgedClaim, MISSES, passes, type Verdict, verdictOn } from './claim-rules.ts';
 import type { ExcludedNodes } from './constraints.ts';
-import { gateShortageOf, type Placement, shortageOf } from './placement.ts';
+import { gateShortageOf, type Placement } from './placement.ts';
 
 /** A limit on a volume's size comes first, because it may also apply to a node that gets more room. */
 const GAPS = ['limited-by-maximum-volume-size', 'too-small', 'no-free-volume', 'no-object'] as const;
@@ -191,33 +191,4 @@ export function nodesAdmitting(claim: JudgedClaim, { cluster: { nodes } }: Place
       [...(claim.within ?? nodes.all)].filter((node) => passes(claim.judge(node, []))),
     )
     .flatMap((node) => node?.name ?? []);
-}
-
-/** A node that has room for all of the pod's volumes, and the PVCs that would have to be made anew to go there. */
-export function freshStart(placement: Placement): { node: NodeInfo; claims: JudgedClaim[] } | undefined {
-  const { claims, cluster } = placement;
-  const ties = claims.filter(({ isLocal }) => isLocal);
-  // If it is unknown where a PVC's data is to come from, that may be the very volume or node that would be given up.
-  const isSourceUnknown = ({ arrival, source }: JudgedClaim): boolean =>
-    arrival === 'selector' || ((arrival === 'clone' || arrival === 'snapshot') && !source?.volume);
-  if (ties.length === 0 || claims.some(isSourceUnknown)) return undefined;
-  const anew = placement.with(
-    claims.map(({ className, bytes, ...claim }) =>
-      claim.isLocal || claim.basis === 'capacity'
-        ? { className, bytes, arrival: 'empty' }
-        : { className, bytes, ...claim },
-    ),
-  );
-  // Without numbers, nothing says that another node has room.
-  if (anew.claims.some(({ basis }) => basis !== 'capacity' && basis !== 'bound')) return undefined;
-  const roomy = searches.get(anew.open, 'roomy', () =>
-    [...anew.open].filter((node) => !shortageOf(anew.on(node), anew.cluster)),
-  );
-  const tiesAgainst = (node: NodeInfo): JudgedClaim[] =>
-    ties.filter((claim) => !passes(claim.judge(node, [])));
-  const node = roomy.find(
-    (each) =>
-      each && tiesAgainst(each).length > 0 && claims.every((claim) => isBesideSource(claim, each, cluster)),
-  );
-  return node && { node, claims: tiesAgainst(node) };
 }

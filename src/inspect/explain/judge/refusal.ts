@@ -8,8 +8,6 @@ export interface SchedulerRefusal {
   isAboutNodes: boolean;
   /** The reasons that `explain` does not check, or does not check for every node. */
   unmodelled: string[];
-  /** A bound volume was the first thing that spoke against some node. */
-  namesVolumeTie: boolean;
   /** The part of the message that the placement gate wrote, as a webhook or as an extender. */
   ofGate: string | undefined;
 }
@@ -44,8 +42,7 @@ export function lastRefusalOf(pod: PodObject): SchedulerRefusal | undefined {
     ?.filter((reason) => reason.startsWith(REFUSAL_MARK))
     .map((reason) => reason.replace(/\.?$/, '.'));
   const ofGate = ofExtender?.length ? ofExtender.join(' ') : gateRefusalOf(pod);
-  const namesVolumeTie = VOLUME_TIE.test(message);
-  return { message, isAboutNodes: reasons !== undefined, unmodelled, namesVolumeTie, ofGate };
+  return { message, isAboutNodes: reasons !== undefined, unmodelled, ofGate };
 }
 
 /** Splits a message such as `0/3 nodes are available: 1 Insufficient cpu, 2 node(s) were unschedulable. preemption: …` */

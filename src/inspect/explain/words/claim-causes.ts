@@ -182,11 +182,9 @@ function provisioningFails(request: JudgedClaim, placement: Placement): say.Caus
     basis === 'capacity'
       ? 'it reports more room than it has: add room, or keep the difference free with a headroom'
       : 'add room. The scheduler did not look at capacity for this PVC';
-  const move = say.howToMove(placement);
   const remedy = say.sentences(
     `Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, ${ifFull}.`,
     node && say.useReleased(node.name, cluster.releasedIn(cluster.objectsOn(node, className)[0])),
-    move && `Only if space is what it lacks: ${move}`,
   );
   return { message, quote, remedy: fixSource(request) ?? remedy };
 }

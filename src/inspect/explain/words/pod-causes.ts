@@ -54,12 +54,7 @@ export function describePodCause(
 
 function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.CauseWords {
   const { pod, claims, open } = placement;
-  const {
-    message: quote = '',
-    unmodelled = [],
-    isAboutNodes,
-    namesVolumeTie,
-  } = (pod && lastRefusalOf(pod)) ?? {};
+  const { message: quote = '', unmodelled = [], isAboutNodes } = (pod && lastRefusalOf(pod)) ?? {};
   const cause = (message: string, remedy: string): say.CauseWords => ({ message, quote, remedy });
   if (isGuess(placement))
     return cause(
@@ -84,8 +79,7 @@ function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.Cau
       ? `${tie}, and the scheduler refuses the pod there ${why}`
       : `the nodes with room are refused ${why}`,
     quote,
-    // If the other nodes fail for reasons of their own, to give up the volume would gain nothing.
-    ...withAlternative(remedy, placement, diagnosis, namesVolumeTie),
+    ...withAlternative(remedy, placement, diagnosis),
   };
 }
 
@@ -145,15 +139,9 @@ export function describeExcluded(
 }
 
 /** Offers another node only if there is one that the pod could use. */
-function withAlternative(
-  remedy: string,
-  placement: Placement,
-  diagnosis: Diagnosis,
-  mayMove = true,
-): say.Remedy {
+function withAlternative(remedy: string, placement: Placement, diagnosis: Diagnosis): say.Remedy {
   const advice = say.roomRemedy(placement, diagnosis);
-  if (!advice || advice.gap.isDriverAbsent)
-    return { remedy: say.sentences(remedy, mayMove && say.howToMove(placement)) };
+  if (!advice || advice.gap.isDriverAbsent) return { remedy };
   return {
     details: advice.details,
     remedy: `${remedy} The pod could also run on ${advice.gap.node.name}, if its volumes fitted there. ${advice.remedy}`,

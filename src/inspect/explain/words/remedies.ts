@@ -13,7 +13,7 @@ import { capitalised, listed, listedNodes } from '../../prose.ts';
 import { describeReleased, howToFree, isRetained } from '../../released.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { Exclusion } from '../judge/constraints.ts';
-import { freshStart, nodesAdmitting, type RoomGap, smallestGaps } from '../judge/gap.ts';
+import { nodesAdmitting, type RoomGap, smallestGaps } from '../judge/gap.ts';
 import type { Placement } from '../judge/placement.ts';
 import type { Expansion } from '../judge/progress.ts';
 import type { ClaimRequest } from '../read/question.ts';
@@ -85,17 +85,6 @@ export function tieDetails(placement: Placement): string[] {
 /** Whether a bound volume leaves the scheduler no other node than this one. */
 export function isTiedTo(node: string, placement: Placement): boolean {
   return placement.claims.some((claim) => claim.isLocal && nodesAdmitting(claim, placement).join() === node);
-}
-
-export function howToMove(placement: Placement): string | undefined {
-  const start = freshStart(placement);
-  if (!start) return undefined;
-  const [node, ties] = [start.node.name, nameOf(...start.claims)];
-  const headed = placement.claims.filter(({ headedFor = node }) => headedFor !== node);
-  return sentences(
-    `Node ${node} has room for all of the pod's volumes. To run the pod there, re-create ${ties} and the pod. Warning: the data in ${ties} is then lost.`,
-    headed.length > 0 && `Also re-create ${nameOf(...headed)}, or the pod cannot leave the selected node.`,
-  );
 }
 
 export function useReleased(node: string, volumes: readonly VolumeObject[]): string | false {

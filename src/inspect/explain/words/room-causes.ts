@@ -64,7 +64,7 @@ function wayOut(placement: Placement, diagnosis: Diagnosis, otherwise = ROOM_WOU
   const { details = [], remedy } = say.roomRemedy(placement, diagnosis) ?? {};
   return {
     details: [...say.tieDetails(placement), ...details],
-    remedy: say.sentences(remedy, say.howToMove(placement)) || otherwise,
+    remedy: remedy ?? otherwise,
   };
 }
 
@@ -143,7 +143,7 @@ function selectedNodeRefuses(
 export function claimsApart(placement: Placement, diagnosis: Diagnosis): say.CauseWords {
   const headed = placement.claims.find(({ headedFor }) => headedFor && !say.isTiedTo(headedFor, placement));
   const otherwise = say.describeTie(placement)
-    ? 'A volume cannot move, so re-create one of the PVCs where the others are. If that one is bound, its data is lost.'
+    ? 'A volume cannot move, so give the pod only PVCs that one node can take.'
     : "Re-create one of the PVCs with a StorageClass that is offered on the others' nodes.";
   return {
     message: "each of the pod's PVCs fits on some node, but no node can take them all",
