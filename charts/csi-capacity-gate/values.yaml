@@ -38,7 +38,7 @@ service:
   # A fixed address lets a control plane's scheduler, which has no cluster DNS, call the extender.
   clusterIP: ''
 
-# A second kube-scheduler that asks the gate, for pods with schedulerName: csi-capacity. docs/extender.md describes it.
+# A second kube-scheduler that asks the gate, for pods with schedulerName: csi-capacity. docs/gate.md describes it.
 scheduler:
   # The image of kube-scheduler, in your cluster's version. If it is empty, there is no second scheduler.
   image: ''
