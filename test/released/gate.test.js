@@ -1,4 +1,5 @@
 // The third format of stored data added the gate's Lease, and the annotations of its webhook configuration.
+// The fourth added the annotation that wakes a pod, and what autoscaling stores, which autoscaling.test.js covers.
 import assert from 'node:assert/strict';
 import { GATE, isReady, reviewOf, webhookClient } from '../support/gate.js';
 import { freePort } from '../support/net.js';
@@ -12,7 +13,7 @@ const CONFIGURATION = 'ValidatingWebhookConfiguration';
 
 for (const [commit, released] of GATES) {
   describe(`of the gate of release ${commit}`, () => {
-    const { lease, annotations, matchConditions, caBundle } = released.stored;
+    const { lease, annotations, matchConditions, caBundle, wokenPod } = released.stored;
     let server, world, port, configuration;
     beforeEach(async () => {
       server = await startSimulatedServer();
@@ -28,7 +29,12 @@ for (const [commit, released] of GATES) {
     async function start() {
       await world.create(CONFIGURATION, configuration);
       const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];
-      const gate = world.launch(['gate', `--kubeconfig=${world.kubeconfig}`, ...addresses]);
+      const gate = world.launch([
+        'gate',
+        `--kubeconfig=${world.kubeconfig}`,
+        ...addresses,
+        ...(released.args ?? []),
+      ]);
       await isReady(gate);
       return gate;
     }
@@ -42,7 +48,8 @@ for (const [commit, released] of GATES) {
 
     it('the Lease and the webhook configuration are adopted', async () => {
       // Its holder is gone, and waiting for the whole duration would prove nothing more.
-      const spec = { ...lease.spec, leaseDurationSeconds: 1 };
+      const holderIdentity = lease.spec.holderIdentity.replace(/:\d+$/, `:${await freePort()}`);
+      const spec = { ...lease.spec, holderIdentity, leaseDurationSeconds: 1 };
       const { metadata } = await world.client.create('Lease', { ...lease, spec });
       const [webhook] = configuration.webhooks;
       configuration.metadata.annotations = annotations;
@@ -72,6 +79,29 @@ for (const [commit, released] of GATES) {
       const metrics = await gate.metrics();
       const isCounted = (outcome) => `csi_capacity_gate_decisions_total{outcome="${outcome}"}` in metrics;
       assert.deepEqual(released.outcomes.filter(isCounted), released.outcomes);
+    });
+
+    if (!wokenPod) return;
+    it('a pod that it left Unschedulable is woken when there is room, with the same annotation', async () => {
+      const metadata = { name: world.name('fast'), annotations: { 'csi-capacity/gate': 'on' } };
+      await Promise.all([
+        world.addCsiDriver(false),
+        world.addClass('fast', { metadata }),
+        world.addNode('a'),
+      ]);
+      await world.addObject('a', 'fast', { node: 'a' }, '10Gi');
+      await addPodWithClaims(world, 'big', ['6Gi', '6Gi']);
+      const { message, annotations: before } = wokenPod;
+      const conditions = [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable', message }];
+      await world.client.patch('Pod', 'big', { metadata: { annotations: before }, status: { conditions } });
+      await start();
+
+      await world.client.patch('CSIStorageCapacity', 'a', { capacity: '30Gi' });
+      await eventually(async () => {
+        const after = (await world.client.get('Pod', 'big')).metadata.annotations;
+        assert.deepEqual(Object.keys(after), Object.keys(before));
+        assert.notDeepEqual(after, before);
+      });
     });
   });
 }

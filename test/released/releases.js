@@ -3,14 +3,18 @@
 import { readFileSync } from 'node:fs';
 
 export const RELEASES = Object.fromEntries(
-  ['d012c58', '2beb237', '87c4b7a'].map((commit) => [
+  ['d012c58', '2beb237', '87c4b7a', 'ffd02b6'].map((commit) => [
     commit,
     JSON.parse(readFileSync(new URL(`${commit}.json`, import.meta.url), 'utf8')),
   ]),
 );
 
-/** The releases that had a placement gate, each with the recording of its gate. */
-export const GATES = Object.entries(RELEASES).flatMap(([commit, { gate }]) => (gate ? [[commit, gate]] : []));
+/** The releases that had this part, such as the chart, each with the recording of that part. */
+export function recordingsOf(part) {
+  return Object.entries(RELEASES).flatMap(([commit, parts]) => (parts[part] ? [[commit, parts[part]]] : []));
+}
+
+export const GATES = recordingsOf('gate');
 
 /** The series of the release that the program does not serve. A recorded series has its labels' names, but no values. */
 export async function missingSeries(released, program) {
