@@ -1,14 +1,21 @@
 // Chooses the node to send a pod to.
 import type { NodeInfo } from '../scheduling/nodes.ts';
+import { Occupancy } from '../scheduling/occupancy.ts';
+import { termsOfPod } from '../scheduling/pod.ts';
 import { type Neighbour, scorerFor } from '../scheduling/preferences.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
-import type { ListedPod } from './cluster/neighbours.ts';
+import { type ListedPod, type ListedPods, neighbourTermsOf } from './cluster/neighbours.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
 import type { Demand } from './demand.ts';
 import type { Holds } from './holds/holds.ts';
 import type { History } from './waiting/histories.ts';
 
-export type NodeScore = (node: NodeInfo) => number;
+/** What other pods mean for the choice of a node. Most decisions choose none, so both are worked out on demand. */
+export interface Surroundings {
+  scoreOf: (node: NodeInfo) => number;
+  /** The pods that the required affinities and spread constraints name. */
+  occupancy(): Occupancy;
+}
 
 export interface Nominee {
   node: NodeInfo;
@@ -26,16 +33,17 @@ export function chooseNode(
   demand: Demand,
   nodes: Iterable<KnownNode>,
   history: Pick<History, 'missesOn' | 'avoids'>,
-  scoreOf: NodeScore,
+  surroundings: Surroundings,
 ): Nominee | undefined {
+  const fitsOn = demand.nodeTest(surroundings.occupancy());
   const isChoosy = demand.pods.some(hasPreferences);
   let best: { node: NodeInfo; misses: number; score: number; room: bigint } | undefined;
   let equals = 0;
   for (const node of nodes) {
-    const [misses, score] = [history.missesOn(node.name), scoreOf(node)];
+    const [misses, score] = [history.missesOn(node.name), surroundings.scoreOf(node)];
     const advantage = best ? best.misses - misses || score - best.score : 1;
     if (advantage < 0 || (advantage === 0 && equals >= ENOUGH_EQUALS)) continue;
-    if (history.avoids(node.name) || !demand.mayUse(node) || demand.misfitOn(node)) continue;
+    if (history.avoids(node.name) || !fitsOn(node)) continue;
     const room = demand.roomOn(node);
     if (!best || advantage > 0 || room > best.room) best = { node, misses, score, room };
     equals = advantage > 0 ? 1 : equals + 1;
@@ -50,22 +58,32 @@ export function hasPreferences({ preferences }: WaitingPod): boolean {
   return preferences.nodes.length + preferences.pods.length > 0;
 }
 
-export function hasPodPreferences({ preferences }: WaitingPod): boolean {
-  return preferences.pods.length > 0;
+/** Whether other pods have a say in where the pod can or should go. */
+export function hasNeighbours(pod: WaitingPod): boolean {
+  return neighbourTermsOf(pod).length > 0;
 }
 
-/** Most decisions score no node, so the neighbours are looked up only at the first call. */
-export function scoreFor(
+export function surroundingsOf(
   pods: readonly WaitingPod[],
-  listed: readonly ListedPod[],
+  listed: ListedPods,
   context: { cluster: KnownCluster; holds: Holds },
-): NodeScore {
-  let scorers: NodeScore[] | undefined;
-  return (node) => {
-    scorers ??= pods.map((pod) =>
-      scorerFor(pod, hasPodPreferences(pod) ? neighboursOf(pods, listed, context) : []),
-    );
-    return scorers.reduce((total, scoreOf) => total + scoreOf(node), 0);
+): Surroundings {
+  let found: (ListedPod & Neighbour)[] | undefined;
+  const neighbours = (): (ListedPod & Neighbour)[] =>
+    (found ??= pods.some(hasNeighbours) ? neighboursOf(pods, listed.pods, context) : []);
+  let scorers: Surroundings['scoreOf'][] | undefined;
+  return {
+    scoreOf(node) {
+      scorers ??= pods.map((pod) => scorerFor(pod, neighbours()));
+      return scorers.reduce((total, scoreOf) => total + scoreOf(node), 0);
+    },
+    occupancy() {
+      const occupancy = new Occupancy(listed.isComplete ? 'selected' : 'some');
+      // A pod may preempt others for their CPU and memory, so what they request does not rule a node out.
+      for (const other of pods.flatMap(termsOfPod).length > 0 ? neighbours() : [])
+        occupancy.add({ ...other, requests: {} }, other.node.name);
+      return occupancy;
+    },
   };
 }
 
@@ -74,7 +92,7 @@ function neighboursOf(
   pods: readonly WaitingPod[],
   listed: readonly ListedPod[],
   { cluster, holds }: { cluster: KnownCluster; holds: Holds },
-): Neighbour[] {
+): (ListedPod & Neighbour)[] {
   const others = new Map<string, ListedPod>(cluster.pods.entries());
   for (const pod of listed) others.set(pod.uid, pod);
   for (const { uid } of pods) others.delete(uid);
@@ -82,6 +100,6 @@ function neighboursOf(
     const claims = pod.nodeName ? [] : cluster.claimsOf([pod]);
     const name = pod.nodeName ?? claims.find(({ selectedNode }) => selectedNode)?.selectedNode;
     const node = holds.promisedNodeOf(claims) ?? cluster.nodes.get(name ?? '');
-    return node ? { namespace: pod.namespace, labels: pod.labels, node } : [];
+    return node ? { ...pod, node } : [];
   });
 }

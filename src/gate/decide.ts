@@ -3,7 +3,7 @@
 // It weighs these harms, the worst first: harm to other pods, a pod that would run without the gate and does not, a pod
 // that is left with only some of its volumes, a delay, and a single volume that is sent to a full node.
 import { needsRoom } from '../storage/arrival.ts';
-import { chooseNode, hasPodPreferences, type NodeScore, type Nominee } from './choose.ts';
+import { chooseNode, hasNeighbours, type Nominee, type Surroundings } from './choose.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
 import { Demand, type NodeMisfit, type NodeNoRoom } from './demand.ts';
@@ -20,7 +20,7 @@ export interface Proposal {
   history: History;
   /** As many other pods are waiting as may. */
   isWaitingFull: boolean;
-  scoreOf: NodeScore;
+  surroundings: Surroundings;
   now: number;
   /** From 0 to 1. It spreads the nominations over a large cluster. */
   random: number;
@@ -101,7 +101,8 @@ export function discourages(misfit: NodeMisfit, demand: Demand): boolean {
 }
 
 function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster): Decision {
-  const { claim, node, history, scoreOf } = proposal;
+  const { claim, node, history, surroundings } = proposal;
+  const { scoreOf } = surroundings;
   const volumes = demand.newVolumesOn(node, claim);
   if (volumes.length === 0) return { verdict: 'not-judged' };
   const admission: Admission = {
@@ -111,7 +112,7 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
   };
   const misfit = demand.misfitOn(node, volumes);
   const choose = (): Nominee | undefined =>
-    chooseNode(demand, demand.candidates(proposal.random), history, scoreOf);
+    chooseNode(demand, demand.candidates(proposal.random), history, surroundings);
   const refusal = (nominee: Nominee | undefined): Refusal => ({ verdict: 'refuse', demand, misfit, nominee });
   const stepAside = (reason: StepAsideReason, misfit: NodeMisfit): Admission => ({
     ...admission,
@@ -121,7 +122,7 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
   if (!misfit) {
     // The scheduler has not scored a node that the gate nominated, and a replica may have taken it since.
     const mayRegret =
-      history.sentTo === node.name && history.misses < BRIEF_REFUSALS && demand.pods.some(hasPodPreferences);
+      history.sentTo === node.name && history.misses < BRIEF_REFUSALS && demand.pods.some(hasNeighbours);
     const other = mayRegret ? choose() : undefined;
     return other && scoreOf(other.node) > scoreOf(node) ? refusal(other) : admission;
   }

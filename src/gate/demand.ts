@@ -1,40 +1,38 @@
-// What some pods ask of a node, given the published numbers and the holds.
+// What some pods ask of a node. It puts the question to the scheduler's filter, with the gate's holds as the usage.
 import { groupBy } from '../basics/multimap.ts';
 import { atLeastZero, compareBytes, greatest, sum } from '../basics/units.ts';
-import type { VolumeObject } from '../kube/resources.ts';
-import { matches, type Term } from '../kube/selectors.ts';
-import { type Misfit, misfitOf, type NoRoom, type WantedVolume } from '../scheduling/fit.ts';
-import { admitsPod, type NodeInfo } from '../scheduling/nodes.ts';
-import { isInZone, isOnOffer, isPromisedTo } from '../scheduling/volumes.ts';
+import type { Term } from '../kube/selectors.ts';
+import type { Binding, PodClaim } from '../scheduling/claims.ts';
+import { Filter } from '../scheduling/filter.ts';
+import type { Misfit, NoRoom } from '../scheduling/fit.ts';
+import type { NodeInfo } from '../scheduling/nodes.ts';
+import { Occupancy } from '../scheduling/occupancy.ts';
 import { needsRoom } from '../storage/arrival.ts';
-import { sizeOf } from '../storage/volume.ts';
+import { claimKey } from '../storage/claim.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import * as known from './cluster/objects.ts';
 import type { Holds } from './holds/holds.ts';
 import type { Hold } from './holds/table.ts';
 
-export interface PlannedVolume extends WantedVolume {
+export interface PlannedVolume extends PodClaim {
   claim: known.KnownClaim;
 }
 
 export type NodeMisfit = Misfit<PlannedVolume, known.KnownCapacity>;
 export type NodeNoRoom = NoRoom<PlannedVolume, known.KnownCapacity>;
 
-type NodeTest = (node: NodeInfo) => boolean;
-
 const EVERY_NODE: { selector: Term } = { selector: [] };
+const NO_PODS = new Occupancy('some');
 
 /** It is made once for a decision, and then tried on many nodes. */
 export class Demand {
   /** The PVCs that await a decision. The smallest is first. */
   readonly claims: known.KnownClaim[];
-  readonly priority: number;
   readonly volumes: readonly PlannedVolume[];
-  private readonly wanted: {
-    planned: PlannedVolume;
-    existing: { volume: VolumeObject; reaches: NodeTest }[];
-  }[];
-  private readonly limits: NodeTest[];
+  /** Every PVC of the pods, also those that are bound or that the gate does not judge. */
+  readonly allVolumes: readonly PlannedVolume[];
+  readonly priority: number;
+  private readonly filter: Filter<PlannedVolume, known.KnownCapacity>;
   /** A zone's object serves thousands of nodes, so its holds are added up only once. */
   private readonly heldByObject = new Map<known.KnownCapacity, bigint>();
 
@@ -43,19 +41,20 @@ export class Demand {
     private readonly cluster: KnownCluster,
     private readonly holds: Holds,
   ) {
-    const all = cluster.claimsOf(pods);
-    this.claims = all
-      .filter((claim) => cluster.awaitsDecision(claim))
-      .sort((a, b) => compareBytes(a.bytes, b.bytes));
-    this.priority = Math.max(...pods.map(({ priority }) => priority));
-    this.wanted = this.claims.map((claim) => {
+    this.allVolumes = [...new Set(pods.flatMap(({ claimKeys }) => claimKeys))].flatMap((key) => {
+      const claim = cluster.claims.get(key);
+      if (!claim) return [];
       const { className, bytes, arrival } = claim;
       const [pool, allocation] = [cluster.poolOf(className), holds.allocations.of(className)];
-      const planned = { claim, className, bytes, arrival, pool, allocation };
-      return { planned, existing: suitableVolumes(claim, cluster) };
+      const [binding, isSummed] = [bindingOf(claim, cluster), cluster.awaitsDecision(claim)];
+      return { key, claim, className, bytes, arrival, pool, allocation, binding, isSummed };
     });
-    this.volumes = this.wanted.map(({ planned }) => planned);
-    this.limits = all.map((claim) => nodeLimitOf(claim, cluster));
+    this.volumes = this.allVolumes
+      .filter(({ isSummed }) => isSummed)
+      .sort((a, b) => compareBytes(a.bytes, b.bytes));
+    this.claims = this.volumes.map(({ claim }) => claim);
+    this.priority = Math.max(...pods.map(({ priority }) => priority));
+    this.filter = this.filterFor(undefined, this.allVolumes, NO_PODS);
   }
 
   get hasOneNewVolume(): boolean {
@@ -67,8 +66,10 @@ export class Demand {
    * `start`, from 0 to 1, says where among them to begin.
    */
   *candidates(start: number): Iterable<known.KnownNode> {
-    const roomyByClass = Array.from(this.neededByClass(), ([className, needed]) =>
-      [...this.cluster.capacitiesOf(className)].filter(({ capacity = needed }) => capacity >= needed),
+    const roomyByClass = [...this.neededByClass()].flatMap(([className, needed]) =>
+      needed === undefined
+        ? []
+        : [[...this.cluster.capacitiesOf(className)].filter(({ capacity = needed }) => capacity >= needed)],
     );
     const [fewest = [EVERY_NODE]] = roomyByClass.sort((a, b) => a.length - b.length);
     const first = Math.floor(start * fewest.length);
@@ -79,46 +80,38 @@ export class Demand {
   /** The nodes of those objects that are of use to the pods. */
   *candidatesIn(objects: readonly known.KnownCapacity[]): Iterable<known.KnownNode> {
     const neededByClass = this.neededByClass();
-    for (const object of objects) {
-      const needed = neededByClass.get(object.className);
-      if (needed !== undefined && (object.capacity ?? needed) - this.heldIn(object) >= needed)
+    for (const object of objects.filter(({ className }) => neededByClass.has(className))) {
+      const needed = neededByClass.get(object.className) ?? 0n;
+      if ((object.capacity ?? needed) - this.heldIn(object) >= needed)
         yield* this.cluster.nodesMatching(object.selector);
     }
   }
 
-  /** Whether the scheduler could choose the node. The gate does not know what other pods use of its CPU and memory. */
-  mayUse(node: known.KnownNode): boolean {
-    const { cpu = 0n, memory = 0n } = node.allocatable;
-    const isOpenTo = ({ constraints, requests }: known.WaitingPod): boolean =>
-      (requests.cpu ?? 0n) <= cpu && (requests.memory ?? 0n) <= memory && admitsPod(node, constraints);
-    return this.pods.every(isOpenTo) && this.limits.every((allows) => allows(node));
+  /**
+   * Returns a test of whether the scheduler could choose a node, and all volumes would fit there. The gate does not watch
+   * running pods, so it knows only these `neighbours`, and not what is left of a node's CPU and memory.
+   */
+  nodeTest(neighbours = NO_PODS): (node: NodeInfo) => boolean {
+    const filters = [...this.pods.map((pod) => this.filterFor(pod, [], neighbours)), this.filter];
+    return (node) =>
+      filters.every((filter) => {
+        const status = filter.statusOn(node);
+        return status.fits && !status.shortage;
+      });
   }
 
   /**
-   * The volumes that would have to be made on the node. Like the scheduler, it first gives each PVC the smallest
-   * existing PV that suits it. `provisioned` is given for the node that the scheduler has chosen. By then it has
-   * written `claimRef` on each PV that it picked, and it picked none for that PVC.
+   * The volumes that would have to be made on the node. `provisioned` is given for the node that the scheduler has
+   * chosen. By then it has written `claimRef` on each PV that it picked, and it picked none for that PVC.
    */
   newVolumesOn(node: NodeInfo, provisioned?: known.KnownClaim): readonly PlannedVolume[] {
-    if (this.wanted.every(({ existing }) => existing.length === 0)) return this.volumes;
-    const taken: VolumeObject[] = [];
-    const volumes: PlannedVolume[] = [];
-    for (const { planned, existing } of this.wanted) {
-      const match = (planned.claim === provisioned ? [] : existing).find(
-        ({ volume, reaches }) =>
-          (!provisioned || volume.spec?.claimRef) && reaches(node) && !taken.includes(volume),
-      );
-      if (match) taken.push(match.volume);
-      else volumes.push(planned);
-    }
-    return volumes;
+    if (!provisioned) return this.filter.newVolumesOn(node);
+    const key = claimKey(provisioned.unbound?.metadata ?? {});
+    return this.filter.newVolumesOn(node, ({ spec }) => !spec?.claimRef || claimKey(spec.claimRef) === key);
   }
 
   misfitOn(node: NodeInfo, volumes = this.newVolumesOn(node)): NodeMisfit | undefined {
-    return misfitOf(volumes, {
-      objectsOf: (className) => this.cluster.capacitiesFor(className, node),
-      heldIn: this.heldIn,
-    });
+    return this.filter.misfitOn(node, volumes);
   }
 
   /** The free space on the node, in the StorageClass of the first PVC. */
@@ -137,6 +130,18 @@ export class Demand {
     );
   }
 
+  private filterFor(
+    pod: known.WaitingPod | undefined,
+    claims: readonly PlannedVolume[],
+    occupancy: Occupancy,
+  ): Filter<PlannedVolume, known.KnownCapacity> {
+    return new Filter({ pod, claims }, this.cluster, {
+      heldIn: this.heldIn,
+      isTaken: () => false,
+      occupancy,
+    });
+  }
+
   private readonly heldIn = (object: known.KnownCapacity): bigint => {
     const held = this.heldByObject.get(object) ?? this.holds.table.heldIn(object, this.yields);
     this.heldByObject.set(object, held);
@@ -147,46 +152,35 @@ export class Demand {
     (promise !== undefined && promise.priority < this.priority) ||
     this.claims.some(({ volumeId }) => volumeId === id);
 
-  /** Of the PVCs that can get no existing PV anywhere. */
-  private neededByClass(): Map<string, bigint> {
-    const certain = this.wanted.flatMap(({ planned, existing }) => (existing.length === 0 ? planned : []));
-    const groups = groupBy(certain, ({ className }) => className);
-    return new Map(Array.from(groups, ([className, volumes]) => [className, sum(volumes.filter(needsRoom))]));
+  /** It is undefined for a StorageClass that has free PVs, because they may serve in the place of new volumes. */
+  private neededByClass(): Map<string, bigint | undefined> {
+    return new Map(
+      Array.from(
+        groupBy(this.volumes, ({ className }) => className),
+        ([className, volumes]) => [
+          className,
+          this.cluster.freeVolumesOf(className).isEmpty ? sum(volumes.filter(needsRoom)) : undefined,
+        ],
+      ),
+    );
   }
 }
 
-function suitableVolumes(
-  { className, bytes, unbound }: known.KnownClaim,
+function bindingOf(
+  { unbound, volumeName = '', selectedNode, className }: known.KnownClaim,
   cluster: KnownCluster,
-): { volume: VolumeObject; reaches: NodeTest }[] {
-  const request = { className, bytes, claim: unbound };
-  const where = (holds: typeof isOnOffer): { volume: VolumeObject; reaches: NodeTest }[] =>
-    cluster
-      .availableVolumesOf(className)
-      .flatMap((each) =>
-        each.available && holds(each.available, request)
-          ? { volume: each.available, reaches: reachTest(each) }
-          : [],
-      );
-  const promised = where(isPromisedTo);
-  return promised.length > 0
-    ? promised
-    : where(isOnOffer).sort((a, b) => compareBytes(sizeOf(a.volume), sizeOf(b.volume)));
-}
-
-function nodeLimitOf(
-  { volumeName, selectedNode, className }: known.KnownClaim,
-  cluster: KnownCluster,
-): NodeTest {
-  const volume = cluster.volumes.get(volumeName ?? '');
-  if (volume) return reachTest(volume);
-  if (selectedNode) return ({ name }) => name === selectedNode;
-  const allowed = cluster.classes.get(className)?.allowedTopologies ?? [];
-  return ({ labels }) =>
-    allowed.length === 0 || allowed.some((term) => term.length > 0 && matches(labels, term));
-}
-
-function reachTest(volume: known.KnownVolume): NodeTest {
-  const [terms, zones] = known.placementOf(volume);
-  return (node) => terms.some((term) => matches(node.labels, term)) && isInZone(node, zones);
+): Binding {
+  if (!unbound) {
+    const volume = cluster.volumes.get(volumeName);
+    return volume ? { state: 'bound', place: known.placementOf(volume) } : { state: 'unknown' };
+  }
+  // The gate judges a PVC only when it gets its node. The scheduler compares it with the numbers at each attempt.
+  const isChecked = selectedNode ? cluster.isTracked(className) : cluster.isCounted(className);
+  return {
+    state: 'unbound',
+    claim: unbound,
+    selectedNode,
+    storageClass: cluster.classes.get(className),
+    isChecked,
+  };
 }

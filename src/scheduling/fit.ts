@@ -1,12 +1,10 @@
-// This folder restates kube-scheduler's rules for nodes and volumes as pure functions. `explain` uses them to say why a
-// pod is pending, and the placement gate uses them to decide where a pod's volumes fit.
-//
-// This file has the one function that says whether a pod's new volumes fit on a node, and if not, why.
+// Says whether a pod's new volumes fit on a node together, and if not, why. kube-scheduler itself never adds them up.
 import { groupBy } from '../basics/multimap.ts';
 import { greatest, sum } from '../basics/units.ts';
 import { type Arrival, needsRoom } from '../storage/arrival.ts';
 import { largestVolumeOf, limitOf, type PublishedAmounts } from '../storage/capacity.ts';
 import type { Allocation } from '../storage/gate-marks.ts';
+import type { NodeInfo } from './nodes.ts';
 
 /** A PVC that gets no existing PV on the node. */
 export interface WantedVolume {
@@ -19,13 +17,6 @@ export interface WantedVolume {
   arrival: Arrival;
 }
 
-export interface NodeRoom<Offer extends PublishedAmounts> {
-  /** The CSIStorageCapacity objects of the StorageClass that match the node. */
-  objectsOf(className: string): readonly Offer[];
-  /** The space that is spoken for, although the object's number does not show it yet. */
-  heldIn?(object: Offer): bigint;
-}
-
 /** `no-object` and `too-large` break the scheduler's own rule, which looks at each PVC alone. */
 export type Misfit<Wanted, Offer> =
   | { reason: 'no-object'; volume: Wanted }
@@ -35,7 +26,7 @@ export type Misfit<Wanted, Offer> =
 export interface NoRoom<Wanted, Offer> {
   reason: 'no-room';
   /** The volumes that draw on the same space. */
-  volumes: Wanted[];
+  volumes: readonly Wanted[];
   needed: bigint;
   /** Of their StorageClasses, the one that shows the most room, and its object. */
   className: string;
@@ -43,96 +34,115 @@ export interface NoRoom<Wanted, Offer> {
   /** The object's `capacity`, less what is held. */
   free: bigint;
   held: bigint;
+  /** The driver may well give out more than `capacity`. */
+  mayOvercommit: boolean;
   /**
    * Whether the pod would be left with only some of its volumes. That is not so if it has only one, or if the driver may
-   * well give out more than `capacity`. The gate then prefers another node, but does not make the pod wait for room.
+   * overcommit. The gate then prefers another node, but does not make the pod wait for room.
    */
   wouldStrand: boolean;
 }
 
-interface Choice<Wanted, Offer> {
+interface Member<Wanted, Offer> {
   volume: Wanted;
-  object: Offer;
-  held: bigint;
-  /** It is undefined if the object has only a `maximumVolumeSize`, which says nothing of a sum. */
-  free: bigint | undefined;
+  offersOn: (node: NodeInfo) => readonly Offer[];
 }
 
-export function misfitOf<Wanted extends WantedVolume, Offer extends PublishedAmounts>(
-  volumes: readonly Wanted[],
-  room: NodeRoom<Offer>,
-): Misfit<Wanted, Offer> | undefined {
-  const choices: Choice<Wanted, Offer>[] = [];
-  let className: string | undefined;
-  let objects: readonly Offer[] = [];
-  for (const volume of volumes) {
-    if (volume.className !== className) objects = room.objectsOf((className = volume.className));
-    if (objects.length === 0) return { reason: 'no-object', volume };
-    const choice = roomiestFor(volume, objects, room);
-    if (!choice) {
-      const largest = greatest(objects.map(largestVolumeOf)) ?? 0n;
-      return { reason: 'too-large', volume, largest };
+/** Volumes that draw on the same space. */
+interface Group<Wanted, Offer> {
+  members: readonly Member<Wanted, Offer>[];
+  volumes: readonly Wanted[];
+  needed: bigint;
+}
+
+/** It is made once for some volumes, and then tried on thousands of nodes, so it allocates nothing where they fit. */
+export class Fit<Wanted extends WantedVolume, Offer extends PublishedAmounts> {
+  private readonly members: Member<Wanted, Offer>[];
+  private readonly groups: Group<Wanted, Offer>[];
+  private readonly hasSeveral: boolean;
+
+  constructor(
+    readonly volumes: readonly Wanted[],
+    offersOf: (className: string) => (node: NodeInfo) => readonly Offer[],
+    private readonly heldIn: (object: Offer) => bigint,
+  ) {
+    this.members = volumes.map((volume) => ({ volume, offersOn: offersOf(volume.className) }));
+    const sized = this.members.filter(({ volume }) => needsRoom(volume));
+    this.hasSeveral = sized.length > 1;
+    // StorageClasses of one pool can show different room, for example because of their headroom. Each must have room for
+    // its own volumes, and the roomiest must have room for all.
+    this.groups = [...groupBy(sized, ({ volume }) => volume.pool).values()]
+      .flatMap((pool) => {
+        const classes = groupBy(pool, ({ volume }) => volume.className);
+        return classes.size > 1 ? [pool, ...classes.values()] : [pool];
+      })
+      .map((members) => {
+        const own = members.map(({ volume }) => volume);
+        return { members, volumes: own, needed: sum(own) };
+      });
+  }
+
+  misfitOn(node: NodeInfo): Misfit<Wanted, Offer> | undefined {
+    for (const { volume, offersOn } of this.members) {
+      const objects = offersOn(node);
+      if (objects.length === 0) return { reason: 'no-object', volume };
+      if (!objects.some((object) => admits(object, volume)))
+        return { reason: 'too-large', volume, largest: greatest(objects.map(largestVolumeOf)) ?? 0n };
     }
-    if (needsRoom(volume)) choices.push(choice);
+    let mild: NoRoom<Wanted, Offer> | undefined;
+    for (const group of this.groups) {
+      const misfit = this.noRoomFor(group, node);
+      if (misfit && !misfit.mayOvercommit) return misfit;
+      mild ??= misfit;
+    }
+    return mild;
   }
 
-  // StorageClasses of one pool can show different room, for example because of their headroom. Each must have room for
-  // its own volumes, and the roomiest must have room for all.
-  let mild: NoRoom<Wanted, Offer> | undefined;
-  for (const group of groupsOf(choices)) {
-    const misfit = noRoomFor(group, choices.length);
-    if (misfit?.wouldStrand) return misfit;
-    mild ??= misfit;
+  /** Any one object that admits a volume will do, so the one with the most room counts. */
+  private noRoomFor(
+    { members, volumes, needed }: Group<Wanted, Offer>,
+    node: NodeInfo,
+  ): NoRoom<Wanted, Offer> | undefined {
+    let best: Offer | undefined;
+    let [className, free, held, mayOvercommit] = ['', 0n, 0n, false];
+    for (const { volume, offersOn } of members) {
+      for (const object of offersOn(node)) {
+        if (!admits(object, volume)) continue;
+        // A `maximumVolumeSize` alone says nothing of a sum.
+        if (object.capacity === undefined) return undefined;
+        const heldHere = this.heldIn(object);
+        const freeHere = heldHere === 0n ? object.capacity : object.capacity - heldHere;
+        if (freeHere >= needed) return undefined;
+        mayOvercommit ||= overcommits(object, volume);
+        if (best && freeHere <= free) continue;
+        best = object;
+        className = volume.className;
+        free = freeHere;
+        held = heldHere;
+      }
+    }
+    const wouldStrand = this.hasSeveral && !mayOvercommit;
+    return (
+      best && {
+        reason: 'no-room',
+        volumes,
+        needed,
+        className,
+        object: best,
+        free,
+        held,
+        mayOvercommit,
+        wouldStrand,
+      }
+    );
   }
-  return mild;
 }
 
-function groupsOf<Each extends { volume: WantedVolume }>(choices: Each[]): Each[][] {
-  // This is the usual case, and the extender meets it for hundreds of nodes in each call.
-  if (choices.every(({ volume }) => volume.className === choices[0]?.volume.className))
-    return choices.length > 0 ? [choices] : [];
-  const by = (key: 'pool' | 'className'): Each[][] => [
-    ...groupBy(choices, ({ volume }) => volume[key]).values(),
-  ];
-  return [...by('pool'), ...by('className')];
-}
-
-/** Any one object that admits the volume will do, so the one with the most room counts. */
-function roomiestFor<Wanted extends WantedVolume, Offer extends PublishedAmounts>(
-  volume: Wanted,
-  objects: readonly Offer[],
-  room: NodeRoom<Offer>,
-): Choice<Wanted, Offer> | undefined {
-  let best: Choice<Wanted, Offer> | undefined;
-  for (const object of objects) {
-    if ((limitOf(object) ?? -1n) < volume.bytes) continue;
-    const held = room.heldIn?.(object) ?? 0n;
-    if (object.capacity === undefined) return { volume, object, held, free: undefined };
-    const free = object.capacity - held;
-    if (best?.free === undefined || free > best.free) best = { volume, object, held, free };
-  }
-  return best;
-}
-
-function noRoomFor<Wanted extends WantedVolume, Offer extends PublishedAmounts>(
-  group: readonly Choice<Wanted, Offer>[],
-  volumesOfPod: number,
-): NoRoom<Wanted, Offer> | undefined {
-  const volumes = group.map(({ volume }) => volume);
-  const needed = sum(volumes);
-  if (group.some(({ free }) => free === undefined || free >= needed)) return undefined;
-  const {
-    volume,
-    object,
-    held,
-    free = 0n,
-  } = group.reduce((a, b) => ((a.free ?? 0n) >= (b.free ?? 0n) ? a : b));
-  const wouldStrand = volumesOfPod > 1 && !group.some(mayOvercommit);
-  return { reason: 'no-room', volumes, needed, className: volume.className, object, free, held, wouldStrand };
+function admits(object: PublishedAmounts, { bytes }: WantedVolume): boolean {
+  return (limitOf(object) ?? -1n) >= bytes;
 }
 
 /** A driver that offers a single volume larger than its free space does not take `capacity` as a limit. */
-function mayOvercommit({ volume, object }: Choice<WantedVolume, PublishedAmounts>): boolean {
-  if (volume.allocation) return volume.allocation === 'thin';
-  return largestVolumeOf(object) > (object.capacity ?? 0n);
+function overcommits(object: PublishedAmounts, { allocation }: WantedVolume): boolean {
+  return allocation ? allocation === 'thin' : largestVolumeOf(object) > (object.capacity ?? 0n);
 }

@@ -1,13 +1,17 @@
 // What keeps a pod off a node, whatever its volumes: a node selector, a node affinity, a cordon or a taint.
 import type { V1NodeSelectorTerm, V1Toleration } from '@kubernetes/client-node';
 import type { NodeObject, PodObject } from '../kube/resources.ts';
-import { type Labels, matches, satisfies, termOfSelector } from '../kube/selectors.ts';
+import { formatTerm, type Labels, matches, satisfies, termOfSelector } from '../kube/selectors.ts';
+import type { Exclusion } from './exclusion.ts';
+import { type Resources, resourcesOf } from './resources.ts';
 
 export interface NodeInfo {
   name: string;
   labels: Labels;
   /** Its taints, and whether it is cordoned. It is absent where only the node's metadata was read. */
   spec?: NodeObject['spec'];
+  /** It is absent if the node's resources are unknown. */
+  allocatable?: Resources | undefined;
 }
 
 export type PodConstraints = Pick<
@@ -15,26 +19,62 @@ export type PodConstraints = Pick<
   'nodeSelector' | 'affinity' | 'tolerations'
 >;
 
-export interface BlockingTaint {
-  reason: 'cordoned' | 'tainted';
-  /** The taint, as kubectl spells it. */
-  detail: string;
-}
-
 export interface Taint {
   key: string;
   value?: string;
   effect: string;
 }
 
-const CORDON: Taint = { key: 'node.kubernetes.io/unschedulable', effect: 'NoSchedule' };
+/** One rule, made ready for one pod. */
+export type NodeRule = (node: NodeInfo) => Exclusion | undefined;
 
-export function admitsPod(node: NodeInfo, pod: PodConstraints): boolean {
-  return (
-    matches(node.labels, termOfSelector({ matchLabels: pod.nodeSelector })) &&
-    (requiredNodeTerms(pod)?.some((term) => matchesNodeTerm(node, term)) ?? true) &&
-    !blockingTaintOf(node, pod.tolerations ?? [])
-  );
+export function ruleOf(exclusion: Exclusion, admits: (node: NodeInfo) => boolean): NodeRule {
+  return (node) => (admits(node) ? undefined : exclusion);
+}
+
+export const HOSTNAME = 'kubernetes.io/hostname';
+export const CORDON: Taint = { key: 'node.kubernetes.io/unschedulable', effect: 'NoSchedule' };
+
+export function nodeOf({ metadata, spec, status }: NodeObject): NodeInfo & { allocatable: Resources } {
+  return {
+    name: metadata.name,
+    labels: metadata.labels ?? {},
+    spec: { taints: spec?.taints, unschedulable: spec?.unschedulable },
+    allocatable: resourcesOf(status?.allocatable),
+  };
+}
+
+/** The rules of the pod's node selector and its required node affinity. */
+export function selectionRules(pod: PodConstraints): NodeRule[] {
+  const [selector, terms] = [termOfSelector({ matchLabels: pod.nodeSelector }), requiredNodeTerms(pod)];
+  const rules: NodeRule[] = [];
+  if (selector.length > 0)
+    rules.push(
+      ruleOf({ reason: 'node-selector', detail: formatTerm(selector) }, ({ labels }) =>
+        matches(labels, selector),
+      ),
+    );
+  if (terms)
+    rules.push(
+      ruleOf({ reason: 'node-affinity', detail: terms.map(describeTerm).join(' or ') }, (node) =>
+        terms.some((term) => matchesNodeTerm(node, term)),
+      ),
+    );
+  return rules;
+}
+
+export function taintRules({ tolerations = [] }: PodConstraints): NodeRule[] {
+  const isCordonTolerated = !blocks(CORDON, tolerations);
+  return [
+    ruleOf(
+      { reason: 'cordoned', detail: CORDON.key },
+      ({ spec }) => !spec?.unschedulable || isCordonTolerated,
+    ),
+    (node): Exclusion | undefined => {
+      const taint = blockingTaintOf(node, tolerations);
+      return taint && { reason: 'tainted', detail: describeTaint(taint) };
+    },
+  ];
 }
 
 export function requiredNodeTerms({ affinity }: PodConstraints): V1NodeSelectorTerm[] | undefined {
@@ -53,16 +93,15 @@ export function matchesNodeTerm(
   );
 }
 
-/** The cordon or the taint that keeps a pod with these tolerations off the node. */
-export function blockingTaintOf(
-  { spec }: NodeInfo,
-  tolerations: readonly V1Toleration[],
-): BlockingTaint | undefined {
-  const blocks = (taint: Taint): boolean =>
-    taint.effect !== 'PreferNoSchedule' && !tolerations.some((toleration) => tolerates(toleration, taint));
-  if (spec?.unschedulable && blocks(CORDON)) return { reason: 'cordoned', detail: CORDON.key };
-  const taint = spec?.taints?.find(blocks);
-  return taint && { reason: 'tainted', detail: describeTaint(taint) };
+/** The first taint that keeps a pod with these tolerations off the node. */
+export function blockingTaintOf({ spec }: NodeInfo, tolerations: readonly V1Toleration[]): Taint | undefined {
+  return spec?.taints?.find((taint) => blocks(taint, tolerations));
+}
+
+function blocks(taint: Taint, tolerations: readonly V1Toleration[]): boolean {
+  return (
+    taint.effect !== 'PreferNoSchedule' && !tolerations.some((toleration) => tolerates(toleration, taint))
+  );
 }
 
 /** How many of the node's PreferNoSchedule taints a pod with these tolerations does not tolerate. */
@@ -81,6 +120,10 @@ function tolerates({ key, operator, value = '', effect }: V1Toleration, taint: T
   );
 }
 
-function describeTaint({ key, value, effect }: Taint): string {
+export function describeTaint({ key, value, effect }: Taint): string {
   return `${key}${value ? `=${value}` : ''}:${effect}`;
+}
+
+function describeTerm({ matchExpressions = [], matchFields = [] }: V1NodeSelectorTerm): string {
+  return formatTerm([...matchExpressions, ...matchFields]) || 'an empty term';
 }

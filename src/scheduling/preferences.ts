@@ -2,8 +2,9 @@
 // nominates one has to weigh them in its place.
 import type { V1PodAffinityTerm, V1PreferredSchedulingTerm } from '@kubernetes/client-node';
 import type { PodObject, Wire } from '../kube/resources.ts';
-import { type Labels, labelValue, matches, type Term, termOfSelector } from '../kube/selectors.ts';
+import { type Labels, labelValue, matches, termOfSelector } from '../kube/selectors.ts';
 import { matchesNodeTerm, type NodeInfo, type PodConstraints, untoleratedPreferences } from './nodes.ts';
+import { type PodTerm, podTermOf } from './pod.ts';
 
 export interface Preferences {
   nodes: Wire<V1PreferredSchedulingTerm>[];
@@ -11,12 +12,8 @@ export interface Preferences {
 }
 
 /** Each pod that matches adds `score` to the nodes that have the same value of `topologyKey` as its own node. */
-export interface PodPreference {
+export interface PodPreference extends PodTerm {
   score: number;
-  topologyKey: string;
-  selector: Term;
-  /** It is undefined for all namespaces. */
-  namespaces: string[] | undefined;
 }
 
 export interface Neighbour {
@@ -25,8 +22,7 @@ export interface Neighbour {
   node: NodeInfo;
 }
 
-// The first three are the weights of the scheduler's own plugins. It still enforces a required rule itself, so a node
-// that breaks one would only cost the pod a retry.
+// The first three are the weights of the scheduler's own plugins.
 const WEIGHTS = { affinity: 2, spread: 2, taint: 3, required: 1000 };
 
 // The scheduler spreads the pods of these controllers unless they have constraints of their own, but less firmly.
@@ -39,16 +35,9 @@ const LABELS_OF_ONE_REPLICA = [
 ];
 
 export function preferencesOf({ metadata, spec }: PodObject): Preferences {
-  const { namespace = '', labels = {} } = metadata;
   const { nodeAffinity, podAffinity, podAntiAffinity } = spec?.affinity ?? {};
-  const toward = (term: Wire<V1PodAffinityTerm>, score: number): PodPreference[] => {
-    const { topologyKey, labelSelector, namespaceSelector, namespaces = [] } = term;
-    if (!labelSelector) return [];
-    // The gate may not read namespaces, so it takes a selector for them to match all.
-    const named = namespaces.length > 0 ? namespaces : [namespace];
-    const selector = termOfSelector(labelSelector);
-    return [{ score, topologyKey, selector, namespaces: namespaceSelector ? undefined : named }];
-  };
+  const toward = (term: Wire<V1PodAffinityTerm>, score: number): PodPreference[] =>
+    term.labelSelector ? [{ score, ...podTermOf(term, metadata) }] : [];
   const sides = [
     { sign: 1, ...podAffinity },
     { sign: -1, ...podAntiAffinity },
@@ -57,14 +46,11 @@ export function preferencesOf({ metadata, spec }: PodObject): Preferences {
     terms.flatMap(({ weight, podAffinityTerm }) => toward(podAffinityTerm, sign * weight)),
   );
   const heaviest = Math.max(...preferred.map(({ score }) => Math.abs(score)));
+  // The filter cannot judge a selector for namespaces without their labels, so such a rule counts as a strong wish.
   const required = sides.flatMap(({ sign, requiredDuringSchedulingIgnoredDuringExecution: terms = [] }) =>
-    terms.flatMap((term) => toward(term, sign * WEIGHTS.required)),
+    terms.flatMap((term) => (term.namespaceSelector ? toward(term, sign * WEIGHTS.required) : [])),
   );
-  const spread = (spec?.topologySpreadConstraints ?? []).flatMap(({ matchLabelKeys = [], ...term }) => {
-    const own = Object.entries(labels).filter(([key]) => matchLabelKeys.includes(key));
-    const same = termOfSelector({ matchLabels: Object.fromEntries(own) });
-    return toward(term, -WEIGHTS.spread).map((each) => ({ ...each, selector: [...each.selector, ...same] }));
-  });
+  const spread = (spec?.topologySpreadConstraints ?? []).flatMap((term) => toward(term, -WEIGHTS.spread));
   return {
     nodes: nodeAffinity?.preferredDuringSchedulingIgnoredDuringExecution ?? [],
     pods: [
@@ -92,6 +78,7 @@ function defaultSpreadOf({
     topologyKey,
     selector,
     namespaces: [namespace],
+    namespaceSelector: undefined,
   }));
 }
 
@@ -100,11 +87,13 @@ export function scorerFor(
   { preferences, constraints }: { preferences: Preferences; constraints: PodConstraints },
   neighbours: readonly Neighbour[],
 ): (node: NodeInfo) => number {
-  const domains = preferences.pods.map(({ score, topologyKey, selector, namespaces }) => {
+  const domains = preferences.pods.map(({ score, topologyKey, selector, namespaces, namespaceSelector }) => {
     const scores = new Map<string | undefined, number>();
     for (const { namespace, labels, node } of neighbours) {
       const value = labelValue(node.labels, topologyKey);
-      if (value !== undefined && (namespaces?.includes(namespace) ?? true) && matches(labels, selector))
+      // The gate may not read namespaces, so it takes a selector for them to match all.
+      const isInScope = namespaceSelector !== undefined || namespaces.includes(namespace);
+      if (value !== undefined && isInScope && selector && matches(labels, selector))
         scores.set(value, (scores.get(value) ?? 0) + score);
     }
     return { topologyKey, scores };

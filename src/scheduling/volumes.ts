@@ -1,4 +1,6 @@
 // Which nodes can use an existing PV, and which existing PVs the scheduler would bind to a PVC.
+import { groupBy, MultiMap } from '../basics/multimap.ts';
+import { compareBytes } from '../basics/units.ts';
 import { classNameOf } from '../storage/claim.ts';
 import type { ClaimObject, VolumeObject } from '../kube/resources.ts';
 import { labelValue, matches, type Term, termOfSelector } from '../kube/selectors.ts';
@@ -9,6 +11,9 @@ export interface ZoneLabel {
   key: string;
   values: string[];
 }
+
+/** A node can use a PV if it matches one of the terms, and is in the zones. */
+export type VolumePlace = readonly [terms: readonly Term[], zones: readonly ZoneLabel[]];
 
 /** Without `claim`, it stands for any ordinary PVC of this StorageClass and size. */
 export interface VolumeRequest {
@@ -30,6 +35,10 @@ export function reachOf({ spec }: VolumeObject): Term[] {
   return required.nodeSelectorTerms.flatMap(({ matchExpressions = [], matchFields = [] }) =>
     matchExpressions.length + matchFields.length > 0 ? [matchExpressions] : [],
   );
+}
+
+export function placeOf(volume: VolumeObject): VolumePlace {
+  return [reachOf(volume), zoneLabelsOf(volume)];
 }
 
 /** One label can list several zones, as in `a__b`. The scheduler ignores a list that has an empty item. */
@@ -77,4 +86,66 @@ function suits(volume: VolumeObject, { className, bytes, claim }: VolumeRequest)
     (volume.spec?.volumeMode ?? 'Filesystem') === (claim?.spec?.volumeMode ?? 'Filesystem') &&
     (volume.spec?.volumeAttributesClassName ?? '') === (claim?.spec?.volumeAttributesClassName ?? '')
   );
+}
+
+/** PVs with the same node affinity, the smallest first. */
+interface VolumeGroup {
+  terms: readonly Term[];
+  volumes: { volume: VolumeObject; bytes: bigint }[];
+}
+
+/** The PVs that a PVC may be given. It finds those of a node without trying them all. */
+export class FreeVolumes {
+  readonly isEmpty: boolean;
+  /** A group is filed under the labels of which a node must have one. Those that ask for no such label are under ''. */
+  private readonly groupsByLabel = new MultiMap<VolumeGroup>();
+  private readonly keys = new Set<string>();
+  private readonly groupsByNode = new WeakMap<NodeInfo, VolumeGroup[]>();
+
+  constructor(volumes: readonly VolumeObject[]) {
+    this.isEmpty = volumes.length === 0;
+    for (const alike of groupBy(volumes, (volume) => JSON.stringify(reachOf(volume))).values()) {
+      const sized = alike.map((volume) => ({ volume, bytes: sizeOf(volume) }));
+      const group = {
+        terms: reachOf(alike[0]),
+        volumes: sized.sort((a, b) => compareBytes(a.bytes, b.bytes)),
+      };
+      for (const term of group.terms) {
+        const { key, values } = term.find(({ operator }) => operator === 'In') ?? {};
+        if (key) this.keys.add(key);
+        for (const label of values?.map((value) => `${key}=${value}`) ?? [''])
+          this.groupsByLabel.add(label, group);
+      }
+    }
+  }
+
+  /** Returns a function that gives the smallest PV on a node that is large enough, suits the PVC and is not taken. */
+  finderFor(
+    least: bigint,
+    suitsClaim: (volume: VolumeObject) => boolean,
+  ): (node: NodeInfo, isTaken: (volume: VolumeObject) => boolean) => VolumeObject | undefined {
+    const suitable = new Map<VolumeGroup, VolumeGroup['volumes']>();
+    return (node, isTaken) => {
+      let smallest: VolumeGroup['volumes'][number] | undefined;
+      for (const group of this.groupsOn(node)) {
+        const volumes =
+          suitable.get(group) ??
+          group.volumes.filter(({ volume, bytes }) => bytes >= least && suitsClaim(volume));
+        suitable.set(group, volumes);
+        const first = volumes.find(({ volume }) => !isTaken(volume));
+        if (first && (!smallest || first.bytes < smallest.bytes)) smallest = first;
+      }
+      return smallest?.volume;
+    };
+  }
+
+  private groupsOn(node: NodeInfo): VolumeGroup[] {
+    const groups =
+      this.groupsByNode.get(node) ??
+      ['', ...Array.from(this.keys, (key) => `${key}=${labelValue(node.labels, key)}`)]
+        .flatMap((label) => [...this.groupsByLabel.get(label)])
+        .filter(({ terms }) => terms.some((term) => matches(node.labels, term)));
+    this.groupsByNode.set(node, groups);
+    return groups;
+  }
 }

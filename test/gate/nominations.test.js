@@ -101,6 +101,20 @@ describe("the gate's nomination of a node", () => {
       rig.addNode('huge', { allocatable: { cpu: '1400m' } });
       return { containers: ['1', '0.5'].map((cpu) => ({ resources: { requests: { cpu } } })) };
     },
+    'has none of an extended resource that the pod requests': (rig) => {
+      for (const node of ['small', 'large']) rig.addNode(node, { allocatable: { 'example.com/gpu': '1' } });
+      return { containers: [{ resources: { requests: { 'example.com/gpu': '1' } } }] };
+    },
+    'has no static PV for another PVC of the pod': (rig) => {
+      rig.addClass('static', { provisioner: 'kubernetes.io/no-provisioner' });
+      rig.addVolume('disk', '1Gi', ['small', 'large'], { storageClassName: 'static' }, 'Available');
+      return { claims: [rig.addClaim('raw', '1Gi', 'static').metadata.name] };
+    },
+    'has no room for a PVC that has opted out': (rig) => {
+      rig.addClass('off', { annotations: { 'csi-capacity/gate': 'off' } });
+      for (const node of ['small', 'large']) rig.publish(node, '1Gi', { className: 'off' });
+      return { claims: [rig.addClaim('other', '1Gi', 'off').metadata.name] };
+    },
     "is outside the pod's node selector": (rig) => {
       rig.addNode('large', { labels: { disk: 'ssd' } });
       return { nodeSelector: { disk: 'ssd' } };
@@ -221,6 +235,27 @@ describe("the gate's nomination of a node", () => {
       assert.match(await rig.schedule('one', 'huge'), /suits the pod's affinities better. Node large/);
       assert.equal(await rig.schedule('one', 'large'), 'admitted');
     });
+  });
+
+  describe("of freed room that a pod's required anti-affinity forbids", () => {
+    const labels = { app: 'db' };
+    const term = { topologyKey: 'node', labelSelector: { matchLabels: labels } };
+    const affinity = { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } };
+
+    for (const [freed, expected] of [
+      [{ taken: '90Gi', other: '20Gi' }, 'other'],
+      [{ taken: '90Gi' }, undefined],
+    ]) {
+      it(`goes to ${expected ?? 'no node'}, if room is freed on ${Object.keys(freed).join(' and ')}`, async () => {
+        const rig = new GateRig({ small: '10Gi', taken: '0', other: '0' });
+        rig.addPod('running', [], { labels, nodeName: 'taken' });
+        rig.addPod('db', TWO, { labels, affinity });
+        assert.equal(await refusedOnSmall(rig), undefined);
+        for (const [node, room] of Object.entries(freed)) rig.publish(node, room);
+        await rig.clock.advance(1000);
+        assert.equal(await rig.nominationOf('db'), expected);
+      });
+    }
   });
 
   it('is made at the next refusal if its write has failed', async () => {

@@ -4,12 +4,21 @@ import type { V1Toleration } from '@kubernetes/client-node';
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, readableBytes, sum } from '../../basics/units.ts';
 import { canMatch, labelValue, matches, type Term } from '../../kube/selectors.ts';
-import { blockingTaintOf } from '../../scheduling/nodes.ts';
+import type { PendingPod } from '../../scheduling/filter.ts';
+import type { Resources } from '../../scheduling/resources.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
-import { Bin, type Load } from './packing.ts';
-import type { ClassRoom, NodePool, PoolNode } from './pools.ts';
+import type { PlannedVolume } from '../demand.ts';
+import type { NodePool, PoolNode } from './pools.ts';
+import { type GateView, tryEmptyNode } from './templates.ts';
 
-export interface PodNeeds extends Load {
+export interface PodNeeds {
+  /** It is equal for pods that ask for the same, such as a pod and the one that its controller puts in its place. */
+  shape: string;
+  /** The new volumes that the gate judges. */
+  volumes: readonly PlannedVolume[];
+  requests: Resources;
+  /** The pod without what it asks of a node's labels. A placeholder asks for that, since a new node's are not all known. */
+  onNewNode: PendingPod;
   /** A node must match one term of each list. They come from the pod, its StorageClasses and its PVs. */
   nodeTerms: readonly (readonly Term[])[];
   tolerations: readonly V1Toleration[];
@@ -34,7 +43,12 @@ export interface PoolChoices {
 const ZONE = 'topology.kubernetes.io/zone';
 const MOST_TERMS = 32;
 
-export function choicesFor(pod: PodNeeds, pools: readonly NodePool[], poolLabel: string): PoolChoices {
+export function choicesFor(
+  pod: PodNeeds,
+  pools: readonly NodePool[],
+  poolLabel: string,
+  cluster: GateView,
+): PoolChoices {
   const sizeOf = ({ storage }: NodePool): bigint =>
     sum(pod.volumes.map(({ className }) => ({ bytes: storage.get(className)?.capacity ?? 0n })));
   const smallestFirst = pools.toSorted(
@@ -45,23 +59,16 @@ export function choicesFor(pod: PodNeeds, pools: readonly NodePool[], poolLabel:
   );
   const result: PoolChoices = { choices: [], objections: [] };
   for (const pool of smallestFirst) {
-    const choice = objectionTo(pod, pool) ?? choiceOf(pod, pool, poolLabel);
+    const choice = objectionTo(pod, pool, cluster) ?? choiceOf(pod, pool, poolLabel);
     if (typeof choice === 'string') result.objections.push(`a new node of ${pool.name} ${choice}`);
     else result.choices.push(choice);
   }
   return result;
 }
 
-/** Whether the pod's volumes fit on a new node even if the numbers that are in motion turn out at their lowest. */
-export function isCertainToFit(pod: Load, { storage }: NodePool): boolean {
-  const atLowest = (className: string): ClassRoom[] =>
-    [storage.get(className) ?? []].flat().map((room) => ({ ...room, capacity: room.certain }));
-  return new Bin(atLowest, undefined).hasStorageFor(pod);
-}
-
-function objectionTo(pod: PodNeeds, pool: NodePool): string | undefined {
-  const empty = Bin.ofPool(pool);
-  if (!empty.hasStorageFor(pod)) {
+function objectionTo(pod: PodNeeds, pool: NodePool, cluster: GateView): string | undefined {
+  const { hasStorage, exclusions } = tryEmptyNode(pod.onNewNode, pool, cluster);
+  if (!hasStorage) {
     const offers = [...new Set(pod.volumes.map(({ className }) => className))].map((className) => {
       const room = pool.storage.get(className);
       if (!room) return `no known room in ${className}`;
@@ -71,10 +78,12 @@ function objectionTo(pod: PodNeeds, pool: NodePool): string | undefined {
     });
     return `has ${offers.join(' and ')}`;
   }
-  const resource = empty.lackedResource(pod);
-  if (resource) return `has too little ${resource}`;
-  const taint = blockingTaintOf({ name: '', labels: {}, spec: { taints: pool.taints } }, pod.tolerations);
-  return taint && `has the taint ${taint.detail}`;
+  const { reason, detail = '' } = exclusions[0] ?? {};
+  if (reason === 'resources') return `has too little ${detail}`;
+  return (
+    reason &&
+    (reason === 'tainted' ? `has the taint ${detail}` : `does not satisfy the pod's ${reason} (${detail})`)
+  );
 }
 
 function choiceOf(pod: PodNeeds, pool: NodePool, poolLabel: string): PoolChoice | string {

@@ -3,7 +3,6 @@ import { groupBy } from '../../basics/multimap.ts';
 import { compareNames } from '../../basics/units.ts';
 import { canMatch } from '../../kube/selectors.ts';
 import type { Attempts } from './attempts.ts';
-import { Bin } from './packing.ts';
 import type { Placeholder } from './placeholder.ts';
 import { hasStartupTaint, type NodePool, type PoolNode } from './pools.ts';
 import type { Candidate, Survey } from './survey.ts';
@@ -18,8 +17,10 @@ export interface Outlook {
 
 /** A node that is on its way. */
 export interface Coming {
-  bin: Bin<Candidate>;
   pool: NodePool;
+  admits(pod: Candidate): boolean;
+  /** The pods that are to run on it. */
+  pods: Candidate[];
   placeholder?: Placeholder;
 }
 
@@ -91,7 +92,7 @@ function orderedNodes(
           return untried.length > 0 && untried.every((choice) => choice.pool !== pool);
         };
         const admits = (pod: Candidate): boolean => canUse(pod, pool, placeholder.key) && !movesOn(pod);
-        return { bin: Bin.ofPool(pool, admits), pool, placeholder };
+        return { pool, admits, pods: [], placeholder };
       }),
   );
 }
@@ -108,7 +109,7 @@ function startingNodes({ pools }: Survey): Coming[] {
   return pools.flatMap((pool) =>
     pool.nodes
       .filter(({ isNew }) => isNew)
-      .map((node) => ({ bin: Bin.ofPool(pool, (pod: Candidate) => willServe(node, pod)), pool })),
+      .map((node) => ({ pool, admits: (pod: Candidate) => willServe(node, pod), pods: [] })),
   );
 }
 

@@ -1,16 +1,13 @@
 // Works out what a waiting pod needs of a node that does not exist yet.
 import { hash } from 'node:crypto';
-import type { V1PodAffinityTerm } from '@kubernetes/client-node';
 import { toJson } from '../../basics/text.ts';
 import { matches, type Requirement, type Term, termOfSelector } from '../../kube/selectors.ts';
-import { requiredNodeTerms } from '../../scheduling/nodes.ts';
+import { NO_PROVISIONER, type PodClaim } from '../../scheduling/claims.ts';
+import { HOSTNAME, requiredNodeTerms } from '../../scheduling/nodes.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import { type KnownClaim, placementOf, type WaitingPod } from '../cluster/objects.ts';
+import type { WaitingPod } from '../cluster/objects.ts';
 import type { Demand } from '../demand.ts';
 import type { PodNeeds } from './choices.ts';
-import { HOSTNAME } from './placeholder.ts';
-
-const NO_PROVISIONER = 'kubernetes.io/no-provisioner';
 
 /** Whether the pod's PVCs leave the scheduler free to choose any node, now. */
 export function isOpenToNewNode({ claimKeys }: WaitingPod, cluster: KnownCluster): boolean {
@@ -24,13 +21,15 @@ export function isOpenToNewNode({ claimKeys }: WaitingPod, cluster: KnownCluster
 
 /** Why the gate cannot be sure that any new node would let the pod run. */
 export function doubtAbout(pod: WaitingPod, cluster: KnownCluster): string | undefined {
-  if (pod.constraints.affinity?.podAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.length)
-    return 'it has a required pod affinity, which a new node may not satisfy';
-  const wideKey = separatingKeysOf(pod).find((key) => key !== HOSTNAME);
+  if (pod.affinity.length > 0) return 'it has a required pod affinity, which a new node may not satisfy';
+  const wideKey = [...pod.antiAffinity, ...pod.spreads]
+    .map(({ topologyKey }) => topologyKey)
+    .find((key) => key !== HOSTNAME);
   if (wideKey)
     return `it has a required anti-affinity or spread by ${wideKey}, which a new node may not satisfy`;
   if (pod.failure?.message.includes('ReadWriteOncePod')) return 'another pod uses its ReadWriteOncePod PVC';
-  if (pod.hasResourceClaims) return 'it has ResourceClaims, which a new node may not satisfy';
+  if (pod.unknownRules.includes('resource-claims'))
+    return 'it has ResourceClaims, which a new node may not satisfy';
   for (const { unbound, arrival, className } of cluster.claimsOf([pod])) {
     if (!unbound) continue;
     const { name } = unbound.metadata;
@@ -45,12 +44,12 @@ export function doubtAbout(pod: WaitingPod, cluster: KnownCluster): string | und
 /** `nodeKeys` are the labels that have another value on each node. */
 export function needsOf(
   pod: WaitingPod,
-  { volumes }: Demand,
+  { volumes, allVolumes }: Demand,
   cluster: KnownCluster,
   nodeKeys: ReadonlySet<string>,
   poolLabel: string,
 ): PodNeeds {
-  const { nodeSelector, affinity, tolerations = [] } = pod.constraints;
+  const { nodeSelector, tolerations = [] } = pod.constraints;
   const isNameOfNode = (key: string, value: string): boolean => {
     const [node, another] = cluster.nodesMatching([{ key, operator: 'In', values: [value] }]);
     return key !== poolLabel && node?.name === value && !another;
@@ -71,46 +70,57 @@ export function needsOf(
   const nodeTerms = [
     [termOfSelector({ matchLabels: nodeSelector })],
     affinityTerms ?? [[]],
-    ...cluster.claimsOf([pod]).flatMap((claim) => nodeTermsOf(claim, cluster)),
+    ...allVolumes.flatMap(nodeTermsOf),
   ].map((terms) => terms.flatMap(forNewNode));
 
+  const onNewNode = {
+    pod: { ...pod, constraints: { tolerations } },
+    claims: allVolumes.flatMap(withoutTerms),
+  };
+  const needs = { requests: pod.requests, nodeTerms, tolerations };
+  return { ...needs, volumes, onNewNode, shape: shapeOf(pod, needs, volumes, cluster) };
+}
+
+/** The ConfigMap's keys are shapes, so these facts and their order are a stored format. */
+function shapeOf(
+  pod: WaitingPod,
+  { requests, nodeTerms, tolerations }: Pick<PodNeeds, 'requests' | 'nodeTerms' | 'tolerations'>,
+  volumes: readonly PodClaim[],
+  cluster: KnownCluster,
+): string {
   // The declared sizes are part of the shape, so that correcting them allows a new attempt.
   const sizes = volumes.map(({ className, bytes }) => [
     className,
     bytes,
     cluster.classes.get(className)?.newNodeCapacity,
   ]);
-  const skews = pod.requiredSpreads.map(({ maxSkew }) => maxSkew);
-  const mostPerNode = pod.hasHostPort || repelsItsLike(pod) ? 1 : Math.min(...skews);
-  const needs = { requests: pod.requests, mostPerNode, nodeTerms, tolerations };
+  const repelsItsLike = pod.antiAffinity.some(({ selector }) => selector && matches(pod.labels, selector));
+  const mostPerNode =
+    pod.hostPorts.length > 0 || repelsItsLike ? 1 : Math.min(...pod.spreads.map(({ maxSkew }) => maxSkew));
   const bound = cluster
     .claimsOf([pod])
     .flatMap(({ volumeName = '' }) => cluster.volumes.get(volumeName)?.placement ?? []);
-  const facts = [pod.namespace, sizes, needs, nodeSelector, affinity, bound, doubtAbout(pod, cluster)];
-  return { ...needs, volumes, shape: hash('sha256', toJson(facts)).slice(0, 16) };
+  const { nodeSelector, affinity } = pod.constraints;
+  const needs = { requests, mostPerNode, nodeTerms, tolerations };
+  return hash(
+    'sha256',
+    toJson([pod.namespace, sizes, needs, nodeSelector, affinity, bound, doubtAbout(pod, cluster)]),
+  ).slice(0, 16);
 }
 
-function nodeTermsOf({ volumeName = '', className }: KnownClaim, cluster: KnownCluster): (readonly Term[])[] {
-  const volume = cluster.volumes.get(volumeName);
-  if (!volume) {
-    const allowed = cluster.classes.get(className)?.allowedTopologies ?? [];
-    return allowed.length > 0 ? [allowed] : [];
+function nodeTermsOf({ binding }: PodClaim): (readonly Term[])[] {
+  if (binding.state === 'bound') {
+    const [reach, zones] = binding.place;
+    return [reach, [zones.map((zone) => ({ ...zone, operator: 'In' }))]];
   }
-  const [reach, zones] = placementOf(volume);
-  return [reach, [zones.map((zone) => ({ ...zone, operator: 'In' }))]];
+  const allowed = (binding.state === 'unbound' && binding.storageClass?.allowedTopologies) || [];
+  return allowed.length > 0 ? [allowed] : [];
 }
 
-/** The topology keys by which the pod must keep away from others. */
-function separatingKeysOf(pod: WaitingPod): string[] {
-  return [...antiAffinityOf(pod), ...pod.requiredSpreads].map(({ topologyKey }) => topologyKey);
-}
-
-function repelsItsLike(pod: WaitingPod): boolean {
-  return antiAffinityOf(pod).some(
-    ({ labelSelector }) => labelSelector && matches(pod.labels, termOfSelector(labelSelector)),
-  );
-}
-
-function antiAffinityOf({ constraints }: WaitingPod): V1PodAffinityTerm[] {
-  return constraints.affinity?.podAntiAffinity?.requiredDuringSchedulingIgnoredDuringExecution ?? [];
+/** The gate knows what a new node has only of the StorageClasses that it judges. */
+function withoutTerms(claim: PodClaim): PodClaim | [] {
+  const { binding, isSummed } = claim;
+  return binding.state === 'unbound' && isSummed
+    ? { ...claim, binding: { ...binding, storageClass: undefined } }
+    : [];
 }

@@ -3,11 +3,11 @@ import { sleep } from '../../basics/clock.ts';
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, sum } from '../../basics/units.ts';
 import { labelValue, type Requirement } from '../../kube/selectors.ts';
+import { HOSTNAME } from '../../scheduling/nodes.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
 import { type KnownCapacity, type KnownNode, type KnownVolume, placementOf } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
 import { isCreation } from '../holds/ledger.ts';
-import { HOSTNAME } from './placeholder.ts';
 import { type EmptyRoom, type PoolNode, roomWhenEmpty } from './pools.ts';
 
 export interface PoolNodes {
@@ -40,11 +40,15 @@ export async function poolNodesOf(
   const emptied = (object: KnownCapacity, { name }: KnownNode): EmptyRoom => {
     const own = object.selector.filter(singlesOut);
     for (const { key } of own) nodeKeys.add(key);
-    if (own.length === 0) return { ...roomWhenEmpty(object), isShared: true };
+    if (own.length === 0) return { ...roomWhenEmpty(object), shared: object };
     // The number of a thin pool does not fall.
     if (holds.allocations.of(object.className) === 'thin') return roomWhenEmpty(object);
-    const pool = cluster.poolOf(object.className);
-    const inPool = ({ className }: { className: string }): boolean => cluster.poolOf(className) === pool;
+    const { pool, backend } = cluster.classes.get(object.className) ?? {};
+    // StorageClasses with the same driver and parameters use the same disks, even if they name no pool.
+    const inPool = ({ className }: { className: string }): boolean => {
+      const other = cluster.classes.get(className);
+      return other?.pool === pool || other?.backend === backend;
+    };
     const changes = holdsByNode.get(name)?.filter(inPool) ?? [];
     const deletions = changes.filter((hold) => !isCreation(hold));
     // These have no PV, but the number may be lower for them.

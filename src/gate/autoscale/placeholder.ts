@@ -2,6 +2,7 @@
 // autoscaler adds a node for it. That node satisfies it, so it cannot cause a second one, even if the gate is gone.
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
+import { HOSTNAME } from '../../scheduling/nodes.ts';
 import type { PoolChoice } from './choices.ts';
 import { RESTRICTED } from '../pod-parts.ts';
 
@@ -24,7 +25,6 @@ export interface Placeholder {
   node: string | undefined;
 }
 
-export const HOSTNAME = 'kubernetes.io/hostname';
 const LABELS = { 'csi-capacity': 'placeholder' };
 const [POOL, KEY] = ['csi-capacity/node-pool', 'csi-capacity/node-constraints'];
 

@@ -5,13 +5,15 @@
 // restarted, or if a pod has been replaced.
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, sum } from '../../basics/units.ts';
-import { isCertainToFit, type PoolChoice } from './choices.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { pack } from '../../scheduling/pack.ts';
+import type { PoolChoice } from './choices.ts';
 import { canUse, type Coming, comingNodes, type Outlook, unneededPlaceholders } from './coming.ts';
 import * as notices from './notices.ts';
-import { Bin, firstFit } from './packing.ts';
 import type { Patience } from './patience.ts';
 import type { Placeholder } from './placeholder.ts';
 import type { Candidate } from './survey.ts';
+import { addTemplate, type GateSimulation, isCertainToFit, simulationOf } from './templates.ts';
 
 export interface Situation extends Outlook {
   maxPlaceholders: number;
@@ -48,31 +50,29 @@ export function planOrders(situation: Situation): OrderPlan {
     patience.hasLasted(`${fact} ${uid}`, CONFIRM_MS);
   attempts.review(survey, patience);
 
-  const homeless = withoutRoom(situation);
+  const simulation = simulationOf(survey.cluster);
+  const homeless = withoutRoom(simulation, situation);
   const coming = comingNodes(situation);
   const hopeful = homeless.filter((pod) => attempts.of(pod)?.failure === undefined);
   const lacksRoom = new Set(homeless);
   const housed = survey.pods.filter((pod) => !lacksRoom.has(pod));
-  const crowdedOut = beyondSharedRoom([...housed, ...hopeful]);
-  const { wanted, leftOver } = pack(
-    hopeful.filter((pod) => !crowdedOut.has(pod)),
-    coming,
-    situation,
-  );
+  const { wanted, leftOver, crowdedOut } = packOntoNewNodes(hopeful, coming, simulation, situation);
 
-  const inUse = coming.filter(({ bin }) => bin.pods.length > 0);
+  const inUse = coming.filter(({ pods }) => pods.length > 0);
   const unneeded = unneededPlaceholders(situation, inUse).filter((each) => isSure('is unneeded', each));
 
   const urgencyOf = ({ pods }: Order): number => Math.max(...pods.map(({ priority }) => priority));
   const sure = [...inUse.flatMap(repeatOf), ...wanted]
-    .filter(({ choice, pods }) => pods.every((pod) => isCertainToFit(pod, choice.pool)))
+    .filter(({ choice, pods }) =>
+      pods.every((pod) => isCertainToFit(pod.onNewNode, choice.pool, survey.cluster)),
+    )
     .filter(({ pods }) => pods.filter((pod) => isSure('needs a node', pod)).length > 0)
     .sort((a, b) => urgencyOf(b) - urgencyOf(a));
   const allowed = sure.filter(({ choice }) => refusalOf(choice) === undefined);
   const { orders, displaced } = withinLimit(allowed, unneeded, situation);
   const putOff = sure.filter((order) => !orders.includes(order));
 
-  const provided = inUse.flatMap(({ bin }) => bin.pods);
+  const provided = inUse.flatMap(({ pods }) => pods);
   const unserved = leftOver.filter((pod) => isSure('gets no node', pod));
   for (const pod of putOff.flatMap(({ pods }) => pods))
     if (!provided.some(({ shape }) => shape === pod.shape)) attempts.notePutOff(pod);
@@ -99,29 +99,11 @@ export function planOrders(situation: Situation): OrderPlan {
           refusal ? notices.refused(pod, refusal) : notices.overLimit(pod, maxPlaceholders),
         );
       }),
-      ...hopeful
-        .filter((pod) => crowdedOut.has(pod) && isSure('is crowded out', pod))
-        .map(notices.crowdedOut),
+      ...crowdedOut.filter((pod) => isSure('is crowded out', pod)).map(notices.crowdedOut),
       ...unserved.filter((pod) => !attempts.of(pod)?.hasArrived).map(notices.incurable),
       ...homeless.flatMap(failureOf),
     ],
   };
-}
-
-/** Storage that nodes share does not grow with them. Returns the pods for which the earlier ones leave too little of it. */
-function beyondSharedRoom(pods: readonly Candidate[]): Set<Candidate> {
-  const served: Candidate[] = [];
-  const isBeyond = (pod: Candidate): boolean => {
-    const pool = pod.choices[0]?.pool;
-    const volumes = pod.volumes.filter(({ className }) => pool?.storage.get(className)?.isShared);
-    if (!pool || volumes.length === 0) return false;
-    const bin = Bin.ofPool(pool);
-    bin.pods.push(...served);
-    if (!bin.hasStorageFor({ ...pod, volumes })) return true;
-    served.push(pod);
-    return false;
-  };
-  return new Set(pods.filter(isBeyond));
 }
 
 /**
@@ -149,25 +131,51 @@ function withinLimit(
   };
 }
 
-/** Packs the pods onto the nodes that are on their way, and then onto as many more as it takes. */
-function pack(
+/**
+ * Packs the pods onto the nodes that are on their way, and then onto as many more as it takes. A pod is `crowdedOut` if
+ * even a new node does not take it, because the earlier pods leave too little of the storage that nodes share.
+ */
+function packOntoNewNodes(
   pods: readonly Candidate[],
   coming: readonly Coming[],
+  simulation: GateSimulation,
   { survey, attempts, refusalOf }: Situation,
-): { wanted: Order[]; leftOver: Candidate[] } {
-  const wanted: Order[] = [];
-  const open = (pod: Candidate): Bin<Candidate> | undefined => {
-    const choice = attempts.untriedChoicesOf(pod)[0] ?? pod.choices[0];
-    if (!choice || !attempts.allowOrderFor(pod, survey)) return undefined;
-    // A placeholder that is refused must not hold up a pod whose own would be accepted.
-    const admits = (other: Candidate): boolean =>
-      canUse(other, choice.pool, choice.key) && (!refusalOf(choice) || other.choices.some(refusalOf));
-    const bin = Bin.ofPool(choice.pool, admits);
-    wanted.push({ choice, pods: bin.pods });
-    return bin;
+): { wanted: Order[]; leftOver: Candidate[]; crowdedOut: Candidate[] } {
+  const templates = new Map<NodeInfo, Coming>();
+  const imagine = (node: Coming): NodeInfo => {
+    const template = addTemplate(simulation, node.pool, String(templates.size));
+    templates.set(template, node);
+    return template;
   };
-  const bins = coming.map(({ bin }) => bin);
-  return { wanted, leftOver: firstFit(pods, bins, open) };
+  for (const node of coming) imagine(node);
+
+  const opened = new Map<Candidate, Order>();
+  const { placed, unplaced } = pack(
+    pods.map((candidate) => ({ ...candidate.onNewNode, candidate })),
+    simulation,
+    {
+      *nodesFor({ candidate }) {
+        for (const [template, node] of templates) if (node.admits(candidate)) yield template;
+      },
+      openNode({ candidate: pod }) {
+        const choice = attempts.untriedChoicesOf(pod)[0] ?? pod.choices[0];
+        if (!choice || !attempts.allowOrderFor(pod, survey)) return undefined;
+        // A placeholder that is refused must not hold up a pod whose own would be accepted.
+        const admits = (other: Candidate): boolean =>
+          canUse(other, choice.pool, choice.key) && (!refusalOf(choice) || other.choices.some(refusalOf));
+        const node: Coming = { pool: choice.pool, admits, pods: [] };
+        opened.set(pod, { choice, pods: node.pods });
+        return imagine(node);
+      },
+    },
+  );
+  for (const [{ candidate }, template] of placed) templates.get(template)?.pods.push(candidate);
+  const rest = unplaced.map(({ candidate }) => candidate);
+  return {
+    wanted: [...opened.values()].filter((order) => order.pods.length > 0),
+    leftOver: rest.filter((pod) => !opened.has(pod)),
+    crowdedOut: rest.filter((pod) => opened.has(pod)),
+  };
 }
 
 /** The shapes that a node may yet serve, because one has room, is starting, or is expected from the autoscaler. */
@@ -179,32 +187,32 @@ function undecidedShapes(
   const expected = inUse.filter(
     ({ placeholder }) => !placeholder || (placeholder.node === undefined && !declines.has(placeholder.uid)),
   );
-  const pods = [...housed, ...expected.flatMap(({ bin }) => bin.pods)];
+  const pods = [...housed, ...expected.flatMap(({ pods }) => pods)];
   return new Set(pods.map(({ shape }) => shape));
 }
 
 /** Notes how a pending placeholder is faring, and tells its pods. */
 function follow(
-  { bin, pool, placeholder }: Coming,
+  { pods, pool, placeholder }: Coming,
   { survey, declines, attempts, patience }: Situation,
 ): notices.Notice[] {
   if (!placeholder || placeholder.node !== undefined) return [];
   const decline = declines.get(placeholder.uid);
   const isOverdue = patience.hasLasted(`is pending ${placeholder.uid}`, OVERDUE_MS);
-  return bin.pods.map((pod) => {
+  return pods.map((pod) => {
     attempts.noteWaiting(pod, pool, survey, decline !== undefined);
     if (decline !== undefined) return notices.declined(pod, pool, decline);
     return isOverdue ? notices.overdue(pod, pool, placeholder) : notices.ordered(pod, pool, placeholder);
   });
 }
 
-function repeatOf({ bin: { pods }, pool, placeholder }: Coming): Order | [] {
+function repeatOf({ pods, pool, placeholder }: Coming): Order | [] {
   const choice = pods[0]?.choices.find((each) => each.pool === pool);
   return choice && placeholder?.node !== undefined ? { choice, pods, isRepeat: true } : [];
 }
 
 /** Returns the pods that the existing nodes will not take. Those that are the hardest to place come first. */
-function withoutRoom({ survey, attempts, patience }: Situation): Candidate[] {
+function withoutRoom(simulation: GateSimulation, { survey, attempts, patience }: Situation): Candidate[] {
   const isChoosy = ({ choices }: Candidate): number => Number(Boolean(choices[0]?.key));
   const pods = survey.pods.toSorted(
     (a, b) =>
@@ -215,17 +223,22 @@ function withoutRoom({ survey, attempts, patience }: Situation): Candidate[] {
   );
   const poolNodes = survey.pools.flatMap(({ nodes }) => nodes);
   const newNodes = new Set(poolNodes.filter(({ isNew }) => isNew).map(({ name }) => name));
-  return [...groupBy(pods, ({ shape }) => shape).values()].flatMap((alike) => {
-    const [pod] = alike;
-    const hasWaited = ({ uid }: Candidate): boolean => patience.hasLasted(`room for ${uid}`, PASSED_OVER_MS);
-    const hasWaitedNow = pod.roomyNodes.length > 0 && alike.filter(hasWaited).length > 0;
-    if (hasWaitedNow) attempts.notePassedOver(pod);
-    // What has kept the pod off the other nodes may not hold for a new one, so the scheduler gets its time for each.
-    const untried = pod.roomyNodes.filter(
-      ({ name }) =>
-        newNodes.has(name) && !patience.hasLasted(`room for ${pod.shape} on ${name}`, PASSED_OVER_MS),
-    );
-    const nodes = hasWaitedNow || attempts.of(pod)?.isPassedOver ? untried : pod.roomyNodes;
-    return firstFit(alike, nodes.slice(0, pods.length).map(survey.binOf));
-  });
+  const nodesByPod = new Map<Candidate, readonly NodeInfo[]>();
+  for (const alike of groupBy(pods, ({ shape }) => shape).values()) {
+    const hasWaited = ({ uid, roomyNodes }: Candidate): boolean =>
+      roomyNodes.length > 0 && patience.hasLasted(`room for ${uid}`, PASSED_OVER_MS);
+    const hasWaitedNow = alike.filter(hasWaited).length > 0;
+    if (hasWaitedNow) attempts.notePassedOver(alike[0]);
+    const isPassedOver = hasWaitedNow || attempts.of(alike[0])?.isPassedOver;
+    for (const roomyNodes of new Set(alike.map((pod) => pod.roomyNodes))) {
+      // What has kept the pod off the other nodes may not hold for a new one, so the scheduler gets its time for each.
+      const untried = roomyNodes.filter(
+        ({ name }) =>
+          newNodes.has(name) && !patience.hasLasted(`room for ${alike[0].shape} on ${name}`, PASSED_OVER_MS),
+      );
+      for (const pod of alike)
+        if (pod.roomyNodes === roomyNodes) nodesByPod.set(pod, isPassedOver ? untried : roomyNodes);
+    }
+  }
+  return pack(pods, simulation, { nodesFor: (pod) => nodesByPod.get(pod) ?? [] }).unplaced;
 }

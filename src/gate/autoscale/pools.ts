@@ -13,8 +13,8 @@ export interface EmptyRoom extends ClassRoom {
   readonly capacity: bigint;
   /** While volumes are being made or deleted, `capacity` may be too high. The truth is at least this. */
   readonly certain: bigint;
-  /** Other nodes draw on the same space, so a new node adds none. */
-  readonly isShared?: boolean;
+  /** The object itself, if other nodes draw on the same space. A new node then adds none. */
+  readonly shared?: ClassRoom | undefined;
 }
 
 export interface PoolNode extends NodeInfo {
@@ -102,7 +102,7 @@ function nodePoolOf(name: string, nodes: readonly PoolNode[], declared: Declared
       capacity,
       certain: certain < capacity ? certain : capacity,
       maximumVolumeSize,
-      isShared: rooms.some((room) => room.isShared),
+      shared: rooms.find((room) => room.capacity === capacity && room.shared)?.shared,
     });
   }
   // A device plugin may not have started yet on a new node.

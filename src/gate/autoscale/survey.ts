@@ -1,6 +1,7 @@
 // Gathers what a plan needs from the gate's picture of the cluster: the pods that wait, their choices, and the pools.
 import { sleep } from '../../basics/clock.ts';
 import { groupBy } from '../../basics/multimap.ts';
+import { isPlaceable, type PendingPod } from '../../scheduling/filter.ts';
 import { parseNewNodeCapacity } from '../../storage/node-orders.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
@@ -8,12 +9,12 @@ import { Demand } from '../demand.ts';
 import { choicesFor, type PodNeeds, type PoolChoices } from './choices.ts';
 import { doubtAbout, isOpenToNewNode, needsOf } from './needs.ts';
 import { poolNodesOf } from './nodes.ts';
-import { Bin } from './packing.ts';
 import { type NodePool, nodePoolsOf, type PoolNode } from './pools.ts';
+import { type GateView, simulationOf } from './templates.ts';
 
 /** A pod that the scheduler has failed to place, and that needs a new volume. */
 export interface Candidate
-  extends PodNeeds, PoolChoices, Pick<WaitingPod, 'namespace' | 'name' | 'uid' | 'priority'> {
+  extends PendingPod, PodNeeds, PoolChoices, Pick<WaitingPod, 'namespace' | 'name' | 'uid' | 'priority'> {
   /** The existing nodes that have room for it, if it were the only one. */
   roomyNodes: readonly KnownNode[];
 }
@@ -21,8 +22,7 @@ export interface Candidate
 export interface Survey {
   pods: Candidate[];
   pools: NodePool[];
-  /** The free room of an existing node. It is the same bin each time. */
-  binOf: (node: KnownNode) => Bin<Candidate>;
+  cluster: GateView;
   hasVolumes(node: PoolNode): boolean;
   /** Whether the node has got a volume such as this pod wants. */
   hasServed(node: PoolNode, pod: Candidate): boolean;
@@ -45,29 +45,27 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
     parseNewNodeCapacity(cluster.classes.get(className)?.newNodeCapacity ?? '');
   const pools = nodePoolsOf(nodes, new Map(classNames.map((name) => [name, declaredFor(name) ?? new Map()])));
 
-  const bins = new Map<string, Bin<Candidate>>();
-  const binOf = (node: KnownNode): Bin<Candidate> => {
-    const bin = bins.get(node.name) ?? freeRoomOn(node, context);
-    bins.set(node.name, bin);
-    return bin;
-  };
-
   const pods: Candidate[] = [];
-  const described = waiting.map((each) => ({
-    ...each,
-    needs: needsOf(each.pod, each.demand, cluster, nodeKeys, poolLabel),
+  const empty = simulationOf(cluster);
+  const described = waiting.map(({ pod, demand }) => ({
+    pod,
+    claims: demand.allVolumes,
+    needs: needsOf(pod, demand, cluster, nodeKeys, poolLabel),
   }));
-  for (const alike of groupBy(described, ({ needs }) => needs.shape).values()) {
-    // The webhook and the extender must not wait while thousands of nodes are tried for each shape.
+  for (const alike of groupBy(described, (each) => each.needs.shape + empty.filterFor(each).key).values()) {
+    // The webhook and the extender must not wait while thousands of nodes are tried for each kind of pod.
     await sleep(clock, 0);
-    const [{ pod, demand, needs }] = alike;
-    const doubt = doubtAbout(pod, cluster);
-    const choices = doubt ? { choices: [], objections: [doubt] } : choicesFor(needs, pools, poolLabel);
-    const roomyNodes = [...new Set(demand.candidates(0))].filter(
-      (node) => demand.mayUse(node) && freeRoomOn(node, context).takes(needs),
-    );
-    for (const { namespace, name, uid, priority } of alike.map((each) => each.pod))
-      pods.push({ namespace, name, uid, priority, ...needs, ...choices, roomyNodes });
+    const [first] = alike;
+    const doubt = doubtAbout(first.pod, cluster);
+    const choices = doubt
+      ? { choices: [], objections: [doubt] }
+      : choicesFor(first.needs, pools, poolLabel, cluster);
+    const filter = empty.filterFor(first);
+    const roomyNodes = [...cluster.allNodes()].filter((node) => isPlaceable(filter.statusOn(node)));
+    for (const { pod, claims, needs } of alike) {
+      const { namespace, name, uid, priority } = pod;
+      pods.push({ namespace, name, uid, priority, pod, claims, ...needs, ...choices, roomyNodes });
+    }
   }
 
   let claimsByNode: Map<string, [string, KnownClaim][]> | undefined;
@@ -78,7 +76,7 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
   return {
     pods,
     pools,
-    binOf,
+    cluster,
     hasVolumes: (node) => claimsOn(node).length > 0,
     hasServed: (node, { namespace, volumes }) =>
       claimsOn(node).some(
@@ -108,9 +106,4 @@ function waitingPodsOf({
     for (const claim of demand.claims) counted.add(claim);
     return { pod, demand };
   });
-}
-
-/** The holds are left out. They err towards too little room, and here that would cost a node, while too much costs seconds. */
-function freeRoomOn<Pod extends PodNeeds>(node: KnownNode, { cluster }: GateContext): Bin<Pod> {
-  return new Bin((className) => cluster.capacitiesFor(className, node), node.allocatable);
 }

@@ -3,13 +3,17 @@ import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
 import { type Change, Store } from '../../kube/informer/store.ts';
 import { LabelIndex } from '../../kube/label-index.ts';
+import type { VolumeObject } from '../../kube/resources.ts';
 import type { Term } from '../../kube/selectors.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
+import type { SchedulerView } from '../../scheduling/view.ts';
+import { FreeVolumes } from '../../scheduling/volumes.ts';
+import { claimKey } from '../../storage/claim.ts';
 import { isJudgedByGate } from '../../storage/storage-class.ts';
 import { CapacityIndex } from './capacity-index.ts';
 import type * as known from './objects.ts';
 
-export class KnownCluster {
+export class KnownCluster implements SchedulerView<known.KnownCapacity> {
   readonly nodes = new Store<known.KnownNode>();
   readonly classes = new Store<known.KnownClass>();
   readonly trackingDrivers = new Store<true>();
@@ -24,7 +28,10 @@ export class KnownCluster {
   private readonly capacitiesByClass = new MultiMap<known.KnownCapacity>();
   private readonly nodesByLabel = new LabelIndex<known.KnownNode>();
   private readonly podUidsByClaim = new MultiMap<string>();
-  private readonly availableVolumeNamesByClass = new MultiMap<string>();
+  private readonly availableByClass = new MultiMap<VolumeObject>();
+  private readonly availableByClaim = new MultiMap<VolumeObject>();
+  /** An entry is made on demand, and dropped when one of its PVs changes. */
+  private readonly freeVolumesByClass = new Map<string, FreeVolumes>();
 
   constructor() {
     this.capacities.changed.on((change) => {
@@ -40,13 +47,13 @@ export class KnownCluster {
       if (after) this.nodesByLabel.add(after);
     });
     this.pods.changed.on(({ key: uid, before, after }) => {
-      for (const claimKey of before?.claimKeys ?? []) this.podUidsByClaim.delete(claimKey, uid);
-      for (const claimKey of after?.claimKeys ?? []) this.podUidsByClaim.add(claimKey, uid);
+      for (const key of before?.claimKeys ?? []) this.podUidsByClaim.delete(key, uid);
+      for (const key of after?.claimKeys ?? []) this.podUidsByClaim.add(key, uid);
       if (before && !after) this.podGone.emit(before);
     });
-    this.volumes.changed.on(({ key: name, before, after }) => {
-      if (before?.available) this.availableVolumeNamesByClass.delete(before.className, name);
-      if (after?.available) this.availableVolumeNamesByClass.add(after.className, name);
+    this.volumes.changed.on(({ before, after }) => {
+      if (before) this.indexAvailable('delete', before);
+      if (after) this.indexAvailable('add', after);
     });
   }
 
@@ -82,6 +89,24 @@ export class KnownCluster {
     return this.classes.get(className)?.pool ?? className;
   }
 
+  classesInPoolOf(className: string): string[] {
+    const pool = this.poolOf(className);
+    return [...this.classes.entries()].flatMap(([name, other]) => (other.pool === pool ? name : []));
+  }
+
+  *allNodes(): Iterable<known.KnownNode> {
+    for (const [, node] of this.nodes.entries()) yield node;
+  }
+
+  nodeNamed(name: string): known.KnownNode | undefined {
+    return this.nodes.get(name);
+  }
+
+  isAdvertised(resource: string): boolean {
+    for (const { allocatable } of this.allNodes()) if (Object.hasOwn(allocatable, resource)) return true;
+    return false;
+  }
+
   nodesMatching(selector: Term): known.KnownNode[] {
     return this.nodesByLabel.matching(selector);
   }
@@ -96,14 +121,15 @@ export class KnownCluster {
 
   /** The objects whose free space falls when a volume of this StorageClass is made on the node. */
   capacitiesSharedWith(className: string, node: NodeInfo): known.KnownCapacity[] {
-    const pool = this.poolOf(className);
-    return [...this.classes.entries()].flatMap(([name, storageClass]) =>
-      storageClass.pool === pool ? this.capacitiesFor(name, node) : [],
-    );
+    return this.classesInPoolOf(className).flatMap((name) => this.capacitiesFor(name, node));
   }
 
-  podsUsing(claimKey: string): known.WaitingPod[] {
-    return [...this.podUidsByClaim.get(claimKey)].flatMap((uid) => this.pods.get(uid) ?? []);
+  offersOf(className: string): (node: NodeInfo) => readonly known.KnownCapacity[] {
+    return (node) => this.capacitiesFor(className, node);
+  }
+
+  podsUsing(key: string): known.WaitingPod[] {
+    return [...this.podUidsByClaim.get(key)].flatMap((uid) => this.pods.get(uid) ?? []);
   }
 
   claimsOf(pods: readonly Pick<known.WaitingPod, 'claimKeys'>[]): known.KnownClaim[] {
@@ -117,9 +143,21 @@ export class KnownCluster {
     return Math.max(0, wallTime - (createdAt + 1) * 1000);
   }
 
-  availableVolumesOf(className: string): known.KnownVolume[] {
-    return [...this.availableVolumeNamesByClass.get(className)].flatMap(
-      (name) => this.volumes.get(name) ?? [],
-    );
+  freeVolumesOf(className: string): FreeVolumes {
+    const free =
+      this.freeVolumesByClass.get(className) ?? new FreeVolumes([...this.availableByClass.get(className)]);
+    if (!free.isEmpty) this.freeVolumesByClass.set(className, free);
+    return free;
+  }
+
+  volumesNaming(key: string): VolumeObject[] {
+    return [...this.availableByClaim.get(key)];
+  }
+
+  private indexAvailable(action: 'add' | 'delete', { available, className }: known.KnownVolume): void {
+    if (!available) return;
+    this.availableByClass[action](className, available);
+    if (available.spec?.claimRef) this.availableByClaim[action](claimKey(available.spec.claimRef), available);
+    this.freeVolumesByClass.delete(className);
   }
 }

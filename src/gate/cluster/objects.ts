@@ -3,15 +3,17 @@
 import { interned } from '../../basics/intern.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
-import type { Labels, Term } from '../../kube/selectors.ts';
-import type { NodeInfo, PodConstraints } from '../../scheduling/nodes.ts';
+import type { Term } from '../../kube/selectors.ts';
+import { type NodeInfo, nodeOf } from '../../scheduling/nodes.ts';
+import { type PodModel, podOf } from '../../scheduling/pod.ts';
 import { type Preferences, preferencesOf } from '../../scheduling/preferences.ts';
-import { requestsOf, type Resources, resourcesOf } from '../../scheduling/resources.ts';
-import { reachOf, type ZoneLabel, zoneLabelsOf } from '../../scheduling/volumes.ts';
+import type { Resources } from '../../scheduling/resources.ts';
+import { placeOf, type VolumePlace } from '../../scheduling/volumes.ts';
+import { backendOf } from '../../storage/backend.ts';
 import { type Capacity, capacityOf } from '../../storage/capacity.ts';
 import { type Claim, claimKey, claimOf } from '../../storage/claim.ts';
 import { gateRefusalOf } from '../../storage/gate-marks.ts';
-import { claimKeysOf } from '../../storage/pod-claims.ts';
+import { claimsUsedBy } from '../../storage/pod-claims.ts';
 import { poolOf, type StorageClass, storageClassOf } from '../../storage/storage-class.ts';
 import { type Volume, volumeOf } from '../../storage/volume.ts';
 
@@ -22,6 +24,7 @@ export interface KnownNode extends NodeInfo {
 
 export interface KnownClass extends StorageClass {
   pool: string;
+  backend: string;
 }
 
 export interface KnownCapacity extends Capacity {
@@ -44,24 +47,14 @@ export interface KnownVolume extends Volume {
 }
 
 /** A pod that has PVCs and no node. */
-export interface WaitingPod {
-  namespace: string;
+export interface WaitingPod extends PodModel {
   name: string;
   uid: string;
   version: string;
-  labels: Labels;
   createdAtSeconds: number;
-  schedulerName: string;
   priority: number;
   mayPreempt: boolean;
-  claimKeys: string[];
-  constraints: PodConstraints;
   preferences: Preferences;
-  requests: Resources;
-  hasHostPort: boolean;
-  hasResourceClaims: boolean;
-  /** Its spread constraints with `DoNotSchedule`. */
-  requiredSpreads: { topologyKey: string; maxSkew: number }[];
   nominatedNode: string | undefined;
   /** How the scheduler's last attempt ended. */
   failure: SchedulingFailure | undefined;
@@ -76,20 +69,17 @@ export interface SchedulingFailure {
 
 export const NODES: WatchSpec<kube.NodeObject, KnownNode> = {
   resource: kube.WHOLE_NODES,
-  project: ({ metadata, spec, status }) => ({
-    name: metadata.name,
-    createdAtSeconds: kube.creationSeconds(metadata),
-    allocatable: resourcesOf(status?.allocatable),
-    labels: metadata.labels ?? {},
-    spec: { taints: spec?.taints, unschedulable: spec?.unschedulable },
-  }),
+  project(object) {
+    const { name, labels, spec, allocatable } = nodeOf(object);
+    return { name, labels, spec, allocatable, createdAtSeconds: kube.creationSeconds(object.metadata) };
+  },
 };
 
 export const CLASSES: WatchSpec<kube.StorageClassObject, KnownClass> = {
   resource: kube.STORAGE_CLASSES,
   project(object) {
     const storageClass = storageClassOf(object);
-    return { ...storageClass, pool: poolOf(storageClass) };
+    return { ...storageClass, pool: poolOf(storageClass), backend: backendOf(object) };
   },
 };
 
@@ -149,16 +139,15 @@ export const VOLUMES: WatchSpec<kube.VolumeObject, KnownVolume> = {
       use,
       createdAtSeconds: kube.creationSeconds(object.metadata),
       isPending: object.status?.phase === 'Pending',
-      placement: interned(JSON.stringify([reachOf(object), zoneLabelsOf(object)])),
+      placement: interned(JSON.stringify(placeOf(object))),
       available: use === 'available' ? object : undefined,
     };
   },
 };
 
-/** A node can use the PV if it matches one of the terms, and is in the zones. */
-export function placementOf({ placement }: KnownVolume): [Term[], ZoneLabel[]] {
+export function placementOf({ placement }: KnownVolume): VolumePlace {
   // The projection above wrote it.
-  return JSON.parse(placement) as [Term[], ZoneLabel[]];
+  return JSON.parse(placement) as VolumePlace;
 }
 
 export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
@@ -167,30 +156,17 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
   keyOf: ({ uid }) => uid,
   project(pod) {
     const { metadata, spec, status } = pod;
-    const claimKeys = claimKeysOf(pod);
-    if (claimKeys.length === 0 || metadata.deletionTimestamp || spec?.schedulingGates?.length)
+    if (claimsUsedBy(pod).length === 0 || metadata.deletionTimestamp || spec?.schedulingGates?.length)
       return undefined;
-    const { nodeSelector, affinity, tolerations } = spec ?? {};
     return {
-      namespace: metadata.namespace ?? '',
+      ...podOf(pod),
       name: metadata.name,
       uid: metadata.uid,
       version: metadata.resourceVersion,
-      labels: metadata.labels ?? {},
       createdAtSeconds: kube.creationSeconds(metadata),
-      schedulerName: spec?.schedulerName ?? 'default-scheduler',
       priority: spec?.priority ?? 0,
       mayPreempt: spec?.preemptionPolicy !== 'Never',
-      claimKeys,
-      constraints: { nodeSelector, affinity, tolerations },
       preferences: preferencesOf(pod),
-      requests: requestsOf(pod),
-      hasHostPort: spec?.containers.some(({ ports }) => ports?.some(({ hostPort }) => hostPort)) ?? false,
-      hasResourceClaims: Boolean(spec?.resourceClaims?.length),
-      requiredSpreads: (spec?.topologySpreadConstraints ?? []).flatMap(
-        ({ whenUnsatisfiable, topologyKey, maxSkew }) =>
-          whenUnsatisfiable === 'DoNotSchedule' ? { topologyKey, maxSkew } : [],
-      ),
       nominatedNode: status?.nominatedNodeName,
       failure: failureOf(pod),
     };

@@ -1,7 +1,7 @@
 // Tells kube-scheduler which nodes to leave out before it chooses one, or before it chooses victims. It uses the same
 // rules and holds as the webhook. It holds nothing itself, because the scheduler never says which node it chose.
 import { sleep } from '../../basics/clock.ts';
-import { hasPreferences } from '../choose.ts';
+import { hasNeighbours, hasPreferences } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
@@ -43,6 +43,7 @@ export async function rejectedNodes(
   const [forbidden, discouraged] = [new Map<string, string>(), new Map<string, string>()];
   const inWords = describerFor(demand);
   const briefly: KnownNode[] = [];
+  const isChoosy = hasPreferences(pod) || hasNeighbours(pod);
   for (const name of nodeNames) {
     const node = cluster.nodes.get(name);
     // Once the first PVC has been admitted to a node, the others must follow.
@@ -52,7 +53,7 @@ export async function rejectedNodes(
     if (forbids(misfit, demand, cluster, clock.now())) {
       forbidden.set(name, inWords(misfit));
       if (isBrief(misfit)) briefly.push(node);
-    } else if (!hasPreferences(pod) && discourages(misfit, demand)) {
+    } else if (!isChoosy && discourages(misfit, demand)) {
       discouraged.set(name, inWords(misfit));
     }
   }

@@ -1,11 +1,15 @@
 // Gives room to the pods that are waiting for it, at the moment when it appears and in the order of their priority.
 // Otherwise it would go to whichever pod the scheduler happens to try next.
 import type { Clock } from '../../basics/clock.ts';
+import type { Log } from '../../basics/log.ts';
+import type { Api } from '../../kube/client/api.ts';
 import type { Leadership } from '../../kube/election.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
+import { termsOfPod } from '../../scheduling/pod.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
-import { chooseNode, scoreFor } from '../choose.ts';
+import { chooseNode, surroundingsOf } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
+import { type ListedPods, NeighbourReader, NOT_LISTED } from '../cluster/neighbours.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
 import { forbids, isBrief } from '../decide.ts';
 import { Demand } from '../demand.ts';
@@ -19,9 +23,13 @@ export interface OfferContext {
   histories: Histories;
   nominations: Nominations;
   policy: { mode: string; maxWaitingPods: number };
+  api: Api;
   clock: Clock;
+  log: Log;
   leadership(): Leadership | undefined;
 }
+
+type Candidates = (demand: Demand) => Iterable<KnownNode>;
 
 // Changes come in bursts, and the scheduler needs a moment to record a failure before the gate may write to the pod.
 const PAUSE_MS = 200;
@@ -76,7 +84,7 @@ export class Offers {
     const mightServe = ({ className, bytes }: KnownClaim): boolean =>
       objects.some((object) => object.className === className && largestVolumeOf(object) >= bytes);
     const interested = histories.waiting().filter((pod) => cluster.claimsOf([pod]).some(mightServe));
-    for (const pod of interested.sort(inTurn)) this.offer(pod, (demand) => demand.candidatesIn(objects));
+    void this.offerInTurn(interested.sort(inTurn), (demand) => demand.candidatesIn(objects));
   }
 
   /**
@@ -106,8 +114,9 @@ export class Offers {
 
   private wakeWhenAllowed(sleeper: WaitingPod, mayFitElsewhere: boolean, nodes: readonly NodeInfo[]): void {
     const { cluster, holds, nominations, clock } = this.context;
-    this.later(sleeper, BRIEF_MS, (pod) => {
-      if (mayFitElsewhere && this.search(pod)) return;
+    this.later(sleeper, BRIEF_MS, async (pod) => {
+      if (mayFitElsewhere) await this.search(pod);
+      if (this.context.histories.find(pod)?.wish) return;
       const demand = new Demand([pod], cluster, holds);
       const misfits = nodes.map((node) => demand.misfitOn(node));
       if (misfits.some((misfit) => !misfit || !forbids(misfit, demand, cluster, clock.now())))
@@ -123,7 +132,7 @@ export class Offers {
   }
 
   /** A pod has one timer. A later call replaces it, because it knows more. */
-  private later(sleeper: WaitingPod, ms: number, action: (pod: WaitingPod) => void): void {
+  private later(sleeper: WaitingPod, ms: number, action: (pod: WaitingPod) => Promise<void>): void {
     const { cluster, histories, clock } = this.context;
     const record = histories.recordOf(sleeper);
     const dueAt = Math.min(record.look?.dueAt ?? Infinity, clock.now() + ms);
@@ -131,27 +140,43 @@ export class Offers {
     const cancel = clock.after(dueAt - clock.now(), () => {
       record.look = undefined;
       const pod = cluster.pods.get(sleeper.uid);
-      if (pod && this.isAsleep(pod)) action(pod);
+      if (pod && this.isAsleep(pod)) void action(pod);
     });
     record.look = { dueAt, cancel };
   }
 
-  private search(pod: WaitingPod): boolean {
-    return this.offer(pod, (demand) => demand.candidates(this.context.clock.random()));
+  private search(pod: WaitingPod): Promise<void> {
+    return this.offerInTurn([pod], (demand) => demand.candidates(this.context.clock.random()));
   }
 
-  /** Returns whether it has sent the pod to a node. */
-  private offer(pod: WaitingPod, candidatesOf: (demand: Demand) => Iterable<KnownNode>): boolean {
+  /** It awaits nothing until it comes to a pod that has a required rule about other pods, and room to go to. */
+  private async offerInTurn(pods: readonly WaitingPod[], candidatesOf: Candidates): Promise<void> {
+    const { cluster, holds } = this.context;
+    const reader = new NeighbourReader(this.context);
+    const hasRoom = (demand: Demand): boolean => [...candidatesOf(demand)].some(demand.nodeTest());
+    for (const pod of pods) {
+      const mustList = this.isOn && termsOfPod(pod).length > 0 && hasRoom(new Demand([pod], cluster, holds));
+      const listed = mustList ? await reader.read([pod]) : NOT_LISTED;
+      const current = cluster.pods.get(pod.uid);
+      if (current) this.offer(current, candidatesOf, listed);
+    }
+  }
+
+  private offer(pod: WaitingPod, candidatesOf: Candidates, listed: ListedPods): void {
     const { cluster, holds, histories, nominations } = this.context;
-    if (!this.isOn || histories.find(pod)?.wish || nominations.isPreempting(pod)) return false;
+    if (!this.isOn || histories.find(pod)?.wish || nominations.isPreempting(pod)) return;
+    // A node that the pod's rules may forbid is not nominated, so without the list it is left to the scheduler.
+    if (listed !== NOT_LISTED && !listed.isComplete) {
+      if (this.isAsleep(pod)) nominations.wake(pod);
+      return;
+    }
     const demand = new Demand([pod], cluster, holds);
-    if (demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) return false;
+    if (demand.claims.length === 0 || holds.promisedNodeOf(demand.claims)) return;
     const [nodes, history] = [[...candidatesOf(demand)], histories.of([pod])];
-    const nominee = chooseNode(demand, nodes, history, scoreFor([pod], [], this.context));
+    const nominee = chooseNode(demand, nodes, history, surroundingsOf([pod], listed, this.context));
     if (nominee) nominations.nominate(demand, nominee);
     else if (this.isAsleep(pod) && nodes.some(({ name }) => history.avoids(name)))
       this.searchLater(pod, MISS_MS.first);
-    return nominee !== undefined;
   }
 }
 

@@ -1,8 +1,8 @@
 // Answers one admission request: looks it up in the cluster, decides, and then holds room and steers the pod.
 // The request is trusted only for which PVC and which node it is about. Sizes and pods come from the API server.
 import { REFUSAL_MARK, STEPPED_ASIDE } from '../../storage/gate-marks.ts';
-import { hasPodPreferences, scoreFor } from '../choose.ts';
-import { type ListedPod, readNeighbours } from '../cluster/neighbours.ts';
+import { hasNeighbours, surroundingsOf } from '../choose.ts';
+import { type ListedPods, NeighbourReader, NOT_LISTED } from '../cluster/neighbours.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
 import { type Admission, decide, type Refusal } from '../decide.ts';
@@ -24,7 +24,8 @@ export async function answerSelection(selection: NodeSelection, context: GateCon
     return { outcome: 'refused', message };
   }
   const early = subjectOf(selection, context);
-  const neighbours = early && mustChoose(early, context) ? await readNeighbours(early.pods, context) : [];
+  const neighbours =
+    early && mustChoose(early, context) ? await new NeighbourReader(context).read(early.pods) : NOT_LISTED;
 
   // From here on nothing is awaited, so that no two decisions can hand out the same room.
   const subject = subjectOf(selection, context);
@@ -52,7 +53,7 @@ function subjectOf(selection: NodeSelection, { cluster, policy }: GateContext): 
 
 /** Whether the decision may have to choose a node by where other pods are. */
 function mustChoose({ claim, node, pods }: Subject, { cluster, holds, histories }: GateContext): boolean {
-  if (!pods.some(hasPodPreferences) || holds.isAdmitted(claim, node)) return false;
+  if (!pods.some(hasNeighbours) || holds.isAdmitted(claim, node)) return false;
   return (
     histories.of(pods).sentTo === node.name || new Demand(pods, cluster, holds).misfitOn(node) !== undefined
   );
@@ -61,7 +62,7 @@ function mustChoose({ claim, node, pods }: Subject, { cluster, holds, histories 
 function judge(
   selection: NodeSelection,
   subject: Subject,
-  neighbours: readonly ListedPod[],
+  neighbours: ListedPods,
   context: GateContext,
 ): Answer {
   const { cluster, holds, histories, nominations, offers, policy, clock, log } = context;
@@ -74,7 +75,7 @@ function judge(
       ...subject,
       history: histories.of(pods),
       isWaitingFull,
-      scoreOf: scoreFor(pods, neighbours, context),
+      surroundings: surroundingsOf(pods, neighbours, context),
       now: clock.now(),
       random: clock.random(),
     },

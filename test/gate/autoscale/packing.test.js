@@ -42,7 +42,7 @@ describe('the nodes that the gate orders', () => {
     ['one each for pods with a host port', (rig) => rig.addPods(2, ['2Gi'], { ports: [{ hostPort: 80 }] }), ['small', 'small']],
     ['one each for pods that keep off each other\'s node', (rig) => rig.addPods(2, ['2Gi'], { labels: { app: 'db' }, affinity: { podAntiAffinity: required(HOSTNAME) } }), ['small', 'small']],
     ['one for pods that keep off the nodes of other pods only', (rig) => rig.addPods(5, ['2Gi'], { labels: { app: 'db' }, affinity: { podAntiAffinity: required(HOSTNAME, 'web') } }), ['small']],
-    ['one for as many pods as a spread by host name allows', (rig) => rig.addPods(5, ['2Gi'], { topologySpreadConstraints: [{ topologyKey: HOSTNAME, maxSkew: 3, whenUnsatisfiable: 'DoNotSchedule' }] }), ['small', 'small']],
+    ['one for as many pods as a spread by host name allows', (rig) => rig.addPods(5, ['2Gi'], { labels: { app: 'db' }, topologySpreadConstraints: [{ topologyKey: HOSTNAME, labelSelector: { matchLabels: { app: 'db' } }, maxSkew: 3, whenUnsatisfiable: 'DoNotSchedule' }] }), ['small', 'small']],
     ['one of a selected pool that has the name of a node', (rig) => (rig.addFullNode('tiny', 'tiny'), rig.addPod('pod', ['6Gi'], { nodeSelector: { pool: 'tiny' } })), ['tiny']],
     ['one for a selected label whose value is the name of a node', (rig) => (rig.addFullNode('d0', 'db', { labels: { role: 's0' } }), rig.addPod('pod', ['6Gi'], { nodeSelector: { role: 's0' } })), ['db']],
     ['one of a pool whose largest free disk is small, if it has held such a volume', (rig) => (rig.publish('s0', '1Gi', { maximumVolumeSize: '512Mi' }), rig.addPod('pod', ['6Gi'])), ['small']],
@@ -51,6 +51,10 @@ describe('the nodes that the gate orders', () => {
     ['one of the pool that the pod selects', (rig) => rig.addPod('pod', ['6Gi'], { nodeSelector: { pool: 'large' } }), ['large']],
     ['only those that the free room does not cover', (rig) => (rig.addNode('s1', 'small', { free: '10Gi' }), rig.addPods(3, ['6Gi'])), ['small', 'small']],
     ['one although a cordoned node has room', (rig) => (rig.addNode('s1', 'small', { free: '10Gi', unschedulable: true }), rig.addPod('pod', ['6Gi'])), ['small']],
+    ['none if a free PV on a full node suits the pod', (rig) => (rig.addFreeVolume('spare', '6Gi', 's0'), rig.addPod('pod', ['6Gi'])), []],
+    ['one for the second pod that wants that PV', (rig) => (rig.addFreeVolume('spare', '6Gi', 's0'), rig.addPods(2, ['6Gi'])), ['small']],
+    ['none if a thin pool would take the pods', (rig) => (rig.publish('s0', '1Gi', { maximumVolumeSize: '1Ti' }), rig.addPods(2, TWO_VOLUMES)), []],
+    ['one each for different pods with the same host port', (rig) => ['2Gi', '3Gi'].forEach((size) => rig.addPod(`of${size[0]}`, [size], { ports: [{ hostPort: 80 }] })), ['small', 'small']],
     ['one by the smallest node of a pool', (rig) => (rig.addNode('s1', 'small', { free: '1Gi', used: '4Gi' }), rig.addPod('pod', ['6Gi'])), ['large']],
     ['one although a single node of the pool is tainted', (rig) => (rig.addFullNode('s1', 'small', { taints: [TAINT] }), rig.addPod('pod', ['6Gi'])), ['small']],
     ['none of a pool whose driver limits the size of a volume', (rig) => (rig.publish('s0', '1Gi', { maximumVolumeSize: '5Gi' }), rig.addPod('pod', ['6Gi'])), ['large']],
@@ -163,6 +167,20 @@ describe('the nodes that the gate orders', () => {
     }
     assert.deepEqual((await rig.start()).ordered, ['small', 'small']);
   });
+
+  for (const [parameters, expected] of [
+    [{ 'csi.storage.k8s.io/fstype': 'xfs' }, ['small']],
+    [{ volumeGroup: 'other' }, []],
+  ]) {
+    it(`are ${expected.length} if a StorageClass with ${Object.keys(parameters)} has volumes on the full node`, async () => {
+      const rig = new OrderRig();
+      rig.addClass('twin', {}, { parameters });
+      rig.addNode('n0', 'small', { free: '1Gi' });
+      rig.addBoundClaim('old', '9Gi', 'n0', { className: 'twin' });
+      rig.addPod('pod', ['6Gi']);
+      assert.deepEqual((await rig.start()).ordered, expected);
+    });
+  }
 
   it('are one for a pod that the scheduler has kept off the free room for a minute', async () => {
     const rig = new OrderRig();

@@ -135,6 +135,10 @@ export class OrderRig {
     this.#bind(name, node, reach);
   }
 
+  addFreeVolume(name, size, node, storageClassName = 'fast') {
+    this.storage.create('PersistentVolume', build.volume(name, DRIVER, size, { node }, { storageClassName }));
+  }
+
   #bind(name, node, reach = { node }) {
     const id = { namespace: 'app', name };
     const { spec } = this.storage.get('PersistentVolumeClaim', id);

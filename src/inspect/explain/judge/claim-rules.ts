@@ -2,9 +2,10 @@
 import { toJson } from '../../../basics/text.ts';
 import { compareBytes } from '../../../basics/units.ts';
 import type { VolumeObject } from '../../../kube/resources.ts';
-import { misfitOf, type WantedVolume } from '../../../scheduling/fit.ts';
+import { type WantedVolume } from '../../../scheduling/fit.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isInZone, isOnOffer, zoneLabelsOf } from '../../../scheduling/volumes.ts';
+import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { isBound } from '../../../storage/claim.ts';
 import type { Allocation } from '../../../storage/gate-marks.ts';
 import { poolOf } from '../../../storage/storage-class.ts';
@@ -244,8 +245,7 @@ function trackingOf(className: string, cluster: ClusterSnapshot, isLeftToGate: b
 function compareWithRoom(wanted: WantedVolume, objects: readonly ObjectInfo[]): Outcome {
   const [best] = objects;
   if (!best) return { reason: 'no-object' };
-  if (misfitOf([wanted], { objectsOf: () => objects })?.reason !== 'too-large')
-    return { reason: 'has-room', best };
+  if (largestVolumeOf(best) >= wanted.bytes) return { reason: 'has-room', best };
   const wouldFit = best.maximumVolumeSize !== undefined && (best.capacity ?? wanted.bytes) >= wanted.bytes;
   return { reason: wouldFit ? 'limited-by-maximum-volume-size' : 'too-small', best };
 }

@@ -8,7 +8,7 @@ import {
   matchesNodeTerm,
   type NodeInfo,
   type PodConstraints,
-  blockingTaintOf,
+  taintRules,
   requiredNodeTerms,
 } from '../../../scheduling/nodes.ts';
 import { Memo } from '../../memo.ts';
@@ -62,7 +62,14 @@ export class NodeFilter {
         : selected,
     );
     return this.steps.get(toJson([selector, terms, tolerations]), () =>
-      without(wanted, (node) => blockingTaintOf(node, tolerations)),
+      without(
+        wanted,
+        (node) =>
+          taintRules({ tolerations })
+            .map((rule) => rule(node))
+            .find((each) => each?.reason === 'cordoned' || each?.reason === 'tainted') as
+            Exclusion | undefined,
+      ),
     );
   }
 }

@@ -3,7 +3,7 @@
 import { compareBytes, sum } from '../../../basics/units.ts';
 import { MAX_INT64 } from '../../../kube/quantity.ts';
 import type { VolumeObject } from '../../../kube/resources.ts';
-import { misfitOf } from '../../../scheduling/fit.ts';
+import { Fit } from '../../../scheduling/fit.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { limitOf } from '../../../storage/capacity.ts';
 import { volumeOf } from '../../../storage/volume.ts';
@@ -141,8 +141,9 @@ function gapOn(node: NodeInfo, placement: Placement, diagnosis: Diagnosis): Room
     // All volumes must fit in the end, whether or not anybody adds them up beforehand. So the sum is taken as if each
     // PVC had been admitted alone.
     const volumes = verdicts.filter(({ best }) => best).map(({ claim }) => claim);
-    const misfit = misfitOf(volumes, {
-      objectsOf: (name) =>
+    const misfit = new Fit(
+      volumes,
+      (name) => () =>
         cluster
           .objectsOn(node, name)
           .map((object, index) =>
@@ -150,7 +151,8 @@ function gapOn(node: NodeInfo, placement: Placement, diagnosis: Diagnosis): Room
               ? { capacity: object.capacity ?? object.maximumVolumeSize ?? 0n, maximumVolumeSize: MAX_INT64 }
               : object,
           ),
-    });
+      () => 0n,
+    ).misfitOn(node);
     if (misfit?.reason === 'no-room')
       return gap('too-small', misfit.volumes, misfit.needed - misfit.free, misfit.className);
   }

@@ -2,7 +2,7 @@
 import { toJson } from '../../../basics/text.ts';
 import { compareBytes, counted, sum } from '../../../basics/units.ts';
 import type { PodObject } from '../../../kube/resources.ts';
-import { misfitOf, type NoRoom } from '../../../scheduling/fit.ts';
+import { Fit, type NoRoom } from '../../../scheduling/fit.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { claimKey } from '../../../storage/claim.ts';
 import {
@@ -126,7 +126,13 @@ export function shortageOf(verdicts: readonly Verdict[], cluster: ClusterSnapsho
   // Most nodes have plenty of room, and need no closer look.
   const total = sum(volumes);
   if (verdicts.every(({ best }) => (best?.capacity ?? total) >= total)) return undefined;
-  const misfit = first && misfitOf(volumes, { objectsOf: (name) => cluster.objectsOn(first.node, name) });
+  const misfit =
+    first &&
+    new Fit(
+      volumes,
+      (name) => (node) => cluster.objectsOn(node, name),
+      () => 0n,
+    ).misfitOn(first.node);
   return misfit?.reason === 'no-room' ? misfit : undefined;
 }
 

@@ -68,7 +68,12 @@ export function warningsOf(placement: Placement): Warning[] {
           : [],
       ),
     ],
-    ['nodes-tainted', withRoomIf(!pod && [...withRoom].every((node) => blockingTaintOf(node, [])))],
+    [
+      'nodes-tainted',
+      withRoomIf(
+        !pod && [...withRoom].every((node) => node.spec?.unschedulable ?? blockingTaintOf(node, [])),
+      ),
+    ],
     ['waits-for-binding', claimsWhere(({ basis }) => BINDS_FIRST.includes(basis))],
     [
       'pod-excludes-nodes',
