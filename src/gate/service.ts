@@ -21,8 +21,8 @@ import { Watches } from './cluster/watches.ts';
 import { createContext, type GateContext, type GatePolicy } from './context.ts';
 import { Leader } from './https/leader.ts';
 import { Registration } from './https/registration.ts';
-import { replyTo, type RouteContext } from './https/routes.ts';
-import { serveHttps } from './https/server.ts';
+import { mostMebibytesOf, replyTo, type RouteContext } from './https/routes.ts';
+import { HttpsServer } from './https/server.ts';
 import { GateMetrics } from './metrics.ts';
 
 export interface GateSettings extends GatePolicy {
@@ -91,13 +91,15 @@ export class Gate {
     const { watching, settings, metrics } = this;
     const { log } = watching;
     const routes = this.routeContext();
-    const server = await serveHttps(
-      settings.listen,
-      { reply: (request) => replyTo(request, routes), isLeaving: () => this.leaving.signal.aborted },
-      log,
+    const server = new HttpsServer(
+      {
+        mostMebibytes: mostMebibytesOf,
+        reply: (request, body) => replyTo(request, body, routes),
+        isLeaving: () => this.leaving.signal.aborted,
+      },
+      watching,
     );
-    const address = server.address();
-    const port = typeof address === 'object' && address ? address.port : settings.listen.port;
+    const port = await server.listen(settings.listen);
     const informers = new Informers(watching);
     const leader = new Leader(settings.namespace, { host: settings.ownHost, port }, informers, log);
     const registration = new Registration(
@@ -105,7 +107,7 @@ export class Gate {
         leader,
         annotations: () => this.annotations(),
         wallTime: Date.now,
-        useCertificate: (pair) => server.setSecureContext(pair),
+        useCertificate: (pair) => server.useCertificate(pair),
       },
       informers,
       watching,

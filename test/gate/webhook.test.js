@@ -3,39 +3,11 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { connect } from 'node:tls';
-import { decisionsOf, GATE, gateManifests, isReady, reviewOf, webhookClient } from '../support/gate.js';
-import { freePort } from '../support/net.js';
+import { decisionsOf, GATE, isReady, reviewOf, webhookClient } from '../support/gate.js';
 import { addPodWithClaims } from '../support/placement.js';
 import { scenario } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
-
-async function setUp(world) {
-  await Promise.all([world.addCsiDriver(), world.addClass('fast'), world.addNode('a')]);
-  await world.addObject('a', 'fast', { node: 'a' }, '10Gi');
-  await addPodWithClaims(world, 'big', ['6Gi', '6Gi']);
-  await addPodWithClaims(world, 'small', ['6Gi']);
-  await world.create('ValidatingWebhookConfiguration', (await gateManifests(world, 1)).at(-1));
-}
-
-async function startGate(world) {
-  const port = await freePort();
-  const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];
-  return Object.assign(world.launch(['gate', `--kubeconfig=${world.kubeconfig}`, ...addresses]), { port });
-}
-
-async function readyGate(world) {
-  await setUp(world);
-  const gate = await startGate(world);
-  await isReady(gate);
-  return { gate, client: await webhookClient(world, gate.port) };
-}
-
-async function isAllowed(world, client, claimName) {
-  const review = reviewOf(await world.client.get('PersistentVolumeClaim', claimName), world.name('a'));
-  const { response } = await client.request('POST', '/validate', review);
-  assert.equal(response.uid, review.request.uid);
-  return response.allowed;
-}
+import { isAllowed, readyGate, setUp, startGate } from './process.js';
 
 describe("the gate's webhook", () => {
   scenario(
@@ -193,7 +165,7 @@ describe("the gate's webhook", () => {
     ])
       await assert.rejects(client.request('POST', path, body), { status });
     const deep = `{"Pod":${JSON.stringify(plain)},"NodeNameToMetaVictims":{"a":${'['.repeat(50_000)}${']'.repeat(50_000)}}}`;
-    await text(await client.open('POST', '/preempt', {}, deep));
+    assert.equal((await client.open('POST', '/preempt', {}, deep)).resume().statusCode, 400);
     assert.equal(await client.request('GET', '/readyz'), 'ok');
     assert.doesNotMatch(gate.stderr, /swordfish/);
     await eventually(async () => {

@@ -6,6 +6,7 @@ import { IncomingMessage } from 'node:http';
 import { Agent, request } from 'node:https';
 import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
+import { text as textOf } from 'node:stream/consumers';
 import { checkServerIdentity } from 'node:tls';
 import { messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
@@ -13,7 +14,7 @@ import type { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
 import { LEASES } from '../../kube/resources.ts';
 import { GATE_NAME } from '../../storage/gate-marks.ts';
-import { type HttpsReply, readBody } from './server.ts';
+import type { HttpsReply } from './server.ts';
 
 /** A request with this header has been passed on already, and is answered by whoever gets it. */
 export const FORWARDED = 'x-csi-capacity-forwarded';
@@ -76,7 +77,7 @@ export class Leader {
       });
       const responses: unknown[] = await once(sent.on('error', () => undefined).end(body), 'response');
       const [response] = responses;
-      const text = response instanceof IncomingMessage && (await readBody(response, Infinity));
+      const text = response instanceof IncomingMessage && (await textOf(response));
       if (!text || response.statusCode !== 200) throw new Error('it gave no answer');
       this.wasReachable = true;
       return { status: 200, body: text, isJson: true };

@@ -12,7 +12,7 @@ import type { ExtenderOutcome, GateMetrics } from '../metrics.ts';
 import { answerSelection } from '../webhook/admission.ts';
 import { type Answer, formatReply, parseReview } from '../webhook/review.ts';
 import { FORWARDED } from './leader.ts';
-import { type HttpsReply, readBody } from './server.ts';
+import type { HttpsReply } from './server.ts';
 
 export interface RouteContext {
   metrics: GateMetrics;
@@ -31,7 +31,19 @@ const MOST_MEBIBYTES = { review: 1, call: 4 };
 // The callers wait 5 s and 400 ms, and a standby needs some of that to answer by itself.
 const LEADER_MS = { review: 3500, call: 200 };
 
-export async function replyTo(request: IncomingMessage, context: RouteContext): Promise<HttpsReply> {
+export function mostMebibytesOf(request: IncomingMessage): number {
+  return MOST_MEBIBYTES[verbOf(request) ? 'call' : 'review'];
+}
+
+function verbOf({ url }: IncomingMessage): Verb | undefined {
+  return VERBS.find((verb) => url === `/${verb}`);
+}
+
+export async function replyTo(
+  request: IncomingMessage,
+  body: string,
+  context: RouteContext,
+): Promise<HttpsReply> {
   if (request.method !== 'POST') {
     if (request.url !== GATE_PROBE_PATH)
       return {
@@ -41,10 +53,7 @@ export async function replyTo(request: IncomingMessage, context: RouteContext): 
     const problem = context.unreadiness();
     return { status: problem ? 503 : 200, body: problem ?? 'ok' };
   }
-  const verb = VERBS.find((each) => request.url === `/${each}`);
-  const mebibytes = MOST_MEBIBYTES[verb ? 'call' : 'review'];
-  const body = await readBody(request, mebibytes * 2 ** 20);
-  if (body === undefined) return { status: 413, body: `The request is larger than ${mebibytes} MiB.` };
+  const verb = verbOf(request);
   const isForwarded = FORWARDED in request.headers;
   return verb ? extend(verb, body, isForwarded, context) : review(body, isForwarded, context);
 }
