@@ -2,12 +2,16 @@
 // add a second scheduler.
 import type { Command } from 'commander';
 import type { SecondScheduler } from '../gate/extender/second-scheduler.ts';
+import { RATE } from '../publisher/options/kinds.ts';
 import { FlagSet } from './flag-set.ts';
 import { declareResourceFlags } from './resource-flags.ts';
 import * as parse from './values.ts';
 
 const KUBEADM_KUBECONFIG = '/etc/kubernetes/scheduler.conf';
 const OLDEST_MINOR = 24;
+const IGNORED_FLAGS = `With --config, kube-scheduler ignores its own --kubeconfig, --profiling, --contention-profiling and --kube-api-* flags.
+If yours has --profiling=true, --kube-api-qps or --kube-api-burst, give the same to "csi-capacity gate scheduler-config".
+`;
 
 /** Reads 1.24, v1.24.3 or v1.24.17-eks-1. */
 function minorOf(version: string): number | undefined {
@@ -33,10 +37,13 @@ export function addSchedulerConfig(gate: Command): void {
     .allowExcessArguments(false);
   const flags = new FlagSet(command);
   // prettier-ignore
-  const { url, kubeconfig, version } = {
+  const { url, kubeconfig, version, profiling, qps, burst } = {
     url: flags.optional('--url <url>', gateUrl, "where the scheduler reaches the gate, usually https:// and the cluster IP of the gate's Service; required"),
     kubeconfig: flags.withDefault('--scheduler-kubeconfig <file>', parse.text, KUBEADM_KUBECONFIG, "the scheduler's kubeconfig, because it ignores its own --kubeconfig once it has --config; empty for none"),
     version: flags.optional('--kubernetes-version <version>', minorVersion, "the scheduler's version; only 1.24 needs it (default: 1.25 or later)"),
+    profiling: flags.toggle('--profiling', 'have the scheduler serve /debug/pprof; this file overrides its flag of the same name'),
+    qps: flags.optional('--kube-api-qps <rate>', parse.ofKind(RATE), "the scheduler's API requests a second; this file overrides its flag of the same name (default: 50)"),
+    burst: flags.optional('--kube-api-burst <count>', parse.integer(1, 2 ** 31 - 1), "the scheduler's burst of API requests; this file overrides its flag of the same name (default: 100)"),
   };
   command.action(async () => {
     if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "scheduler-config"');
@@ -47,8 +54,21 @@ export function addSchedulerConfig(gate: Command): void {
       schedulerName: 'default-scheduler',
       minorVersion: version.value,
     };
-    const settings = kubeconfig.value ? { clientConnection: { kubeconfig: kubeconfig.value } } : {};
-    process.stdout.write(dump(schedulerConfiguration(setup, settings)));
+    const connection = {
+      ...(kubeconfig.value && { kubeconfig: kubeconfig.value }),
+      ...(qps.value && { qps: qps.value === Infinity ? -1 : qps.value }),
+      ...(burst.value && { burst: burst.value }),
+    };
+    const settings = {
+      // The scheduler's default is true, which would undo the --profiling=false of a hardened cluster.
+      enableProfiling: profiling.value,
+      ...(Object.keys(connection).length > 0 && { clientConnection: connection }),
+    };
+    process.stdout.write(
+      IGNORED_FLAGS.replace(/.+/g, '# $&') + dump(schedulerConfiguration(setup, settings)),
+    );
+    // The file is seldom read.
+    if (!process.stdout.isTTY) process.stderr.write(IGNORED_FLAGS);
   });
 }
 

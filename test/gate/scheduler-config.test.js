@@ -22,6 +22,15 @@ describe('the configuration of a scheduler that asks the gate', () => {
     assert.deepEqual([versionOf(config), config.clientConnection], ['v1beta3', undefined]);
   });
 
+  it("says which of the scheduler's flags it overrides, and takes them", async () => {
+    const plain = await gate('scheduler-config', '--url=https://gate');
+    for (const text of [plain.stdout, plain.stderr]) assert.match(text, /ignores .*--profiling.*--kube-api-/);
+    assert.equal(load(plain.stdout).enableProfiling, false);
+    const flags = ['--profiling', '--kube-api-qps=-1', '--kube-api-burst=400', '--scheduler-kubeconfig='];
+    const config = load((await gate('scheduler-config', '--url=https://gate', ...flags)).stdout);
+    assert.deepEqual([config.enableProfiling, config.clientConnection], [true, { qps: -1, burst: 400 }]);
+  });
+
   for (const [flags, version] of [
     ['--scheduler-image=example.com:5000/kube-scheduler:v1.24.17-eks-1@sha256:1234', 'v1beta3'],
     ['--scheduler-image=kube-scheduler:v1.25.0', 'v1'],
@@ -41,6 +50,7 @@ describe('the configuration of a scheduler that asks the gate', () => {
     ['scheduler-config --url=https://gate/filter', /--url.*no path/],
     ['scheduler-config --url=https://gate:99999', /--url.*PORT/],
     ['scheduler-config --url=https://gate --kubernetes-version=1.23', /from 1\.24 on/],
+    ['scheduler-config --url=https://gate --kube-api-qps=fast', /--kube-api-qps/],
     ['manifests --image=i --kubernetes-version=1.24', /without --scheduler-image/],
   ]) {
     it(`is not printed for "${args}"`, async () => {
