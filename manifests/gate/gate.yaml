@@ -46,6 +46,7 @@ rules:
       - events
     verbs:
       - create
+      - list
   - apiGroups:
       - admissionregistration.k8s.io
     resources:

@@ -8,6 +8,7 @@ import type { AutoscaleSettings } from './autoscale/placeholder.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { Watches } from './cluster/watches.ts';
 import { PodEvents } from './events.ts';
+import { failureReader } from './holds/failures.ts';
 import { Holds } from './holds/holds.ts';
 import type { GateMetrics } from './metrics.ts';
 import { Histories } from './waiting/histories.ts';
@@ -53,7 +54,8 @@ export interface GateContext extends GateBasis {
 export function createContext(basis: GateBasis): GateContext {
   const { cluster, watches, clock, policy } = basis;
   const wallTime = (): number => basis.wallTime();
-  const holds = new Holds(cluster, { ...policy, clock, wallTime, readClaim: watches.readAhead.claims });
+  const reads = { readClaim: watches.readAhead.claims, readFailures: failureReader(basis) };
+  const holds = new Holds(cluster, { ...policy, ...reads, clock, wallTime });
   const histories = new Histories(cluster.pods, clock);
   const nominations = new Nominations({ ...basis, holds, histories });
   const offers = new Offers({ ...basis, holds, histories, nominations });

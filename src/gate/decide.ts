@@ -7,8 +7,8 @@ import { chooseNode, hasNeighbours, type Nominee, type Surroundings } from './ch
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
 import { Demand, type NodeMisfit, type NodeNoRoom } from './demand.ts';
+import { type Hold, isPromise } from './holds/hold.ts';
 import type { Holds } from './holds/holds.ts';
-import type { Hold } from './holds/table.ts';
 import type { History } from './waiting/histories.ts';
 
 /** The scheduler wants to have the volume of this PVC made on this node. */
@@ -84,8 +84,9 @@ export function forbids(misfit: NodeMisfit, demand: Demand, cluster: KnownCluste
   // Where the scheduler applies its own rule, it must have seen an object that the gate has not.
   if (misfit.reason === 'no-object') return !cluster.isTracked(misfit.volume.className);
   if (misfit.reason === 'too-large' || misfit.wouldStrand) return true;
-  const isFirm = ({ promise, beganAt, doneAt }: Hold): boolean =>
-    promise !== undefined || now < (doneAt === undefined ? beganAt + MAKING_MS : doneAt + SHOWING_MS);
+  const isFirm = (hold: Hold): boolean =>
+    isPromise(hold) ||
+    now < (hold.state.phase === 'done' ? hold.state.at + SHOWING_MS : hold.beganAt + MAKING_MS);
   const counts = (hold: Hold): boolean => !hold.isOverbooked && (!demand.hasOneNewVolume || isFirm(hold));
   return wouldFitWithoutHolds(misfit) && demand.hasHold(misfit.object, counts);
 }

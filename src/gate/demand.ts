@@ -11,8 +11,8 @@ import { needsRoom } from '../storage/arrival.ts';
 import { claimKey } from '../storage/claim.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import * as known from './cluster/objects.ts';
+import { type Hold, type Requester, yieldsTo } from './holds/hold.ts';
 import type { Holds } from './holds/holds.ts';
-import type { Hold } from './holds/table.ts';
 
 export interface PlannedVolume extends PodClaim {
   claim: known.KnownClaim;
@@ -32,6 +32,7 @@ export class Demand {
   /** Every PVC of the pods, also those that are bound or that the gate does not judge. */
   readonly allVolumes: readonly PlannedVolume[];
   readonly priority: number;
+  private readonly requester: Requester;
   private readonly filter: Filter<PlannedVolume, known.KnownCapacity>;
   /** A zone's object serves thousands of nodes, so its holds are added up only once. */
   private readonly heldByObject = new Map<known.KnownCapacity, bigint>();
@@ -54,6 +55,7 @@ export class Demand {
       .sort((a, b) => compareBytes(a.bytes, b.bytes));
     this.claims = this.volumes.map(({ claim }) => claim);
     this.priority = Math.max(...pods.map(({ priority }) => priority));
+    this.requester = { priority: this.priority, volumeIds: this.claims.map(({ volumeId }) => volumeId) };
     this.filter = this.filterFor(undefined, this.allVolumes, NO_PODS);
   }
 
@@ -126,7 +128,7 @@ export class Demand {
   hasHold(object: known.KnownCapacity, test: (hold: Hold) => boolean): boolean {
     return (
       this.heldIn(object) > 0n &&
-      this.holds.table.volumesIn(object).some((hold) => !this.yields(hold) && test(hold))
+      this.holds.table.hasVolumeIn(object, (hold) => !yieldsTo(hold, this.requester) && test(hold))
     );
   }
 
@@ -143,14 +145,10 @@ export class Demand {
   }
 
   private readonly heldIn = (object: known.KnownCapacity): bigint => {
-    const held = this.heldByObject.get(object) ?? this.holds.table.heldIn(object, this.yields);
+    const held = this.heldByObject.get(object) ?? this.holds.table.heldIn(object, this.requester);
     this.heldByObject.set(object, held);
     return held;
   };
-
-  private readonly yields = ({ id, promise }: Hold): boolean =>
-    (promise !== undefined && promise.priority < this.priority) ||
-    this.claims.some(({ volumeId }) => volumeId === id);
 
   /** It is undefined for a StorageClass that has free PVs, because they may serve in the place of new volumes. */
   private neededByClass(): Map<string, bigint | undefined> {

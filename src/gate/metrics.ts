@@ -3,7 +3,7 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { ORDER_REASONS } from '../storage/node-orders.ts';
 import { STEP_ASIDE_REASONS, type StepAsideReason } from './decide.ts';
 import { type Verb, VERBS } from './extender/requests.ts';
-import type { Hold } from './holds/table.ts';
+import type { Hold } from './holds/hold.ts';
 import { type Outcome, OUTCOMES } from './webhook/review.ts';
 
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2];

@@ -1,7 +1,10 @@
 // Reads what Kubernetes' controllers have reported about PVCs, pods and workloads.
 import { groupBy } from '../basics/multimap.ts';
 import { type EventObject, EVENTS, type Metadata } from '../kube/resources.ts';
+import { timeOf } from '../storage/events.ts';
 import type { OptionalReader } from './reader.ts';
+
+export { PROVISIONING_FAILED, timeOf } from '../storage/events.ts';
 
 // For more objects than this, one list of all Events of their kind is cheaper than a list for each object.
 const MOST_OBJECTS_BY_UID = 10;
@@ -39,15 +42,6 @@ export function byObject(events: readonly EventObject[]): ReadonlyMap<string, re
   );
 }
 
-/** When it last happened. The old and the new Events API keep that in different fields. */
-export function timeOf({ series, lastTimestamp, eventTime, metadata }: EventObject): number {
-  return Date.parse(
-    series?.lastObservedTime ?? lastTimestamp ?? eventTime ?? metadata.creationTimestamp ?? '',
-  );
-}
-
 export function describeEvent({ reason, message }: EventObject): string {
   return [reason, message].filter(Boolean).join(': ');
 }
-
-export const PROVISIONING_FAILED = 'ProvisioningFailed';

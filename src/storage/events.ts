@@ -21,3 +21,13 @@ export const RENEWAL_MS = 5 * 60_000;
 export function isOngoing({ metadata, lastTimestamp = '' }: EventObject, now: number): boolean {
   return metadata.labels?.[ONGOING_LABEL] === 'true' && now - Date.parse(lastTimestamp) < 3 * RENEWAL_MS;
 }
+
+/** When it last happened. The old and the new Events API keep that in different fields. */
+export function timeOf({ series, lastTimestamp, eventTime, metadata }: EventObject): number {
+  return Date.parse(
+    series?.lastObservedTime ?? lastTimestamp ?? eventTime ?? metadata.creationTimestamp ?? '',
+  );
+}
+
+/** The reason of the Event that a provisioner records on a PVC when an attempt fails. */
+export const PROVISIONING_FAILED = 'ProvisioningFailed';

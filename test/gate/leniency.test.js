@@ -87,7 +87,7 @@ describe('the gate steps aside', () => {
     const rig = new GateRig({ a: '10Gi' });
     rig.addPod('db', ['6Gi', '3Gi', '6Gi'], { schedulerName: 'yunikorn' });
     assert.equal(await rig.schedule('db', 'a'), 'admitted');
-    assert.equal(await rig.roomOn('a'), 0);
+    assert.equal(await rig.roomOn('a'), 1);
   });
 });
 

@@ -2,6 +2,7 @@
 // pools. Each sequence runs with the gate and without it.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { isPromise } from '../../src/gate/holds/hold.ts';
 import { checkSequences, RUNS } from '../capacity/model/sequences.js';
 import { DISKS, nodeOf, sizeOf, total, Trial } from './trial.js';
 
@@ -102,10 +103,10 @@ describe('a model of a cluster with the gate and without it', function () {
           const coming = rig
             .list('persistentvolumeclaims')
             .filter((claim) => nodeOf(claim) === node && !claim.spec.volumeName);
-          const promised = rig.holds.filter((hold) => hold.promise && hold.node.name === node);
+          const promised = rig.holds.filter((hold) => isPromise(hold) && hold.node.name === node);
           const taken = total([...coming.map(sizeOf), ...promised.map(({ bytes }) => Number(bytes >> 30n))]);
           const [object] = rig.gate.cluster.capacitiesFor('fast', rig.gate.cluster.nodes.get(node));
-          const offered = Number((object.capacity - rig.gate.holds.table.heldIn(object, () => false)) >> 30n);
+          const offered = Number((object.capacity - rig.gate.holds.table.heldIn(object)) >> 30n);
           assert.equal(Math.max(0, offered), Math.max(0, trial.free[node] - taken), `the room on ${node}`);
         }
       });

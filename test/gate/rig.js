@@ -30,6 +30,8 @@ export class GateRig {
   #stop;
   /** The Events that the gate has recorded. */
   events = [];
+  /** The resource of each list that the gate has asked for. */
+  lists = [];
 
   /** `nodes` gives each node the number that the StorageClass `fast` has on it. */
   constructor(nodes = {}, { watchDelaysMs = {}, ...policy } = {}) {
@@ -66,7 +68,11 @@ export class GateRig {
     const api = {
       write: async (verb, target, body) =>
         verb === 'create' ? this.events.push(body) : this.#patchPod(target, body),
-      page: async () => ({ items: this.list('pods') }),
+      page: async ({ resource: { plural } }) => {
+        this.lists.push(plural);
+        if (this.readFailure) throw this.readFailure;
+        return { items: this.list(plural) };
+      },
     };
     this.gate = createContext({
       ...{ policy: this.policy, cluster, watches, metrics: new GateMetrics(), api, clock, log, signal },
@@ -247,6 +253,14 @@ export class GateRig {
     this.recordRefusal(podName, message, 'Unschedulable', node);
   }
 
+  /** Records the provisioner's Event on the PVC. */
+  failProvisioning(claimName, message = 'rpc error: code = InvalidArgument desc = no such snapshot') {
+    const { uid } = this.claim(claimName).metadata;
+    const lastTimestamp = new Date(EPOCH + this.clock.now()).toISOString().replace(/\.\d+/, '');
+    const metadata = { name: `${uid} ${message}` };
+    this.put('events', { metadata, involvedObject: { uid }, message, lastTimestamp });
+  }
+
   async nominationOf(podName) {
     await this.clock.advance(0);
     return this.get('pods', podName).status?.nominatedNodeName;
@@ -279,7 +293,7 @@ export class GateRig {
     const { cluster, holds } = this.gate;
     const rooms = cluster
       .capacitiesFor(className, cluster.nodes.get(node))
-      .map((object) => Number(object.capacity - holds.table.heldIn(object, () => false)) / 2 ** 30);
+      .map((object) => Number(object.capacity - holds.table.heldIn(object)) / 2 ** 30);
     return Math.max(0, ...rooms);
   }
 

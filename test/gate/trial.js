@@ -1,5 +1,6 @@
 // A scheduler, a provisioner with disks, and a publisher in virtual time, with the real gate or without one.
 import assert from 'node:assert/strict';
+import { isPromise } from '../../src/gate/holds/hold.ts';
 import { parseQuantity } from '../../src/kube/quantity.ts';
 import { SELECTED_NODE } from '../support/objects.js';
 import { seededRandom } from '../support/virtual/clock.js';
@@ -130,7 +131,7 @@ export class Trial {
 
   noteOvertaking(name, node) {
     const coming = this.rig.list(CLAIMS).filter((claim) => nodeOf(claim) === node && !claim.spec.volumeName);
-    const promised = this.rig.holds.filter((hold) => hold.promise && hold.node.name === node);
+    const promised = this.rig.holds.filter((hold) => isPromise(hold) && hold.node.name === node);
     const own = this.claimsOf(name).map(({ metadata }) => metadata.uid);
     const others = promised.filter(({ id }) => !own.includes(id)).map(({ bytes }) => Number(bytes >> 30n));
     const room =

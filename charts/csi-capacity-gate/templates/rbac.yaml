@@ -19,7 +19,7 @@ rules:
     verbs: [patch]
   - apiGroups: ['']
     resources: [events]
-    verbs: [create]
+    verbs: [create, list]
   - apiGroups: [admissionregistration.k8s.io]
     resources: [validatingwebhookconfigurations]
     resourceNames: [csi-capacity-gate]

@@ -52,11 +52,11 @@ export async function poolNodesOf(
     const changes = holdsByNode.get(name)?.filter(inPool) ?? [];
     const deletions = changes.filter((hold) => !isCreation(hold));
     // These have no PV, but the number may be lower for them.
-    const coming = changes.filter((hold) => isCreation(hold) && hold.doneAt === undefined);
-    const gone = deletions.filter(({ doneAt }) => doneAt !== undefined);
+    const coming = changes.filter((hold) => isCreation(hold) && hold.state.phase !== 'done');
+    const gone = deletions.filter(({ state }) => state.phase === 'done');
     const volumes = volumesByNode.get(name)?.filter(inPool) ?? [];
     const used = sum(volumes) + sum(coming) - sum(gone);
-    const doubt = holds.table.heldIn(object, () => false) - sum(deletions);
+    const doubt = holds.table.heldIn(object) - sum(deletions);
     const sizes = volumes.filter(({ className }) => className === object.className).map(({ bytes }) => bytes);
     return roomWhenEmpty(object, used, doubt, sizes);
   };

@@ -99,7 +99,7 @@ function waitingPodsOf({
     if (pod.priority < LEAST_PRIORITY || policy.skippedSchedulers.includes(pod.schedulerName)) return [];
     if (nominations.isPreempting(pod) || !isOpenToNewNode(pod, cluster)) return [];
     const demand = new Demand([pod], cluster, holds);
-    const isAdmitted = demand.claims.some(({ volumeId }) => holds.table.get(volumeId)?.promise?.isAdmitted);
+    const isAdmitted = demand.claims.some((claim) => holds.isAdmitted(claim));
     // Pods that share a new volume must share its node too, so the first stands for them all.
     if (demand.claims.length === 0 || isAdmitted || demand.claims.some((claim) => counted.has(claim)))
       return [];

@@ -122,9 +122,16 @@ export const CLAIMS: WatchSpec<kube.ClaimObject, KnownClaim> = {
 };
 
 function withoutExtras({ metadata, spec }: kube.ClaimObject): kube.ClaimObject {
-  const { namespace, name, uid, resourceVersion, deletionTimestamp } = metadata;
+  const { namespace, name, uid, resourceVersion, creationTimestamp, deletionTimestamp } = metadata;
   return {
-    metadata: { namespace: interned(namespace), name, uid, resourceVersion, deletionTimestamp },
+    metadata: {
+      namespace: interned(namespace),
+      name,
+      uid,
+      resourceVersion,
+      creationTimestamp,
+      deletionTimestamp,
+    },
     spec,
   };
 }

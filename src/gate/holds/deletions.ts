@@ -3,7 +3,8 @@
 import type { Clock } from '../../basics/clock.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import { type KnownVolume, placementOf } from '../cluster/objects.ts';
-import type { Expiry } from './expiry.ts';
+import { type Expiry, LONGEST_MS } from './expiry.ts';
+import { newHold } from './hold.ts';
 import type { HoldTable } from './table.ts';
 
 // The room of a retained PV is free only if someone has also deleted the volume behind it. That is likely, but a burst that
@@ -16,10 +17,13 @@ export function followDeletions(cluster: KnownCluster, table: HoldTable, expiry:
     if (!cluster.isCounted(className)) return;
     const [node] = placementOf(volume)[0].flatMap((term) => cluster.nodesMatching(term));
     if (!node) return;
-    const [claimUids, beganAt] = [new Set<string>(), clock.now()];
-    const hold = { id, className, node, bytes: -bytes, claimUids, beganAt, doneAt: undefined };
+    const hold = newHold(
+      { id, className, node, bytes: -bytes, claims: new Map() },
+      { phase: 'inProgress' },
+      clock.now(),
+    );
     table.add(hold);
-    expiry.awaitDriver(hold);
+    table.setTimer(hold, LONGEST_MS, () => table.end(id));
   };
 
   cluster.volumes.changed.on(({ key: name, before, after }) => {

@@ -1,12 +1,13 @@
-// How long a hold waits for the driver, and then for the published numbers. Those of a thin pool never show a volume, so
+// How long a hold waits for the published numbers once the driver is done. Those of a thin pool never show a volume, so
 // the wait must end.
 import type { Clock } from '../../basics/clock.ts';
 import type { Allocations } from './allocations.ts';
+import type { Hold } from './hold.ts';
 import { isCreation } from './ledger.ts';
-import type { Hold, HoldTable } from './table.ts';
+import type { HoldTable } from './table.ts';
 
-// After this, the driver or the publisher has probably failed.
-const LONGEST_MS = 300_000;
+/** After this, the driver or the publisher has probably failed. */
+export const LONGEST_MS = 300_000;
 // A number that has not fallen by then is probably that of a thin pool.
 const FIRST_FALL_MS = 10_000;
 // This is longer than the publishers' default poll, and than the minute by which several drivers lag.
@@ -27,20 +28,16 @@ export class Expiry {
     this.firstWaitMs = Math.max(FIRST_FALL_MS, driverLagMs);
   }
 
-  awaitDriver(hold: Hold): void {
-    this.table.setTimer(hold, LONGEST_MS, () => this.table.end(hold.id));
-  }
-
   /** The driver has made or deleted the volume so long ago. */
   finish(hold: Hold, ageMs = 0): void {
-    if (hold.doneAt !== undefined) return;
+    if (hold.state.phase === 'done') return;
     if (ageMs >= this.firstWaitMs) {
       this.table.end(hold.id);
       return;
     }
-    const doneAt = (hold.doneAt = this.clock.now() - ageMs);
+    const doneAt = this.clock.now() - ageMs;
     this.table.setTimer(hold, this.firstWaitMs - ageMs, () => this.review(hold, doneAt));
-    this.table.settle(hold);
+    this.table.finish(hold, doneAt);
   }
 
   /** Decides whether to go on waiting for the numbers, and learns from those that have stood still. */

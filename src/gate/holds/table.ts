@@ -1,40 +1,24 @@
-// A hold is room that the gate sets aside for one volume, because the published numbers do not show it yet. This table
-// enters each hold in the ledger of every number that it will change, and ends it when all of them show it.
+// Enters each hold in the account of every object whose number it will change, and ends it when all of them show it.
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
-import { atLeastZero, sum } from '../../basics/units.ts';
 import type { Change } from '../../kube/informer/store.ts';
 import { matches } from '../../kube/selectors.ts';
-import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { KnownCapacity } from '../cluster/objects.ts';
+import { Account, isDeducted } from './account.ts';
 import type { Allocations } from './allocations.ts';
-import { isCreation, NumberLedger, type LedgerEntry } from './ledger.ts';
+import type { Requester, HeldVolume, Hold } from './hold.ts';
+import { isCreation } from './ledger.ts';
 
-export interface Hold extends LedgerEntry {
-  /** The `volumeId` of the PVC. For a deletion, it is the name of the PV. */
-  readonly id: string;
-  readonly className: string;
-  readonly node: NodeInfo;
-  /** There are two while a volume populator is at work. */
-  readonly claimUids: Set<string>;
-  /** It is set until the PVC names the node. So far, the hold rests only on the gate's word. */
-  promise?: { isAdmitted: boolean; priority: number; until: number };
-  /** The gate let the volume through although it did not fit, so no other pod has to wait for it. */
-  isOverbooked?: boolean;
-  /** It began before the gate could see it, so the numbers may have shown it from the start. */
-  isAdopted?: boolean;
-}
+const ANYONE: Requester = { priority: -Infinity, volumeIds: [] };
 
 export class HoldTable {
   /** Names the UID of an object in which more room may be free than before. */
   readonly freed = new Emitter<string>();
   private readonly byId = new Map<string, { hold: Hold; objectUids: Set<string>; cancelTimer?: Cancel }>();
   /** By the UID of an object. */
-  private readonly ledgers = new Map<string, NumberLedger<Hold>>();
-  /** By the UID of an object: the volumes that its publisher has subtracted. Their holds may have ended. */
-  private readonly deducted = new Map<string, Hold[]>();
+  private readonly accounts = new Map<string, Account>();
 
   constructor(
     private readonly cluster: KnownCluster,
@@ -48,57 +32,83 @@ export class HoldTable {
     return this.byId.get(id)?.hold;
   }
 
+  /** It leaves out the holds of volumes that are not expected to be made. */
   all(): Hold[] {
-    return Array.from(this.byId.values(), ({ hold }) => hold);
+    return Array.from(this.byId.values(), ({ hold }) => hold).filter(({ takesRoom }) => takesRoom);
   }
 
   /** The holds that something is subtracted for. */
   takingRoom(): Hold[] {
-    const objects = [...this.ledgers.keys()].flatMap((uid) => this.cluster.capacities.get(uid) ?? []);
-    const behind = objects.filter((object) => this.heldIn(object, () => false) > 0n);
-    const unseen = new Set(behind.flatMap((object) => this.volumesIn(object)));
+    const behind = [...this.accounts.values()].filter((account) => account.heldFrom(Infinity, []) > 0n);
+    const unseen = new Set(behind.flatMap(({ ledger }) => [...ledger.entries()]));
     return this.all().filter(
       (hold) =>
         isCreation(hold) &&
         this.allocations.of(hold.className) !== 'thin' &&
-        (hold.doneAt === undefined || unseen.has(hold)),
+        (hold.state.phase !== 'done' || unseen.has(hold)),
     );
   }
 
-  /** The new volumes that the object's number has to show. */
-  volumesIn({ uid }: KnownCapacity): Hold[] {
-    return [...(this.ledgers.get(uid)?.entries ?? [])].filter(isCreation);
+  /** Whether one of the new volumes that the object's number has to show passes the test. */
+  hasVolumeIn({ uid }: KnownCapacity, test: (hold: Hold) => boolean): boolean {
+    for (const hold of this.accounts.get(uid)?.holds() ?? []) if (isCreation(hold) && test(hold)) return true;
+    return false;
   }
 
-  /** The bytes that the object's number does not show yet. `yields` names the promises that the asker may ignore. */
-  heldIn(object: KnownCapacity, yields: (hold: Hold) => boolean): bigint {
-    const ledger = this.ledgers.get(object.uid);
-    if (!ledger || this.allocations.of(object.className) === 'thin') return 0n;
-    const leftOut = this.volumesIn(object).filter((hold) => yields(hold) || isDeducted(hold, object));
-    return atLeastZero(ledger.held - sum(leftOut));
+  /** The bytes that the object's number does not show yet. */
+  heldIn(object: KnownCapacity, { priority, volumeIds } = ANYONE): bigint {
+    const account = this.accounts.get(object.uid);
+    if (!account || this.allocations.of(object.className) === 'thin') return 0n;
+    const own = [...new Set(volumeIds)].flatMap((id) => this.get(id) ?? []);
+    return account.heldFrom(priority, own);
+  }
+
+  /** Whether the driver could make the volume, after those that were admitted before it. */
+  canFit(volume: HeldVolume): boolean {
+    const { id, className, node, bytes } = volume;
+    const requester = { priority: Infinity, volumeIds: [id] };
+    const hasRoom = (object: KnownCapacity): boolean =>
+      isDeducted(volume, object) ||
+      (bytes <= largestVolumeOf(object) &&
+        bytes <= (object.capacity ?? bytes) - this.heldIn(object, requester));
+    const objects = this.cluster.capacitiesSharedWith(className, node);
+    return objects.length === 0 || objects.some(hasRoom);
   }
 
   /** Whether every number has stood still for this volume. */
   hasMovedNothing(hold: Hold): boolean {
-    return [...(this.byId.get(hold.id)?.objectUids ?? [])].every((uid) => {
-      const object = this.cluster.capacities.get(uid);
-      return object?.capacity && this.ledgers.get(uid)?.showsNothing && !isDeducted(hold, object);
-    });
+    return this.accountsOf(hold).every(
+      ({ object, account }) => object.capacity && account.ledger.showsNothing && !account.hasDeducted(hold),
+    );
   }
 
   /** It replaces an earlier hold with the same ID. */
   add(hold: Hold): void {
     this.end(hold.id);
     this.byId.set(hold.id, { hold, objectUids: new Set() });
+    if (!hold.takesRoom) return;
     for (const object of this.cluster.capacitiesSharedWith(hold.className, hold.node))
       this.enter(hold, object);
   }
 
-  /** Ends the hold if it is done, and the numbers show it. */
-  settle({ id }: Hold): void {
-    const { hold, objectUids = new Set<string>() } = this.byId.get(id) ?? {};
-    if (hold?.doneAt !== undefined && objectUids.size === 0) this.end(id);
-    for (const uid of objectUids) this.settleLedger(uid, false);
+  /** A further PVC stands for the hold's volume. */
+  addClaim(hold: Hold, uid: string, key: string): void {
+    hold.claims.set(uid, key);
+    for (const { object, account } of this.accountsOf(hold)) account.noteDeduction(hold, object);
+  }
+
+  /** The driver made or deleted the volume at that time. */
+  finish(hold: Hold, at: number): void {
+    hold.state = { phase: 'done', at };
+    for (const { account } of this.accountsOf(hold)) account.ledger.finish(hold, at);
+    this.settle(hold);
+  }
+
+  /** Ends a hold that is done if the numbers show it. */
+  settle(hold: Hold): void {
+    const accounts = this.accountsOf(hold);
+    if (accounts.length === 0) this.end(hold.id);
+    for (const { object, account } of accounts) this.settleAccount(object.uid, account, [hold], false);
   }
 
   end(id: string): void {
@@ -107,11 +117,8 @@ export class HoldTable {
     known.cancelTimer?.();
     this.byId.delete(id);
     for (const uid of known.objectUids) {
-      const ledger = this.ledgers.get(uid);
-      if (known.hold.doneAt === undefined) ledger?.cancel(known.hold);
-      else ledger?.forget(known.hold);
-      if (ledger?.entries.size === 0) this.ledgers.delete(uid);
-      this.freed.emit(uid);
+      this.accounts.get(uid)?.remove(known.hold);
+      this.tidy(uid);
     }
   }
 
@@ -123,29 +130,32 @@ export class HoldTable {
     known.cancelTimer = this.options.clock.after(ms, action);
   }
 
+  private accountsOf({ id }: Hold): { object: KnownCapacity; account: Account }[] {
+    return [...(this.byId.get(id)?.objectUids ?? [])].flatMap((uid) => {
+      const [object, account] = [this.cluster.capacities.get(uid), this.accounts.get(uid)];
+      return object && account ? { object, account } : [];
+    });
+  }
+
   private enter(hold: Hold, object: KnownCapacity): void {
-    const objectUid = object.uid;
-    const deducted = (this.deducted.get(objectUid) ?? []).filter(({ id }) => id !== hold.id);
-    if (isDeducted(hold, object)) this.deducted.set(objectUid, [...deducted, hold]);
-    const ledger = this.ledgers.get(objectUid) ?? new NumberLedger();
-    this.ledgers.set(objectUid, ledger);
-    ledger.add(hold);
-    this.byId.get(hold.id)?.objectUids.add(objectUid);
+    const account = this.accounts.get(object.uid) ?? new Account();
+    this.accounts.set(object.uid, account);
+    account.add(hold, object);
+    this.byId.get(hold.id)?.objectUids.add(object.uid);
   }
 
   private leave(hold: Hold, objectUid: string): void {
     const objectUids = this.byId.get(hold.id)?.objectUids;
     objectUids?.delete(objectUid);
-    if (hold.doneAt !== undefined && objectUids?.size === 0) this.end(hold.id);
+    if (hold.state.phase === 'done' && objectUids?.size === 0) this.end(hold.id);
   }
 
   private onCapacity({ key: uid, before, after }: Change<KnownCapacity>): void {
     if (before && after) this.onNumber(before, after);
     else if (after) this.onNewObject(after);
     else {
-      for (const hold of this.ledgers.get(uid)?.entries ?? []) this.leave(hold, uid);
-      this.ledgers.delete(uid);
-      this.deducted.delete(uid);
+      for (const hold of this.accounts.get(uid)?.holds() ?? []) this.leave(hold, uid);
+      this.accounts.delete(uid);
     }
     const hasRisen = (after?.capacity ?? 0n) > (before?.capacity ?? 0n);
     if (hasRisen || largestVolumeOf(after) > largestVolumeOf(before)) this.freed.emit(uid);
@@ -155,42 +165,41 @@ export class HoldTable {
     const { className, selector } = object;
     const pool = this.cluster.poolOf(className);
     for (const hold of this.all()) {
-      const isComing = hold.doneAt === undefined && this.cluster.poolOf(hold.className) === pool;
-      if (isComing && matches(hold.node.labels, selector)) this.enter(hold, object);
+      const isComing = hold.state.phase !== 'done' && this.cluster.poolOf(hold.className) === pool;
+      if (isComing && matches(hold.node.labels, selector) && this.canFit(hold)) this.enter(hold, object);
     }
   }
 
   private onNumber(before: KnownCapacity, after: KnownCapacity): void {
-    const ledger = this.ledgers.get(after.uid);
-    const holds = [...(ledger?.entries ?? [])];
-    // What the sidecar subtracts for a PVC says nothing about the driver.
-    const wasDeducted = this.deducted.get(after.uid) ?? [];
-    const deducted = [...new Set([...wasDeducted, ...holds])].filter((hold) => isDeducted(hold, after));
-    if (deducted.length > 0) this.deducted.set(after.uid, deducted);
-    else this.deducted.delete(after.uid);
-    if (!ledger) return;
-    const fall = (before.capacity ?? 0n) + sum(wasDeducted) - (after.capacity ?? 0n) - sum(deducted);
-    ledger.numberFell(fall);
+    const account = this.accounts.get(after.uid);
+    if (!account) return;
+    const { ledger } = account;
+    const [fall, holds] = [account.numberChanged(before, after), [...ledger.entries()]];
     // Deductions stop at zero, so a fall from there is an illusion.
-    const isForVolume = ledger.showsAVolume || holds.some((hold) => isCreation(hold) && hold.bytes <= fall);
-    if (fall > 0n && before.capacity && isForVolume)
-      for (const { className } of holds) this.allocations.learn(className, 'thick');
-    this.settleLedger(after.uid, true);
+    if (fall > 0n && before.capacity && (ledger.showsAVolume || ledger.hasVolumeWithin(fall)))
+      for (const name of new Set(holds.map(({ className }) => className)))
+        this.allocations.learn(name, 'thick');
+    this.settleAccount(after.uid, account, holds, true);
   }
 
-  private settleLedger(uid: string, hasNumberChanged: boolean): void {
-    const { clock, driverLagMs } = this.options;
-    const ledger = this.ledgers.get(uid);
-    const object = this.cluster.capacities.get(uid);
-    // While the sidecar subtracts a volume, a fall must be another's.
-    const isDue = (hold: Hold): boolean =>
-      (hold.doneAt ?? Infinity) <= clock.now() - driverLagMs && !(object && isDeducted(hold, object));
-    for (const hold of ledger?.takeExplained(isDue, hasNumberChanged) ?? []) this.leave(hold, uid);
-    if (ledger?.entries.size === 0) this.ledgers.delete(uid);
-    this.freed.emit(uid);
+  private settleAccount(
+    uid: string,
+    account: Account,
+    holds: readonly Hold[],
+    hasNumberChanged: boolean,
+  ): void {
+    const dueBy = this.options.clock.now() - this.options.driverLagMs;
+    for (const hold of holds) {
+      // While the sidecar subtracts a volume, a fall must be another's.
+      const isDue = hold.state.phase === 'done' && hold.state.at <= dueBy && !account.hasDeducted(hold);
+      account.ledger.setDue(hold, isDue);
+    }
+    for (const hold of account.ledger.takeExplained(hasNumberChanged)) this.leave(hold, uid);
+    this.tidy(uid);
   }
-}
 
-function isDeducted({ claimUids }: Hold, { deductions }: KnownCapacity): boolean {
-  return deductions?.claims?.some((uid) => claimUids.has(uid)) ?? false;
+  private tidy(objectUid: string): void {
+    if (this.accounts.get(objectUid)?.isEmpty) this.accounts.delete(objectUid);
+    this.freed.emit(objectUid);
+  }
 }
