@@ -49,7 +49,18 @@ scheduler:
     requests: { cpu: 100m, memory: 128Mi }
     limits: { cpu: '2', memory: 4Gi }
 
-# The settings from here to podDisruptionBudget apply to the second scheduler too.
+# Each provisioner here gets a publisher of the sizes that its StorageClasses declare. docs/publishing.md describes them.
+# For example: [rancher.io/local-path]
+provisioners: []
+publisher:
+  # More flags, such as --metrics-per-segment.
+  args: []
+  replicas: 2
+  resources:
+    requests: { cpu: 50m, memory: 128Mi }
+    limits: { cpu: '1', memory: 256Mi }
+
+# The settings from here to podDisruptionBudget apply to the second scheduler too, and all but that one to the publishers.
 # Consider system-cluster-critical, so that the pods which the gate guards cannot preempt it.
 priorityClassName: ''
 nodeSelector:

@@ -3,15 +3,14 @@
 //
 //   view ─► ask ─► value ─► write
 //
-// `view` watches the cluster, `ask` calls GetCapacity, `value` works out the number to publish, and `write` sends it
-// to the API server. The view lasts as long as the process. The other three stages make up the Controller, which is
-// created anew each time this process becomes the leader.
+// `view` watches the cluster, `ask` calls GetCapacity or reads a declared size, `value` works out the number to publish,
+// and `write` sends it to the API server. The view lasts as long as the process. The other three stages make up the
+// Controller, which is created anew each time this process becomes the leader.
 //
 // No stage of the Controller listens for events. Every subscription is in this file, and where a change concerns
 // several stages, one method below calls them in order.
-import type { CapacitySource } from '../csi/types.ts';
 import type { Owner } from '../owner/tracker.ts';
-import { Asker, type AskResult } from './ask/asker.ts';
+import { Asker, type AskResult, type ReadingSource } from './ask/asker.ts';
 import { MaxAge } from './ask/max-age.ts';
 import { Schedule } from './ask/schedule.ts';
 import type { Context } from './context.ts';
@@ -34,11 +33,11 @@ export class Controller {
   private readonly maxAge: MaxAge | undefined;
   private readonly reconciler: Reconciler;
 
-  constructor(view: ClusterView, driver: CapacitySource, owner: Owner, requests: Requests, context: Context) {
-    const { pairs, published, triggers, reservations, reconnected } = view;
+  constructor(view: ClusterView, source: ReadingSource, owner: Owner, requests: Requests, context: Context) {
+    const { pairs, published, triggers, reservations, sizes, reconnected } = view;
     const { settings, clock, signal } = context;
     const states = (this.states = new PairStates(pairs, clock));
-    const asker = (this.asker = new Asker(states, driver, context, (result) => this.onAsked(result)));
+    const asker = (this.asker = new Asker(states, source, context, (result) => this.onAsked(result)));
     const schedule = (this.schedule = new Schedule(view, states, asker, context));
     const values = (this.values = new Values(view, states, context));
     const reconciler = (this.reconciler = new Reconciler(
@@ -68,8 +67,9 @@ export class Controller {
     triggers.segmentAffected.on(({ key }) => schedule.segments.trigger(key), signal);
     triggers.manySegmentsAffected.on((affinity) => schedule.sweeps.trigger(affinity), signal);
     reservations?.provisioned.on((segmentKey) => schedule.segments.trigger(segmentKey), signal);
-    driver.returned.on(() => asker.askAllAfterReconnect(), signal);
-    driver.lost.on(() => this.maxAge?.onDriverLost(), signal);
+    source.returned.on(() => asker.askAllAfterReconnect(), signal);
+    source.lost.on(() => this.maxAge?.onDriverLost(), signal);
+    sizes?.changed.on((keys) => schedule.onSizesChanged(keys), signal);
 
     // These change a number without a call. A StorageClass that joins or leaves a pool affects the others in it.
     pairs.settingsChanged.on(() => reconciler.onValuesChanged(states, 'class'), signal);

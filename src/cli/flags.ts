@@ -4,6 +4,8 @@ import { ELECTION_OPTIONS, type OptionEntry, OPTIONS, type OptionTable } from '.
 import { FlagSet } from './flag-set.ts';
 import * as parse from './values.ts';
 
+export const DEFAULT_SOCKET = '/run/csi/socket';
+
 export type SidecarFlags = ReturnType<typeof declareSidecarFlags>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the table is its own type
@@ -20,7 +22,8 @@ export function declareSidecarFlags(command: Command) {
     enableCapacity: mode.repeatable<parse.CapacitySwitch>('--enable-capacity [what]', parse.capacitySwitch, {}, 'Turn publishing on, as in csi-provisioner. It takes true, false, central or immediate-binding, and may be repeated.'),
     nodeDeployment: mode.toggle('--node-deployment', 'Make --enable-capacity choose local mode.'),
 
-    address: driver.withDefault('--csi-address <address>', parse.driverAddress, '/run/csi/socket', 'Connect to the driver at this path, unix:///path or host:port.'),
+    address: driver.optional('--csi-address <address>', parse.driverAddress, `Connect to the driver at this path, unix:///path or host:port. (default: ${DEFAULT_SOCKET})`),
+    provisioner: driver.optional('--provisioner <name>', parse.provisionerName, "Use no driver, and publish the sizes that this provisioner's StorageClasses declare in the annotation csi-capacity/size."),
 
     kubeconfig: api.optional('--kubeconfig <file>', parse.text, "Read the cluster's address and credentials from this file. (default: KUBECONFIG, else the pod's service account)"),
     master: api.optional('--master <url>', parse.text, 'Connect to the API server at this address instead.'),
@@ -67,6 +70,10 @@ Examples:
   On every node, in a DaemonSet:
     csi-capacity --capacity-controller-deployment-mode=local \\
       --csi-address=/csi/csi.sock --capacity-owner=node
+
+  For a provisioner that reports no capacity, in a Deployment of its own:
+    csi-capacity --capacity-controller-deployment-mode=central \\
+      --provisioner=rancher.io/local-path --capacity-ownerref-level=2 --leader-election
 
   Why is my pod pending?
     csi-capacity explain pod/db-0 -n shop`;

@@ -14,6 +14,7 @@ import { autoscalingArgs, declareAutoscaling } from './gate-autoscale.ts';
 import { declarePolicy } from './gate-policy.ts';
 import { declareResourceFlags } from './resource-flags.ts';
 import { addSchedulerConfig, declareSecondScheduler } from './gate-scheduler.ts';
+import { declarePlace, declarePublishers, printObjects } from './manifests.ts';
 import { runService } from './service.ts';
 import { BadUsage, type Environment } from './usage.ts';
 import * as parse from './values.ts';
@@ -89,26 +90,17 @@ function addManifests(gate: Command): void {
     .command('manifests')
     .description('print the objects that install the gate')
     .allowExcessArguments(false);
-  const flags = new FlagSet(command);
-  const image = flags.optional('--image <image>', parse.imageName, 'the image of csi-capacity; required');
-  const namespace = flags.optional(
-    '-n, --namespace <name>',
-    parse.namespace,
-    'the namespace to install the gate in, which must exist (default: kube-system)',
-  );
-  const policy = declarePolicy(flags);
+  const givenPlace = declarePlace(command);
+  const policy = declarePolicy(new FlagSet(command));
   const resources = declareResourceFlags(command, "the gate's");
   const autoscaling = declareAutoscaling(command, 'that of --image');
   const secondScheduler = declareSecondScheduler(command);
+  const publishers = declarePublishers(command);
 
   command.action(async () => {
     if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "manifests"');
     const { gateObjects } = await import('../gate/manifests.ts');
-    const { dump } = await import('js-yaml');
-    const place = {
-      image: image.value ?? command.error('error: give the image of csi-capacity with --image'),
-      namespace: namespace.value ?? 'kube-system',
-    };
+    const place = givenPlace();
     const autoscale = autoscaling(place.namespace, policy.value().mode);
     const objects = gateObjects({
       ...place,
@@ -116,8 +108,9 @@ function addManifests(gate: Command): void {
       resources: resources(),
       ordersNodes: autoscale !== undefined,
       scheduler: secondScheduler(),
+      publishers: await publishers(place),
     });
-    process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));
+    await printObjects(objects);
   });
 }
 

@@ -8,7 +8,7 @@ import { ELECTION_OPTIONS } from '../publisher/options/table.ts';
 import { fromGoSpelling } from './flag-set.ts';
 import { declareSidecarFlags, type SidecarFlags } from './flags.ts';
 import { withNearestChoice } from './inject-hints.ts';
-import { endpointOf, settingsOf } from './sidecar-options.ts';
+import { addressOf, endpointOf, settingsOf } from './sidecar-options.ts';
 import { BadUsage } from './usage.ts';
 
 const ANY_POD = { POD_NAMESPACE: 'any', POD_NAME: 'any', NODE_NAME: 'any' };
@@ -21,7 +21,7 @@ export function readSetup(args: readonly string[]): Setup {
   const endpoint = endpointOf(flags);
   if (!endpoint?.port || !ALL_ADDRESSES.includes(endpoint.host))
     throw new BadUsage("the kubelet's probes need --http-endpoint=:PORT");
-  const address = flags.address.value;
+  const address = addressOf(flags);
   return {
     isLocal: settings.nodeName !== undefined,
     owner: settings.owner === 'node' ? 'node' : settings.ownerLevel,

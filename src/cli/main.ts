@@ -15,6 +15,7 @@ import { declareSidecarFlags, SIDECAR_HELP } from './flags.ts';
 import { addGate } from './gate-command.ts';
 import { addInject } from './inject.ts';
 import { addSubcommands, withSubcommandFirst } from './inspect.ts';
+import { addManifests } from './manifests.ts';
 import { runService } from './service.ts';
 import { runSidecar } from './sidecar.ts';
 import { verbosityOf } from './sidecar-options.ts';
@@ -36,6 +37,7 @@ async function main(): Promise<void> {
   addSubcommands(program, process.env, (result) => (status = result));
   addInject(program, process.env, (result) => (status = result));
   addGate(program, process.env, (result) => (status = result));
+  addManifests(program);
 
   // As a kubectl plugin, the program offers only the subcommands, and never starts the sidecar.
   if (!isPlugin) {

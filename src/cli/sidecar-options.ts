@@ -1,11 +1,12 @@
 // Turns the sidecar's flags and environment variables into the publisher's options.
+import type { DriverAddress } from '../csi/types.ts';
 import { isNamespaceName, isObjectName } from '../kube/names.ts';
 import { flagOf } from '../publisher/options/flag-names.ts';
 import { BadOption, OptionReader } from '../publisher/options/reader.ts';
 import { type PlaceName, type PublisherSettings, resolveOptions } from '../publisher/options/resolve.ts';
 import { OPTIONS } from '../publisher/options/table.ts';
 import type { Endpoint } from '../telemetry/server.ts';
-import type { SidecarFlags } from './flags.ts';
+import { DEFAULT_SOCKET, type SidecarFlags } from './flags.ts';
 import { BadUsage, type Environment } from './usage.ts';
 
 const MODE = '--capacity-controller-deployment-mode';
@@ -22,6 +23,7 @@ const VARIABLES = {
 /** Returns undefined if publishing is off. */
 export function settingsOf(flags: SidecarFlags, env: Environment): PublisherSettings | undefined {
   const mode = modeOf(flags);
+  if (flags.provisioner.value !== undefined) checkProvisioner(flags, mode);
   if (mode === 'none') return undefined;
   const given = {
     ...flags.options,
@@ -34,6 +36,10 @@ export function settingsOf(flags: SidecarFlags, env: Environment): PublisherSett
   } catch (error) {
     throw error instanceof BadOption ? new BadUsage(error.message) : error;
   }
+}
+
+export function addressOf(flags: SidecarFlags): DriverAddress {
+  return flags.address.value ?? { socketPath: DEFAULT_SOCKET };
 }
 
 /** The log is needed before the settings, and also if publishing is off. */
@@ -60,6 +66,17 @@ function modeOf(flags: SidecarFlags): 'none' | 'central' | 'local' {
   if (onNode && mode === 'central')
     throw new BadUsage(`--node-deployment contradicts central mode; remove it, or use ${MODE}=local`);
   return mode;
+}
+
+function checkProvisioner(flags: SidecarFlags, mode: string): void {
+  if (flags.address.value)
+    throw new BadUsage(
+      '--provisioner publishes declared sizes without a driver, so it does not go with --csi-address; remove one of them',
+    );
+  if (mode === 'local')
+    throw new BadUsage(
+      `--provisioner does not go with local mode, because one copy publishes for all nodes; use ${MODE}=central`,
+    );
 }
 
 function variableFor(place: PlaceName, env: Environment): string {

@@ -12,7 +12,7 @@ import { driverLabelOf, renderStateMetrics, type PublisherState } from '../telem
 import { releaseClosedStreams } from './closed-streams.ts';
 import { connectToCluster } from './cluster.ts';
 import type { SidecarFlags } from './flags.ts';
-import { endpointOf, settingsOf } from './sidecar-options.ts';
+import { addressOf, endpointOf, settingsOf } from './sidecar-options.ts';
 import type { Environment } from './usage.ts';
 import { VERSION } from '../basics/version.ts';
 
@@ -41,15 +41,19 @@ export async function runSidecar(flags: SidecarFlags, env: Environment, log: Log
     return;
   }
 
-  const driver = new Driver({
-    address: flags.address.value,
-    timeoutMs: settings.timeoutMs,
-    askNode: settings.nodeName !== undefined,
-    called: observers.driverCalled,
-    clock,
-    log,
-    omitsStacks: true,
-  });
+  const provisioner = flags.provisioner.value;
+  const driver =
+    provisioner !== undefined
+      ? { provisioner }
+      : new Driver({
+          address: addressOf(flags),
+          timeoutMs: settings.timeoutMs,
+          askNode: settings.nodeName !== undefined,
+          called: observers.driverCalled,
+          clock,
+          log,
+          omitsStacks: true,
+        });
   const { transport } = cluster;
   await runPublisher(settings, { transport, driver, clock, log, observers, state, signal: stop.signal });
 }

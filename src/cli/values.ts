@@ -5,6 +5,7 @@ import { HOST_AND_PORT, parseDriverAddress } from '../csi/address.ts';
 import type { DriverAddress } from '../csi/types.ts';
 import { parseQuantity } from '../kube/quantity.ts';
 import * as kinds from '../publisher/options/kinds.ts';
+import { isProvisionerName } from '../storage/sizes.ts';
 import { HEALTH_PATHS } from '../telemetry/server.ts';
 
 export type Parser<Value> = (text: string) => Value;
@@ -39,6 +40,11 @@ export const imageName: Parser<string> = (given) =>
   /^\w[!-~]*$/.test(given)
     ? given
     : refuse('Use the name of an image, such as example.com/csi-capacity:1.0.');
+
+export const provisionerName: Parser<string> = (given) =>
+  isProvisionerName(given)
+    ? given
+    : refuse('Use the provisioner of a StorageClass, such as rancher.io/local-path.');
 
 export const size: Parser<bigint> = (given) => {
   const bytes = parseQuantity(given) ?? 0n;

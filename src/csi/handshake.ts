@@ -41,7 +41,7 @@ export async function handshake(connection: DriverConnection, askNode: boolean):
   const controller = await ask(CONTROLLER_GET_CAPABILITIES, `GET_CAPACITY is needed, so ${CHECK_ADDRESS}`);
   if (!controller.capabilities?.some(({ rpc }) => rpc?.type === 'GET_CAPACITY')) {
     throw new FatalError(
-      `driver ${name} lacks the GET_CAPACITY capability; turn it on in the driver, or remove this sidecar`,
+      `driver ${name} lacks the GET_CAPACITY capability; turn it on in the driver, or remove this sidecar and declare the size of its storage, which "csi-capacity gate manifests --provisioner ${name}" installs a publisher for (see docs/publishing.md#declared-sizes)`,
     );
   }
 

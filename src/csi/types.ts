@@ -26,6 +26,9 @@ export interface CapacityQuestion {
 export interface Amounts {
   capacity: bigint;
   maximumVolumeSize: bigint | undefined;
+  /** These two are set if the number comes from a declared size, and not from a driver. */
+  size?: bigint | undefined;
+  used?: bigint | undefined;
 }
 
 export interface DriverPresence {

@@ -2,7 +2,7 @@
 import { type ContainerResources, withChoice } from '../kube/compute.ts';
 import { GATE_NAME } from '../storage/gate-marks.ts';
 import { type SecondScheduler, secondSchedulerObjects } from './extender/second-scheduler.ts';
-import { RESTRICTED, spreadOverNodes } from './pod-parts.ts';
+import { fromField, RESTRICTED, roleAndBinding, spreadOverNodes } from './pod-parts.ts';
 
 export interface Installation {
   image: string;
@@ -14,13 +14,14 @@ export interface Installation {
   /** Whether the gate may create placeholder pods. */
   ordersNodes?: boolean;
   scheduler?: SecondScheduler | undefined;
+  /** The objects of the publishers of declared sizes. */
+  publishers?: readonly object[];
 }
 
 const [WEBHOOK_PORT, HTTP_PORT] = [9443, 9810];
 const LABELS = { 'app.kubernetes.io/name': GATE_NAME, 'csi-capacity': 'gate' };
 // The CPU limit is for a ResourceQuota on limits.cpu. The gate decides on one thread, so it loses little by it.
 const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { cpu: '1', memory: '512Mi' } };
-const RBAC = 'rbac.authorization.k8s.io';
 const READ = ['list', 'watch'];
 
 const CLUSTER_RULES = [
@@ -60,23 +61,19 @@ const AUTOSCALING_RULES = [
 ];
 
 export function gateObjects(installation: Installation): object[] {
-  const { namespace, ordersNodes, scheduler } = installation;
+  const { namespace, ordersNodes, scheduler, publishers = [] } = installation;
   const global = { name: GATE_NAME, labels: LABELS };
   const metadata = { name: GATE_NAME, namespace, labels: LABELS };
-  const roleAndBinding = (kind: string, scope: object, rules: object[]): object[] => [
-    { apiVersion: `${RBAC}/v1`, kind, metadata: scope, rules },
-    {
-      apiVersion: `${RBAC}/v1`,
-      kind: `${kind}Binding`,
-      metadata: scope,
-      roleRef: { apiGroup: RBAC, kind, name: GATE_NAME },
-      subjects: [{ kind: 'ServiceAccount', name: GATE_NAME, namespace }],
-    },
-  ];
+  const account = { name: GATE_NAME, namespace };
   return [
     { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
-    ...roleAndBinding('ClusterRole', global, CLUSTER_RULES),
-    ...roleAndBinding('Role', metadata, [...NAMESPACE_RULES, ...(ordersNodes ? AUTOSCALING_RULES : [])]),
+    ...roleAndBinding('ClusterRole', global, CLUSTER_RULES, account),
+    ...roleAndBinding(
+      'Role',
+      metadata,
+      [...NAMESPACE_RULES, ...(ordersNodes ? AUTOSCALING_RULES : [])],
+      account,
+    ),
     // It owns the placeholders, so they go when the gate is removed.
     ...(ordersNodes ? [{ apiVersion: 'v1', kind: 'ConfigMap', metadata }] : []),
     { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(installation) },
@@ -93,6 +90,7 @@ export function gateObjects(installation: Installation): object[] {
       spec: { selector: LABELS, ports: [{ name: 'webhook', port: 443, targetPort: 'webhook' }] },
     },
     ...(scheduler ? secondSchedulerObjects(scheduler, namespace) : []),
+    ...publishers,
     {
       apiVersion: 'admissionregistration.k8s.io/v1',
       kind: 'ValidatingWebhookConfiguration',
@@ -108,13 +106,7 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
     name: 'gate',
     image,
     args: ['gate', `--listen=:${WEBHOOK_PORT}`, `--http-endpoint=:${HTTP_PORT}`, ...flags],
-    env: [
-      {
-        name: 'POD_NAMESPACE',
-        valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.namespace' } },
-      },
-      { name: 'POD_IP', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'status.podIP' } } },
-    ],
+    env: [fromField('POD_NAMESPACE', 'metadata.namespace'), fromField('POD_IP', 'status.podIP')],
     ports: [
       { name: 'webhook', containerPort: WEBHOOK_PORT },
       { name: 'gate-http', containerPort: HTTP_PORT },

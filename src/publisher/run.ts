@@ -2,7 +2,7 @@
 // settings, `wiring.ts` joins the parts, and this file takes them from the first call to the driver to the last closed
 // connection. The files in `library/` adapt what a host program passes in.
 import { once } from 'node:events';
-import { resolvesWithin } from '../basics/clock.ts';
+import { resolvesWithin, sleep } from '../basics/clock.ts';
 import type { ManagedDriver } from '../csi/types.ts';
 import { Api } from '../kube/client/api.ts';
 import type { HttpTransport } from '../kube/client/transport.ts';
@@ -11,7 +11,8 @@ import { type Parts, startPublisher } from './wiring.ts';
 
 export interface RunParts extends Omit<Parts, 'api' | 'driver' | 'driverInfo'> {
   transport: HttpTransport;
-  driver: ManagedDriver;
+  /** With a provisioner's name, the numbers come from the sizes that its StorageClasses declare. */
+  driver: ManagedDriver | { provisioner: string };
   /** Is called once the cluster has been listed and the owner has been found. */
   onStarted?: () => void;
 }
@@ -29,17 +30,23 @@ export async function runPublisher(settings: PublisherSettings, parts: RunParts)
   const { signal } = stop;
   let released = Promise.resolve();
 
+  const start = async (source: Pick<Parts, 'driver' | 'driverInfo'>): Promise<void> => {
+    state.driverName = source.driverInfo.name;
+    released = (await startPublisher(settings, { ...parts, ...source, api: new Api(transport), signal }))
+      .stopped;
+    parts.onStarted?.();
+  };
   const publish = async (): Promise<void> => {
+    if ('provisioner' in driver) {
+      state.driver = { isConnected: true };
+      await start({ driver: undefined, driverInfo: { name: driver.provisioner, isDeclared: true } });
+      await sleep(clock, Infinity, signal);
+      return;
+    }
     state.driver = driver;
     const driverInfo = await driver.connect();
     signal.throwIfAborted();
-    state.driverName = driverInfo.name;
-    const start = async (): Promise<void> => {
-      released = (await startPublisher(settings, { ...parts, api: new Api(transport), driverInfo, signal }))
-        .stopped;
-      parts.onStarted?.();
-    };
-    await Promise.all([driver.stayConnected(driverInfo), start()]);
+    await Promise.all([driver.stayConnected(driverInfo), start({ driver, driverInfo })]);
   };
 
   try {
@@ -47,7 +54,7 @@ export async function runPublisher(settings: PublisherSettings, parts: RunParts)
     log.info('stopping; the objects stay');
   } finally {
     stop.abort();
-    driver.close();
+    if ('close' in driver) driver.close();
     await resolvesWithin(clock, RELEASE_MS, released);
     transport.close();
   }

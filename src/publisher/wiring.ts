@@ -3,14 +3,15 @@ import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
 import { type Cancel, type Clock, scoped } from '../basics/clock.ts';
+import type { ReadingSource } from '../capacity/ask/asker.ts';
+import { askingDriver, readingSizes } from '../capacity/ask/sources.ts';
 import { Controller } from '../capacity/controller.ts';
 import { Requests } from '../capacity/write/requests.ts';
-import { watchCluster } from '../capacity/view/view.ts';
-import type { CapacitySource, DriverInfo, DriverPresence } from '../csi/types.ts';
+import { type ClusterView, type Subject, watchCluster } from '../capacity/view/view.ts';
+import type { CapacitySource, DriverPresence } from '../csi/types.ts';
 import type { Api } from '../kube/client/api.ts';
 import { SecondTryApi } from '../kube/client/second-try.ts';
 import { Election, type Leadership } from '../kube/election.ts';
-import { slug } from '../kube/names.ts';
 import { WatchGroup } from '../kube/informer/group.ts';
 import type { WatchContext } from '../kube/informer/watcher.ts';
 import { walkChain } from '../owner/chain.ts';
@@ -18,6 +19,8 @@ import { findNode, followNode } from '../owner/node.ts';
 import { ENDING, OPEN } from '../owner/ownership.ts';
 import { NO_OWNER, type Owner, OwnerTracker } from '../owner/tracker.ts';
 import { Throttle } from '../queue/throttle.ts';
+import { leaseNameOf } from '../storage/labels.ts';
+import { SIZE } from '../storage/sizes.ts';
 import type { Observers } from '../telemetry/event-metrics.ts';
 import { complainOnce, reportInEvents } from '../telemetry/events/events.ts';
 import { Recorder } from '../telemetry/events/recorder.ts';
@@ -27,8 +30,9 @@ import type { PublisherSettings } from './options/resolve.ts';
 
 export interface Parts {
   api: Api;
-  driver: CapacitySource;
-  driverInfo: DriverInfo;
+  /** There is none for declared sizes. */
+  driver: CapacitySource | undefined;
+  driverInfo: Subject;
   clock: Clock;
   log: Log;
   observers: Observers;
@@ -44,7 +48,7 @@ export async function startPublisher(
   settings: PublisherSettings,
   parts: Parts,
 ): Promise<{ stopped: Promise<void> }> {
-  const { api, driver, driverInfo, log, observers, state, signal } = parts;
+  const { api, driverInfo, log, observers, state, signal } = parts;
   setMaxListeners(0, signal);
   const clock = scoped(parts.clock, signal);
   const throttle = new Throttle(settings.readRate, clock);
@@ -55,6 +59,7 @@ export async function startPublisher(
     watchCluster(driverInfo, settings, watching),
     trackOwner(settings.ownedBy, watching),
   ]);
+  const driver = sourceFor(view, parts.driver);
   state.view = view;
   log.info('the cluster is listed', {
     pairs: view.pairs.size,
@@ -62,8 +67,9 @@ export async function startPublisher(
     manager: view.identity.manager,
   });
   if (view.pairs.size === 0) {
+    const more = view.sizes ? `the annotation ${SIZE}` : 'a node on which the driver is registered';
     log.warn(
-      'there is nothing to publish yet; that needs a StorageClass of this driver with volumeBindingMode WaitForFirstConsumer, and a node on which the driver is registered',
+      `there is nothing to publish yet; that needs a StorageClass of this driver with volumeBindingMode WaitForFirstConsumer, and ${more}`,
       { driver: driverInfo.name },
     );
   }
@@ -91,13 +97,18 @@ export async function startPublisher(
     lead({ signal, guard: () => signal.throwIfAborted() });
     return { stopped: Promise.resolve() };
   }
-  // csi-provisioner, in the same pod, holds the lease with the driver's plain name.
-  const lease = { name: `${slug(driverInfo.name)}-capacity`, identity: `${hostname()}_${randomUUID()}` };
+  const lease = { name: leaseNameOf(driverInfo.name), identity: `${hostname()}_${randomUUID()}` };
   const election = new Election({ ...settings.election, ...lease }, watching);
   state.election = election;
   reportFitness(driver, election, clock);
   // The owner may have changed during a long time as a standby.
   return { stopped: election.run((leadership) => void owner.recheck().then(() => lead(leadership))) };
+}
+
+function sourceFor({ sizes }: ClusterView, driver: CapacitySource | undefined): ReadingSource {
+  if (sizes) return readingSizes(sizes);
+  if (driver) return askingDriver(driver);
+  throw new Error('the publisher has neither a driver nor declared sizes');
 }
 
 function reportFitness(driver: DriverPresence, election: Election, clock: Clock): void {

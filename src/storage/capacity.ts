@@ -3,10 +3,14 @@ import { bytesOf } from '../kube/quantity.ts';
 import type { StorageCapacityObject } from '../kube/resources.ts';
 import { type Term, termOfSelector } from '../kube/selectors.ts';
 import { DEDUCTED, type Deductions, parseDeductions } from './deductions.ts';
+import { SIZE, USED } from './sizes.ts';
 
 export interface PublishedAmounts {
   readonly capacity: bigint | undefined;
   readonly maximumVolumeSize: bigint | undefined;
+  /** These two are set if the number comes from a declared size. */
+  readonly size?: bigint | undefined;
+  readonly used?: bigint | undefined;
 }
 
 export interface Capacity extends PublishedAmounts {
@@ -28,6 +32,8 @@ export function capacityOf(object: StorageCapacityObject): Capacity {
     selector: nodeTopology && termOfSelector(nodeTopology),
     capacity,
     maximumVolumeSize: bytesOf(object.maximumVolumeSize),
+    size: bytesOf(metadata.annotations?.[SIZE]),
+    used: bytesOf(metadata.annotations?.[USED]),
     deductions: note === undefined ? undefined : parseDeductions(note, capacity),
   };
 }

@@ -44,7 +44,17 @@ export function poolOf({
   return settings.pool === undefined ? name : `${provisioner} ${settings.pool}`;
 }
 
-/** Whether a placement gate judges its PVCs. `isTracked` says whether its CSIDriver has `storageCapacity: true`. */
-export function isJudgedByGate({ waitsForConsumer, gate }: StorageClass, isTracked: boolean): boolean {
-  return waitsForConsumer && (gate === 'on' || (isTracked && gate !== 'off'));
+/**
+ * Whether a placement gate judges its PVCs. `isTracked` says whether its CSIDriver has `storageCapacity: true`.
+ *
+ * A declared size turns the gate on. While that size is invalid, the publisher keeps the objects that it has and makes no
+ * first one, so the gate stays on only if there are some.
+ */
+export function isJudgedByGate(
+  { waitsForConsumer, gate, settings: { declared } }: StorageClass,
+  isTracked: boolean,
+  hasObjects = false,
+): boolean {
+  const isSized = declared !== undefined && (declared.size !== undefined || hasObjects);
+  return waitsForConsumer && (gate === 'on' || ((isTracked || isSized) && gate !== 'off'));
 }

@@ -18,6 +18,9 @@ export interface ClassCensus {
   smallestPublished?: bigint;
   /** The largest PVC for which the scheduler would find a segment. */
   largestVolume?: bigint;
+  /** With a declared size, the sums over all segments. */
+  size?: bigint;
+  used?: bigint;
 }
 
 export interface Census {
@@ -27,7 +30,14 @@ export interface Census {
   current: number;
   obsolete: number;
   classes: Map<string, ClassCensus>;
-  pairs: { className: string; segment: string; read: bigint | undefined; published: bigint | undefined }[];
+  pairs: {
+    className: string;
+    segment: string;
+    read: bigint | undefined;
+    published: bigint | undefined;
+    size: bigint | undefined;
+    used: bigint | undefined;
+  }[];
 }
 
 export interface CensusOptions {
@@ -67,6 +77,9 @@ export async function takeCensus(
     if (read === 0n) ofClass.empty++;
     ofClass.largest = larger(ofClass.largest, read);
     ofClass.smallest = smaller(ofClass.smallest, read);
+    const { size, used } = state.reading ?? {};
+    if (size !== undefined) ofClass.size = (ofClass.size ?? 0n) + size;
+    if (used !== undefined) ofClass.used = (ofClass.used ?? 0n) + used;
 
     // A skipped pair publishes zero by having no object. Of duplicates, the scheduler takes any that has room.
     let published = isSkipped ? 0n : undefined;
@@ -79,7 +92,7 @@ export async function takeCensus(
     ofClass.smallestPublished = smaller(ofClass.smallestPublished, published);
     ofClass.largestVolume = larger(ofClass.largestVolume, volume);
     if (options.perSegment)
-      census.pairs.push({ className: storageClass.name, segment: segment.key, read, published });
+      census.pairs.push({ className: storageClass.name, segment: segment.key, read, published, size, used });
   }
   census.obsolete = Math.max(0, view.published.size - census.current);
   return census;

@@ -42,7 +42,7 @@ export async function renderStateMetrics(
   return registry.metrics();
 }
 
-/** Fills a new registry. It gets the same metrics in every state of the publisher, though some may have no samples. */
+/** Fills a new registry. With a driver, it gets the same metrics in every state of the publisher, though some may have no samples. */
 export async function registerStateMetrics(
   registry: Registry,
   state: PublisherState,
@@ -58,7 +58,8 @@ export async function registerStateMetrics(
     [{ driver_name: driverName }, driver && Number(driver.isConnected)],
   ]);
   reportQueues(gauge, controller);
-  reportCensus(gauge, view && (await takeCensus(view, controller, options)), options.clock.now());
+  const census = view && (await takeCensus(view, controller, options));
+  reportCensus(gauge, census, options.clock.now(), view?.sizes !== undefined);
 }
 
 function gaugesIn(registry: Registry): Report {
@@ -106,7 +107,7 @@ function reportProcess(gauge: Report, registry: Registry): void {
   gauge('nodejs_heap_size_used_bytes', 'JavaScript heap in use.', heapUsed);
 }
 
-function reportCensus(gauge: Report, census: Census | undefined, now: number): void {
+function reportCensus(gauge: Report, census: Census | undefined, now: number, hasSizes: boolean): void {
   gauge('csistoragecapacities_desired_goal', 'Objects that should exist.', census?.goal);
   gauge('csistoragecapacities_desired_current', 'Objects that should exist, and do.', census?.current);
   gauge('csistoragecapacities_obsolete', 'Objects that exist, and will be deleted.', census?.obsolete);
@@ -150,7 +151,7 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
     (c) => (now - c.oldestReadingAt) / 1000,
   );
 
-  const byPair = (number: 'read' | 'published'): Sample[] =>
+  const byPair = (number: 'read' | 'published' | 'size' | 'used'): Sample[] =>
     (census?.pairs ?? []).map((pair) => [
       { storage_class: pair.className, segment: pair.segment },
       pair[number],
@@ -161,4 +162,14 @@ function reportCensus(gauge: Report, census: Census | undefined, now: number): v
     'The capacity that is published for each StorageClass and segment.',
     byPair('published'),
   );
+
+  if (!hasSizes) return;
+  byClass('csi_capacity_size_bytes', 'The declared size of all segments together.', (c) => c.size);
+  byClass(
+    'csi_capacity_used_bytes',
+    'The PVs that take room from the declared size, in all segments together.',
+    (c) => c.used,
+  );
+  gauge('csi_capacity_segment_size_bytes', 'The declared size of each pair.', byPair('size'));
+  gauge('csi_capacity_segment_used_bytes', 'The PVs that take room from it.', byPair('used'));
 }

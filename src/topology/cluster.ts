@@ -6,7 +6,7 @@ import { CSI_NODES, type CsiNodeObject, NODES } from '../kube/resources.ts';
 import type { Labels } from '../kube/selectors.ts';
 import { Store } from '../kube/informer/store.ts';
 import { readOccupied } from './occupied.ts';
-import { EVERYWHERE, isFlatCluster, labelsOfKey, type Segment, segmentOfNode } from './segment.ts';
+import { EVERYWHERE, isFlatCluster, labelsOfKey, type Segment, segmentOfNode, shapeOf } from './segment.ts';
 import { Segments } from './segments.ts';
 import type { Topology } from './topology.ts';
 
@@ -57,9 +57,7 @@ export class ClusterTopology implements Topology {
    */
   resumeGrace(publishedSegmentKeys: ReadonlySet<string>): void {
     if (this.options.graceMs === 0) return;
-    const shapes = new Set(
-      Array.from(publishedSegmentKeys, (key) => Object.keys(labelsOfKey(key)).join(',')),
-    );
+    const shapes = new Set(Array.from(publishedSegmentKeys, (key) => shapeOf(labelsOfKey(key))));
     for (const [node, labels] of this.nodeLabels.entries()) {
       if (this.members.has(node) || this.topologyKeys.get(node)) continue;
       const segment = Array.from(shapes, (shape) =>

@@ -35,7 +35,7 @@ export async function readOccupied(
 }
 
 /** Reads the labels of every Node that could be in one of the segments. Segments with the same keys share one list. */
-async function readCandidates(api: Api, segments: readonly Labels[]): Promise<Map<string, Labels>> {
+export async function readCandidates(api: Api, segments: readonly Labels[]): Promise<Map<string, Labels>> {
   const nodes = new Map<string, Labels>();
   for (const alike of groupBy(segments, (labels) => Object.keys(labels).join()).values()) {
     const labelExpressions = Object.keys(alike[0]).map((key) => ({

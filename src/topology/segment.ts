@@ -33,6 +33,11 @@ export function keyOf(labels: Labels): string {
     .join(',');
 }
 
+/** The keys of a segment's labels, joined by commas. */
+export function shapeOf(labels: Labels): string {
+  return Object.keys(labels).join(',');
+}
+
 /** Turns a segment's key back into its labels. */
 export function labelsOfKey(segmentKey: string): Labels {
   const labels: Record<string, string> = {};

@@ -2,7 +2,7 @@
 import { Emitter } from '../basics/emitter.ts';
 import { LabelIndex } from '../kube/label-index.ts';
 import type { Term } from '../kube/selectors.ts';
-import type { Segment } from './segment.ts';
+import { type Segment, shapeOf } from './segment.ts';
 
 export class Segments {
   readonly added = new Emitter<Segment>();
@@ -17,6 +17,10 @@ export class Segments {
 
   *[Symbol.iterator](): Iterator<Segment> {
     for (const { segment } of this.byKey.values()) yield segment;
+  }
+
+  nodeCountOf({ key }: Segment): number {
+    return this.byKey.get(key)?.nodes ?? 0;
   }
 
   /** Counts one more node in the segment, and returns the copy that all its nodes share. */
@@ -61,7 +65,7 @@ export class Segments {
   }
 
   private index(action: 'add' | 'delete', segment: Segment): void {
-    const shape = Object.keys(segment.labels).join(',');
+    const shape = shapeOf(segment.labels);
     const segments = this.byShape.get(shape) ?? new LabelIndex<Segment>();
     segments[action](segment);
     if (segments.size > 0) this.byShape.set(shape, segments);

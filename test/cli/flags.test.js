@@ -108,6 +108,9 @@ describe('flags', () => {
     '--retry-interval-start=10m': /longer than --retry-interval-max/,
     '--leader-election --leader-election-lease-duration=10s': /two leaders could write/,
     '--leader-election --leader-election-retry-period=10s': /renew in time/,
+    '--provisioner=': /the provisioner of a StorageClass/,
+    '--provisioner=a/b --csi-address=/run/csi/socket': /does not go with --csi-address/,
+    '--provisioner=a/b --node-deployment': /does not go with local mode/,
     [`${MODE}=none`]: /contradicts/,
     '--enable-capacity=central --node-deployment': /contradicts central mode/,
   };

@@ -60,6 +60,19 @@ const EQUIVALENTS = {
     { scheduler: { image: 'scheduler', kubernetesVersion: '1.24' } },
     ['--scheduler-image=scheduler --kubernetes-version=1.24'],
   ],
+  'with publishers of declared sizes': [
+    {
+      provisioners: ['rancher.io/local-path', `cluster.local/${'Long-'.repeat(10)}name`],
+      publisher: {
+        args: ['--metrics-per-segment'],
+        resources: { requests: { cpu: '10m' }, limits: { cpu: null } },
+      },
+    },
+    [
+      `--provisioner=rancher.io/local-path --provisioner=cluster.local/${'Long-'.repeat(10)}name`,
+      '--publisher-arg=--metrics-per-segment --publisher-requests=cpu=10m --publisher-limits=cpu=none',
+    ],
+  ],
   'with an image for the placeholders': [
     { flags: { autoscalePoolLabel: 'pool', placeholderImage: 'other:1' } },
     ['--autoscale-pool-label=pool --placeholder-image=other:1'],
@@ -70,6 +83,7 @@ const PRODUCTION = {
   imagePullSecrets: [{ name: 'registry' }],
   flags: { autoscalePoolLabel: 'pool', v: 2, loggingFormat: 'json' },
   scheduler: { image: 'example.invalid/kube-scheduler' },
+  provisioners: ['rancher.io/local-path'],
   ports: { webhook: 10250, http: 8080 },
   service: { clusterIP: '10.96.0.20' },
   priorityClassName: 'system-cluster-critical',
@@ -180,6 +194,8 @@ describe("the gate's chart", () => {
       [{ flags: { maxPlaceholders: 1 } }, /without flags\.autoscalePoolLabel/],
       [{ flags: { autoscalePoolLabel: 'pool', reportOnly: true } }, /cannot be used with/],
       [{ flags: { autoscalePoolLabel: 'pool' } }, /not in kube-system/, '--namespace=kube-system'],
+      [{ provisioners: ['a b'] }, /provisioners/],
+      [{ provisioners: ['a/b', 'a.b'] }, /would both be named/],
       [{ networkPolicy: { enabled: true } }, /webhookFrom/],
     ])
       await assert.rejects(render(world, values, ...flags), message);
@@ -232,7 +248,7 @@ describe("the gate's chart", () => {
           await world.client.patch('Namespace', world.namespace, {
             metadata: { labels: { [enforce]: 'restricted' } },
           });
-          for (const name of [GATE, SCHEDULER]) {
+          for (const name of [GATE, SCHEDULER, 'csi-capacity-for-rancher-io-local-path']) {
             const { spec } = await admit(world, await world.client.get('Deployment', name));
             for (const key of ['priorityClassName', 'imagePullSecrets'])
               assert.deepEqual(spec[key], PRODUCTION[key]);

@@ -38,6 +38,13 @@ describe('csi-capacity gate', () => {
     ['--driver-lag=1m manifests --image=i', /after "manifests"/],
     ['manifests --image=i --requests=cpu=2 --limits=cpu=1', /^error: the cpu request 2 is above the limit 1/],
     ['manifests --image=i --scheduler-limits=cpu=1', /no effect without --scheduler-image/],
+    ['manifests --image=i --provisioner=a/b/c', /--provisioner.*such as rancher/],
+    ['manifests --image=i --provisioner=a/b --provisioner=a.b', /would both be named csi-capacity-for-a-b/],
+    [
+      'manifests --image=i --provisioner=a --publisher-arg=--csi-address=/s',
+      /would not start.*--csi-address/,
+    ],
+    ['manifests --image=i --publisher-limits=cpu=1', /no effect without --provisioner/],
     ['manifest', /unknown command 'manifest'/],
     ['--listen=9443', /--listen.*host:port/],
   ]) {

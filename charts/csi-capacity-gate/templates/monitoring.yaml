@@ -16,6 +16,25 @@ spec:
       csi-capacity: gate
   podMetricsEndpoints:
     - { port: gate-http, path: /metrics }
+{{- if .Values.provisioners }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  # The alerts for publishers select a job whose name ends in csi-capacity.
+  name: sizes-csi-capacity
+  namespace: {{ quote .Release.Namespace }}
+  labels: {{ merge (dict "csi-capacity" "sizes") (.Values.monitoring.labels | default dict) | toJson }}
+spec:
+  selector:
+    matchLabels:
+      csi-capacity: sizes
+  podMetricsEndpoints:
+    - port: capacity-http
+      path: /metrics
+      relabelings:
+        - { sourceLabels: [__meta_kubernetes_pod_label_app_kubernetes_io_name], targetLabel: workload }
+{{- end }}
 {{- end }}
 
 {{- if .Values.monitoring.alerts }}

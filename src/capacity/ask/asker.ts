@@ -3,7 +3,7 @@ import { backoffDelay } from '../../basics/backoff.ts';
 import { Emitter } from '../../basics/emitter.ts';
 import { messageOf } from '../../basics/errors.ts';
 import { type Fields, summarised } from '../../basics/log.ts';
-import { type Amounts, CallFailed, type CapacityQuestion, type CapacitySource } from '../../csi/types.ts';
+import { type Amounts, CallFailed, type DriverPresence } from '../../csi/types.ts';
 import { WorkQueue } from '../../queue/work-queue.ts';
 import type { Context } from '../context.ts';
 import type { Health, PairState, PairStates } from '../pair-state.ts';
@@ -12,6 +12,11 @@ import { withoutParameters } from '../view/classes.ts';
 import { sameAmounts } from '../view/object.ts';
 import { type Pair, splitPairKey } from '../view/pairs.ts';
 import { inOrderAfterLoss, Suspects } from './suspects.ts';
+
+export interface ReadingSource extends DriverPresence {
+  /** Resolves with undefined if there is no number yet. Such a source says by itself when to ask again. */
+  read(pair: Pair): Promise<Amounts | undefined>;
+}
 
 export interface AskResult {
   state: PairState;
@@ -34,7 +39,7 @@ export class Asker {
 
   constructor(
     private readonly states: PairStates,
-    private readonly driver: CapacitySource,
+    private readonly source: ReadingSource,
     private readonly context: Context,
     private readonly onAsked: (result: AskResult) => void,
   ) {
@@ -96,10 +101,10 @@ export class Asker {
     const state = this.states.get(job.key);
     if (!state || state.health.state === 'refused') return;
     const askedAt = this.context.clock.now();
-    const isSent = this.driver.isConnected;
-    const answer = await this.driver.getCapacity(questionFor(state.pair)).catch(asCallFailed);
+    const isSent = this.source.isConnected;
+    const answer = await this.source.read(state.pair).catch(asCallFailed);
     // If the StorageClass was re-created during the call, the answer is for the old parameters and is dropped.
-    if (this.states.get(job.key) !== state || this.context.signal.aborted) return;
+    if (this.states.get(job.key) !== state || this.context.signal.aborted || !answer) return;
 
     if (!(answer instanceof CallFailed)) this.suspects.answered(state, askedAt);
     else if (isSent) this.suspects.failed(state);
@@ -150,12 +155,6 @@ export class Asker {
 
 function isNegative({ capacity, maximumVolumeSize = 0n }: Amounts): boolean {
   return capacity < 0n || maximumVolumeSize < 0n;
-}
-
-function questionFor({ storageClass: { parameters }, segment }: Pair): CapacityQuestion {
-  return segment.key === ''
-    ? { parameters }
-    : { parameters, accessibleTopology: { segments: segment.labels } };
 }
 
 function asCallFailed(error: unknown): CallFailed {

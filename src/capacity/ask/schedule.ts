@@ -4,6 +4,7 @@
 import type { Context } from '../context.ts';
 import type { PairStates } from '../pair-state.ts';
 import type { Cause } from '../priorities.ts';
+import { MOST_SEGMENTS_WITHOUT_SWEEP } from '../view/triggers.ts';
 import type { ClusterView } from '../view/view.ts';
 import type { Asker } from './asker.ts';
 import { Poller } from './poller.ts';
@@ -45,6 +46,14 @@ export class Schedule {
     }
     const startedAt = clock.now();
     void this.asker.queue.drained('bulk').then(() => this.poller.start(clock.now() - startedAt));
+  }
+
+  /** Reading a declared size costs nothing, so unlike calls to a driver, these are not spaced out. */
+  onSizesChanged(keys: readonly string[] | 'all'): void {
+    if (keys === 'all') for (const { key } of this.view.pairs) this.asker.ask(key, 'class');
+    else
+      for (const key of keys)
+        this.asker.ask(key, keys.length > MOST_SEGMENTS_WITHOUT_SWEEP ? 'sweep' : 'event');
   }
 
   add(key: string, cause: Cause): void {

@@ -24,7 +24,7 @@ const REJECTIONS = ['InvalidArgument', 'NotFound', 'FailedPrecondition', 'OutOfR
  * Reads the inheritance from an object. `lagEndsAt` is when the driver's number will show all that has happened so far.
  */
 export function inherit(
-  { capacity, maximumVolumeSize, deductions }: CapacityObject,
+  { capacity, maximumVolumeSize, size, used, deductions }: CapacityObject,
   reservations: readonly Reservation[],
   lagEndsAt: number,
 ): Inheritance | undefined {
@@ -33,7 +33,7 @@ export function inherit(
   // If the object does not list its PVCs, all reservations count as subtracted, so that none is subtracted twice.
   const claims = deductions?.claims ?? reserved;
   return {
-    amounts: { capacity, maximumVolumeSize },
+    amounts: { capacity, maximumVolumeSize, size, used },
     headroom: deductions?.headroom ?? 0n,
     claims: claims.length > 0 ? new Set(claims) : NO_CLAIMS,
     // A PVC that is no longer reserved has probably got its volume.

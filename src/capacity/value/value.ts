@@ -45,9 +45,9 @@ export function isEmpty(value: Value | undefined): boolean {
 
 /** Applies the current headroom, and subtracts only the reservations that the previous leader had not subtracted. */
 function subtractFromInherited(inheritance: Inheritance, { headroom, reservations }: ValueInputs): Amounts {
-  const { capacity, maximumVolumeSize } = inheritance.amounts;
+  const { capacity } = inheritance.amounts;
   // A published zero does not say how much of the headroom was free, so none of it is added back.
-  const whole = { capacity: capacity > 0n ? capacity + inheritance.headroom : 0n, maximumVolumeSize };
+  const whole = { ...inheritance.amounts, capacity: capacity > 0n ? capacity + inheritance.headroom : 0n };
   return subtract(
     whole,
     headroom,
@@ -59,7 +59,7 @@ function subtractFromInherited(inheritance: Inheritance, { headroom, reservation
 function subtract(amounts: Amounts, headroom: bigint | undefined, reserved: bigint): Amounts {
   const capacity = atLeastZero(amounts.capacity - (headroom ?? 0n) - reserved);
   const { maximumVolumeSize: largest } = amounts;
-  if (largest === undefined) return { capacity, maximumVolumeSize: undefined };
+  if (largest === undefined) return { ...amounts, capacity };
   const isCapped = (headroom !== undefined || reserved > 0n) && largest > capacity;
   return { capacity, maximumVolumeSize: isCapped ? capacity : atLeastZero(largest) };
 }

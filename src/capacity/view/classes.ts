@@ -1,6 +1,8 @@
 // Decides which StorageClasses get objects, and which of their fields are kept in memory.
 import { creationSeconds, type StorageClassObject } from '../../kube/resources.ts';
+import { canMatch, type Labels } from '../../kube/selectors.ts';
 import { type StorageClass, storageClassOf } from '../../storage/storage-class.ts';
+import { shapeOf } from '../../topology/segment.ts';
 
 export interface DriverClass extends StorageClass {
   readonly version: string;
@@ -8,6 +10,8 @@ export interface DriverClass extends StorageClass {
   readonly createdAt: number;
   /** The parameters as they are sent to the driver. */
   readonly parameters: Readonly<Record<string, string>>;
+  /** With a declared size, it gets objects only in the segments of this shape. */
+  readonly shape?: string;
 }
 
 export interface ClassFilter {
@@ -29,6 +33,11 @@ export function projectClass(object: StorageClassObject, filter: ClassFilter): D
     createdAt: creationSeconds(object.metadata),
     parameters: Object.fromEntries(parameters),
   };
+}
+
+/** Whether the StorageClass gets an object in the segment with these labels. */
+export function allows({ allowedTopologies, shape }: DriverClass, labels: Labels): boolean {
+  return (shape === undefined || shape === shapeOf(labels)) && canMatch(labels, allowedTopologies);
 }
 
 /** Hides the parameters' values in a driver's error message. Drivers quote them, and a value may be a secret. */

@@ -2,7 +2,7 @@
 // so they must stay compatible.
 import { hash } from 'node:crypto';
 import { slug } from '../../kube/names.ts';
-import { DRIVER_LABEL, MANAGER_LABEL } from '../../storage/labels.ts';
+import { DRIVER_LABEL, driverLabelFor, MANAGER_LABEL } from '../../storage/labels.ts';
 import type { Pair } from './pairs.ts';
 
 export interface Identity {
@@ -14,7 +14,7 @@ export interface Identity {
 const LONGEST_READABLE_PART = 120;
 
 export function labelsOf({ driverName, manager }: Identity): Record<string, string> {
-  return { [DRIVER_LABEL]: driverName, [MANAGER_LABEL]: manager };
+  return { [DRIVER_LABEL]: driverLabelFor(driverName), [MANAGER_LABEL]: manager };
 }
 
 /** Every writer derives the same sequence of names, so two writers cannot create two objects for one pair. */

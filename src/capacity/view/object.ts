@@ -26,7 +26,7 @@ export function createProjection(): (object: StorageCapacityObject) => CapacityO
   let shared: { json: string; owners: readonly OwnerReference[] } | undefined;
   return (object) => {
     const { metadata, nodeTopology } = object;
-    const { uid, className, capacity, maximumVolumeSize, deductions } = capacityOf(object);
+    const { uid, className, capacity, maximumVolumeSize, size, used, deductions } = capacityOf(object);
     const owners = metadata.ownerReferences ?? [];
     const json = JSON.stringify(owners);
     if (shared?.json !== json) shared = { json, owners };
@@ -41,6 +41,8 @@ export function createProjection(): (object: StorageCapacityObject) => CapacityO
       hasFinalizers: Boolean(metadata.finalizers?.length),
       capacity,
       maximumVolumeSize,
+      size,
+      used,
       deductions,
       owners: shared.owners,
     };
@@ -60,5 +62,10 @@ export function primaryFirst(a: CapacityObject, b: CapacityObject): number {
 }
 
 export function sameAmounts(a: PublishedAmounts, b: PublishedAmounts): boolean {
-  return a.capacity === b.capacity && a.maximumVolumeSize === b.maximumVolumeSize;
+  return (
+    a.capacity === b.capacity &&
+    a.maximumVolumeSize === b.maximumVolumeSize &&
+    a.size === b.size &&
+    a.used === b.used
+  );
 }

@@ -3,10 +3,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { Emitter } from '../../basics/emitter.ts';
-import { canMatch } from '../../kube/selectors.ts';
 import type { Segment } from '../../topology/segment.ts';
 import type { Segments } from '../../topology/segments.ts';
-import type { DriverClass } from './classes.ts';
+import { allows, type DriverClass } from './classes.ts';
 
 export interface Pair {
   readonly key: string;
@@ -60,7 +59,7 @@ export class Pairs {
 
   onSegmentAdded(segment: Segment): void {
     for (const storageClass of this.classes.values()) {
-      if (allows(storageClass, segment))
+      if (allows(storageClass, segment.labels))
         this.add(storageClass, segment, { cause: 'node', hasNewParameters: false });
     }
   }
@@ -108,7 +107,7 @@ export class Pairs {
 
     for (const segment of this.segments) {
       const key = pairKey(name, segment.key);
-      const isAllowed = allows(storageClass, segment);
+      const isAllowed = allows(storageClass, segment.labels);
       if (hasNewParameters || !isAllowed) this.remove(key);
       const pair = this.byKey.get(key);
       if (pair) pair.storageClass = storageClass;
@@ -146,8 +145,4 @@ export class Pairs {
     this.byKey.delete(key);
     this.removed.emit(pair);
   }
-}
-
-function allows({ allowedTopologies }: DriverClass, { labels }: Segment): boolean {
-  return canMatch(labels, allowedTopologies);
 }

@@ -5,7 +5,7 @@ import { Emitter } from '../../basics/emitter.ts';
 import { MultiMap } from '../../basics/multimap.ts';
 import type { Change } from '../../kube/informer/store.ts';
 import { needsRoom } from '../../storage/arrival.ts';
-import type { Topology } from '../../topology/topology.ts';
+import type { Segment } from '../../topology/segment.ts';
 import type { Usage } from './usage.ts';
 import { VolumeRequests } from './volume-requests.ts';
 import type { DriverClaim, DriverVolume } from './volumes.ts';
@@ -26,10 +26,12 @@ export interface Reservation {
   isFreed: boolean;
 }
 
-export interface ReservationTimes {
+export interface ReservationRules {
   /** How long a reservation waits for its volume. */
   timeoutMs: number;
   driverLagMs: number;
+  /** The readings come from the watch of PVs, so a bound PVC does not prove that the next one includes its volume. */
+  countsVolumes: boolean;
 }
 
 export class Reservations {
@@ -47,8 +49,8 @@ export class Reservations {
 
   constructor(
     usage: Usage,
-    private readonly topology: Topology,
-    private readonly times: ReservationTimes,
+    private readonly segmentOf: (node: string, className: string) => Segment | undefined,
+    private readonly rules: ReservationRules,
     private readonly clock: Clock,
   ) {
     this.requests = new VolumeRequests(usage);
@@ -82,6 +84,11 @@ export class Reservations {
     for (const reservation of this.byNode.get(node)) this.place(reservation);
   }
 
+  onClassChanged(className: string): void {
+    for (const reservation of this.byClaim.values())
+      if (reservation.className === className) this.place(reservation);
+  }
+
   onClaim(change: Change<DriverClaim>): void {
     const request = this.requests.update(change);
     if (!request) return;
@@ -95,7 +102,8 @@ export class Reservations {
       this.overdue.delete(claimUid);
       if (after && needsRoom(after)) this.begin(claimUid);
     }
-    if (after?.arrival === 'named' || hasVolume) this.markProvisioned(claimUid);
+    if (hasVolume || (after?.arrival === 'named' && !this.rules.countsVolumes))
+      this.markProvisioned(claimUid);
   }
 
   onVolume({ before, after }: Change<DriverVolume>): void {
@@ -118,7 +126,7 @@ export class Reservations {
       node: claim.selectedNode,
       bytes: claim.bytes,
       beganAt: this.clock.now(),
-      cancelTimer: this.clock.after(this.times.timeoutMs, () => {
+      cancelTimer: this.clock.after(this.rules.timeoutMs, () => {
         this.overdue.add(claimUid);
         this.end(reservation);
       }),
@@ -146,7 +154,7 @@ export class Reservations {
    * give none before the volume is deleted again.
    */
   private reviewLater(reservation: Reservation): void {
-    const { timeoutMs, driverLagMs } = this.times;
+    const { timeoutMs, driverLagMs } = this.rules;
     const { claimUid } = reservation;
     reservation.cancelTimer();
     reservation.cancelTimer = this.clock.after(driverLagMs + timeoutMs, () => {
@@ -158,7 +166,7 @@ export class Reservations {
   }
 
   private place(reservation: Reservation): void {
-    this.move(reservation, this.topology.segmentOf(reservation.node)?.key);
+    this.move(reservation, this.segmentOf(reservation.node, reservation.className)?.key);
   }
 
   private move(reservation: Reservation, to: string | undefined): void {

@@ -11,7 +11,7 @@ import { ANYWHERE, type DriverClaim, type Snapshot, termsOf, type DriverVolume }
 /**
  * A replicated volume names a few segments. If a PV names more than this, it does not say where its space came from.
  */
-const MOST_SEGMENTS_WITHOUT_SWEEP = 8;
+export const MOST_SEGMENTS_WITHOUT_SWEEP = 8;
 
 export class Triggers {
   readonly segmentAffected = new Emitter<Segment>();

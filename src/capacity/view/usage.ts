@@ -36,12 +36,14 @@ interface UsageWatch<T extends Stored, Item> extends Pick<WatchSpec<T, Item>, 'r
 }
 
 export class Usage {
-  readonly volumes = new Store<DriverVolume>();
   readonly claims = new Store<DriverClaim>();
   readonly snapshots = new Store<Snapshot>();
   private readonly volumeByClaim = new Map<string, DriverVolume>();
 
-  constructor(private readonly options: UsageOptions) {}
+  constructor(
+    private readonly options: UsageOptions,
+    readonly volumes: Store<DriverVolume>,
+  ) {}
 
   indexVolume({ before, after }: Change<DriverVolume>): void {
     if (before?.claimUid) this.volumeByClaim.delete(before.claimUid);

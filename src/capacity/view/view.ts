@@ -16,14 +16,16 @@ import type { Segments } from '../../topology/segments.ts';
 import type { Topology } from '../../topology/topology.ts';
 import { projectClass, type DriverClass } from './classes.ts';
 import { type Identity, labelsOf } from './identity.ts';
-import { managerName } from '../../storage/labels.ts';
+import { managerName, SIZES_MANAGER } from '../../storage/labels.ts';
 import { createProjection } from './object.ts';
 import { Pairs, splitPairKey } from './pairs.ts';
 import { Published } from './published.ts';
 import { Reservations } from './reservations.ts';
+import { SizeSource } from './sizes.ts';
 import { Triggers } from './triggers.ts';
 import { Usage } from './usage.ts';
 import type { UsageKind } from '../../storage/usage-kinds.ts';
+import type { DriverVolume } from './volumes.ts';
 import { createIsWantedNow, type IsWantedNow } from './wanted-now.ts';
 
 export interface ViewSettings {
@@ -52,30 +54,44 @@ export interface ClusterView {
   sources: Pick<Informers, 'relist'>;
   triggers: Triggers;
   reservations: Reservations | undefined;
+  /** If it is set, the readings come from here. */
+  sizes: SizeSource | undefined;
   /** The API server answers again after a failure. */
   reconnected: Emitter;
 }
 
+/** What the numbers are about: a CSI driver, or a provisioner whose StorageClasses declare their sizes. */
+export type Subject = DriverInfo | { name: string; isDeclared: true };
+
 /** Resolves once everything that a write depends on has been listed. */
 export async function watchCluster(
-  driver: DriverInfo,
+  driver: Subject,
   settings: ViewSettings,
   context: WatchContext,
 ): Promise<ClusterView> {
-  const { namespace, nodeName, refreshOn, reserveTimeoutMs, driverLagMs, retry } = settings;
-  const identity = { driverName: driver.name, manager: managerName(nodeName), namespace };
+  const { namespace, nodeName, reserveTimeoutMs, driverLagMs, retry } = settings;
+  const isDeclared = 'isDeclared' in driver;
+  const manager = isDeclared ? SIZES_MANAGER : managerName(nodeName);
+  const identity = { driverName: driver.name, manager, namespace };
+  // Declared sizes know by themselves which pairs a change concerns.
+  const refreshOn = isDeclared ? new Set<UsageKind>() : settings.refreshOn;
 
   const sources = new Informers(context);
-  const topology = topologyFor(driver, settings, sources);
   const classes = new Store<DriverClass>();
-  const pairs = new Pairs(topology.segments, context.clock);
-  const classFilter = { ...settings, driverName: driver.name };
-  sources.start(
-    { resource: STORAGE_CLASSES, project: (object) => projectClass(object, classFilter) },
-    classes,
-  );
-
+  const volumes = new Store<DriverVolume>();
   const published = new Published();
+  const filter = { ...settings, driverName: driver.name };
+  let sizes: SizeSource | undefined;
+  let topology: Topology;
+  if (isDeclared) {
+    sizes = new SizeSource({ classes, volumes, published, filter }, sources);
+    topology = sizes.topology;
+  } else {
+    topology = topologyFor(driver, settings, sources);
+    sources.start({ resource: STORAGE_CLASSES, project: (object) => projectClass(object, filter) }, classes);
+  }
+  const pairs = new Pairs(topology.segments, context.clock);
+
   const spec = {
     resource: STORAGE_CAPACITIES,
     namespace,
@@ -92,12 +108,17 @@ export async function watchCluster(
   // In local mode, the sidecar on every node would list all PVs and PVCs of the cluster. Only reservations need that.
   const fromNow = local !== undefined && reserveTimeoutMs === undefined;
   const onMissedChanges = (): void => triggers.onMissedChanges();
-  const usage = new Usage({ driverName: driver.name, local, fromNow, retry, onMissedChanges });
+  const usage = new Usage({ driverName: driver.name, local, fromNow, retry, onMissedChanges }, volumes);
   const triggers = new Triggers(usage, refreshOn, topology);
   const reservations =
     reserveTimeoutMs === undefined
       ? undefined
-      : new Reservations(usage, topology, { timeoutMs: reserveTimeoutMs, driverLagMs }, context.clock);
+      : new Reservations(
+          usage,
+          (node, className) => topology.segmentOf(node, classes.get(className)?.shape),
+          { timeoutMs: reserveTimeoutMs, driverLagMs, countsVolumes: isDeclared },
+          context.clock,
+        );
 
   // These are all of the view's reactions to its watches. No watch reports anything before the first `await`.
   topology.segments.added.on((segment) => pairs.onSegmentAdded(segment));
@@ -105,10 +126,11 @@ export async function watchCluster(
   topology.nodeMoved.on((node) => reservations?.onNodeMoved(node));
   classes.changed.on((change) => {
     pairs.onClassChanged(change.key, change.after);
+    if (change.before?.shape !== change.after?.shape) reservations?.onClassChanged(change.key);
     warnOfAnnotations(change, context.log);
   });
   usage.volumes.changed.on((change) => {
-    usage.indexVolume(change);
+    if (reservations ?? !sizes) usage.indexVolume(change);
     triggers.onVolume(change);
     reservations?.onVolume(change);
   });
@@ -119,12 +141,13 @@ export async function watchCluster(
   usage.snapshots.changed.on((change) => triggers.onSnapshot(change));
 
   await sources.synced();
+  sizes?.start();
   if (topology instanceof ClusterTopology) {
     topology.resumeGrace(new Set(Array.from(published.keys(), (key) => splitPairKey(key).segment)));
   }
 
   const optional = new Informers(context);
-  if (reservations ?? refreshOn.has('volumes')) usage.watchVolumes(optional);
+  if (!sizes && (reservations ?? refreshOn.has('volumes'))) usage.watchVolumes(optional);
   if (reservations ?? refreshOn.has('claims')) usage.watchClaims(optional, classes);
   if (refreshOn.has('snapshots')) usage.watchSnapshots(new Informers(context));
   if (reserveTimeoutMs !== undefined) {
@@ -133,7 +156,11 @@ export async function watchCluster(
     await waitForReservedClaims(usage, published, reserveTimeoutMs, context);
   }
 
-  const isWantedNow = createIsWantedNow(context.api, classFilter, topology);
+  const isWantedNow = createIsWantedNow(
+    context.api,
+    (object) => (sizes ? sizes.resolve(projectClass(object, filter)) : projectClass(object, filter)),
+    topology,
+  );
   return {
     identity,
     segments: topology.segments,
@@ -144,6 +171,7 @@ export async function watchCluster(
     sources,
     triggers,
     reservations,
+    sizes,
     reconnected,
   };
 }

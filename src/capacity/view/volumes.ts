@@ -1,10 +1,11 @@
 // The fields of the driver's PVs, PVCs and snapshots that are kept in memory. Nothing is kept for other drivers.
+import { interned } from '../../basics/intern.ts';
 import type { ClaimObject, SnapshotContentObject, VolumeObject } from '../../kube/resources.ts';
 import { type Term, termsOfAffinity } from '../../kube/selectors.ts';
 import { type Claim, claimOf, classNameOf } from '../../storage/claim.ts';
 import { sizeOf, type Volume } from '../../storage/volume.ts';
 
-export interface DriverVolume extends Pick<Volume, 'bytes'> {
+export interface DriverVolume extends Pick<Volume, 'className' | 'bytes'> {
   handle: string;
   claimUid: string | undefined;
   /** The terms of the PV's node affinity as JSON, which takes far less memory than the objects would. */
@@ -21,6 +22,9 @@ export interface Snapshot {
 /** The value of `affinity` for a PV without a node affinity. */
 export const ANYWHERE = '[]';
 
+/** With declared sizes, each node is given this label with its name. No real label can have the key. */
+export const NAME_LABEL = '(name)';
+
 const PROVISIONER = 'volume.kubernetes.io/storage-provisioner';
 
 export function projectVolume(
@@ -31,12 +35,28 @@ export function projectVolume(
   const { spec } = volume;
   if (spec?.csi?.driver !== driverName) return undefined;
   const terms = termsOfAffinity(spec.nodeAffinity);
-  if (!isInReach(terms)) return undefined;
+  return isInReach(terms) ? volumeWith(terms, spec.csi.volumeHandle, volume) : undefined;
+}
+
+/** A PV takes room in its StorageClass whoever made it, and in whichever phase it is. */
+export function projectSizedVolume(volume: VolumeObject): DriverVolume {
+  // Unlike kube-scheduler, this follows a node's name in `matchFields`, because it says where the room is taken.
+  const terms = volume.spec?.nodeAffinity?.required?.nodeSelectorTerms.map(
+    ({ matchExpressions = [], matchFields = [] }) => [
+      ...matchExpressions,
+      ...matchFields.map((field) => ({ ...field, key: NAME_LABEL })),
+    ],
+  );
+  return volumeWith(terms ?? [], '', volume);
+}
+
+function volumeWith(terms: Term[], handle: string, volume: VolumeObject): DriverVolume {
   return {
-    handle: spec.csi.volumeHandle,
-    bytes: sizeOf(volume),
-    claimUid: spec.claimRef?.uid,
-    affinity: JSON.stringify(terms),
+    handle,
+    className: interned(classNameOf(volume)),
+    bytes: interned(sizeOf(volume)),
+    claimUid: volume.spec?.claimRef?.uid,
+    affinity: interned(JSON.stringify(terms)),
   };
 }
 

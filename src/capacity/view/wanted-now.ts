@@ -3,26 +3,29 @@
 import { batched } from '../../basics/coalesce.ts';
 import type { Api } from '../../kube/client/api.ts';
 import { list } from '../../kube/informer/list.ts';
-import { STORAGE_CLASSES } from '../../kube/resources.ts';
-import { canMatch } from '../../kube/selectors.ts';
+import { STORAGE_CLASSES, type StorageClassObject } from '../../kube/resources.ts';
 import { labelsOfKey } from '../../topology/segment.ts';
 import type { Topology } from '../../topology/topology.ts';
-import { type ClassFilter, projectClass, type DriverClass } from './classes.ts';
+import { allows, type DriverClass } from './classes.ts';
 import { splitPairKey } from './pairs.ts';
 
 export type IsWantedNow = (pairKey: string) => Promise<boolean>;
 
 /** Checks that are requested at about the same time share their reads. */
-export function createIsWantedNow(api: Api, classFilter: ClassFilter, topology: Topology): IsWantedNow {
+export function createIsWantedNow(
+  api: Api,
+  project: (object: StorageClassObject) => DriverClass | undefined,
+  topology: Topology,
+): IsWantedNow {
   const readWanted = batched(async (keys: string[]) => {
     const classes = new Map<string, DriverClass | undefined>();
     await list(api, { resource: STORAGE_CLASSES }, (object) =>
-      classes.set(object.metadata.name, projectClass(object, classFilter)),
+      classes.set(object.metadata.name, project(object)),
     );
     const allowed = keys.filter((key) => {
       const { class: className, segment } = splitPairKey(key);
       const storageClass = classes.get(className);
-      return storageClass && canMatch(labelsOfKey(segment), storageClass.allowedTopologies);
+      return storageClass && allows(storageClass, labelsOfKey(segment));
     });
     const occupied = await topology.readOccupied(allowed.map((key) => splitPairKey(key).segment));
     return allowed.filter((key) => occupied.has(splitPairKey(key).segment));

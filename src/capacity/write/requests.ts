@@ -8,6 +8,7 @@ import { STORAGE_CAPACITIES, type StorageCapacityObject, type Target } from '../
 import type { Throttle } from '../../queue/throttle.ts';
 import type { Value } from '../value/value.ts';
 import { DEDUCTED, formatDeductions } from '../../storage/deductions.ts';
+import { SIZE, USED } from '../../storage/sizes.ts';
 import type { Write } from './diff.ts';
 import { type Identity, labelsOf, objectName } from '../view/identity.ts';
 import { type CapacityObject, createProjection } from '../view/object.ts';
@@ -94,7 +95,7 @@ export class Requests {
   // A patch keeps the fields that others have added. It names the resource version, so it cannot change an object that
   // is no longer ours.
   private update({ object, value, owners }: Write & { verb: 'update' }): Promise<'written'> {
-    const annotations = value && (this.annotations(value) ?? (object.deductions && { [DEDUCTED]: null }));
+    const annotations = value && this.annotations(value, object);
     const patch = {
       metadata: { resourceVersion: object.version, annotations, ownerReferences: owners },
       ...(value && quantities(value.amounts, null)),
@@ -109,11 +110,22 @@ export class Requests {
     return 'written';
   }
 
-  // The annotation is also set while nothing is reserved. That tells the next leader that no PVC it finds has been
-  // subtracted yet.
-  private annotations({ amounts, headroom, claims }: Value): Record<string, string> | undefined {
-    if (!this.reserves && !headroom) return undefined;
-    return { [DEDUCTED]: formatDeductions(amounts.capacity, headroom ?? 0n, claims) };
+  /** An annotation that the object has and should not have is null, which removes it in a merge patch. */
+  private annotations({ amounts, headroom, claims }: Value, object?: CapacityObject): object | undefined {
+    const annotations: Record<string, string | null> = {};
+    // This is also set while nothing is reserved. That tells the next leader that no PVC it finds has been subtracted yet.
+    if (this.reserves || headroom)
+      annotations[DEDUCTED] = formatDeductions(amounts.capacity, headroom ?? 0n, claims);
+    else if (object?.deductions) annotations[DEDUCTED] = null;
+    for (const [name, field] of [
+      [SIZE, 'size'],
+      [USED, 'used'],
+    ] as const) {
+      const bytes = amounts[field];
+      if (bytes !== undefined) annotations[name] = formatQuantity(bytes);
+      else if (object?.[field] !== undefined) annotations[name] = null;
+    }
+    return Object.keys(annotations).length > 0 ? annotations : undefined;
   }
 
   private async delete({ object }: Write & { verb: 'delete' }): Promise<'written'> {

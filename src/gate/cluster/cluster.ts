@@ -65,7 +65,8 @@ export class KnownCluster implements SchedulerView<known.KnownCapacity> {
 
   isJudged(className: string): boolean {
     const storageClass = this.classes.get(className);
-    return storageClass !== undefined && isJudgedByGate(storageClass, this.isTracked(className));
+    const hasObjects = this.capacitiesOf(className).size > 0;
+    return storageClass !== undefined && isJudgedByGate(storageClass, this.isTracked(className), hasObjects);
   }
 
   /** The StorageClasses whose capacity only the gate looks at. */

@@ -17,6 +17,8 @@ export class Allocations {
   ) {}
 
   of(className: string): Allocation | undefined {
+    // A declared size falls by each volume's request, however late its publisher is.
+    if (this.classes.get(className)?.settings.declared) return 'thick';
     return this.lessons.get(this.uidOf(className))?.allocation;
   }
 

@@ -150,6 +150,7 @@ export class Rig {
 
   startBeside(driver, ...args) {
     const settings = parseSettings(['--enable-capacity', '--capacity-ownerref-level=-1', ...args]);
+    const provisioner = args.find((arg) => arg.startsWith('--provisioner='))?.split('=')[1];
     const stop = new AbortController();
     const network = new VirtualNetwork(this.api, this.clock, (request, serve) =>
       this.serving(request, serve),
@@ -171,6 +172,7 @@ export class Rig {
       clock: this.clock,
       log: createLog('text', 0, (line) => sidecar.log.push(line)),
       observers: registerEventMetrics(new Registry(), () => DRIVER),
+      ...(provisioner && { driver: undefined, driverInfo: { name: provisioner, isDeclared: true } }),
       state: sidecar.state,
       signal: stop.signal,
     });

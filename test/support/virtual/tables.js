@@ -5,8 +5,8 @@ import { Api } from '../../../src/kube/client/api.ts';
 import { VirtualClock } from './clock.js';
 
 const KINDS = ['CSINode', 'Node', 'StorageClass', 'PersistentVolumeClaim', 'PersistentVolume'];
-// Tables that are filled once, when they are made.
-const FIXED = /\.(byLevel|refreshOn|_priorityQueue)$/;
+// Tables that are filled once, when they are made, or that have an entry for each label that was asked for.
+const FIXED = /\.(byLevel|refreshOn|index\.byKey|_priorityQueue)$/;
 
 /** The path and size of each Map and Set that is not empty. It cannot see the variables of a closure. */
 export function filledTables(root) {
