@@ -47,11 +47,11 @@ export const MISSES = [
   'blocked',
 ] as const;
 
-export type Reason = (typeof MISSES)[number] | 'has-room' | 'free-volume' | 'not-checked';
+export type ClaimReason = (typeof MISSES)[number] | 'has-room' | 'free-volume' | 'not-checked';
 
 export const NO_PROVISIONER = 'kubernetes.io/no-provisioner';
 
-export function passes(reason: Reason): boolean {
+export function passes(reason: ClaimReason): boolean {
   return reason === 'has-room' || reason === 'free-volume' || reason === 'not-checked';
 }
 
@@ -60,7 +60,7 @@ export interface ClaimRule {
   /** Two rules with equal keys give the same verdict on every node. */
   key: unknown;
   /** The verdict if the PVC gets no free PV. */
-  reasonOn: (node: NodeInfo) => Reason;
+  reasonOn: (node: NodeInfo) => ClaimReason;
   /** The smallest free PV that suits the PVC. It is undefined if no node has one. */
   freeVolumeOn?: (node: NodeInfo, isTaken: (volume: VolumeObject) => boolean) => VolumeObject | undefined;
 }
@@ -79,7 +79,7 @@ export function claimRuleOf(podClaim: PodClaim, view: SchedulerView<PublishedAmo
   }
 }
 
-function reasonForBound([terms, zones]: VolumePlace, node: NodeInfo): Reason {
+function reasonForBound([terms, zones]: VolumePlace, node: NodeInfo): ClaimReason {
   if (!terms.some((term) => matches(node.labels, term))) return 'volume-out-of-reach';
   return isInZone(node, zones) ? 'not-checked' : 'outside-volume-zone';
 }
@@ -123,8 +123,8 @@ function provisioningRule(
   };
 }
 
-function compareWithRoom(bytes: bigint, objects: readonly PublishedAmounts[]): Reason {
-  let reason: Reason = objects.length === 0 ? 'no-object' : 'too-small';
+function compareWithRoom(bytes: bigint, objects: readonly PublishedAmounts[]): ClaimReason {
+  let reason: ClaimReason = objects.length === 0 ? 'no-object' : 'too-small';
   for (const object of objects) {
     if ((limitOf(object) ?? -1n) >= bytes) return 'has-room';
     if (object.maximumVolumeSize !== undefined && (object.capacity ?? bytes) >= bytes)

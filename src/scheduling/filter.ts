@@ -9,11 +9,11 @@ import { toJson } from '../basics/text.ts';
 import { compareBytes } from '../basics/units.ts';
 import type { VolumeObject } from '../kube/resources.ts';
 import type { PublishedAmounts } from '../storage/capacity.ts';
-import { type ClaimRule, claimRuleOf, passes, type PodClaim, type Reason } from './claims.ts';
+import { type ClaimRule, claimRuleOf, passes, type PodClaim, type ClaimReason } from './claims.ts';
 import type { Exclusion } from './exclusion.ts';
 import { Fit, type Misfit, type NoRoom } from './fit.ts';
 import { hostPortRule, resourceRule, volumeLimitRules } from './load.ts';
-import { Neighbours } from './neighbours.ts';
+import { NeighbourRules } from './neighbours.ts';
 import { type NodeInfo, type NodeRule, selectionRules, taintRules } from './nodes.ts';
 import { type PodModel, termsOfPod, type UnknownRule } from './pod.ts';
 import type { SchedulerView, ClusterUsage } from './view.ts';
@@ -24,7 +24,7 @@ export interface PendingPod<Wanted extends PodClaim = PodClaim> {
   claims: readonly Wanted[];
 }
 
-export type Status<Wanted, Offer> =
+export type NodeStatus<Wanted, Offer> =
   /** The scheduler would use the node. It does not add volumes up, so it does not see a `shortage`. */
   | { fits: true; shortage?: NoRoom<Wanted, Offer> }
   /** Without an `exclusion`, the node refuses one of the PVCs, and `verdictsOn` says which. */
@@ -32,7 +32,7 @@ export type Status<Wanted, Offer> =
 
 export interface ClaimVerdict<Wanted> {
   claim: Wanted;
-  reason: Reason;
+  reason: ClaimReason;
   /** The free PV that it would get. */
   volume?: VolumeObject;
 }
@@ -54,7 +54,7 @@ export class Filter<Wanted extends PodClaim, Offer extends PublishedAmounts> {
   /** The scheduler gives free PVs to the smallest PVC first, so they are in that order. */
   private readonly claimRules: (ClaimRule & { claim: Wanted })[];
   private readonly nodeRules: NodeRule[] = [];
-  private readonly neighbours: Neighbours | undefined;
+  private readonly neighbours: NeighbourRules | undefined;
   private readonly mayGetFreeVolumes: boolean;
   /** For a node on which no PVC gets a free PV. */
   private readonly usualFit: Fit<Wanted, Offer>;
@@ -79,7 +79,7 @@ export class Filter<Wanted extends PodClaim, Offer extends PublishedAmounts> {
     // An extender, or a driver for dynamic resource allocation, may manage a resource that no node has.
     const requests = Object.entries(pod.requests).filter(([resource]) => view.isAdvertised(resource));
     const held = claims.find(({ key, isExclusive }) => isExclusive && occupancy.isInUse(key));
-    this.neighbours = new Neighbours(pod, view, occupancy);
+    this.neighbours = new NeighbourRules(pod, view, occupancy);
     this.nodeRules = [
       ...selectionRules(pod.constraints),
       ...taintRules(pod.constraints),
@@ -114,7 +114,7 @@ export class Filter<Wanted extends PodClaim, Offer extends PublishedAmounts> {
     return toJson([ofClaims, ofPod, this.unchecked]);
   }
 
-  statusOn(node: NodeInfo): Status<Wanted, Offer> {
+  statusOn(node: NodeInfo): NodeStatus<Wanted, Offer> {
     const free = this.freeVolumesOn(node, this.usage.isTaken);
     for (const { claim, reasonOn } of this.claimRules)
       if (!free?.has(claim) && !passes(reasonOn(node))) return REFUSES_A_CLAIM;
@@ -174,7 +174,7 @@ export class Filter<Wanted extends PodClaim, Offer extends PublishedAmounts> {
 }
 
 /** Whether the pod would get all of its volumes there. A driver that may give out more than it has is taken to do so. */
-export function isPlaceable<Wanted, Offer>(status: Status<Wanted, Offer>): boolean {
+export function isPlaceable<Wanted, Offer>(status: NodeStatus<Wanted, Offer>): boolean {
   return status.fits && (status.shortage?.mayOvercommit ?? true);
 }
 

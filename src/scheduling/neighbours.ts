@@ -8,7 +8,7 @@ import type { SchedulerView } from './view.ts';
 
 type View = Pick<SchedulerView<PublishedAmounts>, 'allNodes' | 'nodeNamed' | 'namespaces'>;
 
-export class Neighbours {
+export class NeighbourRules {
   /** The pods whose own anti-affinity may select this pod. */
   private readonly repellers: Repellers[];
 

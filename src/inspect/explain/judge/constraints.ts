@@ -13,13 +13,13 @@ import {
 } from '../../../scheduling/nodes.ts';
 import { Memo } from '../../memo.ts';
 
-export interface Exclusion {
+export interface NodeExclusion {
   reason: 'node-selector' | 'node-affinity' | 'cordoned' | 'tainted' | 'refused-by-gate' | 'volume-limit';
   /** The selector, the taint or the limit, as text. */
   detail: string;
 }
 
-export interface ExcludedNodes extends Exclusion {
+export interface ExcludedNodes extends NodeExclusion {
   /** They are found on demand, because each pod of a DaemonSet excludes all nodes but one. */
   nodes(): Iterable<NodeInfo>;
 }
@@ -68,7 +68,7 @@ export class NodeFilter {
           taintRules({ tolerations })
             .map((rule) => rule(node))
             .find((each) => each?.reason === 'cordoned' || each?.reason === 'tainted') as
-            Exclusion | undefined,
+            NodeExclusion | undefined,
       ),
     );
   }
@@ -77,9 +77,9 @@ export class NodeFilter {
 /** Takes away the nodes for which there is an exclusion. */
 export function without(
   before: FilteredNodes,
-  exclusionOf: (node: NodeInfo) => Exclusion | undefined,
+  exclusionOf: (node: NodeInfo) => NodeExclusion | undefined,
 ): FilteredNodes {
-  const refused: (Exclusion & { node: NodeInfo })[] = [];
+  const refused: (NodeExclusion & { node: NodeInfo })[] = [];
   for (const node of before.open) {
     const exclusion = exclusionOf(node);
     if (exclusion) refused.push({ ...exclusion, node });
@@ -102,7 +102,7 @@ export function without(
 function narrowed(
   before: FilteredNodes,
   sets: readonly ReadonlySet<NodeInfo>[],
-  exclusion: Exclusion,
+  exclusion: NodeExclusion,
 ): FilteredNodes {
   const open = new Set<NodeInfo>();
   for (const set of sets) {

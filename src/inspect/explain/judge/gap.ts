@@ -154,7 +154,7 @@ function gapOn(node: NodeInfo, placement: Placement, diagnosis: Diagnosis): Room
       () => 0n,
     ).misfitOn(node);
     if (misfit?.reason === 'no-room')
-      return gap('too-small', misfit.volumes, misfit.needed - misfit.free, misfit.className);
+      return gap('too-small', [...misfit.volumes], misfit.needed - misfit.free, misfit.className);
   }
   const miss = hardest ?? misses[0];
   const reason = miss && gapOf(miss);

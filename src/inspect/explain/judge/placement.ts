@@ -18,7 +18,7 @@ import type { ObjectInfo } from '../../sources.ts';
 import type { OtherPod, Neighbours, VolumeLimit } from '../read/neighbours.ts';
 import { boundVolumeOf, type ClaimRequest, type Question } from '../read/question.ts';
 import { type JudgedClaim, judgeClaim, passes, type Verdict, verdictOn } from './claim-rules.ts';
-import { type Exclusion, type FilteredNodes, NodeFilter, without } from './constraints.ts';
+import { type NodeExclusion, type FilteredNodes, NodeFilter, without } from './constraints.ts';
 
 export interface Placement extends Question, FilteredNodes {
   cluster: ClusterSnapshot;
@@ -68,7 +68,7 @@ export function placerFor(
     const spec = question.pod?.spec;
     // The scheduler has no more say over a pod that has a node.
     const scheduled = spec && !spec.nodeName ? filter.filter(spec) : { open: filter.nodes, excluded: [] };
-    const refusalOn = (node: NodeInfo): Exclusion | undefined =>
+    const refusalOn = (node: NodeInfo): NodeExclusion | undefined =>
       gateShortageOf(on(node), cluster) && { reason: 'refused-by-gate', detail: '' };
     return {
       ...question,
@@ -162,7 +162,7 @@ export function withNeighbours(placement: Placement, { users, volumeLimits }: Ne
   );
   if (nodesToCount(placement).length === 0) return { ...placement, holder };
 
-  const exceeded = ({ driver, limit, inUse }: VolumeLimit): Exclusion[] => {
+  const exceeded = ({ driver, limit, inUse }: VolumeLimit): NodeExclusion[] => {
     const added = claims.filter(({ claim, className }) => {
       const csi = boundVolumeOf(claim, cluster)?.spec?.csi;
       return (

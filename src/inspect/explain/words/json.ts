@@ -5,7 +5,7 @@ import type { AuditFinding } from '../../check/findings.ts';
 import type { GateStatus } from '../../gate-status.ts';
 import type { CauseCode } from '../judge/cause.ts';
 import type { Basis, Reason } from '../judge/claim-rules.ts';
-import type { Exclusion } from '../judge/constraints.ts';
+import type { NodeExclusion } from '../judge/constraints.ts';
 import type { Expansion } from '../judge/progress.ts';
 import type { Warning } from '../judge/warnings.ts';
 import type { CauseWords } from './remedies.ts';
@@ -46,7 +46,7 @@ export interface Explanation extends PlacementReport {
   /** The nodes that every PVC admits. */
   nodesWithRoom: string[];
   /** The nodes with room that the pod cannot go to. */
-  excluded: (Exclusion & { nodes: string[] })[];
+  excluded: (NodeExclusion & { nodes: string[] })[];
   totalNodes: number;
   claims: ClaimExplanation[];
   /** What the scheduler said when it last refused the pod, and the part of it that the placement gate wrote. */

@@ -6,7 +6,7 @@ import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { listedNodes } from '../../prose.ts';
 import { type CauseCode, isGuess } from '../judge/cause.ts';
-import type { ExcludedNodes, Exclusion } from '../judge/constraints.ts';
+import type { ExcludedNodes, NodeExclusion } from '../judge/constraints.ts';
 import type { Placement } from '../judge/placement.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
 import * as say from './remedies.ts';
@@ -83,7 +83,7 @@ function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.Cau
   };
 }
 
-function howToAdmit({ reason }: Exclusion, { name, labels }: NodeInfo, { pod }: Placement): string {
+function howToAdmit({ reason }: NodeExclusion, { name, labels }: NodeInfo, { pod }: Placement): string {
   if (reason === 'cordoned') return `Uncordon ${name} when its maintenance is over.`;
   if (reason === 'tainted')
     return `Fix what the taint on ${name} stands for, or give the pod a toleration for it.`;

@@ -12,7 +12,7 @@ import { ABOUT_MISSING_OBJECTS, type Diagnosis } from '../../check/diagnosis.ts'
 import { capitalised, listed, listedNodes } from '../../prose.ts';
 import { describeReleased, howToFree, isRetained } from '../../released.ts';
 import type { ObjectInfo } from '../../sources.ts';
-import type { Exclusion } from '../judge/constraints.ts';
+import type { NodeExclusion } from '../judge/constraints.ts';
 import { nodesAdmitting, type RoomGap, smallestGaps } from '../judge/gap.ts';
 import type { Placement } from '../judge/placement.ts';
 import type { Expansion } from '../judge/progress.ts';
@@ -43,7 +43,7 @@ export function nameOf(...requests: ClaimRequest[]): string {
   return names.length === 0 ? 'such a PVC' : `${names.length === 1 ? 'PVC' : 'the PVCs'} ${listed(names)}`;
 }
 
-export function describeExclusion({ reason, detail }: Exclusion): string {
+export function describeExclusion({ reason, detail }: NodeExclusion): string {
   return {
     'node-selector': `excluded by the pod's nodeSelector (${detail})`,
     'node-affinity': `excluded by the pod's node affinity (${detail})`,
