@@ -1,8 +1,9 @@
 // The words of the Events that tell a pod's owner what has been done about a node for it.
 import { REASONS } from '../../storage/events.ts';
 import { NEW_NODE_CAPACITY, newNodeCapacityProblem, ORDER_REASONS } from '../../storage/node-orders.ts';
+import type { EventSubject } from '../../telemetry/events/writer.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import type { EventSubject, GateEvent } from '../events.ts';
+import type { GateEvent } from '../events.ts';
 import type { Placeholder } from './placeholder.ts';
 import type { NodePool } from './pools.ts';
 import type { Candidate } from './survey.ts';

@@ -16,7 +16,7 @@ import { GATE_NAME } from '../../storage/gate-marks.ts';
 import type { GateContext } from '../context.ts';
 import { Attempts, attemptsIn } from './attempts.ts';
 import type { PoolChoice } from './choices.ts';
-import { invalidAnnotations, type Notice } from './notices.ts';
+import { invalidAnnotations } from './notices.ts';
 import { Patience } from './patience.ts';
 import * as placeholder from './placeholder.ts';
 import { type OrderPlan, planOrders } from './plan.ts';
@@ -26,8 +26,6 @@ const ROUND_MS = 2000;
 /** In a large cluster the rounds are further apart, so that they take about a tenth of the time at most. */
 const REST_FACTOR = 10;
 const RETRY_MS = 60_000;
-/** An Event expires after an hour. While it exists, the API server refuses it a second time. */
-const RETELL_MS = 10 * 60_000;
 
 /** Admission may refuse one placeholder and accept another, for example because of their tolerations. */
 function requestFor({ pool, key, tolerations }: PoolChoice): string {
@@ -40,7 +38,6 @@ export class NodeOrders {
   private readonly declines = new Store<{ uid: string; message: string }>();
   private readonly configMaps = new Store<ConfigMapObject>();
   private readonly patience: Patience;
-  private told = { notices: new Set<string>(), at: 0 };
   /** The requests that have failed, while it is too early to repeat them: `delete`, `store`, or a `requestFor`. */
   private readonly refusals = new Map<string, { cause: string; until: number }>();
 
@@ -102,7 +99,8 @@ export class NodeOrders {
     provided.clear();
     for (const { uid } of plan.provided) provided.add(uid);
     metrics.planned(placeholders.length, plan.notices);
-    this.tell([...invalidAnnotations(this.context.cluster), ...plan.notices]);
+    for (const { subject, ...event } of [...invalidAnnotations(this.context.cluster), ...plan.notices])
+      this.context.events.record(subject, event);
     try {
       await this.carryOut(plan, placeholders, stored, attempts);
     } catch (error) {
@@ -170,15 +168,5 @@ export class NodeOrders {
       data,
     };
     return this.context.api.write(stored ? 'update' : 'create', target, body, this.leadership);
-  }
-
-  private tell(notices: readonly Notice[]): void {
-    const { clock, events } = this.context;
-    if (clock.now() > this.told.at + RETELL_MS) this.told = { notices: new Set(), at: clock.now() };
-    for (const { subject, ...event } of notices) {
-      const key = `${subject.uid} ${event.topic}`;
-      if (!this.told.notices.has(key)) events.record(subject, event);
-      this.told.notices.add(key);
-    }
   }
 }

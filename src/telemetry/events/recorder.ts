@@ -1,7 +1,6 @@
 // Writes the Events of a StorageClass. An Event's name is derived from its reason, so a report replaces the previous
 // one.
 import { hash } from 'node:crypto';
-import { printable, timestamp } from '../../basics/text.ts';
 import type { DriverClass } from '../../capacity/view/classes.ts';
 import { EVENT_NAMESPACE, ONGOING_LABEL, REASONS } from '../../storage/events.ts';
 import { type Identity, labelsOf } from '../../capacity/view/identity.ts';
@@ -9,7 +8,8 @@ import type { Api } from '../../kube/client/api.ts';
 import { hasStatus, unlessNotFound } from '../../kube/client/errors.ts';
 import type { Leadership } from '../../kube/election.ts';
 import { slug } from '../../kube/names.ts';
-import { type EventObject, EVENTS, STORAGE_CLASSES, type Target } from '../../kube/resources.ts';
+import { type EventObject, EVENTS, type Target } from '../../kube/resources.ts';
+import { type NewEvent, writeEvent } from './writer.ts';
 
 type Reason = (typeof REASONS)[keyof typeof REASONS];
 
@@ -22,7 +22,6 @@ export interface Report {
 }
 
 const COMPONENT = 'csi-capacity';
-const LONGEST_MESSAGE = 1000;
 const LONGEST_READABLE_PART = 120;
 
 export class Recorder {
@@ -34,28 +33,19 @@ export class Recorder {
     private readonly leadership: Leadership,
   ) {}
 
-  async record(storageClass: DriverClass, { reason, message, since, count }: Report): Promise<void> {
-    const target = this.target(storageClass, reason);
-    const { name, uid } = storageClass;
+  async record(storageClass: DriverClass, { reason, ...report }: Report): Promise<void> {
     const isFailure = reason === REASONS.failing;
-    const event = {
-      apiVersion: EVENTS.apiVersion,
-      kind: 'Event',
-      metadata: {
-        name: target.name,
-        labels: isFailure ? { ...labelsOf(this.identity), [ONGOING_LABEL]: 'true' } : undefined,
-      },
-      involvedObject: { apiVersion: STORAGE_CLASSES.apiVersion, kind: 'StorageClass', name, uid },
+    const event: NewEvent = {
+      ...report,
+      name: this.nameOf(storageClass, reason),
+      labels: isFailure ? { ...labelsOf(this.identity), [ONGOING_LABEL]: 'true' } : undefined,
+      subject: storageClass,
       type: reason === REASONS.recovered ? 'Normal' : 'Warning',
       reason,
-      message: printable(message).slice(0, LONGEST_MESSAGE),
       source: { component: COMPONENT, host: reason === REASONS.badAnnotation ? undefined : this.nodeName },
-      firstTimestamp: timestamp(since),
-      lastTimestamp: timestamp(new Date()),
-      count,
+      at: new Date(),
     };
-    if (await unlessNotFound(this.api.write('patch', target, event, this.leadership))) return;
-    await this.api.write('create', { ...target, name: undefined }, event, this.leadership);
+    await writeEvent(this.api, event, { replaces: true, leadership: this.leadership });
   }
 
   /**
@@ -64,7 +54,7 @@ export class Recorder {
    */
   async findsFailure(storageClass: DriverClass): Promise<boolean> {
     try {
-      const target = this.target(storageClass, REASONS.failing);
+      const target = this.failureOf(storageClass);
       const event = await unlessNotFound(this.api.get(target, this.leadership));
       return event?.metadata.labels?.[ONGOING_LABEL] !== undefined;
     } catch (error) {
@@ -79,17 +69,21 @@ export class Recorder {
 
   /** Removes the label that marks the failure as ongoing. The Event itself stays, as history. */
   async endFailure(storageClass: DriverClass): Promise<void> {
-    const target = this.target(storageClass, REASONS.failing);
+    const target = this.failureOf(storageClass);
     const patch = { metadata: { labels: { [ONGOING_LABEL]: null } } };
     await unlessNotFound(this.api.write('patch', target, patch, this.leadership));
   }
 
-  private target({ name, uid }: DriverClass, reason: Reason): Target<EventObject> {
+  private failureOf(storageClass: DriverClass): Target<EventObject> {
+    return { resource: EVENTS, namespace: EVENT_NAMESPACE, name: this.nameOf(storageClass, REASONS.failing) };
+  }
+
+  private nameOf({ name, uid }: DriverClass, reason: Reason): string {
     // A bad annotation is the same on every node, so all copies share one Event.
     const { namespace, manager } = this.identity;
     const hashed = [uid, reason, ...(reason === REASONS.badAnnotation ? [] : [namespace, manager])];
     const suffix = hash('sha256', JSON.stringify(hashed)).slice(0, 16);
     const readable = slug(name.slice(0, LONGEST_READABLE_PART));
-    return { resource: EVENTS, namespace: EVENT_NAMESPACE, name: `${readable}.${suffix}` };
+    return `${readable}.${suffix}`;
   }
 }
