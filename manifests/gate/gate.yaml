@@ -187,8 +187,9 @@ spec:
             httpGet:
               path: /readyz
               port: gate-http
-            timeoutSeconds: 5
-            periodSeconds: 2
+            timeoutSeconds: 2
+            periodSeconds: 1
+            failureThreshold: 2
           resources:
             requests:
               cpu: 100m

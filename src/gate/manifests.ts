@@ -112,7 +112,8 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
       { name: 'gate-http', containerPort: HTTP_PORT },
     ],
     livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
-    readinessProbe: { ...probe('/readyz'), periodSeconds: 2 },
+    // The API server admits each update that it sends to a replica that hangs.
+    readinessProbe: { ...probe('/readyz'), timeoutSeconds: 2, periodSeconds: 1, failureThreshold: 2 },
     resources: withChoice(RESOURCES, resources),
     securityContext: RESTRICTED,
   };

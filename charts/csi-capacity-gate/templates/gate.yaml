@@ -57,8 +57,9 @@ spec:
             failureThreshold: 6
           readinessProbe:
             httpGet: { path: /readyz, port: gate-http }
-            timeoutSeconds: 5
-            periodSeconds: 2
+            timeoutSeconds: 2
+            periodSeconds: 1
+            failureThreshold: 2
           resources: {{ toJson .Values.resources }}
           securityContext:
             {{- include "gate.securityContext" . | nindent 12 }}
