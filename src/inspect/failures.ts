@@ -3,6 +3,9 @@ import { EVENT_NAMESPACE, isOngoing, ONGOING_LABEL, REASONS } from '../storage/e
 import { DRIVER_LABEL } from '../storage/labels.ts';
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import { type EventObject, EVENTS } from '../kube/resources.ts';
+import { labelValue } from '../kube/selectors.ts';
+import type { NodeInfo } from '../scheduling/nodes.ts';
+import { labelsOfKey } from '../topology/segment.ts';
 import type { ClusterReader } from './reader.ts';
 import type { ClassInfo } from './sources.ts';
 import { compareNames } from '../basics/units.ts';
@@ -54,4 +57,15 @@ export function failuresOf(
 
 export function describeFailure({ storageClass, node, message }: DriverFailure): string {
   return `${storageClass}${node === null ? '' : ` on ${node}`}: ${message}`;
+}
+
+/** The Event lists the failing segments if they are few. Otherwise any node may be among them. */
+export function mayConcern({ node, message }: DriverFailure, { name, labels }: NodeInfo): boolean {
+  if (node !== null) return node === name;
+  const [, count, list] =
+    /^GetCapacity fails for (\d+) of \d+ segments? \((.*?)\) since /.exec(message) ?? [];
+  const segments = list?.split('; ').filter((segment) => segment.includes('=')) ?? [];
+  const hasNode = (segment: string): boolean =>
+    Object.entries(labelsOfKey(segment)).every(([key, value]) => labelValue(labels, key) === value);
+  return segments.length !== Number(count) || segments.some(hasNode);
 }

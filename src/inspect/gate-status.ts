@@ -20,7 +20,6 @@ export interface InstalledGate {
   clientConfig?: Wire<V1ValidatingWebhook['clientConfig']>;
 }
 
-export const DEFAULT_SCHEDULER = 'default-scheduler';
 export const GATE_INSTALL_COMMAND =
   'csi-capacity gate manifests --image IMAGE --namespace NS | kubectl apply -f -';
 

@@ -3,8 +3,12 @@
 export class Memo<Value> {
   private readonly made = new Map<string, { value: Value }>();
 
+  /** When it holds `most` values, it forgets them all. */
+  constructor(private readonly most = Infinity) {}
+
   get(key: string, make: () => Value): Value {
     let entry = this.made.get(key);
+    if (!entry && this.made.size >= this.most) this.made.clear();
     if (!entry) this.made.set(key, (entry = { value: make() }));
     return entry.value;
   }

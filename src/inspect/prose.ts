@@ -13,6 +13,10 @@ export function listed(names: readonly string[]): string {
   );
 }
 
+export function listedInFull(parts: readonly string[]): string {
+  return CONJUNCTION.format(parts);
+}
+
 /** Such as "node a", or "the nodes a and b". */
 export function listedNodes(names: readonly string[]): string {
   return `${names.length === 1 ? 'node' : 'the nodes'} ${listed(names)}`;

@@ -3,14 +3,23 @@ import { groupBy } from '../basics/multimap.ts';
 import { compareBytes, compareNames } from '../basics/units.ts';
 import { MAX_INT64 } from '../kube/quantity.ts';
 import type { VolumeObject } from '../kube/resources.ts';
+import type { Labels } from '../kube/selectors.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
+import type { SchedulerView } from '../scheduling/view.ts';
+import { FreeVolumes } from '../scheduling/volumes.ts';
 import { limitOf } from '../storage/capacity.ts';
-import { claimKey, classNameOf } from '../storage/claim.ts';
+import { claimKey, classNameOf, populatedClaimUid } from '../storage/claim.ts';
 import { isJudgedByGate, poolOf } from '../storage/storage-class.ts';
 import { isReleased } from '../storage/volume.ts';
 import { Memo } from './memo.ts';
 import { NodeIndex } from './node-index.ts';
-import { byName, type ClassInfo, type CsiDriverInfo, type ObjectInfo } from './sources.ts';
+import {
+  byName,
+  type ClassInfo,
+  type CsiDriverInfo,
+  type DriverRegistration,
+  type ObjectInfo,
+} from './sources.ts';
 
 /** A list is absent if it was not read. */
 export interface ClusterLists {
@@ -19,17 +28,26 @@ export interface ClusterLists {
   drivers?: readonly CsiDriverInfo[];
   objects?: readonly ObjectInfo[];
   volumes?: readonly VolumeObject[];
+  registrations?: readonly DriverRegistration[];
+  namespaces?: ReadonlyMap<string, Labels>;
 }
 
-export class ClusterSnapshot {
+const NO_OBJECTS: readonly ObjectInfo[] = [];
+
+export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
   readonly classes: ReadonlyMap<string, ClassInfo>;
   readonly drivers: ReadonlyMap<string, CsiDriverInfo>;
   readonly volumes: ReadonlyMap<string, VolumeObject>;
+  readonly namespaces: ClusterLists['namespaces'];
+  readonly volumeLimits: SchedulerView<ObjectInfo>['volumeLimits'];
   private readonly volumesByClaim: ReadonlyMap<string, VolumeObject[]>;
+  private readonly volumesByPopulatedClaim: ReadonlyMap<string, VolumeObject[]>;
   private readonly volumesByClass: ReadonlyMap<string, VolumeObject[]>;
   private readonly objectsByClass: ReadonlyMap<string, ObjectInfo[]>;
   private readonly offers = new Memo<Map<NodeInfo, ObjectInfo[]>>();
-  private readonly unclaimed = new Memo<VolumeObject[]>();
+  private readonly roomiestFirst = new Memo<NodeInfo[]>();
+  private readonly free = new Memo<FreeVolumes>();
+  private readonly advertised = new Memo<boolean>();
   private readonly released = new Memo<Map<ObjectInfo, VolumeObject[]>>();
 
   constructor(
@@ -41,6 +59,12 @@ export class ClusterSnapshot {
     this.drivers = byName(drivers);
     this.volumes = new Map(volumes.map((volume) => [volume.metadata.name, volume]));
     this.volumesByClaim = groupBy(volumes, ({ spec }) => claimKey(spec?.claimRef ?? {}));
+    this.volumesByPopulatedClaim = groupBy(
+      volumes,
+      ({ spec }) => populatedClaimUid(spec?.claimRef ?? {}) ?? '',
+    );
+    this.namespaces = lists.namespaces;
+    this.volumeLimits = lists.registrations && limitsOf(lists.registrations);
     this.volumesByClass = groupBy(volumes, classNameOf);
     this.objectsByClass = groupBy(
       objects.filter(({ selector }) => selector).sort(largestFirst),
@@ -50,6 +74,27 @@ export class ClusterSnapshot {
 
   with(more: Omit<ClusterLists, 'nodes'>): ClusterSnapshot {
     return new ClusterSnapshot({ ...this.lists, ...more }, this.nodes);
+  }
+
+  allNodes(): readonly NodeInfo[] {
+    return this.nodes.all;
+  }
+
+  nodeNamed(name: string): NodeInfo | undefined {
+    return this.nodes.named(name);
+  }
+
+  isAdvertised(resource: string): boolean {
+    return this.advertised.get(resource, () =>
+      this.nodes.all.some(({ allocatable = {} }) => Object.hasOwn(allocatable, resource)),
+    );
+  }
+
+  classesInPoolOf(className: string): string[] {
+    const own = this.classes.get(className);
+    return own
+      ? [...this.classes.values()].flatMap((other) => (poolOf(other) === poolOf(own) ? other.name : []))
+      : [className];
   }
 
   /** The scheduler goes by the StorageClass. The label is used only for an object whose StorageClass is gone. */
@@ -85,6 +130,10 @@ export class ClusterSnapshot {
   }
 
   objectsOn(node: NodeInfo, className: string): readonly ObjectInfo[] {
+    return this.offersOf(className)(node);
+  }
+
+  offersOf(className: string): (node: NodeInfo) => readonly ObjectInfo[] {
     const byNode = this.offers.get(className, () => {
       const offers = new Map<NodeInfo, ObjectInfo[]>();
       for (const object of this.objectsOf(className)) {
@@ -97,7 +146,15 @@ export class ClusterSnapshot {
       }
       return offers;
     });
-    return byNode.get(node) ?? [];
+    return (node) => byNode.get(node) ?? NO_OBJECTS;
+  }
+
+  /** All nodes. The one that admits the largest PVC of the StorageClass comes first. */
+  nodesByRoom(className: string): readonly NodeInfo[] {
+    return this.roomiestFirst.get(className, () => {
+      const offersOn = this.offersOf(className);
+      return this.nodes.all.toSorted((a, b) => largestFirst(offersOn(a)[0], offersOn(b)[0]));
+    });
   }
 
   /** The PVs whose `claimRef` names this PVC, or a deleted PVC of the same name. */
@@ -109,9 +166,24 @@ export class ClusterSnapshot {
     return this.volumesByClass.get(className) ?? [];
   }
 
-  unclaimedVolumesOf(className: string): readonly VolumeObject[] {
-    return this.unclaimed.get(className, () =>
-      this.volumesOf(className).filter(({ spec }) => !spec?.claimRef),
+  /** The PVs of the temporary PVCs that a volume populator has made for the PVC with this UID. */
+  volumesPopulatedFor(uid: string): readonly VolumeObject[] {
+    return this.volumesByPopulatedClaim.get(uid) ?? [];
+  }
+
+  driverOfClaim(key: string): string | undefined {
+    return this.volumesNaming(key).find((volume) => !isReleased(volume))?.spec?.csi?.driver;
+  }
+
+  freeVolumesOf(className: string): FreeVolumes {
+    return this.free.get(
+      className,
+      () =>
+        new FreeVolumes(
+          this.volumesOf(className).filter(
+            (volume) => !volume.spec?.claimRef || volume.status?.phase === 'Available',
+          ),
+        ),
     );
   }
 
@@ -125,21 +197,25 @@ export class ClusterSnapshot {
 
   /** The Released PVs that take room from each of the StorageClass's objects that has any. */
   releasedOf(className: string): ReadonlyMap<ObjectInfo, VolumeObject[]> {
-    return this.released.get(className, () => {
-      const byNode = this.nodes.groupByReach(this.volumesSharing(className).filter(isReleased));
-      const found = new Map<ObjectInfo, VolumeObject[]>();
-      for (const object of byNode.size > 0 ? this.objectsOf(className) : []) {
-        const nodes = this.nodes.matching(object.selector);
-        // A PV without a node affinity does not say where its room is, so it counts only for an object of all nodes.
-        const all = [...new Set(nodes.flatMap((node) => byNode.get(node) ?? []))]
-          .filter(
-            ([volume]) => volume?.spec?.nodeAffinity?.required ?? nodes.length === this.nodes.all.length,
-          )
-          .flat();
-        if (all.length > 0) found.set(object, all);
-      }
-      return found;
-    });
+    return this.released.get(className, () => this.volumesByObject(className, isReleased));
+  }
+
+  /** Of the PVs that pass the test, those that take room from each of the StorageClass's objects that has any. */
+  volumesByObject(
+    className: string,
+    test: (volume: VolumeObject) => boolean,
+  ): Map<ObjectInfo, VolumeObject[]> {
+    const byNode = this.nodes.groupByReach(this.volumesSharing(className).filter(test));
+    const found = new Map<ObjectInfo, VolumeObject[]>();
+    for (const object of byNode.size > 0 ? this.objectsOf(className) : []) {
+      const nodes = this.nodes.matching(object.selector);
+      // A PV without a node affinity does not say where its room is, so it counts only for an object of all nodes.
+      const all = [...new Set(nodes.flatMap((node) => byNode.get(node) ?? []))]
+        .filter(([volume]) => volume?.spec?.nodeAffinity?.required ?? nodes.length === this.nodes.all.length)
+        .flat();
+      if (all.length > 0) found.set(object, all);
+    }
+    return found;
   }
 
   releasedIn(object: ObjectInfo | undefined): readonly VolumeObject[] {
@@ -147,6 +223,17 @@ export class ClusterSnapshot {
   }
 }
 
-function largestFirst(a: ObjectInfo, b: ObjectInfo): number {
-  return compareBytes(limitOf(b) ?? -1n, limitOf(a) ?? -1n);
+function largestFirst(a: ObjectInfo | undefined, b: ObjectInfo | undefined): number {
+  const limit = (object: ObjectInfo | undefined): bigint => (object ? (limitOf(object) ?? -1n) : -2n);
+  return compareBytes(limit(b), limit(a));
+}
+
+function limitsOf(registrations: readonly DriverRegistration[]): Map<string, Map<string, number>> {
+  const limited = registrations.flatMap(({ node, driver, limit }) =>
+    limit === undefined ? [] : { node, driver, limit },
+  );
+  const byDriver = groupBy(limited, ({ driver }) => driver);
+  return new Map(
+    Array.from(byDriver, ([driver, all]) => [driver, new Map(all.map(({ node, limit }) => [node, limit]))]),
+  );
 }

@@ -2,7 +2,8 @@
 import type { WatchSpec } from '../kube/informer/watcher.ts';
 import * as kube from '../kube/resources.ts';
 import { formatTerm, type Labels } from '../kube/selectors.ts';
-import type { NodeInfo } from '../scheduling/nodes.ts';
+import { type NodeInfo, nodeOf } from '../scheduling/nodes.ts';
+import { backendOf } from '../storage/backend.ts';
 import { type Capacity, capacityOf, largestVolumeOf, type PublishedAmounts } from '../storage/capacity.ts';
 import { DRIVER_LABEL, MANAGER_LABEL } from '../storage/labels.ts';
 import { type StorageClass, storageClassOf } from '../storage/storage-class.ts';
@@ -13,7 +14,6 @@ export interface ClassInfo extends StorageClass {
   annotations: Labels;
   labels: Labels;
   parameterNames: string[];
-  /** It is equal for StorageClasses that ask the same of the same driver. Never print it: a parameter may be a secret. */
   backend: string;
 }
 
@@ -36,6 +36,8 @@ export interface DriverRegistration {
   node: string;
   driver: string;
   keys: string[];
+  /** How many of the driver's volumes the node can attach. */
+  limit?: number | undefined;
 }
 
 export const NODES: WatchSpec<kube.Stored, NodeInfo> = {
@@ -43,23 +45,21 @@ export const NODES: WatchSpec<kube.Stored, NodeInfo> = {
   project: ({ metadata }) => ({ name: metadata.name, labels: metadata.labels ?? {} }),
 };
 
-export const NODES_WITH_TAINTS: WatchSpec<kube.NodeObject, NodeInfo> = {
+export const WHOLE_NODES: WatchSpec<kube.NodeObject, NodeInfo> = {
   resource: kube.WHOLE_NODES,
-  project: ({ metadata, spec }) => ({ name: metadata.name, labels: metadata.labels ?? {}, spec }),
+  project: nodeOf,
 };
 
 export const CLASSES: WatchSpec<kube.StorageClassObject, ClassInfo> = {
   resource: kube.STORAGE_CLASSES,
   project(object) {
     const { annotations = {}, labels = {} } = object.metadata;
-    const parameters = Object.entries(object.parameters ?? {});
-    const ofDriver = parameters.filter(([name]) => !name.startsWith('csi.storage.k8s.io/'));
     return {
       ...storageClassOf(object),
       annotations,
       labels,
-      parameterNames: parameters.map(([name]) => name),
-      backend: JSON.stringify([object.provisioner, ofDriver.sort()]),
+      parameterNames: Object.keys(object.parameters ?? {}),
+      backend: backendOf(object),
     };
   },
 };
@@ -93,7 +93,12 @@ export const DRIVERS: WatchSpec<kube.CsiDriverObject, CsiDriverInfo> = {
 
 export const REGISTRATIONS: WatchSpec<kube.CsiNodeObject, DriverRegistration[]> = {
   resource: kube.CSI_NODES,
-  project: (csiNode) => registrationsOf(csiNode).map((entry) => ({ node: csiNode.metadata.name, ...entry })),
+  project: (csiNode) =>
+    registrationsOf(csiNode).map((entry) => ({
+      node: csiNode.metadata.name,
+      ...entry,
+      limit: csiNode.spec.drivers.find(({ name }) => name === entry.driver)?.allocatable?.count,
+    })),
 };
 
 export async function readRegistrations(reader: ClusterReader): Promise<DriverRegistration[] | undefined> {

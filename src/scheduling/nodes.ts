@@ -1,7 +1,14 @@
 // What keeps a pod off a node, whatever its volumes: a node selector, a node affinity, a cordon or a taint.
 import type { V1NodeSelectorTerm, V1Toleration } from '@kubernetes/client-node';
 import type { NodeObject, PodObject } from '../kube/resources.ts';
-import { formatTerm, type Labels, matches, satisfies, termOfSelector } from '../kube/selectors.ts';
+import {
+  formatTerm,
+  type Labels,
+  labelValue,
+  matches,
+  satisfies,
+  termOfSelector,
+} from '../kube/selectors.ts';
 import type { Exclusion } from './exclusion.ts';
 import { type Resources, resourcesOf } from './resources.ts';
 
@@ -96,6 +103,30 @@ export function matchesNodeTerm(
 /** The first taint that keeps a pod with these tolerations off the node. */
 export function blockingTaintOf({ spec }: NodeInfo, tolerations: readonly V1Toleration[]): Taint | undefined {
   return spec?.taints?.find((taint) => blocks(taint, tolerations));
+}
+
+export function blockingTaintsOf({ spec }: NodeInfo, tolerations: readonly V1Toleration[]): Taint[] {
+  return spec?.taints?.filter((taint) => blocks(taint, tolerations)) ?? [];
+}
+
+/** Whether the taint tells of a node's state, which passes, and does not set the node aside for some pods. */
+export function isPassingTaint({ key }: Taint): boolean {
+  return /^node\.(cloudprovider\.)?kubernetes\.io\/|ClusterAutoscaler$|^karpenter\.sh\//.test(key);
+}
+
+/** The constraints, changed just enough to admit the node. */
+export function admittedTo(node: NodeInfo, pod: PodConstraints): PodConstraints {
+  const { nodeSelector = {}, tolerations = [] } = pod;
+  const terms = requiredNodeTerms(pod);
+  const byName = { matchFields: [{ key: 'metadata.name', operator: 'In', values: [node.name] }] };
+  const required = terms && { nodeSelectorTerms: [...terms, byName] };
+  return {
+    nodeSelector: Object.fromEntries(
+      Object.entries(nodeSelector).filter(([key, value]) => labelValue(node.labels, key) === value),
+    ),
+    affinity: { nodeAffinity: { requiredDuringSchedulingIgnoredDuringExecution: required } },
+    tolerations: [...tolerations, ...blockingTaintsOf(node, tolerations)],
+  };
 }
 
 function blocks(taint: Taint, tolerations: readonly V1Toleration[]): boolean {

@@ -29,7 +29,7 @@ export function claimOf(object: ClaimObject): Claim {
   const { uid, annotations } = object.metadata;
   return {
     uid,
-    volumeId: populatedClaimUid(object) ?? uid,
+    volumeId: populatedClaimUid(object.metadata) ?? uid,
     className: classNameOf(object),
     bytes: requestedBytes(object),
     selectedNode: annotations?.[SELECTED_NODE],
@@ -53,8 +53,8 @@ export function requestedBytes({ spec }: ClaimObject): bigint {
 }
 
 /** For a volume populator's temporary PVC, returns the UID of the PVC that will get its volume. */
-export function populatedClaimUid({ metadata }: ClaimObject): string | undefined {
-  return POPULATOR_CLAIM.exec(metadata.name)?.[1];
+export function populatedClaimUid({ name = '' }: { name?: string }): string | undefined {
+  return POPULATOR_CLAIM.exec(name)?.[1];
 }
 
 /** A PVC is bound if it names a PV and the PV controller has completed the binding. */

@@ -2,8 +2,10 @@
 // clusters, and MODEL_SEED for others.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { surveyCluster } from '../../src/gate/autoscale/survey.ts';
 import { explain } from '../../src/inspect/explain/explain.ts';
 import * as marks from '../../src/storage/gate-marks.ts';
+import { OrderRig } from '../gate/autoscale/rig.js';
 import { GateRig } from '../gate/rig.js';
 import { DRIVER, readerOver } from './cluster.js';
 
@@ -128,5 +130,74 @@ describe('the gate and explain', () => {
     await fc.assert(property, { numRuns: Number(MODEL_RUNS), seed: Number(MODEL_SEED) });
     for (const outcome of ['yes', 'some-nodes', 'no-room-together', 'too-small'])
       assert.ok(seen.has(outcome), outcome);
+  });
+});
+
+describe('explain, a nomination and an order', () => {
+  const GPU = { 'example.com/gpu': '1' };
+  const requesting = (requests) => ({ containers: [{ name: 'main', resources: { requests } }] });
+  const only = (rig, className, fields) => {
+    rig.addClass(className, fields);
+    return { claims: [rig.addClaim('other', '1Gi', className).metadata.name] };
+  };
+
+  /** Whether the gate nominates the node when it refuses the node `full`, and all others are cordoned. */
+  async function isNominated(rigFor, node) {
+    const rig = rigFor();
+    for (const other of rig.list('nodes').filter(({ metadata }) => metadata.name !== node))
+      rig.put('nodes', { ...other, spec: { unschedulable: true } });
+    assert.match(await rig.schedule('db', 'full'), /refused/);
+    return (await rig.nominationOf('db')) === node;
+  }
+
+  // prettier-ignore
+  for (const [title, rooms, expected, arrange] of [
+    ['a GPU that the node with room lacks', { cpu1: '1Ti', gpu1: '0' }, [], (rig) => (rig.addNode('gpu1', { allocatable: GPU }), requesting(GPU))],
+    ['more CPUs than a node has', { a: '1Ti' }, [], () => requesting({ cpu: '500' })],
+    ['a free PV on a full node', { a: '0' }, ['a'], (rig) => rig.addVolume('free', '6Gi', 'a', {}, 'Available')],
+    ['a static PV that only one node has', { a: '1Ti', b: '1Ti' }, ['b'], (rig) => {
+      rig.addVolume('disk', '1Gi', 'b', { storageClassName: 'static' }, 'Available');
+      return only(rig, 'static', { provisioner: 'kubernetes.io/no-provisioner' });
+    }],
+    ['a PVC that has opted out, with room on one node', { a: '1Ti', b: '1Ti' }, ['b'], (rig) => {
+      rig.publish('b', '1Gi', { className: 'off' });
+      return only(rig, 'off', { annotations: { [marks.GATE_SWITCH]: 'off' } });
+    }],
+  ]) {
+    it(`agree on ${title}`, async () => {
+      const rigFor = () => {
+        const rig = new GateRig({ full: '0', ...rooms });
+        rig.addPod('db', ['6Gi'], arrange(rig));
+        return rig;
+      };
+      const nominated = [];
+      for (const node of Object.keys(rooms)) if (await isNominated(rigFor, node)) nominated.push(node);
+      const rig = rigFor();
+      const explained = (await explainIn(rig)).nodes;
+      rig.recordUnschedulable('db');
+      const [{ pods }] = await Promise.all([surveyCluster('pool', rig.gate), rig.clock.advance(100)]);
+      const countedOn = pods[0].roomyNodes.map(({ name }) => name);
+      assert.deepEqual({ explained, nominated, countedOn }, { explained: expected, nominated: expected, countedOn: expected });
+    });
+  }
+
+  it('agree that an object of 10Gi that three nodes share takes one of three pods of 6Gi', async () => {
+    const [gate, orders] = [new GateRig({ full: '0' }), new OrderRig()];
+    const nominated = [];
+    for (const node of NODES) {
+      gate.addNode(node, { labels: { zone: '1' } });
+      orders.addNode(node, 'shared', { labels: { zone: '1' } });
+    }
+    for (const rig of [gate, orders]) rig.publish('1', '10Gi', { key: 'zone' });
+    for (const pod of ['one', 'two', 'three']) {
+      for (const rig of [gate, orders]) rig.addPod(pod, ['6Gi']);
+      await gate.schedule(pod, 'full');
+      nominated.push(await gate.nominationOf(pod));
+    }
+    await orders.start();
+    const countedOn = ['one', 'two', 'three'].filter(
+      (pod) => !/NodeNotOrdered/.test(orders.eventsOf(pod).join()),
+    );
+    assert.deepEqual([nominated.filter(Boolean).length, countedOn.length], [1, 1]);
   });
 });

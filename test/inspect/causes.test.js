@@ -241,7 +241,7 @@ const NO = [
   ],
   [
     'a selected node that is cordoned',
-    [selected('a'), cordoned],
+    [selected('a'), cordoned, (c) => c.addObject({}, '1Ti')],
     'cordoned',
     /headed for a, which is cordoned.* kubectl annotate/,
   ],
@@ -364,14 +364,23 @@ describe('explain of a pod', () => {
     });
   }
 
-  it("finds the user of a local volume without reading other nodes' pods", async () => {
+  it('finds the user of a PVC for a user who may list pods only in its namespace', async () => {
+    const restricted = (c) => c.mayListOnlyInNamespace.push('pods');
+    const { cause, missing, uncheckedRules } = await explained([
+      boundOn('a', ONE_POD),
+      otherPod('Running'),
+      restricted,
+    ]);
+    assert.deepEqual([cause.code, missing, uncheckedRules], ['claim-in-use', [], ['running-pods']]);
+  });
+
+  it('reads no other pods for a pod that runs', async () => {
     const cluster = usual();
     for (const change of [boundOn('a', ONE_POD), otherPod('Running')]) change(cluster);
-    await cluster.explain('pod/db');
-    const lists = cluster.requests.filter((url) => url.includes('/pods?'));
+    await cluster.explain('pod/old-db');
     assert.deepEqual(
-      lists.map((url) => new URLSearchParams(url.split('?')[1]).get('fieldSelector')),
-      ['spec.nodeName=a'],
+      cluster.requests.filter((url) => url.includes('/pods?')),
+      [],
     );
   });
 });

@@ -29,6 +29,8 @@ export const onlyZone = (zone) => ({
 export class TestCluster {
   /** The resources that the user may not read. */
   forbidden = [];
+  /** The resources that the user may list in a namespace, but not in all. */
+  mayListOnlyInNamespace = [];
   /** The resources for which the server answers with an error. */
   broken = [];
   /** Answers a request through the service proxy. */
@@ -192,6 +194,8 @@ export class TestCluster {
 
   #read(url, { plural, metadataOnly }) {
     if (this.forbidden.includes(plural)) throw new ApiError('forbidden', 403);
+    if (this.mayListOnlyInNamespace.includes(plural) && !url.includes('/namespaces/'))
+      throw new ApiError('forbidden', 403);
     if (this.broken.includes(plural)) throw new ApiError('the server is broken', 500);
     this.requests.push(url);
     let [code, body] = [];

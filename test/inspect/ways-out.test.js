@@ -273,9 +273,17 @@ describe('a volume that ties its pod to a full node', () => {
     cluster.addPod('db', ['old', 'shared', 'data']);
     return cluster;
   };
+  const MOVE =
+    /Node b has room for all .* re-create PVC old and the pod\. Warning: the data in PVC old is then lost/;
 
-  it('is kept although another node has room', async () =>
-    assert.doesNotMatch(await remedyIn(tied('50Gi')), /lost/));
+  it('may be re-created, and the pod then fits where it is promised to', async () => {
+    const cluster = tied('50Gi');
+    assert.match(await remedyIn(cluster), MOVE);
+    cluster.remove('PersistentVolumeClaim', 'old');
+    cluster.addClaim('old', '10Gi');
+    const { nodes, warnings } = await cluster.explain('pod/db');
+    assert.deepEqual([nodes, warnings], [['b'], []]);
+  });
 
   it('is kept if the other node lacks room for the sum, or is closed to the pod', async () => {
     const cordoned = tied('1Ti');
@@ -286,11 +294,33 @@ describe('a volume that ties its pod to a full node', () => {
   it('makes it useless to let the scheduler choose again', async () => {
     const { code, remedy, command } = await causeIn(tied('50Gi', { selectedNode: 'a' }));
     assert.deepEqual([code, command], ['selected-node-refuses', undefined]);
-    assert.doesNotMatch(remedy, /lost/);
+    assert.match(remedy, MOVE);
+    assert.match(remedy, /Also re-create PVC data, or the pod cannot leave/);
   });
 
   it('is kept while a restore is under way', async () =>
     assert.doesNotMatch(await remedyIn(tied('1Ti', SELECTOR)), /lost/));
+
+  it('is given up after a failure only if that is a lack of space', async () => {
+    const cluster = tied('1Ti', { selectedNode: 'a' });
+    cluster.patch('CSIStorageCapacity', 'a', { capacity: '1Ti' });
+    cluster.addEvent(cluster.get('PersistentVolumeClaim', 'data'), 'ProvisioningFailed', 'no such Secret');
+    assert.match(await remedyIn(cluster), /Only if space is what it lacks: Node b has room/);
+  });
+
+  it('is given up for a lack of CPU only if the cluster shows what the scheduler says', async () => {
+    const cluster = new TestCluster({ a: '1Ti', b: '1Ti' });
+    const message =
+      "0/2 nodes are available: 1 Insufficient cpu, 1 node(s) didn't match PersistentVolume's node affinity.";
+    cluster.addBoundClaim('old', 'a');
+    cluster.addPod('db', ['old'], {
+      status: { conditions: [{ type: 'PodScheduled', status: 'False', message }] },
+    });
+    assert.doesNotMatch(await remedyIn(cluster), /lost/);
+    cluster.patch('Pod', 'db', { spec: { overhead: { cpu: '1' } } });
+    cluster.patch('Node', 'a', { status: { allocatable: { cpu: '500m' } } });
+    assert.match(await remedyIn(cluster), MOVE);
+  });
 });
 
 describe('no remedy advises', () => {

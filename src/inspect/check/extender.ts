@@ -1,6 +1,7 @@
 // Finds out whether a scheduler really calls the gate's extender. A scheduler that is configured for it calls it for
 // every pod, so a pod that was scheduled long after the last call shows that its scheduler does not.
 import { type EventObject, EVENTS, LEASES } from '../../kube/resources.ts';
+import { DEFAULT_SCHEDULER } from '../../scheduling/pod.ts';
 import {
   GATE_EXTENDER_CALLED_AT,
   GATE_NAMESPACE,
@@ -8,7 +9,7 @@ import {
   SECOND_SCHEDULER_LEASE,
 } from '../../storage/gate-marks.ts';
 import { timeOf } from '../events.ts';
-import { DEFAULT_SCHEDULER, type InstalledGate } from '../gate-status.ts';
+import type { InstalledGate } from '../gate-status.ts';
 import type { ClusterReader } from '../reader.ts';
 
 /** This is part of the JSON output. */

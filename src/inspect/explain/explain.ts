@@ -2,37 +2,48 @@
 // steps, and each is a folder that imports only from the steps before it:
 //
 //   read/    asks the cluster, and turns each pod or PVC into a `Question`
-//   judge/   applies the rules of the scheduler and the gate, which gives a `Placement` and perhaps a `BlockingCause`
+//   judge/   puts it to the scheduler's filter, which gives a `Placement`, perhaps a `BlockingCause`, and plans to remove that
 //   words/   puts those into sentences with a remedy, as the JSON result and as text
 import type { ClusterReader } from '../reader.ts';
 import { classesLackingRoom } from './judge/cause.ts';
-import { nodesToCount, placerFor, withNeighbours } from './judge/placement.ts';
-import { concernsGate } from './judge/warnings.ts';
-import { readDiagnosis, readFacts } from './read/facts.ts';
-import { readNeighbours } from './read/neighbours.ts';
+import { Placer } from './judge/placement.ts';
+import { type ExplainFacts, readDiagnosis, readFacts } from './read/facts.ts';
+import type { Question } from './read/question.ts';
+import { readNamespaces, readResidents, Residents } from './read/residents.ts';
 import type { Topic } from './read/subjects.ts';
 import type { ExplainResult } from './words/json.ts';
 import { resultOf } from './words/result.ts';
 
 export async function explain(reader: ClusterReader, topic: Topic): Promise<ExplainResult> {
   const facts = await readFacts(reader, topic);
-  const alone = facts.questions.map(placerFor(facts.cluster, facts.gate));
-
-  // Other pods, and the reasons for a lack of room, are costly to read. So they are read only where they can matter.
-  const unsettled = alone.filter(({ open }) => open.size > 0 || !facts.cluster.lists.nodes);
-  const neighbours = await readNeighbours(reader, facts, unsettled, unsettled.flatMap(nodesToCount));
-  const placements = alone.map((placement) => withNeighbours(placement, neighbours));
-  const lackingRoom = new Set(placements.flatMap(classesLackingRoom));
-  const diagnosis = await readDiagnosis(reader, facts, lackingRoom);
-
+  const [placer, diagnosis] = await Promise.all([placerFor(reader, facts), readDiagnosis(reader, facts)]);
+  const { result, lackingRoom, hasGateSay } = resultOf(topic, facts, placer, diagnosis);
   const { missing, unchecked } = reader.failedReads;
-  const hasGateSay = placements.some(concernsGate);
-  return resultOf(topic, facts, placements, diagnosis, {
+  return {
+    ...result,
     gate: hasGateSay ? facts.gate.status : null,
     findings: diagnosis.toShow(facts.classNames, lackingRoom),
     failures: facts.failures,
     stoppedPublishers: facts.stoppedPublishers,
     missing,
     unchecked: hasGateSay ? [...unchecked, ...facts.uncheckedOfGate] : unchecked,
-  });
+  };
+}
+
+/** All pods of a large cluster are costly to read, so they are read only if they can matter. */
+async function placerFor(reader: ClusterReader, { questions, cluster, gate }: ExplainFacts): Promise<Placer> {
+  const alone = new Placer(cluster, gate, new Residents([], 'some'));
+  const dependsOnPods = (question: Question): boolean => {
+    const { pod } = question;
+    if (!pod) return classesLackingRoom(alone.place(question)).length > 0;
+    const mayBeHeldUp =
+      pod.status?.phase === 'Pending' &&
+      alone.subjectOf(question).claims.some((claim) => claim.isExclusive === true || claim.headedFor);
+    return !pod.spec?.nodeName || mayBeHeldUp;
+  };
+  if (!questions.some(dependsOnPods)) return alone;
+  const pods = questions.flatMap(({ pod }) => pod ?? []);
+  const residents = await readResidents(reader, pods);
+  const namespaces = await readNamespaces(reader, pods, residents);
+  return new Placer(namespaces ? cluster.with({ namespaces }) : cluster, gate, residents);
 }

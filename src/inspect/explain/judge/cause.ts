@@ -3,10 +3,9 @@ import type { PodObject } from '../../../kube/resources.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import { isBesideSource, volumesPromisedTo } from '../read/question.ts';
-import { BLOCKING, type JudgedClaim, type Verdict } from './claim-rules.ts';
-import type { ExcludedNodes } from './constraints.ts';
+import { BLOCKING, type JudgedClaim } from './claim-rules.ts';
 import { nearestMiss } from './gap.ts';
-import type { Placement } from './placement.ts';
+import { type ExcludedNodes, filterForClaim, type Placement, type Verdict } from './placement.ts';
 import { isShort } from './progress.ts';
 import { lastRefusalOf } from './refusal.ts';
 
@@ -54,7 +53,7 @@ export type BlockingCause =
   | { about: 'claim'; code: CauseCode<'claim'>; claim: JudgedClaim }
   /** `miss` is absent if the user may not read the nodes. */
   | { about: 'room'; code: CauseCode<'room'>; claim: JudgedClaim; miss?: Verdict }
-  | { about: 'nodes'; code: CauseCode<'nodes'>; nodes: ExcludedNodes };
+  | { about: 'nodes'; code: CauseCode<'nodes'> | 'refused-by-scheduler'; nodes: ExcludedNodes };
 
 type Found = BlockingCause | undefined;
 
@@ -67,7 +66,7 @@ export function causeOf(placement: Placement): Found {
   const { pod, claims, holder } = placement;
   for (const claim of claims) {
     const code = BLOCKING.find((basis) => basis === claim.basis);
-    if (code && claim.blocks) return ofClaim(code, claim);
+    if (code && claim.binding.state === 'blocked') return ofClaim(code, claim);
   }
   const inUse = ofClaim('claim-in-use', holder?.claim);
   if (pod?.spec?.nodeName)
@@ -75,8 +74,7 @@ export function causeOf(placement: Placement): Found {
   if (pod?.metadata.deletionTimestamp) return ofPod('pod-deleted');
   if (pod?.spec?.schedulingGates?.length) return ofPod('scheduling-gated');
   return (
-    (chosenNode(placement) ? undefined : noRoom(placement)) ??
-    allExcluded(placement) ??
+    (chosenNode(placement) ? undefined : (noRoom(placement) ?? allExcluded(placement))) ??
     inUse ??
     (pod ? refused(pod, placement) : cannotGrow(placement)) ??
     getsNoVolume(placement) ??
@@ -85,12 +83,13 @@ export function causeOf(placement: Placement): Found {
 }
 
 /** Checks a pod that already has a node. Capacity and zone labels no longer count, as only the scheduler reads them. */
-function cannotStartOn(nodeName: string, { claims, cluster }: Placement): Found {
+function cannotStartOn(nodeName: string, placement: Placement): Found {
+  const { claims, cluster } = placement;
   const node = cluster.nodes.named(nodeName);
   if (!node && cluster.lists.nodes) return ofPod('node-gone');
   for (const claim of claims.filter((each) => each.claim)) {
     if (claim.basis === 'bound') {
-      const code = node && claim.judge(node, []).reason;
+      const code = node && filterForClaim(claim, placement).verdictsOn(node)[0]?.reason;
       if (code === 'volume-out-of-reach') return { about: 'room', code, claim };
     } else if (claim.selectedNode !== nodeName && volumesPromisedTo(claim, cluster).length === 0) {
       return cluster.classes.has(claim.className) ? ofClaim('node-name', claim) : ofPod('cannot-tell');
@@ -106,11 +105,11 @@ function noRoom(placement: Placement): Found {
       (each) =>
         each.basis === 'capacity' &&
         !hasRoomOnSomeNode(each, cluster) &&
-        cluster.unclaimedVolumesOf(each.className).length === 0,
+        cluster.freeVolumesOf(each.className).isEmpty,
     );
     return claim && { about: 'room', code: 'too-small', claim };
   }
-  if (withRoom.size > 0) return undefined;
+  if (withRoom.length > 0) return undefined;
   const orphan = claims.find(({ headedFor }) => headedFor !== undefined && !cluster.nodes.named(headedFor));
   if (orphan) return ofClaim('selected-node-gone', orphan);
   if (cluster.nodes.all.length === 0) {
@@ -148,10 +147,11 @@ export function hasRoomOnSomeNode(
 
 function allExcluded({ open, excluded }: Placement): Found {
   const nodes = excluded.at(-1);
-  if (open.size > 0 || !nodes) return undefined;
+  if (open.length > 0 || !nodes || nodes.reason === 'claim-in-use') return undefined;
+  const reason = nodes.reason === 'refused-by-gate' ? 'no-room-together' : nodes.reason;
   return {
     about: 'nodes',
-    code: nodes.reason === 'refused-by-gate' ? 'no-room-together' : nodes.reason,
+    code: CAUSE_CODES.nodes.find((code) => code === reason) ?? 'refused-by-scheduler',
     nodes,
   };
 }
@@ -159,6 +159,8 @@ function allExcluded({ open, excluded }: Placement): Found {
 function refused(pod: PodObject, placement: Placement): Found {
   const refusal = lastRefusalOf(pod);
   if (!refusal || isBeingPlaced(placement)) return undefined;
+  // The scheduler waits only ten minutes for a volume, and then starts again.
+  if (!refusal.isAboutNodes && placement.claims.some(({ filled }) => filled)) return undefined;
   if (refusal.ofGate !== undefined && refusal.unmodelled.length === 0) {
     // The refusal is over if the gate has stopped enforcing, or has sent the pod to a node where everything fits.
     const isSentOn = pod.status?.nominatedNodeName ?? placement.claims.some(({ headedFor }) => headedFor);
@@ -216,7 +218,7 @@ export function isGuess({ claims, cluster }: Placement): boolean {
 }
 
 export function classesLackingRoom({ pod, open, claims }: Placement): string[] {
-  const isStuck = open.size === 0 || Boolean(pod && lastRefusalOf(pod)?.unmodelled.length);
+  const isStuck = open.length === 0 || Boolean(pod && lastRefusalOf(pod)?.unmodelled.length);
   return claims
     .filter(({ basis, expansion }) => (isStuck && basis === 'capacity') || isShort(expansion))
     .map(({ className }) => className);

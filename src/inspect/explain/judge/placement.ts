@@ -1,90 +1,223 @@
-// Applies the rules for all of a pod's PVCs to the nodes, then the pod's own constraints, and then the gate's rule.
+// Puts a question to the scheduler's filter for every node, and then applies the gate's rule.
 import { toJson } from '../../../basics/text.ts';
-import { compareBytes, counted, sum } from '../../../basics/units.ts';
 import type { PodObject } from '../../../kube/resources.ts';
-import { Fit, type NoRoom } from '../../../scheduling/fit.ts';
+import { passes } from '../../../scheduling/claims.ts';
+import { type Exclusion, EXCLUSIONS } from '../../../scheduling/exclusion.ts';
+import type { ClaimVerdict, Filter, PendingPod } from '../../../scheduling/filter.ts';
+import type { NoRoom } from '../../../scheduling/fit.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
-import { claimKey } from '../../../storage/claim.ts';
+import { Occupancy } from '../../../scheduling/occupancy.ts';
+import { DEFAULT_SCHEDULER, type PodModel, podOf } from '../../../scheduling/pod.ts';
+import { Simulation } from '../../../scheduling/simulation.ts';
 import {
   GATE_ALLOCATIONS,
   GATE_SKIPPED_SCHEDULERS,
   gateRefusalOf,
   parseAllocations,
 } from '../../../storage/gate-marks.ts';
-import { DEFAULT_SCHEDULER, type InstalledGate } from '../../gate-status.ts';
-import { Memo, MemoByObject } from '../../memo.ts';
+import type { InstalledGate } from '../../gate-status.ts';
+import { Memo } from '../../memo.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import type { ObjectInfo } from '../../sources.ts';
-import type { OtherPod, Neighbours, VolumeLimit } from '../read/neighbours.ts';
-import { boundVolumeOf, type ClaimRequest, type Question } from '../read/question.ts';
-import { type JudgedClaim, judgeClaim, passes, type Verdict, verdictOn } from './claim-rules.ts';
-import { type NodeExclusion, type FilteredNodes, NodeFilter, without } from './constraints.ts';
+import type { ClaimRequest, Question } from '../read/question.ts';
+import type { OtherPod, Residents } from '../read/residents.ts';
+import { type JudgedClaim, judgeClaim } from './claim-rules.ts';
+import { likelyPodFor } from './likely-pod.ts';
 
-export interface Placement extends Question, FilteredNodes {
-  cluster: ClusterSnapshot;
-  claims: JudgedClaim[];
-  /** It is the same for questions whose PVCs get the same verdicts on every node. */
-  key: string;
-  /** Whether a placement gate has a say. It is `skipped` if the gate leaves the pod's scheduler alone. */
-  gate: 'judges' | 'skipped' | 'none';
-  /** The nodes that every PVC admits. Each of them is either open to the pod or excluded. */
-  withRoom: ReadonlySet<NodeInfo>;
-  /** The other pod that has exclusive use of one of the PVCs. */
-  holder?: OtherPod & { claim: JudgedClaim };
-  /** The nodes that the pod's own constraints admit, whatever its PVCs need. */
-  admitted(): ReadonlySet<NodeInfo>;
-  /** The verdict on each PVC. */
-  on(node: NodeInfo): Verdict[];
-  /** Where the pod could go if it had these PVCs instead. */
-  with(requests: ClaimRequest[]): Placement;
+export type PodFilter = Filter<JudgedClaim, ObjectInfo>;
+export type Shortage = NoRoom<JudgedClaim, ObjectInfo>;
+export type NodeExclusion = Exclusion | { reason: 'refused-by-gate'; detail: '' };
+export type ExcludedNodes = NodeExclusion & { nodes: NodeInfo[] };
+
+export interface Verdict extends ClaimVerdict<JudgedClaim> {
+  node: NodeInfo;
+  /** If the PVC was compared with the numbers, the object that admits the largest PVC on the node. */
+  best?: ObjectInfo | undefined;
 }
 
-export type Shortage = NoRoom<JudgedClaim, ObjectInfo>;
+/** Questions that get the same status on every node share it, and so whatever is worked out from it. */
+export interface SortedNodes {
+  /** The nodes that every PVC admits. Each of them is either open to the pod or excluded. */
+  withRoom: NodeInfo[];
+  open: NodeInfo[];
+  /** The groups are in the order of the rules, so the last one came closest. None is empty. */
+  excluded: ExcludedNodes[];
+  /** The open nodes where the scheduler sees enough room, although there is too little for several PVCs or for one. */
+  notTogether: NodeInfo[];
+  aboveCapacity: NodeInfo[];
+}
 
-/** A node's volumes are counted only if there are no more nodes than this to choose from. */
-const FEW_NODES = 20;
+/** A question, ready for the filter. */
+export interface Subject extends Question {
+  claims: JudgedClaim[];
+  /** What the filter judges. For a question about a PVC it is a likely pod, and for a pod that has a node it is none. */
+  model: PodModel | undefined;
+  /** Whether a placement gate has a say. It is `skipped` if the gate leaves the pod's scheduler alone. */
+  gate: 'judges' | 'skipped' | 'none';
+}
 
-/** Pods with equal PVCs and constraints share their sets of nodes, and so whatever is worked out from those. */
-export function placerFor(
-  cluster: ClusterSnapshot,
-  installed: InstalledGate,
-): (question: Question) => Placement {
-  const { nodes } = cluster;
-  const allocations = parseAllocations(installed.annotations?.[GATE_ALLOCATIONS]);
-  const everyNode = new NodeFilter(nodes.everyNode, nodes);
-  const filters = new Memo<NodeFilter>();
-  const gated = new MemoByObject<FilteredNodes>();
-  return function place(question: Question): Placement {
-    const gate = gateOver(question, installed, cluster);
-    const claims = question.requests.map((request) =>
-      judgeClaim(request, cluster, gate === 'judges', allocations),
+export interface Placement extends Subject, SortedNodes {
+  placer: Placer;
+  cluster: ClusterSnapshot;
+  filter: PodFilter;
+  /** It is the same object for questions that get the same status on every node. */
+  sorted: SortedNodes;
+  /** The other pod that has exclusive use of one of the PVCs. */
+  holder: (OtherPod & { claim: JudgedClaim }) | undefined;
+}
+
+// Replicas follow each other, so a few results are enough. One for each of thousands of pods would not fit in memory.
+const MOST_REMEMBERED = 16;
+const REFUSED_BY_GATE = { reason: 'refused-by-gate', detail: '' } as const;
+
+export class Placer {
+  readonly simulation: Simulation<ObjectInfo>;
+  private readonly withoutPods: Simulation<ObjectInfo>;
+  private readonly allocations: ReturnType<typeof parseAllocations>;
+  private readonly sortings = new Memo<SortedNodes>(MOST_REMEMBERED);
+
+  constructor(
+    readonly cluster: ClusterSnapshot,
+    private readonly installed: InstalledGate,
+    readonly residents: Residents,
+  ) {
+    this.simulation = new Simulation(cluster, residents.occupancy);
+    this.withoutPods = new Simulation(cluster, new Occupancy('all'));
+    this.allocations = parseAllocations(installed.annotations?.[GATE_ALLOCATIONS]);
+  }
+
+  subjectOf(question: Question): Subject {
+    const { pod, requests } = question;
+    const gate = gateOver(question, this.installed, this.cluster);
+    const claims = requests.map((request) =>
+      judgeClaim(request, this.cluster, gate === 'judges', this.allocations),
     );
-    const key = toJson([gate, ...claims.map((claim) => claim.key)]);
-    const on = judgeTogether(claims);
-    const filter = filters.get(key, () => {
-      const candidates = [...(claims.find(({ within }) => within)?.within ?? nodes.all)];
-      return new NodeFilter(new Set(candidates.filter((node) => on(node).every(passes))), nodes);
-    });
-    const spec = question.pod?.spec;
     // The scheduler has no more say over a pod that has a node.
-    const scheduled = spec && !spec.nodeName ? filter.filter(spec) : { open: filter.nodes, excluded: [] };
-    const refusalOn = (node: NodeInfo): NodeExclusion | undefined =>
-      gateShortageOf(on(node), cluster) && { reason: 'refused-by-gate', detail: '' };
-    return {
-      ...question,
-      ...(gate === 'judges' && claims.length > 1
-        ? gated.get(scheduled, '', () => without(scheduled, refusalOn))
-        : scheduled),
-      cluster,
-      claims,
-      key,
+    const model = pod
+      ? pod.spec?.nodeName
+        ? undefined
+        : podOf(pod)
+      : likelyPodFor(question, claims, this.cluster);
+    return { ...question, gate, claims, model };
+  }
+
+  place(question: Question): Placement {
+    const subject = this.subjectOf(question);
+    const { pod, claims, gate } = subject;
+    const filter = (pod ? this.simulation : this.withoutPods).filterFor(pendingOf(subject));
+    // A pod that is nominated for a node is judged without its own share of that node.
+    const own = pod?.status?.nominatedNodeName && pod.metadata.uid;
+    const key = toJson([
+      filter.key,
       gate,
-      withRoom: filter.nodes,
-      admitted: () => (spec ? everyNode.filter(spec).open : everyNode.nodes),
-      on,
-      with: (requests) => place({ ...question, requests }),
-    };
+      claims.map(({ isForGate }) => isForGate),
+      pod?.spec?.nodeName,
+      own,
+    ]);
+    const sorted = this.sortings.get(key, () => sortNodes(subject, filter, this.cluster));
+    const holder = holderOf(subject, this.residents);
+    return { ...subject, ...sorted, sorted, filter, holder, placer: this, cluster: this.cluster };
+  }
+}
+
+export function pendingOf({ model, claims }: Subject): PendingPod<JudgedClaim> {
+  return { pod: model, claims };
+}
+
+/** Where the pod could go if it had these PVCs instead. */
+export function withRequests(
+  { role, pod, consumer, placer }: Placement,
+  requests: ClaimRequest[],
+): Placement {
+  return placer.place({ role, pod, consumer, requests });
+}
+
+/** The nodes outside of which some PVC certainly fails. It is undefined if no PVC is that restricted. */
+export function boundsOf({ claims }: Subject): Iterable<NodeInfo> | undefined {
+  return claims.find(({ within }) => within)?.within;
+}
+
+function sortNodes(subject: Subject, filter: PodFilter, cluster: ClusterSnapshot): SortedNodes {
+  const sorted: SortedNodes = { withRoom: [], open: [], excluded: [], notTogether: [], aboveCapacity: [] };
+  const groupsByDetail = new Map<string, ExcludedNodes[]>();
+  const exclude = (node: NodeInfo, exclusion: NodeExclusion): void => {
+    const groups = groupsByDetail.get(exclusion.detail);
+    const group = groups?.find(({ reason }) => reason === exclusion.reason);
+    if (group) group.nodes.push(node);
+    else groupsByDetail.set(exclusion.detail, [...(groups ?? []), { ...exclusion, nodes: [node] }]);
   };
+  const nodeName = subject.pod?.spec?.nodeName;
+  for (const node of boundsOf(subject) ?? cluster.nodes.all) {
+    const status = filter.statusOn(node);
+    if (!status.fits && !status.exclusion) continue;
+    sorted.withRoom.push(node);
+    const shortage = status.fits ? status.shortage : undefined;
+    const isRefused = shortage && subject.gate === 'judges' && gateShortageOf(shortage, node, filter);
+    const exclusion = status.fits ? isRefused && REFUSED_BY_GATE : status.exclusion;
+    if (exclusion) exclude(node, exclusion);
+    else sorted.open.push(node);
+    if (exclusion || !shortage || (nodeName ?? node.name) !== node.name) continue;
+    if (shortage.volumes.length > 1) sorted.notTogether.push(node);
+    if (shortage.volumes.some(({ bytes }) => bytes > shortage.free)) sorted.aboveCapacity.push(node);
+  }
+  const order: readonly string[] = [...EXCLUSIONS, REFUSED_BY_GATE.reason];
+  sorted.excluded = [...groupsByDetail.values()]
+    .flat()
+    .sort((a, b) => order.indexOf(a.reason) - order.indexOf(b.reason));
+  return sorted;
+}
+
+/** Of a shortage for all new volumes, the one for which an enforcing gate keeps the pod off the node. */
+export function gateShortageOf(ofAll: Shortage, node: NodeInfo, filter: PodFilter): Shortage | undefined {
+  const volumes = filter.newVolumesOn(node);
+  const isForGate = (claim: JudgedClaim): boolean => claim.isForGate;
+  const misfit = volumes.every(isForGate) ? ofAll : filter.misfitOn(node, volumes.filter(isForGate));
+  return misfit?.reason === 'no-room' && misfit.wouldStrand ? misfit : undefined;
+}
+
+/** Adds up the new volumes, if each has room on the node. */
+export function shortageOn(node: NodeInfo, { filter }: Placement): Shortage | undefined {
+  const misfit = filter.misfitOn(node);
+  return misfit?.reason === 'no-room' ? misfit : undefined;
+}
+
+export function verdictsOn(
+  node: NodeInfo,
+  { filter, cluster }: Pick<Placement, 'filter' | 'cluster'>,
+): Verdict[] {
+  return filter.verdictsOn(node).map((verdict) => {
+    const wasCompared = ['has-room', 'too-small', 'limited-by-maximum-volume-size'].includes(verdict.reason);
+    return {
+      ...verdict,
+      node,
+      best: wasCompared ? cluster.objectsOn(node, verdict.claim.className)[0] : undefined,
+    };
+  });
+}
+
+/** The filter for one PVC, without its pod and the pod's other PVCs. */
+export function filterForClaim(claim: JudgedClaim, { placer }: Placement): PodFilter {
+  return placer.simulation.filterFor({ pod: undefined, claims: [claim] });
+}
+
+export function admitsClaim(node: NodeInfo, claim: JudgedClaim, placement: Placement): boolean {
+  return filterForClaim(claim, placement)
+    .verdictsOn(node)
+    .every(({ reason }) => passes(reason));
+}
+
+function holderOf({ pod, claims }: Subject, { users }: Residents): Placement['holder'] {
+  const exclusive =
+    pod && pod.status?.phase !== 'Running' ? claims.filter(({ isExclusive }) => isExclusive) : [];
+  return exclusive.flatMap((claim) =>
+    [...users.get(claim.key)]
+      // If both pods already have a node, the kubelet lets one of them run, so the other counts only if it is running.
+      .filter(
+        ({ uid, node, isRunning }) =>
+          node && uid !== pod?.metadata.uid && (isRunning || !pod?.spec?.nodeName),
+      )
+      .map((user) => ({ ...user, claim })),
+  )[0];
 }
 
 function gateOver(
@@ -104,78 +237,4 @@ function gateOver(
 
 export function schedulerOf(pod: PodObject | undefined): string {
   return pod?.spec?.schedulerName ?? DEFAULT_SCHEDULER;
-}
-
-/** The scheduler gives free PVs to the smallest PVC first. */
-function judgeTogether(claims: readonly JudgedClaim[]): Placement['on'] {
-  const bySize = claims.toSorted((a, b) => compareBytes(a.bytes, b.bytes));
-  return (node) => {
-    const taken: string[] = [];
-    return bySize.map((claim) => {
-      const verdict = verdictOn(node, claim, taken);
-      if (verdict.volume) taken.push(verdict.volume);
-      return verdict;
-    });
-  };
-}
-
-/** Adds up the new volumes that each have room on one node. */
-export function shortageOf(verdicts: readonly Verdict[], cluster: ClusterSnapshot): Shortage | undefined {
-  const [first] = verdicts;
-  const volumes = verdicts.filter(({ reason }) => reason === 'has-room').map(({ claim }) => claim);
-  // Most nodes have plenty of room, and need no closer look.
-  const total = sum(volumes);
-  if (verdicts.every(({ best }) => (best?.capacity ?? total) >= total)) return undefined;
-  const misfit =
-    first &&
-    new Fit(
-      volumes,
-      (name) => (node) => cluster.objectsOn(node, name),
-      () => 0n,
-    ).misfitOn(first.node);
-  return misfit?.reason === 'no-room' ? misfit : undefined;
-}
-
-/** The shortage for which an enforcing gate keeps the pod off the node. */
-export function gateShortageOf(verdicts: readonly Verdict[], cluster: ClusterSnapshot): Shortage | undefined {
-  const shortage = shortageOf(
-    verdicts.filter(({ claim }) => claim.isForGate),
-    cluster,
-  );
-  return shortage?.wouldStrand ? shortage : undefined;
-}
-
-/** The nodes on which it is worth counting the volumes that other pods use. */
-export function nodesToCount({ pod, claims, open }: Placement): NodeInfo[] {
-  return pod && !pod.spec?.nodeName && claims.length > 0 && open.size <= FEW_NODES ? [...open] : [];
-}
-
-/** Adds what other pods do to this one: they hold its PVC, or leave a node too few volumes. */
-export function withNeighbours(placement: Placement, { users, volumeLimits }: Neighbours): Placement {
-  const { pod, claims, cluster } = placement;
-  if (!pod) return placement;
-  const [holder] = claims.flatMap((claim) =>
-    (users.get(claimKey(claim.claim?.metadata ?? {})) ?? [])
-      // If both pods already have a node, the kubelet lets one of them run, so the other counts only if it is running.
-      .filter(({ name, isRunning }) => name !== pod.metadata.name && (isRunning || !pod.spec?.nodeName))
-      .map((user) => ({ ...user, claim })),
-  );
-  if (nodesToCount(placement).length === 0) return { ...placement, holder };
-
-  const exceeded = ({ driver, limit, inUse }: VolumeLimit): NodeExclusion[] => {
-    const added = claims.filter(({ claim, className }) => {
-      const csi = boundVolumeOf(claim, cluster)?.spec?.csi;
-      return (
-        (csi?.driver ?? cluster.classes.get(className)?.provisioner) === driver &&
-        !inUse.has(csi?.volumeHandle ?? '')
-      );
-    }).length;
-    const detail = `${counted(limit, 'volume')} of ${driver}, with ${inUse.size} in use`;
-    return added > 0 && inUse.size + added > limit ? [{ reason: 'volume-limit', detail }] : [];
-  };
-  return {
-    ...placement,
-    holder,
-    ...without(placement, ({ name }) => volumeLimits.get(name)?.flatMap(exceeded)[0]),
-  };
 }

@@ -4,7 +4,13 @@ import type { EventObject, VolumeObject } from '../../../kube/resources.ts';
 import { headroomIn } from '../../breakdown.ts';
 import { describeEvent, PROVISIONING_FAILED, timeOf } from '../../events.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
-import { boundVolumeOf, type ClaimRequest, growthOf, volumesPromisedTo } from '../read/question.ts';
+import {
+  boundVolumeOf,
+  type ClaimRequest,
+  filledVolumeOf,
+  growthOf,
+  volumesPromisedTo,
+} from '../read/question.ts';
 
 export interface Progress {
   lastWarning: string | undefined;
@@ -37,6 +43,7 @@ export function progressOf(request: ClaimRequest, cluster: ClusterSnapshot): Pro
       warning?.reason === PROVISIONING_FAILED &&
       arrival !== 'named' &&
       volumesPromisedTo(request, cluster).length === 0 &&
+      !filledVolumeOf(claim, cluster) &&
       !isOutdated(warning, events),
     expansion: volume && growthBytes > 0n ? expansionOf(volume, className, growthBytes, cluster) : undefined,
     expansionFailure: growthBytes > 0n ? expansionFailureOf(request) : undefined,

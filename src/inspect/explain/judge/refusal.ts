@@ -6,20 +6,19 @@ export interface SchedulerRefusal {
   message: string;
   /** The scheduler found no node. Otherwise it failed for another reason, such as a binding that timed out. */
   isAboutNodes: boolean;
-  /** The reasons that `explain` does not check, or does not check for every node. */
+  /** The reasons that depend on other pods, or that `explain` does not know. They stand until the scheduler tries again. */
   unmodelled: string[];
+  /** It gave a reason that the filter has no rule for, such as that of an extender. */
+  hasUnknownReason: boolean;
   /** The part of the message that the placement gate wrote, as a webhook or as an extender. */
   ofGate: string | undefined;
 }
-
-const VOLUME_TIE =
-  /didn't match PersistentVolume's node affinity|had volume node affinity conflict|had no available volume zone/;
 
 // If the scheduler gave only these reasons and they no longer hold, the cluster has changed and it will try again.
 const MODELLED = [
   /did not have enough free storage/,
   /didn't find available persistent volumes to bind/,
-  VOLUME_TIE,
+  /didn't match PersistentVolume's node affinity|had volume node affinity conflict|had no available volume zone/,
   /didn't match Pod's node affinity|didn't satisfy plugin\(s\) \[NodeAffinity\]/,
   /had (untolerated )?taint/,
   /were unschedulable/,
@@ -28,6 +27,9 @@ const MODELLED = [
   /^no nodes available to schedule pods/,
   new RegExp(REFUSAL_MARK),
 ];
+
+const ABOUT_OTHER_PODS =
+  /^Insufficient |^Too many pods|didn't have free ports|(anti-| )affinity rules|topology spread constraints|exceed max volume count|ReadWriteOncePod/;
 
 export function lastRefusalOf(pod: PodObject): SchedulerRefusal | undefined {
   const { spec, status } = pod;
@@ -42,7 +44,9 @@ export function lastRefusalOf(pod: PodObject): SchedulerRefusal | undefined {
     ?.filter((reason) => reason.startsWith(REFUSAL_MARK))
     .map((reason) => reason.replace(/\.?$/, '.'));
   const ofGate = ofExtender?.length ? ofExtender.join(' ') : gateRefusalOf(pod);
-  return { message, isAboutNodes: reasons !== undefined, unmodelled, ofGate };
+  const hasUnknownReason =
+    reasons !== undefined && unmodelled.some((reason) => !ABOUT_OTHER_PODS.test(reason));
+  return { message, isAboutNodes: reasons !== undefined, unmodelled, hasUnknownReason, ofGate };
 }
 
 /** Splits a message such as `0/3 nodes are available: 1 Insufficient cpu, 2 node(s) were unschedulable. preemption: …` */

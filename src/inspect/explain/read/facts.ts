@@ -9,7 +9,7 @@ import { noSuch } from '../../prose.ts';
 import { publishersOf, readStoppedPublishers, type StoppedPublisher } from '../../publishers.ts';
 import { ClusterReader, type FailedRead } from '../../reader.ts';
 import { ClusterSnapshot } from '../../snapshot.ts';
-import { CLASSES, DRIVERS, NODES_WITH_TAINTS, OBJECTS, readRegistrations } from '../../sources.ts';
+import { CLASSES, DRIVERS, OBJECTS, readRegistrations, WHOLE_NODES } from '../../sources.ts';
 import { UNBOUND_CLAIMS } from '../../unbound-claims.ts';
 import { withHistory } from './history.ts';
 import { readSubjects, type Subjects, type Topic } from './subjects.ts';
@@ -28,20 +28,22 @@ export interface ExplainFacts extends Subjects {
 export async function readFacts(reader: ClusterReader, topic: Topic): Promise<ExplainFacts> {
   const { ifPermitted, ifPossible } = reader;
   const gateReader = new ClusterReader(reader.api);
-  const [subjects, nodes, classes, drivers, objects, volumes, events, gate] = await Promise.all([
-    readSubjects(reader, topic),
-    ifPermitted.list(NODES_WITH_TAINTS, 'which nodes there are'),
-    ifPermitted.list(CLASSES, 'when and where a StorageClass binds'),
-    ifPermitted.list(DRIVERS, 'whether capacity tracking is on'),
-    ifPermitted.list(OBJECTS, 'how much room there is'),
-    ifPermitted.list(
-      { resource: VOLUMES, project: (volume) => volume },
-      'where bound PVs are, and whether a free one matches',
-    ),
-    readFailureEvents(reader),
-    readGate(gateReader),
-  ]);
-  const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects, volumes });
+  const [subjects, nodes, classes, drivers, objects, volumes, registrations, events, gate] =
+    await Promise.all([
+      readSubjects(reader, topic),
+      ifPermitted.list(WHOLE_NODES, 'which nodes there are'),
+      ifPermitted.list(CLASSES, 'when and where a StorageClass binds'),
+      ifPermitted.list(DRIVERS, 'whether capacity tracking is on'),
+      ifPermitted.list(OBJECTS, 'how much room there is'),
+      ifPermitted.list(
+        { resource: VOLUMES, project: (volume) => volume },
+        'where bound PVs are, and whether a free one matches',
+      ),
+      readRegistrations(reader),
+      readFailureEvents(reader),
+      readGate(gateReader),
+    ]);
+  const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects, volumes, registrations });
   if (topic.form === 'size' && classes && !cluster.classes.has(topic.className))
     throw new FatalError(noSuch('StorageClass', topic.className, cluster.classes.keys()));
 
@@ -65,25 +67,21 @@ export async function readFacts(reader: ClusterReader, topic: Topic): Promise<Ex
   };
 }
 
-/** Reads what may say why these StorageClasses lack room. */
+/** Reads what may say why a StorageClass lacks room. */
 export async function readDiagnosis(
   reader: ClusterReader,
-  { cluster, gate, failures, stoppedPublishers }: ExplainFacts,
-  lackingRoom: ReadonlySet<string>,
+  { cluster, classNames, gate, failures, stoppedPublishers }: ExplainFacts,
 ): Promise<Diagnosis> {
-  const [registrations, claims] = await Promise.all([
-    lackingRoom.size > 0 && cluster.lists.nodes ? readRegistrations(reader) : undefined,
-    [...lackingRoom].some((name) => cluster.objectsOf(name).some(namesReservations))
-      ? reader.ifPossible.list(UNBOUND_CLAIMS, 'how much room is reserved for other PVCs')
-      : undefined,
-  ]);
+  const claims = [...classNames].some((name) => cluster.objectsOf(name).some(namesReservations))
+    ? await reader.ifPossible.list(UNBOUND_CLAIMS, 'how much room is reserved for other PVCs')
+    : undefined;
   const breakdowns = new Breakdowns(cluster.classes, claims);
   return new Diagnosis({
     cluster,
     gate: gate.status,
     failures,
     stoppedPublishers,
-    registrations,
+    registrations: cluster.lists.nodes && cluster.lists.registrations,
     breakdowns,
   });
 }

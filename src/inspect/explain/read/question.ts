@@ -11,7 +11,7 @@ import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isPromisedTo } from '../../../scheduling/volumes.ts';
 import { type Claim, claimKey, claimOf, isBound } from '../../../storage/claim.ts';
 import type { ClaimUse } from '../../../storage/pod-claims.ts';
-import { sizeOf } from '../../../storage/volume.ts';
+import { isReleased, sizeOf } from '../../../storage/volume.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 
 export interface Question {
@@ -69,6 +69,15 @@ export function boundVolumeOf(
   { volumes }: ClusterSnapshot,
 ): VolumeObject | undefined {
   return claim && isBound(claim) ? volumes.get(claim.spec?.volumeName ?? '') : undefined;
+}
+
+/** The PV that a volume populator, such as KubeVirt's importer, is filling for an unbound PVC. */
+export function filledVolumeOf(
+  claim: ClaimObject | undefined,
+  cluster: ClusterSnapshot,
+): VolumeObject | undefined {
+  if (!claim || isBound(claim)) return undefined;
+  return cluster.volumesPopulatedFor(claim.metadata.uid).find((volume) => !isReleased(volume));
 }
 
 /** Many drivers can make a copy only on a node that reaches its source. This is true of any node if that is unknown. */

@@ -1,31 +1,35 @@
 // The answer for one pod or PVC: why yes, or the cause and its remedy.
 import { counted } from '../../../basics/units.ts';
+import { DEFAULT_SCHEDULER } from '../../../scheduling/pod.ts';
 import { GATE_SWITCH } from '../../../storage/gate-marks.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
-import { DEFAULT_SCHEDULER, GATE_INSTALL_COMMAND, type GateStatus } from '../../gate-status.ts';
+import { GATE_INSTALL_COMMAND, type GateStatus } from '../../gate-status.ts';
 import { type BlockingCause, type CauseCode, causeOf } from '../judge/cause.ts';
-import { type Placement, schedulerOf, shortageOf } from '../judge/placement.ts';
-import { riskyNodesOf } from '../judge/warnings.ts';
+import { type Placement, schedulerOf, shortageOn } from '../judge/placement.ts';
 import { describeClaimCause } from './claim-causes.ts';
 import type { GateNote, PlacementAnswer } from './json.ts';
 import { describeExcluded, describePodCause } from './pod-causes.ts';
-import { type CauseWords, nameOf } from './remedies.ts';
+import { type CauseWords, nameOf } from './phrases.ts';
 import { claimsApart, describeRoomCause, noRoomTogether } from './room-causes.ts';
-import { SELECTED_VOLUME } from './waiting.ts';
+import { describeFilling, SELECTED_VOLUME } from './waiting.ts';
 
 export function answerTo(placement: Placement, diagnosis: Diagnosis): PlacementAnswer {
   const cause = causeOf(placement);
   if (cause) return answerOf(cause.code, describe(cause, placement, diagnosis));
   // A plain "Yes" would mislead if the scheduler may choose a node that takes only some of the volumes.
-  const { notTogether } = riskyNodesOf(placement);
-  const where = notTogether.length > 1 ? counted(notTogether.length, 'node') : notTogether[0];
+  const { notTogether } = placement;
+  const where = notTogether.length > 1 ? counted(notTogether.length, 'node') : notTogether[0]?.name;
   const risk = where ? `, but the pod may get stuck, because its PVCs do not fit together on ${where}` : '';
   return { fits: true, summary: `Yes: ${whyYes(placement)}${risk}.`, cause: null };
 }
 
 export function answerOf(code: CauseCode, words: CauseWords): PlacementAnswer {
   const summary = `${code === 'cannot-tell' ? 'Cannot tell' : 'No'}: ${words.message}.`;
-  return { fits: false, summary, cause: { code, ...words, details: words.details ?? [] } };
+  return {
+    fits: false,
+    summary,
+    cause: { code, ...words, details: words.details ?? [], plans: words.plans ?? [] },
+  };
 }
 
 function describe(cause: BlockingCause, placement: Placement, diagnosis: Diagnosis): CauseWords {
@@ -43,19 +47,21 @@ function describe(cause: BlockingCause, placement: Placement, diagnosis: Diagnos
     case 'pod':
       return cause.code === 'claims-apart'
         ? claimsApart(placement, diagnosis)
-        : describePodCause(cause.code, placement, diagnosis);
+        : describePodCause(cause.code, placement);
   }
 }
 
 function whyYes({ pod, claims, open, cluster }: Placement): string {
   if (pod?.spec?.nodeName) return `the pod has its node, ${pod.spec.nodeName}`;
+  const filled = claims.find((claim) => claim.filled);
+  if (filled) return describeFilling(filled);
   const headed = claims.find(({ headedFor }) => headedFor);
   if (headed?.arrival === 'selector') return `${nameOf(headed)} waits for ${SELECTED_VOLUME}`;
   if (headed) return `${nameOf(headed)} waits for its volume to be created on ${headed.headedFor ?? ''}`;
   const what = ['the pod', 'this PVC'][claims.length] ?? "all of the pod's PVCs";
   const proviso =
     schedulerOf(pod) === DEFAULT_SCHEDULER ? '' : `, if its scheduler "${schedulerOf(pod)}" runs`;
-  return `${open.size.toLocaleString('en')} of ${counted(cluster.nodes.all.length, 'node')} can take ${what}${proviso}`;
+  return `${open.length.toLocaleString('en')} of ${counted(cluster.nodes.all.length, 'node')} can take ${what}${proviso}`;
 }
 
 /** Says what the placement gate has done about a new node, or why it does not keep the pod from nodes that are too small. */
@@ -65,8 +71,8 @@ export function gateNoteOn(placement: Placement, gate: GateStatus | null): GateN
   const skipped = `The placement gate does not judge the pods of the scheduler "${schedulerOf(pod)}"`;
   if (placement.gate === 'skipped' && claims.some(({ reliesOnGate }) => reliesOnGate))
     return { message: `${skipped}, and tracking is off, so nothing looks at the capacity for this pod.` };
-  const node = cluster.nodes.named(riskyNodesOf(placement).notTogether[0] ?? '');
-  const shortage = node && shortageOf(placement.on(node), cluster);
+  const [node] = placement.notTogether;
+  const shortage = node && shortageOn(node, placement);
   if (!shortage) return undefined;
 
   // Where no gate would help, none is advised.

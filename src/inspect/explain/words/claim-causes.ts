@@ -1,18 +1,24 @@
 // The causes that lie in one PVC, whichever node the pod would go to.
 import { controllerOf, type PodObject } from '../../../kube/resources.ts';
+import { NO_PROVISIONER } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { sizeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { SELECTOR_REMEDY } from '../../check/findings.ts';
 import { didYouMean, listedNodes } from '../../prose.ts';
 import type { CauseCode } from '../judge/cause.ts';
-import { type JudgedClaim, NO_PROVISIONER, passes } from '../judge/claim-rules.ts';
-import type { Placement } from '../judge/placement.ts';
+import type { JudgedClaim } from '../judge/claim-rules.ts';
+import { idleVolumesFor } from '../judge/idle.ts';
+import { admitsClaim, type Placement } from '../judge/placement.ts';
+import { afterChoosingAgain } from '../judge/plans.ts';
 import { type Expansion, isShort } from '../judge/progress.ts';
 import { fullSourceNodes } from '../judge/warnings.ts';
 import { boundVolumeOf, isBesideSource } from '../read/question.ts';
-import * as say from './remedies.ts';
-import { describeSource, SELECTED_VOLUME } from './waiting.ts';
+import { HOW_TO_RELEASE } from './exclusions.ts';
+import * as say from './phrases.ts';
+import * as ways from './remedies.ts';
+import { describeIdle } from './room-remedies.ts';
+import { describeFilling, describeSource, SELECTED_VOLUME } from './waiting.ts';
 
 export function describeClaimCause(
   code: CauseCode<'claim'>,
@@ -85,6 +91,7 @@ export function describeClaimCause(
           : arrival === 'selector'
             ? `It waits for ${SELECTED_VOLUME}. ${SELECTOR_REMEDY}`
             : (fixSource(request) ??
+              (request.filled && `Wait: ${describeFilling(request)}.`) ??
               "No pod is placed until the volume has been created. If that takes long, check that the driver's provisioner is running, and read its log."),
       );
     case 'waits-for-volume':
@@ -100,20 +107,20 @@ export function describeClaimCause(
     case 'claim-in-use':
       return {
         message: `${title} is ReadWriteOncePod, and pod ${holder?.name ?? ''} uses it on ${holder?.node ?? ''}`,
-        remedy:
-          'Delete that pod if this one is to replace it, or give this one a PVC of its own. A Deployment with such a PVC needs the strategy Recreate.',
+        remedy: HOW_TO_RELEASE,
+        ...(placement.withRoom.length > 0 && placement.model && ways.waysOut(placement, diagnosis)),
       };
     case 'selected-node-gone':
       return {
         message: `${title} is headed for the node ${request.headedFor ?? ''}, which has been deleted`,
-        ...say.chooseAgain(request, 'Remove'),
+        ...(ways.chooseAgain(placement, 'Remove') ?? chooseAgainAfterMore(placement, diagnosis)),
       };
     case 'provisioning-fails':
-      return provisioningFails(request, placement);
+      return provisioningFails(request, placement, diagnosis);
     case 'expansion-short':
     case 'expansion-fails':
       return isShort(expansion)
-        ? expansionShort(request, expansion, diagnosis)
+        ? expansionShort(request, expansion, placement, diagnosis)
         : {
             message: `the expansion of ${title} fails`,
             quote: expansionFailure,
@@ -121,6 +128,21 @@ export function describeClaimCause(
               "Fix what the warning names. The logs of the driver's resizer and of its node plugin say more.",
           };
   }
+}
+
+/** The selected node has to go in any case, but that alone does not give the pod a node. */
+function chooseAgainAfterMore(placement: Placement, diagnosis: Diagnosis): say.Remedy {
+  const headed = placement.claims.filter(({ headedFor }) => headedFor);
+  const freed = afterChoosingAgain(placement);
+  if (!freed)
+    return {
+      remedy: `Re-create ${say.nameOf(...headed)}, so that the volume populator begins again on another node.`,
+    };
+  const { details, remedy } = ways.waysOut(freed, diagnosis);
+  return say.oneOf(
+    { details, remedy },
+    ways.unselect(headed, remedy ? 'In any case, also remove' : 'Remove'),
+  );
 }
 
 function describeMissing(
@@ -161,7 +183,7 @@ function fixSource({ source }: JudgedClaim): string | undefined {
   return `The PVC needs ${describeSource(source)}, which ${source.problem}. ${next}.`;
 }
 
-function provisioningFails(request: JudgedClaim, placement: Placement): say.CauseWords {
+function provisioningFails(request: JudgedClaim, placement: Placement, diagnosis: Diagnosis): say.CauseWords {
   const { selectedNode, source, basis, className, lastWarning: quote } = request;
   const { cluster } = placement;
   const message = `the volume of ${say.nameOf(request)} could not be created${selectedNode ? ` on ${selectedNode}` : ''}`;
@@ -182,9 +204,16 @@ function provisioningFails(request: JudgedClaim, placement: Placement): say.Caus
     basis === 'capacity'
       ? 'it reports more room than it has: add room, or keep the difference free with a headroom'
       : 'add room. The scheduler did not look at capacity for this PVC';
+  const move = ways.moveRemedy(placement, diagnosis);
   const remedy = say.sentences(
     `Fix what the warning names, and the provisioner tries again by itself. If the driver says that it has no space, ${ifFull}.`,
-    node && say.useReleased(node.name, cluster.releasedIn(cluster.objectsOn(node, className)[0])),
+    node &&
+      describeIdle(
+        node,
+        idleVolumesFor({ object: cluster.objectsOn(node, className)[0] }, placement),
+        placement,
+      ),
+    move?.remedy && `Only if space is what it lacks: ${move.remedy}`,
   );
   return { message, quote, remedy: fixSource(request) ?? remedy };
 }
@@ -195,22 +224,30 @@ function howToCopy(request: JudgedClaim, beside: NodeInfo[], placement: Placemen
   if (beside.length === 0)
     return { remedy: `${why} Bring back the source's node, or re-create the PVC with another source.` };
   const ties = placement.claims.filter(({ isLocal }) => isLocal);
-  const usable = beside.filter((node) => ties.every((tie) => passes(tie.judge(node, []))));
-  if (usable.length === 0)
+  const usable = beside.filter((node) => ties.every((tie) => admitsClaim(node, tie, placement)));
+  const open = usable.filter((node) =>
+    placement.filter.exclusionsOn(node).every(({ reason }) => reason === 'node-affinity'),
+  );
+  if (open.length === 0)
     return {
-      remedy: `${why} But ${say.describeTie(placement) ?? 'the pod cannot run there'}, so re-create the PVC without a source and copy the data yourself.`,
+      remedy: `${why} But ${(usable.length === 0 && ways.describeTie(placement)) || 'the pod cannot run there'}, so re-create the PVC without a source and copy the data yourself.`,
     };
-  const where = listedNodes(usable.map(({ name }) => name));
+  const where = listedNodes(open.map(({ name }) => name));
   const remedy = say.sentences(
     why,
     fullSourceNodes(request, placement).length > 0 &&
       `The copy does not fit there, so first add room on ${where}.`,
     `Re-create the pod with a node affinity for ${where}`,
   );
-  return request.selectedNode ? say.chooseAgain(request, `${remedy}. Then remove`) : { remedy: `${remedy}.` };
+  return request.selectedNode ? ways.unselect([request], `${remedy}. Then remove`) : { remedy: `${remedy}.` };
 }
 
-function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: Diagnosis): say.CauseWords {
+function expansionShort(
+  request: JudgedClaim,
+  expansion: Expansion,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): say.CauseWords {
   const { cluster } = diagnosis.facts;
   const node = cluster.nodes.named(expansion.node);
   const [object] = node ? cluster.objectsOn(node, request.className) : [];
@@ -232,7 +269,8 @@ function expansionShort(request: JudgedClaim, expansion: Expansion, diagnosis: D
     ],
     remedy: say.sentences(
       `A volume can grow only where it is, so add room on ${expansion.node}.`,
-      say.useReleased(expansion.node, cluster.releasedIn(object)),
+      node &&
+        describeIdle(node, idleVolumesFor({ object, shortBy: expansion.shortByBytes }, placement), placement),
       !hasReachedVolume &&
         "From Kubernetes 1.32 on you can also lower the request, to a size above the volume's current one.",
     ),

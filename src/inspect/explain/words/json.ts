@@ -1,14 +1,16 @@
 // The JSON that `explain` prints, in which a bigint becomes a string. Programs read it, so it must stay compatible.
+import type { ClaimReason } from '../../../scheduling/claims.ts';
 import type { Breakdown } from '../../breakdown.ts';
 import type { Caveats } from '../../caveats.ts';
 import type { AuditFinding } from '../../check/findings.ts';
 import type { GateStatus } from '../../gate-status.ts';
 import type { CauseCode } from '../judge/cause.ts';
-import type { Basis, Reason } from '../judge/claim-rules.ts';
-import type { NodeExclusion } from '../judge/constraints.ts';
+import type { Basis } from '../judge/claim-rules.ts';
+import type { Unchecked } from '../judge/move.ts';
+import type { NodeExclusion } from '../judge/placement.ts';
 import type { Expansion } from '../judge/progress.ts';
 import type { Warning } from '../judge/warnings.ts';
-import type { CauseWords } from './remedies.ts';
+import type { CauseWords } from './phrases.ts';
 import type { WaitingFor } from './waiting.ts';
 
 export type ExplainResult = (Explanation | Overview) & Background;
@@ -38,6 +40,8 @@ export interface PlacementReport extends PlacementAnswer {
   claims: ClaimState[];
   warnings: Warning[];
   gateNote: GateNote | null;
+  /** The scheduler's rules that apply to the pod, and that could not be checked. */
+  uncheckedRules: Unchecked[];
 }
 
 export interface Explanation extends PlacementReport {
@@ -68,7 +72,7 @@ export interface ClaimExplanation extends ClaimState {
   sizeBytes: bigint;
   selectedNode: string | null;
   basis: Basis;
-  groups: { reason: Reason; fits: boolean; nodes: NodeVerdict[] }[];
+  groups: { reason: ClaimReason; fits: boolean; nodes: NodeVerdict[] }[];
   expansion: Expansion | null;
 }
 

@@ -7,7 +7,15 @@ import type { TextPage } from '../../page.ts';
 import { listed } from '../../prose.ts';
 import type { Topic } from '../read/subjects.ts';
 import type { ExplainResult, Overview, OverviewItem } from './json.ts';
-import { describeCause, showAnswer, showEvidence, showGateNote, toneOf, WARNINGS } from './text.ts';
+import {
+  describeCause,
+  describeUnchecked,
+  showAnswer,
+  showEvidence,
+  showGateNote,
+  toneOf,
+  WARNINGS,
+} from './text.ts';
 
 const MOST_NOTES = 10;
 
@@ -107,5 +115,5 @@ function notesOn(pod: OverviewItem): string[] {
       ? `Warning: ${WARNINGS[code]} ${subjects.join(', ')}${more}.`
       : [];
   });
-  return [...ofClaims, ...warnings, ...describeCause(pod)];
+  return [...ofClaims, ...warnings, ...describeCause(pod), ...describeUnchecked(pod)];
 }

@@ -1,20 +1,17 @@
 // The causes that lie in the pod, or in which some nodes can take the PVCs but none of those can take the pod.
 import { counted } from '../../../basics/units.ts';
-import { controllerOf } from '../../../kube/resources.ts';
-import { labelValue } from '../../../kube/selectors.ts';
-import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
-import { listedNodes } from '../../prose.ts';
-import { type CauseCode, isGuess } from '../judge/cause.ts';
-import type { ExcludedNodes, NodeExclusion } from '../judge/constraints.ts';
-import type { Placement } from '../judge/placement.ts';
+import { listedInFull, listedNodes } from '../../prose.ts';
+import { CAUSE_CODES, type CauseCode, isGuess } from '../judge/cause.ts';
+import type { ExcludedNodes, Placement } from '../judge/placement.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
-import * as say from './remedies.ts';
+import { describeExclusion } from './exclusions.ts';
+import * as say from './phrases.ts';
+import * as ways from './remedies.ts';
 
 export function describePodCause(
   code: Exclude<CauseCode<'pod'>, 'claims-apart'>,
   placement: Placement,
-  diagnosis: Diagnosis,
 ): say.CauseWords {
   const { pod } = placement;
   switch (code) {
@@ -48,11 +45,12 @@ export function describePodCause(
           'The gate also counts the volumes that it has just admitted for other pods. The scheduler tries again by itself. If the pod stays pending, add as much room as the gate names.',
       };
     case 'refused-by-scheduler':
-      return refusedByScheduler(placement, diagnosis);
+      return refusedByScheduler(placement);
   }
 }
 
-function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.CauseWords {
+/** The filter passes some nodes, but the scheduler has said otherwise. It knows better, so no other way is advised. */
+function refusedByScheduler(placement: Placement): say.CauseWords {
   const { pod, claims, open } = placement;
   const { message: quote = '', unmodelled = [], isAboutNodes } = (pod && lastRefusalOf(pod)) ?? {};
   const cause = (message: string, remedy: string): say.CauseWords => ({ message, quote, remedy });
@@ -71,79 +69,62 @@ function refusedByScheduler(placement: Placement, diagnosis: Diagnosis): say.Cau
   const why = `for another reason: ${unmodelled.join(', ')}`;
   if (claims.length === 0)
     return cause(`the nodes are refused ${why}`, 'Fix what the scheduler names, on at least one node.');
-  const tie = say.describeTie(placement);
-  const where = `${open.size === 1 ? 'on' : 'on one of'} ${listedNodes(Array.from(open, ({ name }) => name))}`;
+  const tie = ways.describeTie(placement);
+  const where = `${open.length === 1 ? 'on' : 'on one of'} ${listedNodes(open.map(({ name }) => name))}`;
   const remedy = `Fix that ${where}, or re-create the pod without the requirement that is not met.`;
   return {
     message: tie
       ? `${tie}, and the scheduler refuses the pod there ${why}`
       : `the nodes with room are refused ${why}`,
     quote,
-    ...withAlternative(remedy, placement, diagnosis),
+    remedy,
   };
 }
 
-function howToAdmit({ reason }: NodeExclusion, { name, labels }: NodeInfo, { pod }: Placement): string {
-  if (reason === 'cordoned') return `Uncordon ${name} when its maintenance is over.`;
-  if (reason === 'tainted')
-    return `Fix what the taint on ${name} stands for, or give the pod a toleration for it.`;
-  if (reason === 'volume-limit') return `Move a pod with volumes off ${name}, or raise the driver's limit.`;
-  if (controllerOf(pod?.metadata.ownerReferences)?.kind === 'DaemonSet')
-    return "A DaemonSet's pod can run only on its own node.";
-  if (reason === 'node-affinity') return `Re-create the pod with a node affinity that includes ${name}.`;
-  // To change a label that the node has, or to claim another's name or zone for it, would mislead other pods.
-  const mayLabel = Object.entries(pod?.spec?.nodeSelector ?? {}).every(
-    ([key, value]) =>
-      (labelValue(labels, key) ?? (key.includes('kubernetes.io/') ? undefined : value)) === value,
-  );
-  return `Re-create the pod with a nodeSelector that includes ${name}${mayLabel ? `, or give ${name} the labels that the pod selects` : ''}.`;
-}
+const MOST_REASONS = 3;
 
 export function describeExcluded(
   nearest: ExcludedNodes,
   placement: Placement,
   diagnosis: Diagnosis,
 ): say.CauseWords {
-  const { claims, withRoom, excluded } = placement;
-  const [node = { name: '', labels: {} }] = nearest.nodes();
-  const [name, why, remedy] = [
-    node.name,
-    say.describeExclusion(nearest),
-    howToAdmit(nearest, node, placement),
-  ];
+  const { pod, claims, withRoom, excluded } = placement;
+  const [name = '', why] = [nearest.nodes[0]?.name, describeExclusion(nearest)];
+  const isOfOtherPods = !CAUSE_CODES.nodes.some((code) => code === nearest.reason);
+  const quote = isOfOtherPods && pod ? lastRefusalOf(pod)?.message : undefined;
+  const waysOut = ways.waysOut(placement, diagnosis);
   const headed = claims.find(({ headedFor }) => headedFor);
-  if (headed && !say.isTiedTo(name, placement))
+  if (headed)
     return {
       message: `${say.nameOf(headed)} is headed for ${name}, which is ${why}`,
-      ...say.chooseAgain(headed, `${remedy} You can also remove`),
+      quote,
+      ...say.oneOf(ways.tieDetails(placement), waysOut, ways.chooseAgain(placement, 'You can also remove')),
     };
 
+  const reasons = excluded
+    .toReversed()
+    .slice(0, MOST_REASONS)
+    .map((group) => `${group.nodes[0]?.name ?? ''}${others(group)} ${describeExclusion(group)}`);
   const which =
-    withRoom.size === 1
+    withRoom.length === 1
       ? `it is ${why}`
       : excluded.length === 1
         ? `each is ${why}`
-        : `none is open to the pod: ${name} is ${why}`;
+        : `none is open to the pod: ${listedInFull(reasons)}`;
   const isAboutRoom = claims.length > 0 && claims.every(({ basis }) => basis === 'capacity');
   const [has, have] = isAboutRoom
     ? ['has room', 'have room']
     : ["suits the pod's volumes", "suit the pod's volumes"];
-  const suitable = withRoom.size === 1 ? `only ${name} ${has}` : `${counted(withRoom.size, 'node')} ${have}`;
-  const onlyTie = claims.every(({ basis }) => basis === 'bound') ? say.describeTie(placement) : undefined;
-  const { details = [], ...advice } = withAlternative(remedy, placement, diagnosis);
+  const suitable =
+    withRoom.length === 1 ? `only ${name} ${has}` : `${counted(withRoom.length, 'node')} ${have}`;
+  const onlyTie = claims.every(({ basis }) => basis === 'bound') ? ways.describeTie(placement) : undefined;
   return {
     message: `${onlyTie ?? suitable}, but ${which}`,
-    details: [...(onlyTie ? [] : say.tieDetails(placement)), ...details],
-    ...advice,
+    quote,
+    ...say.oneOf(onlyTie ? undefined : ways.tieDetails(placement), waysOut),
   };
 }
 
-/** Offers another node only if there is one that the pod could use. */
-function withAlternative(remedy: string, placement: Placement, diagnosis: Diagnosis): say.Remedy {
-  const advice = say.roomRemedy(placement, diagnosis);
-  if (!advice || advice.gap.isDriverAbsent) return { remedy };
-  return {
-    details: advice.details,
-    remedy: `${remedy} The pod could also run on ${advice.gap.node.name}, if its volumes fitted there. ${advice.remedy}`,
-  };
+function others({ nodes }: ExcludedNodes): string {
+  return nodes.length === 1 ? ' is' : ` and ${(nodes.length - 1).toLocaleString('en')} more are`;
 }

@@ -1,70 +1,212 @@
-// The phrases and remedies that several causes share. A remedy must start the pod if the user follows it, and must say so if it
-// destroys data. Most of a pod's spec and of a pending PVC's spec cannot be changed, so many remedies say "re-create".
-//
-// "Add room" is only the last resort. Often the room is there, and a Released PV, a headroom or a fault hides it.
-import { readableBytes, sum } from '../../../basics/units.ts';
-import type { VolumeObject } from '../../../kube/resources.ts';
-import { HEADROOM } from '../../../storage/annotations.ts';
+// The ways out for a pod that no node takes. Each comes from a plan that the filter has tried, and says so if it destroys
+// data. Most of a pod's spec and of a pending PVC's spec cannot be changed, so many remedies say "re-create".
+import { counted } from '../../../basics/units.ts';
+import { isPlaceable } from '../../../scheduling/filter.ts';
 import { SELECTED_NODE } from '../../../storage/claim.ts';
-import { isReleased, sizeOf } from '../../../storage/volume.ts';
-import { describeBreakdown, hasDeductions } from '../../breakdown.ts';
-import { ABOUT_MISSING_OBJECTS, type Diagnosis } from '../../check/diagnosis.ts';
-import { capitalised, listed, listedNodes } from '../../prose.ts';
-import { describeReleased, howToFree, isRetained } from '../../released.ts';
-import type { ObjectInfo } from '../../sources.ts';
-import type { NodeExclusion } from '../judge/constraints.ts';
-import { nodesAdmitting, type RoomGap, smallestGaps } from '../judge/gap.ts';
-import type { Placement } from '../judge/placement.ts';
-import type { Expansion } from '../judge/progress.ts';
+import type { Diagnosis } from '../../check/diagnosis.ts';
+import { capitalised, listed, listedInFull, listedNodes } from '../../prose.ts';
+import { doubtAbout } from '../judge/doubt.ts';
+import { nodesAdmitting, type RoomGap } from '../judge/gap.ts';
+import { idleVolumesFor } from '../judge/idle.ts';
+import { type Move, moveOf } from '../judge/move.ts';
+import { boundsOf, type Placement } from '../judge/placement.ts';
+import * as plans from '../judge/plans.ts';
 import type { ClaimRequest } from '../read/question.ts';
+import { howToLift, RULE_NAMES, UNCHECKED } from './exclusions.ts';
+import {
+  describeDeductions,
+  nameOf,
+  namesOf,
+  oneOf,
+  type Remedy,
+  type RemedyChange,
+  sentences,
+} from './phrases.ts';
+import { adviceFor, describeDoubt, describeIdle, mayDeleteOn } from './room-remedies.ts';
 
-/** This is part of the JSON output. */
-export interface CauseWords extends Remedy {
-  /** The words that follow "No:". */
-  message: string;
-  /** The words of the scheduler, of the placement gate, or of a Warning Event. */
-  quote?: string;
+/** Every way out that keeps the PVCs' selected node. Its `remedy` is empty if there is none. */
+export function waysOut(placement: Placement, diagnosis: Diagnosis): Remedy {
+  const byRoom = roomRemedy(placement, diagnosis);
+  // A node that needs only room is a better way than one that needs room and more.
+  const isOffered = (plan: plans.NodePlan): boolean =>
+    !byRoom || (plan.gaps.length === 0 && !plans.isDrastic(plan, placement));
+  const plan =
+    byRoom && placement.excluded.length === 0 ? undefined : plans.planByAdmission(placement, diagnosis);
+  const byAdmission = plan && isOffered(plan) ? admissionRemedy(plan, placement, diagnosis) : undefined;
+  const isAside = byAdmission && byRoom && !byRoom.isDriverAbsent;
+  return oneOf(
+    byAdmission,
+    isAside
+      ? { remedy: `The pod could also run on ${byRoom.node}, if its volumes fitted there.` }
+      : undefined,
+    isAside || !byAdmission ? byRoom : undefined,
+    { details: aboutImmediateBinding(placement) },
+    moveRemedy(placement, diagnosis),
+  );
 }
 
-export interface Remedy {
-  /** Sentences that lead from the cause to the remedy, such as where the space went. */
-  details?: string[];
-  remedy: string;
-  /** A command that carries out the remedy. */
-  command?: string;
-}
+/** Says how to get room on a node that the pod and its other PVCs can use. Returns undefined if there is no such node. */
+export function roomRemedy(
+  placement: Placement,
+  diagnosis: Diagnosis,
+): (Remedy & { node: string; isDriverAbsent: boolean }) | undefined {
+  const plan = plans.planByRoom(placement, diagnosis);
+  if (!plan) return undefined;
+  const { node, gaps } = plan;
+  const [doubt] = gaps.flatMap((gap) => describeDoubt(gap, diagnosis) ?? []);
+  const about = { node: node.name, isDriverAbsent: gaps.some(({ isDriverAbsent }) => isDriverAbsent) };
+  if (doubt && gaps.every(({ reason }) => reason === 'no-object')) return { ...about, remedy: doubt };
 
-export function sentences(...parts: (string | false | undefined)[]): string {
-  return parts.filter(Boolean).join(' ');
-}
-
-export function nameOf(...requests: ClaimRequest[]): string {
-  const names = requests.flatMap(({ name }) => name ?? []);
-  return names.length === 0 ? 'such a PVC' : `${names.length === 1 ? 'PVC' : 'the PVCs'} ${listed(names)}`;
-}
-
-export function describeExclusion({ reason, detail }: NodeExclusion): string {
+  const freeing = freeingRemedy(placement, diagnosis);
+  const tooSmall = gaps.filter(({ reason }) => reason === 'too-small');
   return {
-    'node-selector': `excluded by the pod's nodeSelector (${detail})`,
-    'node-affinity': `excluded by the pod's node affinity (${detail})`,
-    cordoned: 'cordoned',
-    tainted: `tainted ${detail}, which the pod does not tolerate`,
-    'refused-by-gate': 'refused by the placement gate, because not all new volumes fit there',
-    'volume-limit': `limited to ${detail}`,
-  }[reason];
+    ...about,
+    ...oneOf(
+      {
+        remedy: doubt && `${doubt} If that is not enough:`,
+        details: doubt ? [] : aboutOtherNumbers(plan, placement, diagnosis),
+      },
+      freeing,
+      {
+        details: gaps.flatMap(({ object }) => describeDeductions(object, `On ${node.name}`, diagnosis)),
+        remedy: inSteps(gaps.map((gap) => adviceFor(gap, diagnosis))),
+        plans: [{ node: node.name, changes: gaps.map(changeFor) }],
+      },
+      ...(freeing ? [] : tooSmall).map((gap) => ({
+        remedy: describeIdle(node, idleVolumesFor(gap, placement), placement) || undefined,
+      })),
+    ),
+  };
 }
 
-export function describeShortfall({ shortByBytes, node }: Expansion): string {
-  return `${readableBytes(shortByBytes, 'up')} short on ${node}`;
+function freeingRemedy(placement: Placement, diagnosis: Diagnosis): Remedy | undefined {
+  const plan = plans.planByFreeing(placement, diagnosis);
+  if (!plan || !mayDeleteOn(plan.node, placement)) return undefined;
+  const idle = plan.gaps.map((gap) => ({ gap, volumes: idleVolumesFor(gap, placement) }));
+  const changes = idle.map(({ gap, volumes }): RemedyChange => ({
+    action: 'delete-volumes',
+    storageClass: gap.className,
+    volumes: volumes.map(({ volume }) => volume.metadata.name),
+  }));
+  return {
+    remedy: sentences(
+      describeIdle(
+        plan.node,
+        idle.flatMap(({ volumes }) => volumes),
+        placement,
+      ),
+      'That would make enough room. Otherwise:',
+    ),
+    plans: [{ node: plan.node.name, changes }],
+  };
 }
 
-/** `opening` is the start of a sentence that ends with its verb, such as "Remove". */
-export function chooseAgain({ name = '', claim }: ClaimRequest, opening: string): Remedy {
+function admissionRemedy(
+  { node, exclusions, gaps }: plans.NodePlan,
+  placement: Placement,
+  diagnosis: Diagnosis,
+): Remedy {
+  const steps = new Set([
+    ...exclusions.map((exclusion) => howToLift(exclusion, node, placement)),
+    ...gaps.map((gap) => adviceFor(gap, diagnosis)),
+  ]);
+  const lifts = exclusions.map((exclusion): RemedyChange => ({ action: 'lift', ...exclusion }));
+  return {
+    remedy: sentences(
+      placement.withRoom.length === 0 && 'More room alone would not help.',
+      inSteps([...steps]),
+    ),
+    plans: [{ node: node.name, changes: [...lifts, ...gaps.map(changeFor)] }],
+  };
+}
+
+function inSteps(steps: readonly string[]): string {
+  if (steps.length < 2) return steps.join('');
+  return `It takes ${steps.length} changes. ${steps.map((step, index) => `(${index + 1}) ${step}`).join(' ')}`;
+}
+
+function changeFor({ reason, className, shortBy, claims }: RoomGap): RemedyChange {
+  return { action: 'provide', reason, storageClass: className, bytes: shortBy, claims: namesOf(claims) };
+}
+
+/** A node whose number is in doubt may have more room than the one that the plan is for. */
+function aboutOtherNumbers({ gaps }: plans.NodePlan, placement: Placement, diagnosis: Diagnosis): string[] {
+  const { failures, stoppedPublishers } = diagnosis.facts;
+  if (failures.length + stoppedPublishers.length === 0) return [];
+  const names = [...(boundsOf(placement) ?? placement.cluster.nodes.all)]
+    .filter((node) => gaps.some(({ className }) => doubtAbout(node, className, diagnosis)))
+    .filter((node) => placement.filter.exclusionsOn(node).length === 0)
+    .map(({ name }) => name);
+  return names.length > 0
+    ? [`The number for ${listed(names)} may be old or missing, as is quoted below.`]
+    : [];
+}
+
+function aboutImmediateBinding({ claims, cluster }: Placement): string[] {
+  const names = claims.flatMap(({ isLocal, className }) =>
+    isLocal && cluster.classes.get(className)?.waitsForConsumer === false ? className : [],
+  );
+  return Array.from(
+    new Set(names),
+    (name) =>
+      `The StorageClass ${name} has Immediate binding, so the volume was created without regard to where the pod can run. A StorageClass with volumeBindingMode: WaitForFirstConsumer prevents that for new PVCs.`,
+  );
+}
+
+/** The advice to give up the pod's local volumes, or the reason why that is not advised. */
+export function moveRemedy(placement: Placement, diagnosis: Diagnosis): Partial<Remedy> | undefined {
+  const move = moveOf(placement, diagnosis);
+  if (move?.outcome !== 'fits') return move && { details: [whyNotMove(move)] };
+  const [node, ties] = [move.node.name, nameOf(...move.lost)];
+  return {
+    remedy: sentences(
+      `Node ${node} has room for all of the pod's volumes, and the pod may run there. To move it, re-create ${ties} and the pod. Warning: the data in ${ties} is then lost.`,
+      move.headed.length > 0 &&
+        `Also re-create ${nameOf(...move.headed)}, or the pod cannot leave the selected node.`,
+    ),
+    plans: [{ node, changes: [{ action: 're-create', claims: namesOf([...move.lost, ...move.headed]) }] }],
+  };
+}
+
+function whyNotMove(move: Exclude<Move, { outcome: 'fits' }>): string {
+  switch (move.outcome) {
+    case 'no-node':
+      return `No other node can take the pod, even with new volumes: ${describeRefusals(move.refusals)}.`;
+    case 'shared':
+      return `Pod ${move.user} uses ${nameOf(move.claim)} too, so that cannot be given up for this pod alone.`;
+    case 'unchecked':
+      return `It is unknown whether another node could take the pod with new volumes, because explain could not check ${listedInFull(move.rules.map((rule) => UNCHECKED[rule]))}.`;
+  }
+}
+
+/** Such as "anti-affinity rules out 11 nodes and a taint rules out 1 node". */
+export function describeRefusals(counts: ReadonlyMap<keyof typeof RULE_NAMES, number>): string {
+  const mostFirst = [...counts].sort(([, a], [, b]) => b - a);
+  return listedInFull(
+    mostFirst.map(([reason, count]) => `${RULE_NAMES[reason]} rules out ${counted(count, 'node')}`),
+  );
+}
+
+/**
+ * Advises removing the selected node from the pod's PVCs, if a node then takes the pod. `opening` is the start of a
+ * sentence that ends with its verb, such as "Remove".
+ */
+export function chooseAgain(placement: Placement, opening: string): Remedy | undefined {
+  const freed = plans.afterChoosingAgain(placement);
+  const node = freed?.open.find((each) => isPlaceable(freed.filter.statusOn(each)));
+  const headed = placement.claims.filter(({ headedFor }) => headedFor);
+  if (!node || headed.length === 0) return undefined;
+  const changes: RemedyChange[] = [{ action: 'choose-again', claims: namesOf(headed) }];
+  return { ...unselect(headed, opening), plans: [{ node: node.name, changes }] };
+}
+
+export function unselect(requests: readonly ClaimRequest[], opening: string): Remedy {
   const quoted = (word: string): string =>
     /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  const namespace = quoted(requests[0]?.claim?.metadata.namespace ?? '');
   return {
-    remedy: `${opening} the PVC's selected-node annotation, so that the scheduler chooses again:`,
-    command: `kubectl annotate pvc ${quoted(name)} -n ${quoted(claim?.metadata.namespace ?? '')} ${SELECTED_NODE}-`,
+    remedy: `${opening} the ${requests.length > 1 ? "PVCs'" : "PVC's"} selected-node annotation, so that the scheduler chooses again:`,
+    command: `kubectl annotate pvc ${namesOf(requests).map(quoted).join(' ')} -n ${namespace} ${SELECTED_NODE}-`,
   };
 }
 
@@ -77,150 +219,7 @@ export function describeTie(placement: Placement): string | undefined {
   return `the volume of ${nameOf(tightest.claim)} ties the pod to ${listedNodes(tightest.nodes)}`;
 }
 
-export function tieDetails(placement: Placement): string[] {
+export function tieDetails(placement: Placement): Partial<Remedy> {
   const tie = describeTie(placement);
-  return tie ? [`${capitalised(tie)}.`] : [];
-}
-
-/** Whether a bound volume leaves the scheduler no other node than this one. */
-export function isTiedTo(node: string, placement: Placement): boolean {
-  return placement.claims.some((claim) => claim.isLocal && nodesAdmitting(claim, placement).join() === node);
-}
-
-export function useReleased(node: string, volumes: readonly VolumeObject[]): string | false {
-  return (
-    volumes.length > 0 &&
-    `On ${node}, room is taken by ${describeReleased(volumes)}. ${howToFree(volumes.some(isRetained))}`
-  );
-}
-
-/** Says how to get room on a node that the pod and its other PVCs can use. Returns undefined if there is no such node. */
-export function roomRemedy(
-  placement: Placement,
-  diagnosis: Diagnosis,
-): (Remedy & { gap: RoomGap }) | undefined {
-  const { nearest: gap, freeable } = smallestGaps(placement, diagnosis);
-  if (!gap) return undefined;
-  const { node, reason, object, released } = gap;
-  const doubt = doubtAboutNumber(gap, diagnosis);
-  if (doubt && reason === 'no-object') return { gap, remedy: doubt };
-  return {
-    gap,
-    details: describeDeductions(object, `On ${node.name}`, diagnosis),
-    remedy: sentences(
-      doubt && `${doubt} If that is not enough:`,
-      freeable &&
-        `${useReleased(freeable.node.name, freeable.released) || ''} That would make enough room. Otherwise:`,
-      adviceFor(gap, diagnosis),
-      !freeable && reason === 'too-small' && useReleased(node.name, released),
-    ),
-  };
-}
-
-/** One sentence if the sidecar has subtracted something from the object's number, and otherwise none. */
-export function describeDeductions(
-  object: ObjectInfo | undefined,
-  where: string,
-  { facts }: Diagnosis,
-): string[] {
-  const breakdown = object && facts.breakdowns.of(object);
-  if (!object || !hasDeductions(breakdown)) return [];
-  return [
-    `${where}, ${describeBreakdown(breakdown)}. That leaves ${readableBytes(object.capacity ?? 0n)} for the StorageClass ${object.className}.`,
-  ];
-}
-
-/** Words such as ", after a headroom of 20Gi", or none. */
-export function afterDeductions(object: ObjectInfo | undefined, { facts }: Diagnosis): string {
-  const { headroomBytes, reservedBytes } = (object && facts.breakdowns.of(object)) ?? {};
-  const parts = [
-    ...(headroomBytes ? [`a headroom of ${readableBytes(headroomBytes)}`] : []),
-    ...(reservedBytes ? [`reservations of ${readableBytes(reservedBytes)}`] : []),
-  ];
-  return parts.length > 0 ? `, after ${parts.join(' and ')}` : '';
-}
-
-function doubtAboutNumber({ node, className }: RoomGap, { facts }: Diagnosis): string | undefined {
-  const isHere = (each: { node: string | null }): boolean => each.node === null || each.node === node.name;
-  const provisioner = facts.cluster.classes.get(className)?.provisioner;
-  const state = `the number for ${node.name} may be old or missing`;
-  if (facts.stoppedPublishers.some((each) => each.driver === provisioner && isHere(each)))
-    return `Get the sidecar running again: nobody is publishing, so ${state}.`;
-  if (facts.failures.some((each) => each.storageClass === className && isHere(each)))
-    return `Fix the driver's failure, which is quoted below: while it lasts, ${state}.`;
-  return undefined;
-}
-
-function adviceFor(gap: RoomGap, diagnosis: Diagnosis): string {
-  const { node, className, claims } = gap;
-  const { cluster } = diagnosis.facts;
-  switch (gap.reason) {
-    case 'too-small':
-      return adviceForShortage(gap, diagnosis);
-    case 'no-object':
-      return adviceForMissingObject(gap, diagnosis);
-    case 'limited-by-maximum-volume-size':
-      return `The driver reports that it cannot create one volume that large on ${node.name}. Use another StorageClass than ${className}${howToShrink(gap)}.`;
-    case 'no-free-volume': {
-      const released = cluster
-        .volumesOf(className)
-        .filter(
-          (volume) =>
-            isReleased(volume) && cluster.nodes.reaching(volume).has(node) && sizeOf(volume) >= sum(claims),
-        );
-      return sentences(
-        `Create a PV on ${node.name} with the StorageClass, size and access mode of ${nameOf(...claims)}.`,
-        released.length > 0 &&
-          `You can also clear the claimRef of ${describeReleased(released)}, but the pod then sees the old data.`,
-      );
-    }
-  }
-}
-
-function adviceForMissingObject({ node, className, isDriverAbsent }: RoomGap, diagnosis: Diagnosis): string {
-  const findings = diagnosis.find(className, ABOUT_MISSING_OBJECTS);
-  const aboutNode = findings.find(
-    ({ code, subjects }) => code.startsWith('nodes-') && subjects.includes(node.name),
-  );
-  if (aboutNode) return `"check" finds this for ${node.name}: ${aboutNode.message} ${aboutNode.remedy}`;
-  const driver = diagnosis.facts.cluster.classes.get(className)?.provisioner ?? '';
-  if (isDriverAbsent)
-    return `The driver ${driver} is not registered on ${node.name}. Start its node plugin there, and read the log of its node-driver-registrar.`;
-  return (
-    findings.find(({ code }) => code.endsWith('-objects'))?.remedy ??
-    `Check that the sidecar is running, and that the driver's node plugin runs on ${node.name}. "check" says more.`
-  );
-}
-
-function adviceForShortage(gap: RoomGap, diagnosis: Diagnosis): string {
-  const { node, className, object, shortBy } = gap;
-  const add = `${readableBytes(shortBy, 'up')} of room on ${node.name}`;
-  const orShrink = howToShrink(gap);
-  const breakdown = object && diagnosis.facts.breakdowns.of(object);
-  const [headroom, reserved] = [breakdown?.headroomBytes ?? 0n, breakdown?.reservedBytes ?? 0n];
-  if (breakdown?.isUpperBound && headroom >= shortBy)
-    return `Lower the annotation ${HEADROOM} of the StorageClass ${className}, which hides all the room that there is. If that is not enough, add room on ${node.name}${orShrink}.`;
-  if (headroom >= shortBy)
-    return `Lower the annotation ${HEADROOM} of the StorageClass ${className} to ${readableBytes(headroom - shortBy)} or less. You can also add ${add}${orShrink}.`;
-  const [unused] = diagnosis.find(className, ['no-room/no-volumes']);
-  if (unused)
-    return `The StorageClass ${className} has no room anywhere, and no PVs that could have used it up. ${unused.remedy}`;
-  return sentences(
-    `Add ${breakdown?.isUpperBound ? 'at least ' : ''}${add}${orShrink}.`,
-    reserved >= shortBy &&
-      'The reserved room comes back only if the PVCs that hold it are deleted or go to another node.',
-  );
-}
-
-/** It is empty if no request would be small enough, or if a PVC must be as large as the data that it is to get. */
-export function howToShrink({ claims, shortBy }: Pick<RoomGap, 'claims' | 'shortBy'>): string {
-  const needed = sum(claims);
-  if (shortBy >= needed || claims.some(({ arrival }) => arrival !== 'empty')) return '';
-  const most = readableBytes(needed - shortBy);
-  // The PVC of an ephemeral volume comes from the pod, and one that was made by hand would block it.
-  const isEphemeral = claims.some((claim) => claim.isEphemeral);
-  const what = isEphemeral ? 'the pod' : nameOf(...claims);
-  return claims.length === 1
-    ? `, or re-create ${what} with a request of at most ${most}`
-    : `, or re-create ${what} so that ${isEphemeral ? 'its volumes' : 'they'} request at most ${most} together, instead of ${readableBytes(needed, 'up')}`;
+  return { details: tie ? [`${capitalised(tie)}.`] : [] };
 }

@@ -1,50 +1,79 @@
 // Makes the JSON result, from which the text is printed too.
 import { groupBy } from '../../../basics/multimap.ts';
 import { compareBytes, compareNames, counted } from '../../../basics/units.ts';
+import { passes } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { hasDeductions } from '../../breakdown.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
-import { chosenNode } from '../judge/cause.ts';
-import { passes, type Verdict } from '../judge/claim-rules.ts';
-import type { Placement } from '../judge/placement.ts';
+import { chosenNode, classesLackingRoom } from '../judge/cause.ts';
+import { uncheckedFor } from '../judge/move.ts';
+import { type Placement, type Placer, type Verdict, verdictsOn } from '../judge/placement.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
-import { warningsOf } from '../judge/warnings.ts';
-import type { Subjects, Topic, WorkloadFacts } from '../read/subjects.ts';
+import { concernsGate, warningsOf } from '../judge/warnings.ts';
+import type { ExplainFacts } from '../read/facts.ts';
+import type { Question } from '../read/question.ts';
+import type { Topic, WorkloadFacts } from '../read/subjects.ts';
 import { answerOf, answerTo, gateNoteOn } from './answer.ts';
 import type * as json from './json.ts';
 import { waitingFor } from './waiting.ts';
 
 const MOST_SUBJECTS = 6;
 
+export interface Judgement {
+  result: json.Explanation | json.Overview;
+  /** The StorageClasses in which some pod or PVC lacks room. */
+  lackingRoom: Set<string>;
+  hasGateSay: boolean;
+}
+
+/** A placement has lists of nodes, so each is dropped as soon as it has been put into words. */
 export function resultOf(
   topic: Topic,
-  { workloads, notFound }: Subjects,
-  placements: readonly Placement[],
+  { questions, workloads, notFound, gate }: ExplainFacts,
+  placer: Placer,
   diagnosis: Diagnosis,
-  background: json.Background,
-): json.ExplainResult {
+): Judgement {
+  const noted = { lackingRoom: new Set<string>(), hasGateSay: false };
+  const judged = <Result>(question: Question, use: (placement: Placement) => Result): Result =>
+    placer.residents.without(question.pod, () => {
+      const placement = placer.place(question);
+      for (const className of classesLackingRoom(placement)) noted.lackingRoom.add(className);
+      noted.hasGateSay ||= concernsGate(placement);
+      return use(placement);
+    });
+
   const reportOf = (placement: Placement): json.PlacementReport => {
     const { claims, consumer, cluster } = placement;
-    const user = consumer && placements.find(({ pod }) => pod?.metadata.uid === consumer.metadata.uid);
-    const cause = user && answerTo(user, diagnosis).cause;
+    const user = consumer && questions.find(({ pod }) => pod?.metadata.uid === consumer.metadata.uid);
+    const ofUser = user && judged(user, (each) => answerTo(each, diagnosis).cause);
+    const cause = ofUser?.code === 'cannot-tell' ? undefined : ofUser;
+    const answer = answerTo(placement, diagnosis);
+    // Room for the PVC is of use only on a node that its pod can run on, so the pod's remedy is the one to follow.
+    if (answer.cause?.plans?.length && cause) {
+      const { details, remedy, command, plans } = cause;
+      answer.cause = { ...answer.cause, details, remedy, command, plans };
+    }
     return {
-      ...answerTo(placement, diagnosis),
+      ...answer,
       claims: claims.map((claim) => ({
         name: claim.name ?? null,
         storageClass: claim.className,
         lastWarning: claim.lastWarning ?? null,
-        waitingFor:
-          waitingFor(claim, placement, cause?.code === 'cannot-tell' ? undefined : cause?.message) ?? null,
+        waitingFor: waitingFor(claim, placement, cause?.message) ?? null,
         isGateOff: cluster.classes.get(claim.className)?.gate === 'off',
       })),
       warnings: warningsOf(placement),
-      gateNote: gateNoteOn(placement, background.gate) ?? null,
+      gateNote: gateNoteOn(placement, gate.status) ?? null,
+      uncheckedRules: uncheckedFor(placement),
     };
   };
-  const asked = placements.filter(({ role }) => role !== 'consumer');
+  const asked = questions.filter(({ role }) => role !== 'consumer');
   const [only] = topic.form !== 'pending' && asked.length === 1 && workloads.length === 0 ? asked : [];
-  if (only) return { ...withEvidence(reportOf(only), only, diagnosis), ...background };
+  if (only) {
+    const result = judged(only, (placement) => withEvidence(reportOf(placement), placement, diagnosis));
+    return { result, ...noted };
+  }
 
   const explainedCodes = new Set<string | undefined>();
   const itemOf = (placement: Placement): json.OverviewItem => {
@@ -65,17 +94,15 @@ export function resultOf(
       explanation: isNamed || isExample ? withEvidence(report, placement, diagnosis) : undefined,
     };
   };
-  const ofPods = asked.flatMap((placement) =>
-    placement.pod ? { placement, ...placement.pod.metadata } : [],
-  );
+  const ofPods = asked.flatMap((question) => (question.pod ? { question, ...question.pod.metadata } : []));
   ofPods.sort((a, b) => compareNames(a.namespace ?? '', b.namespace ?? '') || compareNames(a.name, b.name));
-  return {
-    pods: ofPods.map(({ placement }) => itemOf(placement)),
-    claims: asked.filter(({ pod }) => !pod).map(itemOf),
+  const result = {
+    pods: ofPods.map(({ question }) => judged(question, itemOf)),
+    claims: asked.filter(({ pod }) => !pod).map((question) => judged(question, itemOf)),
     workloads: workloads.map(workloadItemOf),
     notFound,
-    ...background,
   };
+  return { result, ...noted };
 }
 
 export function answersIn(result: json.ExplainResult): json.PlacementAnswer[] {
@@ -90,12 +117,12 @@ function withEvidence(
   const { pod, claims, withRoom, open, excluded, cluster } = placement;
   const nodeName = pod?.spec?.nodeName ?? chosenNode(placement);
   const refusal = pod && lastRefusalOf(pod);
-  const verdicts = cluster.nodes.all.flatMap((node) => placement.on(node));
+  const verdicts = cluster.nodes.all.flatMap((node) => verdictsOn(node, placement));
   return {
     ...report,
     nodes: !report.fits ? [] : nodeName ? [nodeName] : namesOf(open),
     nodesWithRoom: namesOf(withRoom),
-    excluded: excluded.map((group) => ({ ...group, nodes: namesOf(group.nodes()) })),
+    excluded: excluded.map((group) => ({ ...group, nodes: namesOf(group.nodes) })),
     totalNodes: cluster.nodes.all.length,
     claims: report.claims.flatMap((state, index) => {
       const claim = claims[index];
@@ -106,7 +133,7 @@ function withEvidence(
       );
       const groups = Array.from(byReason.values(), (group) => ({
         reason: group[0].reason,
-        fits: passes(group[0]),
+        fits: passes(group[0].reason),
         nodes: group
           .map((verdict) => nodeVerdictOf(verdict, diagnosis))
           .sort((a, b) => compareBytes(b.limitBytes ?? 0n, a.limitBytes ?? 0n)),
@@ -131,12 +158,12 @@ function namesOf(nodes: Iterable<NodeInfo>): string[] {
 
 function nodeVerdictOf(verdict: Verdict, { facts }: Diagnosis): json.NodeVerdict {
   const { claim, node, best, volume } = verdict;
-  if (!best) return { name: node.name, volume };
+  if (!best) return { name: node.name, volume: volume?.metadata.name };
   const [limitBytes, breakdown] = [largestVolumeOf(best), facts.breakdowns.of(best)];
   return {
     name: node.name,
     limitBytes,
-    shortByBytes: passes(verdict) ? undefined : claim.bytes - limitBytes,
+    shortByBytes: passes(verdict.reason) ? undefined : claim.bytes - limitBytes,
     breakdown: hasDeductions(breakdown) ? breakdown : undefined,
   };
 }

@@ -1,19 +1,31 @@
 // The causes in which no node can take the PVCs, each alone or all together.
 import { counted, readableBytes } from '../../../basics/units.ts';
 import { formatTerm, termsOfAffinity } from '../../../kube/selectors.ts';
+import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { zoneLabelsOf } from '../../../scheduling/volumes.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { GATE_SWITCH } from '../../../storage/gate-marks.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { listed } from '../../prose.ts';
 import { type BlockingCause, hasRoomOnSomeNode } from '../judge/cause.ts';
-import type { JudgedClaim, Verdict } from '../judge/claim-rules.ts';
-import type { ExcludedNodes } from '../judge/constraints.ts';
-import { isLimitedByDriver, nearestRefused } from '../judge/gap.ts';
-import { gateShortageOf, type Placement } from '../judge/placement.ts';
+import type { JudgedClaim } from '../judge/claim-rules.ts';
+import { isLimitedByDriver } from '../judge/gap.ts';
+import { idleVolumesFor } from '../judge/idle.ts';
+import {
+  type ExcludedNodes,
+  gateShortageOf,
+  type Placement,
+  type Shortage,
+  shortageOn,
+  type Verdict,
+} from '../judge/placement.ts';
+import { planByRoom } from '../judge/plans.ts';
 import { lastRefusalOf } from '../judge/refusal.ts';
 import { boundVolumeOf } from '../read/question.ts';
-import * as say from './remedies.ts';
+import { describeExclusion } from './exclusions.ts';
+import * as say from './phrases.ts';
+import * as ways from './remedies.ts';
+import { describeIdle, howToShrink } from './room-remedies.ts';
 
 export function describeRoomCause(
   { code, claim, miss }: Extract<BlockingCause, { about: 'room' }>,
@@ -22,7 +34,7 @@ export function describeRoomCause(
 ): say.CauseWords {
   const [title, { className }] = [say.nameOf(claim), claim];
   if (code === 'volume-out-of-reach' || code === 'outside-volume-zone')
-    return outOfReach(claim, miss, placement);
+    return outOfReach(claim, miss, placement, diagnosis);
   if (!miss) return noSegmentHasRoom(claim, diagnosis);
   if (code === 'selected-node-refuses') return selectedNodeRefuses(miss, placement, diagnosis);
 
@@ -47,39 +59,38 @@ export function describeRoomCause(
           remedy:
             "Compare the allowedTopologies with the nodes' labels. Correct the labels, or re-create the StorageClass.",
         });
-      const { details, remedy } = say.roomRemedy(placement, diagnosis) ?? {};
+      const waysOut = ways.waysOut(placement, diagnosis);
+      const other = `${waysOut.remedy ? 'Another way is to re-create' : 'Re-create'} the PVC with a StorageClass that allows a node with room that the pod can use.`;
       return {
         message: `only nodes outside the allowedTopologies of ${className} have room for ${title}`,
-        details,
-        remedy: `${remedy ? `${remedy} Another way is to re-create` : 'Re-create'} the PVC with a StorageClass that allows the nodes with room.`,
+        ...say.oneOf(waysOut, { remedy: other }),
       };
     }
   }
 }
 
 const ROOM_WOULD_NOT_HELP =
-  "More room alone would not help, because the pod's nodeSelector, affinity, tolerations or other PVCs rule out every node that this PVC may use. Change that first, and then add room.";
+  "More room alone would not help, because the pod's other PVCs rule out every node that this PVC may use. Change that first, and then add room.";
 
 function wayOut(placement: Placement, diagnosis: Diagnosis, otherwise = ROOM_WOULD_NOT_HELP): say.Remedy {
-  const { details = [], remedy } = say.roomRemedy(placement, diagnosis) ?? {};
-  return {
-    details: [...say.tieDetails(placement), ...details],
-    remedy: remedy ?? otherwise,
-  };
+  const found = say.oneOf(ways.tieDetails(placement), ways.waysOut(placement, diagnosis));
+  return { ...found, remedy: found.remedy || otherwise };
 }
 
 /** `miss` is absent if the pod has a node. */
 function outOfReach(
   claim: JudgedClaim,
   miss: Verdict | undefined,
-  { pod, cluster }: Placement,
+  placement: Placement,
+  diagnosis: Diagnosis,
 ): say.CauseWords {
+  const { pod, cluster } = placement;
   if (!miss)
     return {
       message: `the pod is on ${pod?.spec?.nodeName ?? ''}, which is outside the node affinity of the PV of ${say.nameOf(claim)}`,
       remedy: 'Re-create the pod without nodeName.',
     };
-  const volume = boundVolumeOf(claim.claim, cluster);
+  const volume = boundVolumeOf(claim.claim, cluster) ?? claim.filled;
   const zones = volume ? zoneLabelsOf(volume).map((zone) => ({ ...zone, operator: 'In' })) : [];
   const terms = termsOfAffinity(volume?.spec?.nodeAffinity).map(
     (term) => formatTerm(term) || 'an empty term',
@@ -90,8 +101,10 @@ function outOfReach(
       : `node affinity (${terms.join(' or ')})`;
   return {
     message: `${say.nameOf(claim)} is bound to a PV, and no node matches its ${requirement}`,
-    remedy:
-      'Bring back such a node, or correct its labels. If the data was lost with the node, delete the PVC and the pod, and create them again.',
+    ...say.oneOf(
+      { remedy: 'Bring back such a node, or correct its labels.' },
+      ways.moveRemedy(placement, diagnosis),
+    ),
   };
 }
 
@@ -108,7 +121,7 @@ function noSegmentHasRoom(claim: JudgedClaim, diagnosis: Diagnosis): say.CauseWo
     message: `no segment can take ${say.nameOf(claim)}: it needs ${readableBytes(claim.bytes, 'up')}, and the most room is ${most}`,
     details: say.describeDeductions(best, 'In the segment with the most room', diagnosis),
     remedy: best
-      ? `${advice}${say.howToShrink({ claims: [claim], shortBy })}.`
+      ? `${advice}${howToShrink({ claims: [claim], shortBy })}.`
       : `The StorageClass ${claim.className} has no capacity object. Check that the sidecar is running.`,
   };
 }
@@ -127,28 +140,28 @@ function selectedNodeRefuses(
     message: `${say.nameOf(claim)} is headed for ${node.name}, ${why}`,
     quote: claim.lastWarning,
   };
-  // The scheduler could only choose the same node again.
-  if (say.isTiedTo(node.name, placement)) {
-    const { details, remedy } = wayOut(placement, diagnosis);
-    return { ...cause, details, remedy: `${suspicion}: ${remedy}` };
+  const again = ways.chooseAgain(placement, `${suspicion}, remove`);
+  if (!again) {
+    const found = wayOut(placement, diagnosis, 'Re-create it, so that the scheduler chooses again.');
+    return { ...cause, ...found, remedy: `${suspicion}: ${found.remedy}` };
   }
-  const released = say.useReleased(node.name, placement.cluster.releasedIn(best));
-  return {
-    ...cause,
-    details: [...say.describeDeductions(best, `On ${node.name}`, diagnosis), ...(released ? [released] : [])],
-    ...say.chooseAgain(claim, `${suspicion}, remove`),
-  };
+  const idle = describeIdle(node, idleVolumesFor({ object: best }, placement), placement);
+  const details = [...say.describeDeductions(best, `On ${node.name}`, diagnosis), ...(idle ? [idle] : [])];
+  return { ...cause, ...again, details };
 }
 
 export function claimsApart(placement: Placement, diagnosis: Diagnosis): say.CauseWords {
-  const headed = placement.claims.find(({ headedFor }) => headedFor && !say.isTiedTo(headedFor, placement));
-  const otherwise = say.describeTie(placement)
+  const headed = placement.claims.filter(({ headedFor }) => headedFor);
+  const again = ways.chooseAgain(
+    placement,
+    `If ${say.nameOf(...headed)} ${headed.length > 1 ? 'stay' : 'stays'} unbound, remove`,
+  );
+  const otherwise = ways.describeTie(placement)
     ? 'A volume cannot move, so give the pod only PVCs that one node can take.'
     : "Re-create one of the PVCs with a StorageClass that is offered on the others' nodes.";
   return {
     message: "each of the pod's PVCs fits on some node, but no node can take them all",
-    ...wayOut(placement, diagnosis, otherwise),
-    ...(headed && say.chooseAgain(headed, `If ${say.nameOf(headed)} stays unbound, remove`)),
+    ...(again ? say.oneOf(ways.tieDetails(placement), again) : wayOut(placement, diagnosis, otherwise)),
   };
 }
 
@@ -158,14 +171,14 @@ export function noRoomTogether(
   placement: Placement,
   diagnosis: Diagnosis,
 ): say.CauseWords {
-  const { pod, excluded, cluster } = placement;
-  const node = nearestRefused(refused, placement);
-  const {
-    volumes = [],
-    needed = 0n,
-    free = 0n,
-    object,
-  } = (node && gateShortageOf(placement.on(node), cluster)) ?? {};
+  const { pod, excluded } = placement;
+  const shortageOf = (node: NodeInfo): Shortage | undefined => {
+    const ofAll = shortageOn(node, placement);
+    return ofAll && gateShortageOf(ofAll, node, placement.filter);
+  };
+  const planned = planByRoom(placement, diagnosis)?.node;
+  const node = planned && shortageOf(planned) ? planned : refused.nodes[0];
+  const { volumes = [], needed = 0n, free = 0n, object } = (node && shortageOf(node)) ?? {};
   const total = readableBytes(needed, 'up');
   const need = `${say.nameOf(...volumes)} ${volumes.length > 1 ? `need ${total} together` : `needs ${total}`}`;
   const most = `${readableBytes(free)}, on ${node?.name ?? ''}${say.afterDeductions(object, diagnosis)}`;
@@ -173,15 +186,16 @@ export function noRoomTogether(
   const closed = excluded
     .filter(({ reason }) => reason === 'cordoned' || reason === 'tainted')
     .flatMap((group) => {
-      const roomy = [...group.nodes()].find((each) => !gateShortageOf(placement.on(each), cluster));
-      return roomy ? `Node ${roomy.name} has enough room, but it is ${say.describeExclusion(group)}.` : [];
+      const roomy = group.nodes.find((each) => !shortageOf(each));
+      return roomy ? `Node ${roomy.name} has enough room, but it is ${describeExclusion(group)}.` : [];
     });
-  const { details = [], remedy } = wayOut(placement, diagnosis);
+  const { details = [], remedy, plans } = wayOut(placement, diagnosis);
   const classNames = listed([...new Set(volumes.map(({ className }) => className))]);
   return {
     message: `the placement gate refuses every node that is otherwise open: ${need}, and the most room is ${most}`,
     quote: pod && lastRefusalOf(pod)?.ofGate,
     details: [...details, ...closed.slice(0, 1)],
+    plans,
     remedy: say.sentences(
       remedy,
       `If the node has more room than the driver reports, as with Longhorn, which reports only its largest disk, annotate the StorageClass ${classNames} with ${GATE_SWITCH}: "off".`,

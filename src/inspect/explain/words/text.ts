@@ -1,12 +1,15 @@
 // Prints the explanation of one pod or PVC: first the answer and what to do, then the evidence.
 import { counted, readableBytes, readableRoom } from '../../../basics/units.ts';
+import type { ClaimReason } from '../../../scheduling/claims.ts';
 import type { Breakdown } from '../../breakdown.ts';
 import type { TextPage, Tone } from '../../page.ts';
-import type { Basis, Reason } from '../judge/claim-rules.ts';
+import { listedInFull } from '../../prose.ts';
+import type { Basis } from '../judge/claim-rules.ts';
 import { isShort } from '../judge/progress.ts';
 import type { Warning } from '../judge/warnings.ts';
 import type { ClaimExplanation, Explanation, NodeVerdict, PlacementAnswer, PlacementReport } from './json.ts';
-import { describeExclusion, describeShortfall } from './remedies.ts';
+import { describeExclusion, UNCHECKED } from './exclusions.ts';
+import { describeShortfall } from './phrases.ts';
 
 const BASES: Record<Basis, string | undefined> = {
   capacity: undefined,
@@ -27,7 +30,7 @@ const BASES: Record<Basis, string | undefined> = {
   unknown: 'Whether there is room could not be read.',
 };
 
-const REASONS: Record<Reason, string> = {
+const REASONS: Record<ClaimReason, string> = {
   'has-room': 'enough room',
   'free-volume': 'a free PV matches, so capacity plays no part',
   'not-checked': 'allowed',
@@ -76,6 +79,7 @@ export function showEvidence(page: TextPage, explanation: Explanation): void {
       'The scheduler has made its choice, so what counts against that node now does not hold the pod back.',
       { indent: 2 },
     );
+  for (const sentence of describeUnchecked(explanation)) page.say(sentence, { indent: 2 });
   if (claims.length === 0) page.say('Capacity plays no part, because the pod has no PVCs.', { indent: 2 });
 
   for (const claim of claims) showClaim(page, claim, cause?.quote);
@@ -98,6 +102,11 @@ export function showEvidence(page: TextPage, explanation: Explanation): void {
 export function showGateNote(page: TextPage, { gateNote }: PlacementReport): void {
   if (gateNote) page.say(gateNote.message, { indent: 2 });
   if (gateNote?.command) page.command(gateNote.command, 4);
+}
+
+export function describeUnchecked({ uncheckedRules }: Pick<PlacementReport, 'uncheckedRules'>): string[] {
+  const rules = listedInFull(uncheckedRules.map((rule) => UNCHECKED[rule]));
+  return rules ? [`This answer leaves out what could not be checked: ${rules}.`] : [];
 }
 
 export function toneOf({ cause }: PlacementAnswer): Tone {

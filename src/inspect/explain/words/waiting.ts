@@ -1,6 +1,7 @@
 // Says what a PVC that has no volume is waiting for.
+import { NO_PROVISIONER } from '../../../scheduling/claims.ts';
 import { isBound } from '../../../storage/claim.ts';
-import { type JudgedClaim, NO_PROVISIONER } from '../judge/claim-rules.ts';
+import type { JudgedClaim } from '../judge/claim-rules.ts';
 import type { Placement } from '../judge/placement.ts';
 import { type DataSource, volumesPromisedTo } from '../read/question.ts';
 
@@ -35,6 +36,12 @@ export function waitingFor(
   if (basis === 'pre-bound') return waits('volume', `the PV ${claim.spec?.volumeName ?? ''}, which it names`);
   if (basis === 'no-class') return waits('volume', 'a matching PV that has no StorageClass');
   if (basis === 'class-missing') return waits('class', `the StorageClass ${className} to be created`);
+
+  if (request.filled)
+    return waits(
+      'source',
+      `a volume populator to finish filling the PV ${request.filled.metadata.name}, and to hand it over`,
+    );
 
   const provisioner = cluster.classes.get(className)?.provisioner;
   const awaited = awaitedBy(request, provisioner);
@@ -94,4 +101,8 @@ export const SELECTED_VOLUME = 'a PV that matches its selector, as in a restore'
 
 export function describeSource({ kind, name }: DataSource): string {
   return `its source, ${kind === 'PersistentVolumeClaim' ? 'PVC' : `the ${kind}`} ${name}`;
+}
+
+export function describeFilling({ name = '', filled }: JudgedClaim): string {
+  return `PVC ${name} is being filled through the temporary PVC ${filled?.spec?.claimRef?.name ?? ''}, whose volume has already taken the room`;
 }
