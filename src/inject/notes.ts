@@ -42,13 +42,18 @@ export function summaryOf(
 }
 
 export function* warningsOf(target: InjectTarget, plan: Plan, manifests: Manifests): Generator<string> {
-  const { workload, provisioner, sidecar } = target;
+  const { workload } = target;
   const { title, controller } = workload;
   const { setup } = plan;
-  if (!sidecar && !hasCapacityOn(provisioner))
-    yield `${title} had capacity off, so check that its driver has the GET_CAPACITY capability; without it the sidecar exits, and the driver's pod is no longer Ready`;
+  const drivers = driversOf(workload, manifests);
+  // --enable-capacity proves nothing, because csi-provisioner goes on with a driver that lacks the capability.
+  if (drivers.length === 0 || drivers.some(({ isTracked }) => !isTracked))
+    yield `check that the driver of ${title} has the GET_CAPACITY capability; without it the sidecar exits, and the driver's pod is no longer Ready; for such a driver, declare sizes and use "csi-capacity manifests --provisioner" instead`;
   if (setup.owner !== 'node') yield* ownerWarnings(workload, setup.owner, setup.isLocal);
-  yield* trackingWarnings(workload, manifests);
+  for (const { name, isTracked } of drivers) {
+    if (!isTracked)
+      yield `tracking is off, so the scheduler ignores the objects; unless you rely on the gate's extender, wait until they are published and set storageCapacity: true in CSIDriver/${name}`;
+  }
 
   const hasCopies =
     workload.kind === 'DaemonSet' || (workload.object.get('spec', 'replicas').number ?? 1) > 1;
@@ -84,18 +89,15 @@ function* ownerWarnings(
     yield `owner level ${level} needs get on the owners above ${title}, which the roles do not grant`;
 }
 
-/** Warns if a CSIDriver has tracking off. If the pod's spec names some of the drivers, only those are checked. */
-function* trackingWarnings({ pod }: Workload, manifests: Manifests): Generator<string> {
+/** The CSIDrivers in the input. If the pod's spec names some of them, it is only those. */
+function driversOf({ pod }: Workload, manifests: Manifests): { name: string; isTracked: boolean }[] {
   const spec = JSON.stringify(pod.data);
   const drivers = [...manifests.lookUp(onlyDrivers, 'CSIDriver')].map((driver) => ({
     name: driver.get('metadata', 'name').text ?? '',
     isTracked: driver.get('spec', 'storageCapacity').boolean === true,
   }));
   const named = drivers.filter(({ name }) => spec.includes(name));
-  for (const { name, isTracked } of named.length > 0 ? named : drivers) {
-    if (!isTracked)
-      yield `tracking is off, so the scheduler ignores the objects; unless you rely on the gate's extender, wait until they are published and set storageCapacity: true in CSIDriver/${name}`;
-  }
+  return named.length > 0 ? named : drivers;
 }
 
 const onlyDrivers: IndexKeys = (object) => (kindOf(object) === 'CSIDriver' ? ['CSIDriver'] : []);

@@ -36,7 +36,7 @@ describe('the command inject', () => {
       '2',
       '--v=2',
     ]);
-    assert.deepEqual(stderr.split('\n'), [
+    assert.deepEqual(stderr.replace(/^warning: .*GET_CAPACITY.*\n/m, '').split('\n'), [
       'Deployment/controller: turned capacity off in csi-provisioner, and added the sidecar',
       '  central mode, owner Deployment, socket /csi/csi.sock, user 7, port 9810',
       '  --requests cpu=50m,memory=128Mi --limits memory=256Mi; set others if a LimitRange or a ResourceQuota forbids these',

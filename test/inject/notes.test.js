@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { CAPACITY_ON, driverWorkload, toStream } from '../support/driver-manifests.js';
-import { injectDriver, injectInto } from './run.js';
+import { besideCapability, injectDriver, injectInto } from './run.js';
 
 const csiDriver = (name, storageCapacity) => ({
   kind: 'CSIDriver',
@@ -79,7 +79,7 @@ describe('inject warns', () => {
   for (const [title, oddities, more, expected] of CASES) {
     it(title, async () => {
       const input = toStream(driverWorkload({ ...atLevel(2), ...oddities }), ...more);
-      const { warnings } = await injectInto(input, { namespace: 'storage' });
+      const warnings = besideCapability(await injectInto(input, { namespace: 'storage' }));
       assert.equal(warnings.length, expected ? 1 : 0, warnings.join('\n'));
       if (expected) assert.match(warnings[0], expected);
     });
@@ -91,17 +91,23 @@ describe('inject warns', () => {
   });
 
   it('not of that Role if kubectl needs no -n, but mentions it to a user who gave -n', async () => {
-    const { warnings, summary } = await injectDriver(atLevel(2), { namespace: 'storage' });
-    assert.deepEqual(warnings, []);
-    assert.match(summary.at(-1), /apply without -n.*--events=cluster$/);
+    const result = await injectDriver(atLevel(2), { namespace: 'storage' });
+    assert.deepEqual(besideCapability(result), []);
+    assert.match(result.summary.at(-1), /apply without -n.*--events=cluster$/);
   });
 
-  it('that the driver needs GET_CAPACITY, if its capacity was off', async () => {
-    const options = { workload: 'controller' };
-    const needs = ({ warnings }) => warnings.some((text) => /GET_CAPACITY.*no longer Ready/.test(text));
-    const first = await injectDriver({ args: [CAPACITY_ON[0]] }, options);
-    const [again, wasOn] = [await injectInto(first.output, options), await injectDriver({}, options)];
-    assert.deepEqual([first, again, wasOn].map(needs), [true, false, false]);
+  it('that the driver needs GET_CAPACITY, unless its CSIDriver has tracking on', async () => {
+    const needs = async (...others) => {
+      const { warnings } = await injectInto(toStream(driverWorkload(), ...others));
+      return warnings.some((text) => /GET_CAPACITY.*no longer Ready.*--provisioner/.test(text));
+    };
+    const answers = [
+      needs(),
+      needs(csiDriver('a')),
+      needs(csiDriver('a', false)),
+      needs(csiDriver('a', true)),
+    ];
+    assert.deepEqual(await Promise.all(answers), [true, true, true, false]);
   });
 });
 

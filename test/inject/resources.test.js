@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { CAPACITY_ON, driverWorkload, toStream } from '../support/driver-manifests.js';
-import { injectInto } from './run.js';
+import { besideCapability, injectInto } from './run.js';
 
 const list = (text) => Object.fromEntries(text ? text.split(',').map((item) => item.split('=')) : []);
 /** `text` has the requests, a slash and the limits. */
@@ -117,9 +117,9 @@ describe("inject's requests and limits", () => {
   ];
   for (const [title, given, expected, warning] of CASES) {
     it(title, async () => {
-      const { sidecar, warnings, output } = await injectBeside(given);
+      const { sidecar, output, ...notes } = await injectBeside(given);
       assert.deepEqual(sidecar.resources, resources(expected));
-      assert.match(warnings.join('\n'), warning ?? /^$/);
+      assert.match(besideCapability(notes).join('\n'), warning ?? /^$/);
       assert.equal((await injectInto(output)).output, output);
     });
   }

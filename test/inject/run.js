@@ -31,3 +31,8 @@ export async function injectInto(input, options) {
 export function injectDriver(oddities, options) {
   return injectInto(toStream(driverWorkload(oddities)), options);
 }
+
+/** The warnings but that about GET_CAPACITY, which every input without a CSIDriver gets. */
+export function besideCapability({ warnings }) {
+  return warnings.filter((text) => !text.includes('GET_CAPACITY'));
+}
