@@ -29,7 +29,7 @@ export function standingsOf(results: Results): Standing[] {
     unit: `× ${base}`,
   });
 
-  const { compare, scale, inspect, gate, scheduler } = sizeOf(5000) ?? {};
+  const { compare, scale, declaredSizes, inspect, gate, scheduler } = sizeOf(5000) ?? {};
   const steadyAt = (nodes: number): Contest | undefined =>
     ifFull(sizeOf(nodes)?.steady, 'seconds', FULL.steady);
   const fleet = ifFull(results.fleet, 'copies', FULL.copies);
@@ -93,6 +93,19 @@ export function standingsOf(results: Results): Standing[] {
     },
     growth('CPU', 'startCpuSeconds'),
     growth('peak resident memory', 'peakMiB'),
+    {
+      title: 'Declared sizes with 50,000 PVs: peak resident memory',
+      value: medianOf(declaredSizes, 'tenfold', 'peakMiB'),
+      atMost: 130,
+      unit: 'MiB',
+    },
+    {
+      title: 'Declared sizes with 50,000 PVs: CPU for a new volume',
+      value: ratioOf(declaredSizes, 'volumeCpuMs', 'tenfold', 'base'),
+      // It must not grow, and like runs differ by about this much.
+      atMost: 1.25,
+      unit: '× 5,000',
+    },
     ...Object.entries(SUBCOMMANDS).map(([figure, args]) => ({
       title: `\`${args.join(' ')}\` with 50,000 pods`,
       value: [inspect?.pods ? inspect[figure] : undefined].flat()[0],
