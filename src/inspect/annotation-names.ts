@@ -4,10 +4,13 @@ import { HEADROOM, POOL } from '../storage/annotations.ts';
 import type { Metadata } from '../kube/resources.ts';
 import { GATE_SWITCH } from '../storage/gate-marks.ts';
 import { NEW_NODE_CAPACITY } from '../storage/node-orders.ts';
+import { SIZE, SIZE_PER } from '../storage/sizes.ts';
 import { Memo } from './memo.ts';
 
-export const SETTINGS = [HEADROOM, POOL, GATE_SWITCH, NEW_NODE_CAPACITY];
+export const SETTINGS = [HEADROOM, POOL, GATE_SWITCH, NEW_NODE_CAPACITY, SIZE, SIZE_PER];
 
+// A Node may have sizes of its own, and the publisher notes the size on each capacity object.
+const ALSO_SIZED = ['Node', 'CSIStorageCapacity'];
 const PREFIX = 'csi-capacity';
 // Thousands of objects have the same few keys.
 const meanings = new Memo<string | undefined>();
@@ -40,6 +43,6 @@ export function describeMisplacedSettings(
   { namespace, name, annotations = {} }: Metadata,
 ): string[] {
   return Object.keys(annotations)
-    .filter(settingMeantBy)
+    .filter((key) => settingMeantBy(key) && !(key === SIZE && ALSO_SIZED.includes(kind)))
     .map((key) => `${kind} ${namespace ? `${namespace}/` : ''}${name} has the annotation ${key}.`);
 }

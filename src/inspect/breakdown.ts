@@ -1,5 +1,5 @@
 // Works out where the space went: what the driver reported, and what the sidecar subtracted before it published.
-import { readableBytes } from '../basics/units.ts';
+import { atLeastZero, readableBytes } from '../basics/units.ts';
 import type { ClassInfo, ObjectInfo } from './sources.ts';
 import type { UnboundClaim } from './unbound-claims.ts';
 
@@ -12,6 +12,8 @@ export interface Breakdown {
   reservedBytes: bigint | null;
   /** The sidecar never publishes less than zero, so a zero only shows that the driver reported this much or less. */
   isUpperBound: boolean;
+  /** With a declared size, no driver reports anything, and the first number is the difference of these two. */
+  declared?: { sizeBytes: bigint; usedBytes: bigint };
 }
 
 /** Whether the PVCs must be read to break this object's number down. */
@@ -39,10 +41,20 @@ export class Breakdowns {
 
   /** Returns undefined for an object that has no `capacity`. */
   of(object: ObjectInfo): Breakdown | undefined {
-    const { capacity } = object;
+    const { capacity, size, used } = object;
     if (capacity === undefined) return undefined;
     const headroomBytes = headroomIn(object, this.classes);
     const reservedBytes = this.reservedIn(object);
+    if (size !== undefined && used !== undefined) {
+      const declared = { sizeBytes: size, usedBytes: used };
+      return {
+        reportedBytes: atLeastZero(size - used),
+        headroomBytes,
+        reservedBytes,
+        isUpperBound: false,
+        declared,
+      };
+    }
     return {
       reportedBytes: reservedBytes === null ? null : capacity + headroomBytes + reservedBytes,
       headroomBytes,
@@ -71,6 +83,7 @@ export function describeBreakdown({
   headroomBytes,
   reservedBytes,
   isUpperBound,
+  declared,
 }: Breakdown): string {
   const headroom =
     headroomBytes > 0n ? `the headroom takes ${readableBytes(headroomBytes)}` : 'there is no headroom';
@@ -80,5 +93,10 @@ export function describeBreakdown({
   const reported = `${isUpperBound ? 'at most ' : ''}${readableBytes(reportedBytes)}`;
   const reserved =
     reservedBytes > 0n ? `${readableBytes(reservedBytes)} is ${forClaims}` : 'nothing is reserved';
-  return `the driver reported ${reported}, ${headroom}, and ${reserved}`;
+  const source = declared ? describeDeclared(declared) : `the driver reported ${reported}`;
+  return `${source}, ${headroom}, and ${reserved}`;
+}
+
+export function describeDeclared({ sizeBytes, usedBytes }: NonNullable<Breakdown['declared']>): string {
+  return `PVs take ${readableBytes(usedBytes, 'up')} of the declared size of ${readableBytes(sizeBytes)}`;
 }

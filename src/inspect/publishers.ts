@@ -3,7 +3,7 @@
 import { timestamp } from '../basics/text.ts';
 import { groupBy } from '../basics/multimap.ts';
 import { compareNames } from '../basics/units.ts';
-import { managerName } from '../storage/labels.ts';
+import { leaseNameOf, managerName, SIZES_MANAGER } from '../storage/labels.ts';
 import { slug } from '../kube/names.ts';
 import { type LeaseObject, LEASES, type PodObject, PODS } from '../kube/resources.ts';
 import { readEventsOf, timeOf } from './events.ts';
@@ -43,7 +43,9 @@ export async function readStoppedPublishers(
   const readOne = async (driver: string): Promise<StoppedPublisher[]> => {
     const all = objectsByDriver.get(driver) ?? [];
     const local = all.filter(nodeOf);
-    const central = all.filter(({ manager = managerName() }) => manager === managerName());
+    const central = all.filter(({ manager = managerName() }) =>
+      [managerName(), SIZES_MANAGER].includes(manager),
+    );
     // A Lease that is left over from central mode says nothing about the objects of other publishers.
     const stop =
       central.length > 0 || all.length === 0 ? await readCentralStop(reader, driver, central) : undefined;
@@ -87,7 +89,7 @@ async function readCentralStop(
   objects: ObjectInfo[],
 ): Promise<Stop | undefined> {
   const namespaces = [...new Set(objects.map(({ namespace }) => namespace))];
-  const leases = await readLeases(reader, `${slug(driver)}-capacity`, namespaces);
+  const leases = await readLeases(reader, leaseNameOf(driver), namespaces);
   if (leases.length > 0) return stopOfLeases(leases);
 
   const owned = groupBy(objects, ({ namespace, owner }) => [namespace, owner?.kind, owner?.name].join('/'));

@@ -6,11 +6,17 @@ import { installGate } from '../support/gate.js';
 import { SETUPS, useControlPlane } from '../support/gate-setups.js';
 import { apply } from '../support/kubectl.js';
 import { allPlaced, conditionOf, removePodWithClaims } from '../support/placement.js';
-import { addPodsPreferring, addSizedStorage, startInstalledPublisher, usageOf } from '../support/sized-storage.js';
+import {
+  addPodsPreferring,
+  addSizedStorage,
+  startInstalledPublisher,
+  usageOf,
+} from '../support/sized-storage.js';
 import { eventually } from '../support/wait.js';
 
 const NODES = ['a', 'b', 'c', 'd'];
-const everyNode = (value, nameOf = (node) => node) => Object.fromEntries(NODES.map((node) => [nameOf(node), value]));
+const everyNode = (value, nameOf = (node) => node) =>
+  Object.fromEntries(NODES.map((node) => [nameOf(node), value]));
 
 describe('with declared sizes', () => {
   const { inOwnWorld } = useControlPlane();
@@ -38,7 +44,10 @@ describe('with declared sizes', () => {
         const gone = Object.keys(placed).find((pod) => placed[pod] === 'c');
         await removePodWithClaims(world, gone);
         const now = await allPlaced(world, 12);
-        assert.deepEqual(waiting.flatMap((pod) => now[pod] ?? []), ['c']);
+        assert.deepEqual(
+          waiting.flatMap((pod) => now[pod] ?? []),
+          ['c'],
+        );
         assert.deepEqual(usageOf(disks), everyNode(18));
       }));
   }
@@ -48,7 +57,13 @@ describe('with declared sizes', () => {
       const provisioner = `example.com/${world.id}`;
       await addSizedStorage(world, provisioner, ['a'], '20Gi');
       const { stdout } = await world.inspect([
-        ...['manifests', '--image=example.invalid/image', '-n', world.namespace, `--provisioner=${provisioner}`],
+        ...[
+          'manifests',
+          '--image=example.invalid/image',
+          '-n',
+          world.namespace,
+          `--provisioner=${provisioner}`,
+        ],
         '--publisher-arg=--capacity-reserve-pending',
       ]);
       assert.doesNotMatch(stdout, /gate/);
@@ -62,7 +77,10 @@ describe('with declared sizes', () => {
       await world.client.patch('Node', world.name('a'), { metadata: { annotations } });
       await eventually(async () => {
         const { items } = await world.client.request('GET', '/api/v1/namespaces/default/events');
-        assert.match(items.find(({ involvedObject }) => involvedObject.name === world.name('fast')).message, /"big"/);
+        assert.match(
+          items.find(({ involvedObject }) => involvedObject.name === world.name('fast')).message,
+          /"big"/,
+        );
       });
       await world.remove('Node', 'a');
       await world.expect({});

@@ -5,6 +5,7 @@ import { showStatus } from '../../src/inspect/status/text.ts';
 import { status } from '../../src/inspect/status/status.ts';
 import { ClusterSnapshot } from '../../src/inspect/snapshot.ts';
 import { OBJECTS } from '../../src/inspect/sources.ts';
+import { TestCluster } from './cluster.js';
 
 const objectOf = (matchLabels, capacity) =>
   OBJECTS.project({
@@ -68,6 +69,30 @@ describe('status', () => {
         .map((line) => line.split(' ').at(-1)),
       ['██████████', 'FULL'],
     );
+  });
+
+  it('draws the same bar for a row with --node as without', async () => {
+    const c = new TestCluster({ a: '100Gi', b: '10Gi' });
+    const [all, one] = [await c.status(), await c.status({ node: 'b' })];
+    assert.match(all.lines[2], / █░{9}$/);
+    assert.match(one.lines[1], / █░{9}$/);
+  });
+
+  it("draws a pool's room once, and says which StorageClasses share it", async () => {
+    const c = new TestCluster({ a: '100Gi' });
+    for (const storageClassName of ['slow', 'other']) {
+      c.addClass(storageClassName);
+      c.addObject({ node: 'a' }, '100Gi', { storageClassName });
+    }
+    for (const name of ['fast', 'slow']) c.annotate('StorageClass', name, { 'csi-capacity/pool': 'disk' });
+    const { lines, classes } = await c.status();
+    assert.deepEqual(
+      lines.slice(1, 4).map((line) => line.split(' ').at(-1)),
+      ['██████████', '██████████', '(shared)'],
+    );
+    assert.deepEqual(classes[0].pool, { name: 'disk', storageClasses: ['fast', 'slow'] });
+    for (const { text } of [await c.status(), await c.status({ className: 'slow' })])
+      assert.match(text, /fast and slow share the pool disk, so their room does not add up\./);
   });
 
   it('does not match every object against every node', () => {

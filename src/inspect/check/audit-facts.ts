@@ -1,4 +1,5 @@
 // What the audit of a driver needs. `status` and `explain` gather it too, but only the parts that they show.
+import type { NodeSizes } from '../../storage/sizes.ts';
 import type { Breakdowns } from '../breakdown.ts';
 import type { DriverFailure } from '../failures.ts';
 import type { GateStatus } from '../gate-status.ts';
@@ -23,4 +24,6 @@ export interface CheckFacts extends Required<AuditFacts>, FailedReads {
   extender: ExtenderUse | null;
   /** One sentence for each setting on an object that is not a StorageClass. */
   misplacedSettings: string[];
+  /** By the name of each Node that declares sizes. */
+  nodeSizes: ReadonlyMap<string, NodeSizes>;
 }

@@ -8,11 +8,12 @@ import type { ClusterSnapshot } from '../snapshot.ts';
 import type { ClassInfo, ObjectInfo } from '../sources.ts';
 import type { AuditFacts, CheckFacts } from './audit-facts.ts';
 import { auditClasses } from './classes.ts';
-import { auditDriver } from './driver.ts';
+import { auditDriver, auditPublisher } from './driver.ts';
 import type { ExtenderUse } from './extender.ts';
 import { type AuditFinding, type AuditResults, findingsOf } from './findings.ts';
 import { auditSettings } from './idle-settings.ts';
 import { auditObjects } from './objects.ts';
+import { auditNodeSizes, auditSizes, isSizedProvisioner } from './sizes.ts';
 
 /** This is the JSON output. */
 export interface Audit extends FailedReads {
@@ -30,7 +31,7 @@ export interface Audit extends FailedReads {
 const TEMPLATE_NODE = 'cluster-autoscaler.kubernetes.io/template-node';
 
 export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit {
-  const { cluster, gate, extender, misplacedSettings, missing, unchecked } = facts;
+  const { cluster, gate, extender, misplacedSettings, nodeSizes, missing, unchecked } = facts;
   const objectsByDriver = groupByDriver(cluster);
   const classesByDriver = groupBy(cluster.classes.values(), ({ provisioner }) => provisioner);
   const known = new Set([...installedDrivers(facts), ...classesByDriver.keys(), ...objectsByDriver.keys()]);
@@ -56,6 +57,7 @@ export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit 
       'gate-report-only': gate.state === 'report-only',
       'extender-not-called': gate.state !== 'not-answering' && extender?.bypassedBy,
       'misplaced-annotation': { subjects: [], details: misplacedSettings },
+      ...auditNodeSizes(nodeSizes, cluster),
     }),
   );
 
@@ -89,7 +91,10 @@ function audit(
   driverHasObjects = objects.length > 0,
 ): AuditResults {
   return {
-    ...auditDriver(driver, classes, driverHasObjects, facts),
+    ...(isSizedProvisioner(driver, facts.cluster)
+      ? auditSizes(classes, facts)
+      : auditDriver(driver, classes, driverHasObjects, facts)),
+    ...auditPublisher(driver, facts),
     ...auditClasses(classes, facts),
     ...auditSettings(classes, facts.cluster),
     ...auditObjects(objects, facts.cluster),
@@ -114,7 +119,13 @@ function driversToAudit(facts: CheckFacts, publishers: string[]): string[] {
     ...facts.failures.map(({ driver }) => driver),
     ...facts.cluster.driversInUse,
   ];
-  return [...new Set(takingPart.length > 0 ? takingPart : installedDrivers(facts))].sort(compareNames);
+  const classes = [...facts.cluster.classes.values()];
+  const isAnySized = classes.some(({ settings }) => settings.declared);
+  const sized = classes
+    .map(({ provisioner }) => provisioner)
+    .filter((name) => isSizedProvisioner(name, facts.cluster));
+  const others = takingPart.length > 0 || isAnySized ? takingPart : installedDrivers(facts);
+  return [...new Set([...others, ...sized])].sort(compareNames);
 }
 
 function installedDrivers({ cluster, registrations }: CheckFacts): string[] {

@@ -33,6 +33,8 @@ export function auditClasses(classes: readonly ClassInfo[], facts: AuditFacts): 
     const isAnyRetained = [...cluster.releasedOf(name).values()].flat().some(isRetained);
     if (released.length > 0)
       return [isAnyRetained ? 'no-room/released' : 'no-room/deleting', [...released, ...deductions]];
+    if (cluster.objectsOf(name).some(({ size }) => size !== undefined))
+      return ['no-room/declared', deductions];
     const isUnused = cluster.lists.volumes && deductions.length + cluster.volumesSharing(name).length === 0;
     return [isUnused ? 'no-room/no-volumes' : 'no-room', deductions];
   };

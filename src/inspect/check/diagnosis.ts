@@ -4,10 +4,13 @@ import { Memo } from '../memo.ts';
 import { classAuditor } from './check.ts';
 import type { AuditFacts } from './audit-facts.ts';
 import { type AuditFinding, type AuditResults, type FindingKey, findingsOf } from './findings.ts';
+import { isSizedProvisioner } from './sizes.ts';
 
 /** These findings make a published number differ from what the user expects, or mean that nothing looks at it. */
 const ABOUT_NUMBERS: FindingKey[] = [
   'gate-not-enforcing',
+  'gate-not-enforcing/declared',
+  'size-not-enforced',
   'shared-segment',
   'invalid-annotation',
   'ineffective-setting',
@@ -15,7 +18,7 @@ const ABOUT_NUMBERS: FindingKey[] = [
   'overlapping-segments',
 ];
 
-/** These findings say why a node has no object. They need the CSINodes. */
+/** These findings say why a node has no object. Those about a driver need the CSINodes. */
 export const ABOUT_MISSING_OBJECTS: FindingKey[] = [
   'no-registered-nodes',
   'no-class-matches-a-node',
@@ -26,10 +29,15 @@ export const ABOUT_MISSING_OBJECTS: FindingKey[] = [
   'missing-objects/while-failing',
   'nodes-without-keys',
   'nodes-without-labels',
+  'no-objects/declared',
+  'missing-objects/declared',
+  'nodes-without-labels/declared',
+  'no-size/tracked',
 ];
 
 export class Diagnosis {
   private readonly results = new Memo<AuditResults>();
+  private readonly sized = new Memo<boolean>();
   private auditor: ReturnType<typeof classAuditor> | undefined;
   private readonly driversOnNodes: ReadonlySet<string>;
 
@@ -40,6 +48,7 @@ export class Diagnosis {
   /** Whether the StorageClass's driver is known not to be registered on the node. */
   isDriverAbsent(className: string, node: string): boolean {
     const driver = this.facts.cluster.classes.get(className)?.provisioner ?? '';
+    if (this.isSized(driver)) return false;
     return this.facts.registrations !== undefined && !this.driversOnNodes.has(`${driver} ${node}`);
   }
 
@@ -50,7 +59,8 @@ export class Diagnosis {
     if (!storageClass || !cluster.lists.drivers || !cluster.lists.objects) return [];
     const audit = (this.auditor ??= classAuditor(this.facts));
     const results = this.results.get(className, () => audit(storageClass));
-    const knowable = keys.filter((key) => registrations ?? !ABOUT_MISSING_OBJECTS.includes(key));
+    const knowsNodes = registrations !== undefined || this.isSized(storageClass.provisioner);
+    const knowable = keys.filter((key) => knowsNodes || !ABOUT_MISSING_OBJECTS.includes(key));
     return findingsOf(storageClass.provisioner, results, knowable);
   }
 
@@ -65,5 +75,9 @@ export class Diagnosis {
       this.find(name, [...ABOUT_NUMBERS, ...more, ...(lackingRoom.has(name) ? whyLacking : [])]),
     );
     return [...new Map(findings.map((finding) => [toJson(finding), finding])).values()];
+  }
+
+  private isSized(provisioner: string): boolean {
+    return this.sized.get(provisioner, () => isSizedProvisioner(provisioner, this.facts.cluster));
   }
 }

@@ -30,9 +30,8 @@ export function auditDriver(
   hasObjects: boolean,
   facts: AuditFacts,
 ): AuditResults {
-  const { cluster, registrations = [], failures, stoppedPublishers, gate } = facts;
+  const { cluster, registrations = [], failures, gate } = facts;
   const { nodes } = cluster;
-  const stopped = stoppedPublishers.filter(({ driver }) => driver === name);
   const driver = cluster.drivers.get(name);
   const failing = failures.filter((failure) => failure.driver === name);
   const driverNodes = registrations.flatMap(({ driver, node: nodeName, keys }) => {
@@ -58,7 +57,6 @@ export function auditDriver(
   const isEveryClassStranded =
     stranded.length ===
     [...cluster.classes.values()].filter((each) => each.provisioner === name && each.waitsForConsumer).length;
-  const hasStopped = stopped.some(({ node }) => node === null);
   // The sidecar is to blame only if it has something to publish.
   const publishesNothing =
     waiting.some((each) => cluster.needsObjects(each)) && !hasObjects && missingPairs.length > 0;
@@ -75,10 +73,6 @@ export function auditDriver(
         describeFailure(failure),
         ...(hasObjects ? describeUnanswered(failure, uncovered) : []),
       ]),
-    },
-    [hasStopped ? 'not-publishing' : 'not-publishing/on-nodes']: stopped.length > 0 && {
-      subjects: hasStopped ? [name] : stopped.flatMap(({ node }) => node ?? []),
-      details: describeStoppedPublishers(stopped, Date.now()),
     },
     [driver ? 'tracking-off' : 'no-csidriver']: isUntracked && isInstalled,
     'no-csidriver/not-installed': isUntracked &&
@@ -101,6 +95,17 @@ export function auditDriver(
     'nodes-without-keys': driverNodes.filter(isKeyless).map(({ node }) => node.name),
     'nodes-without-labels': missingLabels(driverNodes.filter(({ segment }) => !segment)),
     'only-immediate-classes': classes.length > 0 && waiting.length === 0,
+  };
+}
+
+export function auditPublisher(name: string, { stoppedPublishers }: AuditFacts): AuditResults {
+  const stopped = stoppedPublishers.filter(({ driver }) => driver === name);
+  const hasStopped = stopped.some(({ node }) => node === null);
+  return {
+    [hasStopped ? 'not-publishing' : 'not-publishing/on-nodes']: stopped.length > 0 && {
+      subjects: hasStopped ? [name] : stopped.flatMap(({ node }) => node ?? []),
+      details: describeStoppedPublishers(stopped, Date.now()),
+    },
   };
 }
 

@@ -1,6 +1,7 @@
 // Reads what `check` audits.
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import type { Stored } from '../../kube/resources.ts';
+import { type NodeSizes, nodeSizesOf } from '../../storage/sizes.ts';
 import { describeMisplacedSettings } from '../annotation-names.ts';
 import { Breakdowns } from '../breakdown.ts';
 import { failuresOf, readFailureEvents } from '../failures.ts';
@@ -18,10 +19,13 @@ import { probeGate } from './gate-probe.ts';
 
 export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts> {
   const misplacedSettings: string[] = [];
+  const nodeSizes = new Map<string, NodeSizes>();
   const searched = <T extends Stored, Item>(kind: string, spec: WatchSpec<T, Item>): WatchSpec<T, Item> => ({
     ...spec,
     project(object) {
       misplacedSettings.push(...describeMisplacedSettings(kind, object.metadata));
+      const sizes = kind === 'Node' && nodeSizesOf(object.metadata.annotations);
+      if (sizes) nodeSizes.set(object.metadata.name, sizes);
       return spec.project(object);
     },
   });
@@ -53,7 +57,7 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
       : undefined,
     readStoppedPublishers(reader, cluster, [
       ...cluster.driversInUse,
-      ...objects.flatMap(({ driverLabel }) => driverLabel ?? []),
+      ...objects.flatMap((object) => (object.driverLabel && cluster.driverOf(object)) ?? []),
     ]),
   ]);
   return {
@@ -66,6 +70,7 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     gate,
     extender,
     misplacedSettings: misplacedSettings.sort(),
+    nodeSizes,
     ...reader.failedReads,
   };
 }

@@ -2,6 +2,7 @@
 import { compareNames } from '../../basics/units.ts';
 import { HEADROOM } from '../../storage/annotations.ts';
 import { GATE_EXTENDER_CALLED_AT, GATE_NAME, GATE_SWITCH } from '../../storage/gate-marks.ts';
+import { EPHEMERAL, SIZE, SIZE_PER } from '../../storage/sizes.ts';
 import { describeSegment } from '../prose.ts';
 import { howToFree } from '../released.ts';
 
@@ -24,6 +25,8 @@ const FAILURE_REMEDY =
   "Fix the driver's failure. The sidecar is running, and publishes as soon as the driver answers.";
 const TOPOLOGIES_REMEDY =
   'Compare them with "kubectl get nodes --show-labels". Start the node plugin on the nodes that they mean, or re-create the StorageClass if they are wrong.';
+const INSTALL_WITH_GATE =
+  '"csi-capacity gate manifests --image IMAGE --provisioner PROVISIONER | kubectl apply -f -"';
 export const SELECTOR_REMEDY =
   'During a restore, wait for it to finish. Otherwise create a PV that matches the selector and names the PVC in its claimRef, or re-create the PVC without a selector.';
 
@@ -61,6 +64,10 @@ const FINDINGS = {
     `Nothing looks at the capacity of these StorageClasses. Tracking is off, and they rely on the placement gate with ${GATE_SWITCH}: "on", but that is absent, down or report-only.`,
     'Get the gate running without --report-only, or set spec.storageCapacity: true in the CSIDriver.',
   ),
+  'gate-not-enforcing/declared': problem(
+    'Nothing enforces the declared size of these StorageClasses. Only the placement gate can, but that is absent, down or report-only.',
+    `Get the gate running without --report-only; ${INSTALL_WITH_GATE} installs it. For a CSI driver, spec.storageCapacity: true in the CSIDriver also works. If you want only the numbers, annotate the StorageClass with ${GATE_SWITCH}=off.`,
+  ),
   'no-registered-nodes': problem(
     'No CSINode lists the driver, so there is no node to publish capacity for.',
     "Start the driver's node plugin, and read the log of its node-driver-registrar.",
@@ -78,6 +85,18 @@ const FINDINGS = {
     'Run the sidecar with --capacity-controller-deployment-mode=central or local, and read its log. If the sidecar has --capacity-skip-empty, every pool may simply be full.',
   ),
   'no-objects/while-failing': problem(NO_OBJECTS, FAILURE_REMEDY),
+  'no-objects/declared': problem(
+    'These StorageClasses declare a size, but have no capacity objects, which counts as no room.',
+    `Install their publisher with ${INSTALL_WITH_GATE}, or read its log if it is running.`,
+  ),
+  'missing-objects/declared': problem(
+    'These StorageClasses declare a size, but have no object in these segments, which counts as no room.',
+    `Read the publisher's log. The size ${EPHEMERAL} works only for a segment of one node, once that node reports it.`,
+  ),
+  'no-size/tracked': problem(
+    'These StorageClasses declare no size, so they have no capacity objects, which counts as no room.',
+    `Annotate each with ${SIZE}.`,
+  ),
   'missing-objects': problem(
     MISSING_OBJECTS,
     "Look in the sidecar's log for failing calls or writes. If the sidecar has --capacity-skip-empty, these pools may simply be full.",
@@ -103,6 +122,18 @@ const FINDINGS = {
     'Nobody is publishing for these nodes, so their numbers are old. kube-scheduler still goes by them.',
     "Find out why the sidecar is not running on these nodes, from the state of the nodes and of the driver's pods there.",
   ),
+  'no-size': warning(
+    'These StorageClasses declare no size, and their provisioner reports no capacity, so their volumes can overfill the storage.',
+    `Declare one, as in "kubectl annotate storageclass NAME ${SIZE}=500Gi". For volumes on each node's root disk, the size can be ${EPHEMERAL}. Before that, install the publisher and the gate with ${INSTALL_WITH_GATE}.`,
+  ),
+  'size-not-enforced': warning(
+    'Nothing enforces the declared size of these StorageClasses.',
+    `If that is not what you want, remove ${GATE_SWITCH}: "off", or re-create the StorageClass with volumeBindingMode: WaitForFirstConsumer.`,
+  ),
+  'nodes-without-labels/declared': warning(
+    `Some nodes lack the label that ${SIZE_PER} names, so these StorageClasses have no room there.`,
+    'Label the nodes that reach the storage, or correct the annotation.',
+  ),
   'provisioning-fails': warning(
     'The volumes of these PVCs could not be created.',
     'Fix what the provisioner reports. "explain pvc/NAME" says more about each.',
@@ -118,6 +149,10 @@ const FINDINGS = {
   'no-room': warning(
     NO_ROOM,
     'Add room to the storage behind them, or delete volumes that are no longer needed.',
+  ),
+  'no-room/declared': warning(
+    NO_ROOM,
+    `Delete volumes that are no longer needed, or raise ${SIZE} if the storage is larger than it says.`,
   ),
   'no-room/released': warning(NO_ROOM, howToFree(true)),
   'no-room/deleting': warning(NO_ROOM, howToFree(false)),
@@ -140,6 +175,10 @@ const FINDINGS = {
   'invalid-annotation': warning(
     'These StorageClasses have an annotation that is ignored, because its name or its value is wrong.',
     'Correct it with "kubectl annotate storageclass NAME --overwrite KEY=VALUE", and remove a wrong name with "KEY-".',
+  ),
+  'invalid-annotation/on-nodes': warning(
+    `These Nodes have an entry in ${SIZE} that is ignored.`,
+    `Correct it with "kubectl annotate node NAME --overwrite ${SIZE}=CLASS=SIZE".`,
   ),
   'ineffective-setting': warning(
     'These StorageClasses have a setting that has no effect.',
@@ -232,6 +271,18 @@ export function findingsOf(
 function evidenceOf(result: AuditResults[FindingKey]): Evidence {
   if (typeof result !== 'object') return { subjects: [], details: [] };
   return Array.isArray(result) ? { subjects: result, details: [] } : result;
+}
+
+/** Each sentence gets the name of its subject in front. */
+export function evidenceAbout<Named extends { name: string }>(
+  subjects: readonly Named[],
+  describe: (subject: Named) => string[],
+): Evidence {
+  const found = subjects.flatMap((each) => describe(each).map((sentence) => ({ name: each.name, sentence })));
+  return {
+    subjects: found.map(({ name }) => name),
+    details: found.map(({ name, sentence }) => `${name}: ${sentence}`),
+  };
 }
 
 export function describePair(className: string, segment: string | undefined): string {

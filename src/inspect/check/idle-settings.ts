@@ -2,27 +2,21 @@
 import { HEADROOM, POOL } from '../../storage/annotations.ts';
 import { GATE_SWITCH } from '../../storage/gate-marks.ts';
 import { newNodeCapacityProblem } from '../../storage/node-orders.ts';
+import { SIZE, SIZE_PER } from '../../storage/sizes.ts';
 import { poolOf } from '../../storage/storage-class.ts';
 import { hasOurPrefix, settingMeantBy, SETTINGS } from '../annotation-names.ts';
 import { didYouMean, listed } from '../prose.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import type { ClassInfo, ObjectInfo } from '../sources.ts';
-import type { AuditResults, Evidence } from './findings.ts';
+import { type AuditResults, evidenceAbout } from './findings.ts';
+import { isSized } from './sizes.ts';
 
 export function auditSettings(classes: readonly ClassInfo[], cluster: ClusterSnapshot): AuditResults {
-  const evidenceOf = (describe: (storageClass: ClassInfo) => string[]): Evidence => {
-    const found = classes.flatMap((each) =>
-      describe(each).map((sentence) => ({ name: each.name, sentence })),
-    );
-    return {
-      subjects: found.map(({ name }) => name),
-      details: found.map(({ name, sentence }) => `${name}: ${sentence}`),
-    };
-  };
   return {
-    'invalid-annotation': evidenceOf(describeInvalid),
-    'ineffective-setting': evidenceOf((each) => [
+    'invalid-annotation': evidenceAbout(classes, describeInvalid),
+    'ineffective-setting': evidenceAbout(classes, (each) => [
       ...describeNonAnnotations(each),
+      ...describeIdleSize(each, cluster),
       ...describeIdle(each, cluster),
     ]),
   };
@@ -48,13 +42,26 @@ function describeNonAnnotations({ labels, parameterNames }: ClassInfo): string[]
   return [...describe('label', Object.keys(labels)), ...describe('parameter', parameterNames)];
 }
 
+function describeIdleSize(storageClass: ClassInfo, cluster: ClusterSnapshot): string[] {
+  const { annotations, settings } = storageClass;
+  if (!settings.declared)
+    return SIZE_PER in annotations ? [`${SIZE_PER} changes nothing without ${SIZE}.`] : [];
+  return isSized(storageClass, cluster)
+    ? []
+    : [`${SIZE} is in none of its objects, because those have the numbers that the driver reports.`];
+}
+
 /** Describes the valid annotations that nothing acts on. */
 function describeIdle(storageClass: ClassInfo, cluster: ClusterSnapshot): string[] {
   const { name, provisioner, gate, settings, waitsForConsumer } = storageClass;
   const objects = cluster.objectsOf(name);
   const whyUnused = waitsForConsumer
-    ? !cluster.needsObjects(storageClass) && `${provisioner} has no CSIDriver with storageCapacity: true`
+    ? !settings.declared &&
+      !cluster.needsObjects(storageClass) &&
+      `${provisioner} has no CSIDriver with storageCapacity: true`
     : 'the StorageClass has Immediate binding';
+  const others = [...cluster.classes.values()].filter((other) => other !== storageClass);
+  const inPool = others.filter((other) => poolOf(other) === poolOf(storageClass));
   const sentences: string[] = [];
   if (whyUnused && gate)
     sentences.push(
@@ -64,7 +71,8 @@ function describeIdle(storageClass: ClassInfo, cluster: ClusterSnapshot): string
   if (whyUnused && objects.length === 0) {
     const present = [
       ...(settings.headroom === undefined ? [] : [HEADROOM]),
-      ...(settings.pool === undefined ? [] : [POOL]),
+      // Its PVs count against the declared size of the others in its pool.
+      ...(settings.pool === undefined || inPool.some((other) => other.settings.declared) ? [] : [POOL]),
     ];
     return [
       ...sentences,
@@ -78,8 +86,7 @@ function describeIdle(storageClass: ClassInfo, cluster: ClusterSnapshot): string
       `${HEADROOM} has not been applied to any of its objects. Only a running csi-capacity sidecar applies it; csi-provisioner does not.`,
     );
 
-  const others = [...cluster.classes.values()].filter((other) => other !== storageClass);
-  if (settings.pool !== undefined && !others.some((other) => poolOf(other) === poolOf(storageClass))) {
+  if (settings.pool !== undefined && inPool.length === 0) {
     const pools = others.flatMap((other) => (other.provisioner === provisioner && other.settings.pool) || []);
     sentences.push(
       `${POOL} is "${settings.pool}", but no other StorageClass of this driver is in that pool.${didYouMean(settings.pool, pools)}`,

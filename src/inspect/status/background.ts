@@ -87,7 +87,7 @@ async function describeUnknownNames(
   const classNames = new Set([...cluster.classes.keys(), ...objects.map((object) => object.className)]);
   const drivers = new Set([
     ...classes.map(({ provisioner }) => provisioner),
-    ...objects.flatMap(({ driverLabel }) => driverLabel ?? []),
+    ...objects.flatMap((object) => cluster.driverOf(object) ?? []),
     ...cluster.drivers.keys(),
   ]);
   const unknown = (kind: string, name: string | undefined, known: ReadonlySet<string>): string | undefined =>

@@ -1,12 +1,14 @@
 // `status` shows the CSIStorageCapacity objects as rows, with a summary for each StorageClass.
 import { groupBy } from '../../basics/multimap.ts';
-import { compareBytes, compareNames } from '../../basics/units.ts';
+import { compareBytes, compareNames, greatest } from '../../basics/units.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
+import { poolOf } from '../../storage/storage-class.ts';
 import { sizeOf } from '../../storage/volume.ts';
 import type { Breakdown } from '../breakdown.ts';
 import type { Caveats } from '../caveats.ts';
 import type { FailedRead } from '../reader.ts';
 import { isRetained } from '../released.ts';
+import type { ClusterSnapshot } from '../snapshot.ts';
 import { isFull } from '../sources.ts';
 import type { StatusBackground } from './background.ts';
 import { type PublishedState, select, type StatusOptions } from './selection.ts';
@@ -34,6 +36,9 @@ export interface StatusRow {
   maximumVolumeSizeBytes: bigint | null;
   /** The largest PVC that the scheduler would place here. */
   largestVolumeBytes: bigint;
+  /** These two are null unless the size is declared. */
+  sizeBytes: bigint | null;
+  usedBytes: bigint | null;
   /** It is null for an object without `capacity`. */
   breakdown: Breakdown | null;
   /** The PVs that take room here although their PVC is gone. It is null if the PVs were not read. */
@@ -47,6 +52,13 @@ export interface ClassSummary {
   smallestBytes: bigint;
   medianBytes: bigint;
   largestBytes: bigint;
+  /** Like `largestBytes`, but also of the nodes that `--node` leaves out. */
+  largestAnywhereBytes: bigint;
+  /** The sums over the segments. They are null unless the size is declared. */
+  sizeBytes: bigint | null;
+  usedBytes: bigint | null;
+  /** The StorageClasses of its pool, including itself. They all draw on the same room. */
+  pool: { name: string; storageClasses: string[] } | null;
 }
 
 /** Some publishers set only `maximumVolumeSize`. */
@@ -74,6 +86,8 @@ export function status(facts: StatusFacts, options: StatusOptions): Status {
       capacityBytes: object.capacity ?? null,
       maximumVolumeSizeBytes: object.maximumVolumeSize ?? null,
       largestVolumeBytes: largestVolumeOf(object),
+      sizeBytes: object.size ?? null,
+      usedBytes: object.used ?? null,
       breakdown: breakdowns.of(object) ?? null,
       released: facts.volumes
         ? cluster
@@ -87,15 +101,48 @@ export function status(facts: StatusFacts, options: StatusOptions): Status {
     );
   const summaries = Array.from(
     groupBy(items, (row) => row.storageClass),
-    summarise,
+    ([name, rows]) => ({ ...summarise(name, rows), ...surroundingsOf(name, rows, cluster, options) }),
   );
   return { classes: summaries, items, notFound, findings, failures, stoppedPublishers, missing, unchecked };
 }
 
-function summarise([storageClass, rows]: [string, StatusRow[]]): ClassSummary {
+type Surroundings = Pick<ClassSummary, 'largestAnywhereBytes' | 'pool'>;
+
+/** What the filters must not hide. */
+function surroundingsOf(
+  name: string,
+  rows: StatusRow[],
+  cluster: ClusterSnapshot,
+  { node }: StatusOptions,
+): Surroundings {
+  const own = cluster.classes.get(name);
+  const sharing = [...cluster.classes.values()].filter((other) => own && poolOf(other) === poolOf(own));
+  const storageClasses = sharing.map((each) => each.name).sort(compareNames);
+  const others =
+    node === undefined
+      ? []
+      : cluster.objectsOf(name).filter(({ selector }) => cluster.nodes.matching(selector).length > 0);
+  return {
+    largestAnywhereBytes:
+      greatest([...roomsOf(rows), ...others.map((object) => object.capacity ?? largestVolumeOf(object))]) ??
+      0n,
+    pool:
+      own?.settings.pool !== undefined && sharing.length > 1
+        ? { name: own.settings.pool, storageClasses }
+        : null,
+  };
+}
+
+function roomsOf(rows: StatusRow[]): bigint[] {
   // An object that matches no node, such as the autoscaler's, offers no room today.
   const reachable = rows.filter(({ nodes }) => nodes > 0);
-  const rooms = (reachable.length > 0 ? reachable : rows).map(roomOf).sort(compareBytes);
+  return (reachable.length > 0 ? reachable : rows).map(roomOf).sort(compareBytes);
+}
+
+function summarise(storageClass: string, rows: StatusRow[]): Omit<ClassSummary, keyof Surroundings> {
+  const rooms = roomsOf(rows);
+  const total = (field: 'sizeBytes' | 'usedBytes'): bigint | null =>
+    rows.reduce<bigint | null>((all, row) => (row[field] === null ? all : (all ?? 0n) + row[field]), null);
   return {
     storageClass,
     segments: rows.length,
@@ -103,5 +150,7 @@ function summarise([storageClass, rows]: [string, StatusRow[]]): ClassSummary {
     smallestBytes: rooms[0] ?? 0n,
     medianBytes: rooms[(rooms.length - 1) >> 1] ?? 0n,
     largestBytes: rooms.at(-1) ?? 0n,
+    sizeBytes: total('sizeBytes'),
+    usedBytes: total('usedBytes'),
   };
 }

@@ -2,7 +2,7 @@
 import type { Breakdown } from '../breakdown.ts';
 import { showCaveats } from '../caveats.ts';
 import { showRelatedFindings } from '../check/text.ts';
-import { describeSegment } from '../prose.ts';
+import { describeSegment, listed } from '../prose.ts';
 import { howToFree } from '../released.ts';
 import type { Column, TextPage, Row } from '../page.ts';
 import { type ClassSummary, isRowFull, roomOf, type Status, type StatusRow } from './status.ts';
@@ -14,6 +14,7 @@ const BAR_CELLS = 10;
 
 const right = (title: string): Column => ({ title, alignRight: true });
 const CLASS: Column = { title: 'CLASS', shrinks: true };
+const SIZE_COLUMNS = ['SIZE', 'USED'].map(right);
 
 export function showStatus(page: TextPage, status: Status, showAll: boolean): void {
   const { items, notFound, findings } = status;
@@ -40,13 +41,15 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
   }
 
   const { wide } = page.layout;
-  const largest = new Map(classes.map((summary) => [summary.storageClass, summary.largestBytes]));
+  const summaries = new Map(classes.map((summary) => [summary.storageClass, summary]));
+  const hasSizes = rows.some(({ sizeBytes }) => sizeBytes !== null);
   const columns = [
     CLASS,
     { title: 'SEGMENT', shrinks: true },
     right('NODES'),
     right('CAPACITY'),
     right('MAX VOLUME'),
+    ...(hasSizes ? SIZE_COLUMNS : []),
     { title: 'ROOM' },
   ];
   const more = wide
@@ -55,10 +58,22 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
         ...['DRIVER', 'MANAGED BY', 'NAMESPACE', 'NAME'].map((title) => ({ title })),
       ]
     : [];
+  // The room of a pool in a segment gets one bar, however many StorageClasses offer it.
+  const drawnBy = new Map<string, string>();
+  const isDrawn = (row: StatusRow): boolean => {
+    const { pool } = summaries.get(row.storageClass) ?? {};
+    const key = JSON.stringify([pool?.storageClasses ?? row.storageClass, row.segment]);
+    if (!drawnBy.has(key) && !isRowFull(row)) drawnBy.set(key, row.storageClass);
+    return drawnBy.get(key) !== row.storageClass;
+  };
   page.table(
     [...columns, ...more],
-    rows.map((row) => rowOf(row, largest.get(row.storageClass) ?? 0n, wide)),
+    rows.map((row) => {
+      const scale = row.sizeBytes ?? summaries.get(row.storageClass)?.largestAnywhereBytes ?? 0n;
+      return rowOf(row, { scale, isShared: isDrawn(row), hasSizes, wide });
+    }),
   );
+  showPools(page, classes);
 
   const released = items.flatMap((row) => row.released ?? []);
   if (!wide || released.length === 0) return;
@@ -67,23 +82,46 @@ function showObjects(page: TextPage, { classes, items }: Status, showAll: boolea
   page.names([...new Set(released.map(({ name, bytes }) => `${name} (${readableBytes(bytes)})`))], 2);
 }
 
+function showPools(page: TextPage, classes: ClassSummary[]): void {
+  const sentences = classes.flatMap(({ pool }) =>
+    pool ? `${listed(pool.storageClasses)} share the pool ${pool.name}, so their room does not add up.` : [],
+  );
+  if (sentences.length > 0) page.gap();
+  for (const sentence of new Set(sentences)) page.say(sentence);
+}
+
 function showSummary(page: TextPage, classes: ClassSummary[]): void {
+  const hasSizes = classes.some(({ sizeBytes }) => sizeBytes !== null);
   page.table(
-    [CLASS, ...['SEGMENTS', 'FULL', 'SMALLEST', 'MEDIAN', 'LARGEST'].map(right)],
-    classes.map(({ storageClass, segments, fullSegments, smallestBytes, medianBytes, largestBytes }) => ({
-      cells: [
-        storageClass,
-        String(segments),
-        String(fullSegments),
-        ...[smallestBytes, medianBytes, largestBytes].map((bytes) => readableBytes(bytes)),
-      ],
-    })),
+    [
+      CLASS,
+      ...['SEGMENTS', 'FULL', 'SMALLEST', 'MEDIAN', 'LARGEST'].map(right),
+      ...(hasSizes ? SIZE_COLUMNS : []),
+    ],
+    classes.map(
+      ({ storageClass, segments, fullSegments, smallestBytes, medianBytes, largestBytes, ...sizes }) => ({
+        cells: [
+          storageClass,
+          String(segments),
+          String(fullSegments),
+          ...[smallestBytes, medianBytes, largestBytes].map((bytes) => readableBytes(bytes)),
+          ...(hasSizes ? sizeCells(sizes) : []),
+        ],
+      }),
+    ),
   );
 }
 
-function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
-  // An object says what is free but not how large the pool is, so the bar compares it with the largest of its StorageClass.
-  const share = largestOfClass > 0n ? Number(roomOf(row)) / Number(largestOfClass) : 0;
+interface RowStyle {
+  /** What a whole bar stands for. Unless a size is declared, that is the most room that the StorageClass has anywhere. */
+  scale: bigint;
+  isShared: boolean;
+  hasSizes: boolean;
+  wide: boolean;
+}
+
+function rowOf(row: StatusRow, { scale, isShared, hasSizes, wide }: RowStyle): Row {
+  const share = scale > 0n ? Number(roomOf(row)) / Number(scale) : 0;
   const filled = Math.min(BAR_CELLS, Math.max(1, Math.round(share * BAR_CELLS)));
   const cells = [
     row.storageClass,
@@ -91,7 +129,8 @@ function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
     String(row.nodes),
     row.capacityBytes === null ? '-' : readableBytes(row.capacityBytes),
     readableBytes(row.largestVolumeBytes),
-    isRowFull(row) ? 'FULL' : '█'.repeat(filled).padEnd(BAR_CELLS, '░'),
+    ...(hasSizes ? sizeCells(row) : []),
+    isRowFull(row) ? 'FULL' : isShared ? '(shared)' : '█'.repeat(filled).padEnd(BAR_CELLS, '░'),
   ];
   if (wide)
     cells.push(
@@ -103,6 +142,12 @@ function rowOf(row: StatusRow, largestOfClass: bigint, wide: boolean): Row {
       row.name,
     );
   return { cells, tone: isRowFull(row) ? 'bad' : share < 0.1 ? 'warning' : undefined };
+}
+
+/** The share is rounded down, so only a size that is used up shows 100%. */
+function sizeCells({ sizeBytes, usedBytes }: Pick<StatusRow, 'sizeBytes' | 'usedBytes'>): string[] {
+  if (sizeBytes === null || usedBytes === null) return ['-', '-'];
+  return [readableBytes(sizeBytes), sizeBytes > 0n ? `${(100n * usedBytes) / sizeBytes}%` : '-'];
 }
 
 function breakdownCells(breakdown: Breakdown | null): string[] {
