@@ -6,7 +6,7 @@ import { CAUSE_CODES } from '../../src/inspect/explain/judge/cause.ts';
 import { WARNINGS } from '../../src/inspect/explain/words/text.ts';
 import { ROOT } from '../support/program.js';
 
-const PAGE = readFileSync(join(ROOT, 'docs/inspecting.md'), 'utf8');
+const PAGE = readFileSync(join(ROOT, 'docs/kubectl.md'), 'utf8');
 
 /** The codes in the first column of the tables under a heading. */
 function codesUnder(heading) {
