@@ -1,14 +1,26 @@
 // Chooses the node to send a pod to.
+import { type Labels, matches } from '../kube/selectors.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
 import { Occupancy } from '../scheduling/occupancy.ts';
-import { termsOfPod } from '../scheduling/pod.ts';
+import { type PodTerm, termsOfPod } from '../scheduling/pod.ts';
 import { type Neighbour, scorerFor } from '../scheduling/preferences.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import { type ListedPod, type ListedPods, neighbourTermsOf } from './cluster/neighbours.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
 import type { Demand } from './demand.ts';
 import type { Holds } from './holds/holds.ts';
-import type { History } from './waiting/histories.ts';
+
+/** What has happened to some pods that are placed together. */
+export interface History {
+  refusals: number;
+  preemptions: number;
+  /** A miss is a nominated node that the scheduler has turned down, for want of CPU for example. */
+  misses: number;
+  missesOn(node: string): number;
+  /** The scheduler has lately turned the node down, for these pods or for one that is like them. */
+  avoids(node: string): boolean;
+  sentTo: string | undefined;
+}
 
 /** What other pods mean for the choice of a node. Most decisions choose none, so both are worked out on demand. */
 export interface Surroundings {
@@ -17,9 +29,9 @@ export interface Surroundings {
   occupancy(): Occupancy;
 }
 
-export interface Nominee {
-  node: NodeInfo;
-  claims: KnownClaim[];
+interface Whereabouts {
+  cluster: KnownCluster;
+  holds: Holds;
 }
 
 // Like the scheduler, the gate stops comparing the nodes of a large cluster once it has enough good ones.
@@ -34,7 +46,7 @@ export function chooseNode(
   nodes: Iterable<KnownNode>,
   history: Pick<History, 'missesOn' | 'avoids'>,
   surroundings: Surroundings,
-): Nominee | undefined {
+): NodeInfo | undefined {
   const fitsOn = demand.nodeTest(surroundings.occupancy());
   const isChoosy = demand.pods.some(hasPreferences);
   let best: { node: NodeInfo; misses: number; score: number; room: bigint } | undefined;
@@ -49,24 +61,27 @@ export function chooseNode(
     equals = advantage > 0 ? 1 : equals + 1;
     if (equals === ENOUGH_EQUALS && misses === 0 && score === 0 && !isChoosy) break;
   }
-  if (!best) return undefined;
-  const claims = demand.newVolumesOn(best.node).map(({ claim }) => claim);
-  return { node: best.node, claims };
+  return best?.node;
 }
 
-export function hasPreferences({ preferences }: WaitingPod): boolean {
-  return preferences.nodes.length + preferences.pods.length > 0;
+/** The spreading that the scheduler gives every replica by default does not count. */
+export function hasPreferences(pod: WaitingPod): boolean {
+  return pod.preferences.nodes.length > 0 || hasPodPreferences(pod);
 }
 
-/** Whether other pods have a say in where the pod can or should go. */
+function hasPodPreferences({ preferences }: WaitingPod): boolean {
+  return preferences.pods.some(({ isDefault }) => !isDefault);
+}
+
+/** Whether the pod's own rules give other pods a say in where it can or should go. */
 export function hasNeighbours(pod: WaitingPod): boolean {
-  return neighbourTermsOf(pod).length > 0;
+  return hasPodPreferences(pod) || termsOfPod(pod).some(({ selector }) => selector);
 }
 
 export function surroundingsOf(
   pods: readonly WaitingPod[],
   listed: ListedPods,
-  context: { cluster: KnownCluster; holds: Holds },
+  context: Whereabouts,
 ): Surroundings {
   let found: (ListedPod & Neighbour)[] | undefined;
   const neighbours = (): (ListedPod & Neighbour)[] =>
@@ -74,7 +89,9 @@ export function surroundingsOf(
   let scorers: Surroundings['scoreOf'][] | undefined;
   return {
     scoreOf(node) {
-      scorers ??= pods.map((pod) => scorerFor(pod, neighbours()));
+      scorers ??= pods.map((pod) =>
+        scorerFor(pod, hasNeighbours(pod) ? neighbours() : replicasOf(pod, context)),
+      );
       return scorers.reduce((total, scoreOf) => total + scoreOf(node), 0);
     },
     occupancy() {
@@ -91,15 +108,49 @@ export function surroundingsOf(
 function neighboursOf(
   pods: readonly WaitingPod[],
   listed: readonly ListedPod[],
-  { cluster, holds }: { cluster: KnownCluster; holds: Holds },
+  { cluster, holds }: Whereabouts,
 ): (ListedPod & Neighbour)[] {
-  const others = new Map<string, ListedPod>(cluster.pods.entries());
+  const others = new Map<string, ListedPod>();
+  const terms = pods.flatMap(neighbourTermsOf);
+  const selects =
+    (labels: Labels) =>
+    (term: PodTerm): boolean =>
+      !!term.selector && matches(labels, term.selector);
+  for (const [uid, other] of cluster.pods.entries()) {
+    const repels = pods.some(({ labels }) => other.antiAffinity.some(selects(labels)));
+    if (repels || terms.some(selects(other.labels))) others.set(uid, other);
+  }
   for (const pod of listed) others.set(pod.uid, pod);
   for (const { uid } of pods) others.delete(uid);
   return [...others.values()].flatMap((pod) => {
-    const claims = pod.nodeName ? [] : cluster.claimsOf([pod]);
-    const name = pod.nodeName ?? claims.find(({ selectedNode }) => selectedNode)?.selectedNode;
-    const node = holds.promisedNodeOf(claims) ?? cluster.nodes.get(name ?? '');
+    const node = pod.nodeName
+      ? cluster.nodes.get(pod.nodeName)
+      : nodeOf(cluster.claimsOf([pod]), { cluster, holds });
     return node ? { ...pod, node } : [];
   });
+}
+
+/**
+ * Where the other pods of a StatefulSet or ReplicaSet are, without a list of pods. Each has PVCs of its own, whose names
+ * differ from this pod's only where the pods' names differ.
+ */
+function replicasOf(pod: WaitingPod, context: Whereabouts): Neighbour[] {
+  const { name, namespace, labels, claimKeys, preferences } = pod;
+  const own = claimKeys.find((key) => key.includes(name, namespace.length));
+  if (!own || preferences.pods.length === 0) return [];
+  const start = own.indexOf(name, namespace.length);
+  const [head, tail] = [own.slice(0, start + name.lastIndexOf('-') + 1), own.slice(start + name.length)];
+  const replicas: Neighbour[] = [];
+  for (const [key, claim] of context.cluster.claims.entries()) {
+    const isAlike = key.startsWith(head) && key.endsWith(tail) && key !== own;
+    const node =
+      isAlike && !key.slice(head.length, key.length - tail.length).includes('-') && nodeOf([claim], context);
+    if (node) replicas.push({ namespace, labels, node });
+  }
+  return replicas;
+}
+
+function nodeOf(claims: readonly KnownClaim[], { cluster, holds }: Whereabouts): NodeInfo | undefined {
+  const selected = claims.find(({ selectedNode }) => selectedNode)?.selectedNode;
+  return holds.promisedNodeOf(claims) ?? cluster.nodes.get(selected ?? '');
 }

@@ -11,9 +11,8 @@ import { PodEvents } from './events.ts';
 import { failureReader } from './holds/failures.ts';
 import { Holds } from './holds/holds.ts';
 import type { GateMetrics } from './metrics.ts';
-import { Histories } from './waiting/histories.ts';
-import { Nominations } from './waiting/nominations.ts';
 import { Offers } from './waiting/offers.ts';
+import { WaitingPods } from './waiting/pods.ts';
 
 /** How the gate behaves. Each is a flag. */
 export interface GatePolicy {
@@ -42,8 +41,7 @@ export interface GateBasis {
 
 export interface GateContext extends GateBasis {
   holds: Holds;
-  histories: Histories;
-  nominations: Nominations;
+  waiting: WaitingPods;
   offers: Offers;
   events: PodEvents;
   /** The UIDs of the pods for which a node has been ordered. */
@@ -56,16 +54,7 @@ export function createContext(basis: GateBasis): GateContext {
   const wallTime = (): number => basis.wallTime();
   const reads = { readClaim: watches.readAhead.claims, readFailures: failureReader(basis) };
   const holds = new Holds(cluster, { ...policy, ...reads, clock, wallTime });
-  const histories = new Histories(cluster.pods, clock);
-  const nominations = new Nominations({ ...basis, holds, histories });
-  const offers = new Offers({ ...basis, holds, histories, nominations });
-  return {
-    ...basis,
-    holds,
-    histories,
-    nominations,
-    offers,
-    events: new PodEvents(basis),
-    provided: new Set(),
-  };
+  const waiting = new WaitingPods({ ...basis, holds });
+  const offers = new Offers({ ...basis, holds, waiting });
+  return { ...basis, holds, waiting, offers, events: new PodEvents(basis), provided: new Set() };
 }

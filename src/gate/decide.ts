@@ -2,14 +2,14 @@
 //
 // It weighs these harms, the worst first: harm to other pods, a pod that would run without the gate and does not, a pod
 // that is left with only some of its volumes, a delay, and a single volume that is sent to a full node.
+import type { NodeInfo } from '../scheduling/nodes.ts';
 import { needsRoom } from '../storage/arrival.ts';
-import { chooseNode, hasNeighbours, type Nominee, type Surroundings } from './choose.ts';
+import { chooseNode, hasNeighbours, type History, type Surroundings } from './choose.ts';
 import type { KnownCluster } from './cluster/cluster.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from './cluster/objects.ts';
 import { Demand, type NodeMisfit, type NodeNoRoom } from './demand.ts';
 import { type Hold, isPromise } from './holds/hold.ts';
 import type { Holds } from './holds/holds.ts';
-import type { History } from './waiting/histories.ts';
 
 /** The scheduler wants to have the volume of this PVC made on this node. */
 export interface Proposal {
@@ -18,8 +18,8 @@ export interface Proposal {
   /** The pods without a node that use the PVC. The request does not say which of them is being placed. */
   pods: readonly WaitingPod[];
   history: History;
-  /** As many other pods are waiting as may. */
-  isWaitingFull: boolean;
+  /** Whether the pods have a place among those that may wait. */
+  mayWait: boolean;
   surroundings: Surroundings;
   now: number;
   /** From 0 to 1. It spreads the nominations over a large cluster. */
@@ -42,7 +42,7 @@ export interface Refusal {
   demand: Demand;
   /** It is undefined if the volumes fit, but the nominee suits the pods better. */
   misfit: NodeMisfit | undefined;
-  nominee: Nominee | undefined;
+  nominee: NodeInfo | undefined;
 }
 
 export type Decision = { verdict: 'not-judged' } | Admission | Refusal;
@@ -92,7 +92,7 @@ export function forbids(misfit: NodeMisfit, demand: Demand, cluster: KnownCluste
 }
 
 /** Whether `forbids` will soon be false for the misfit, even if nothing changes. */
-export function isBrief(misfit: NodeMisfit | undefined): boolean {
+export function isBrief(misfit: NodeMisfit | undefined): misfit is NodeNoRoom & { wouldStrand: false } {
   return misfit?.reason === 'no-room' && !misfit.wouldStrand;
 }
 
@@ -112,9 +112,14 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
     claims: volumes.map((each) => each.claim),
   };
   const misfit = demand.misfitOn(node, volumes);
-  const choose = (): Nominee | undefined =>
+  const choose = (): NodeInfo | undefined =>
     chooseNode(demand, demand.candidates(proposal.random), history, surroundings);
-  const refusal = (nominee: Nominee | undefined): Refusal => ({ verdict: 'refuse', demand, misfit, nominee });
+  const refusal = (nominee: NodeInfo | undefined): Refusal => ({
+    verdict: 'refuse',
+    demand,
+    misfit,
+    nominee,
+  });
   const stepAside = (reason: StepAsideReason, misfit: NodeMisfit): Admission => ({
     ...admission,
     stepAside: { reason, misfit },
@@ -122,10 +127,10 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
 
   if (!misfit) {
     // The scheduler has not scored a node that the gate nominated, and a replica may have taken it since.
-    const mayRegret =
+    const isUnscored =
       history.sentTo === node.name && history.misses < BRIEF_REFUSALS && demand.pods.some(hasNeighbours);
-    const other = mayRegret ? choose() : undefined;
-    return other && scoreOf(other.node) > scoreOf(node) ? refusal(other) : admission;
+    const other = isUnscored ? choose() : undefined;
+    return other && scoreOf(other) > scoreOf(node) ? refusal(other) : admission;
   }
 
   // If the scheduler keeps choosing a node where the gate sees too little for a single PVC, the gate's number is old.
@@ -136,12 +141,12 @@ function decideDemand(demand: Demand, proposal: Proposal, cluster: KnownCluster)
   if (!forbids(misfit, demand, cluster, proposal.now)) {
     const nominee =
       isEarly && history.preemptions === 0 && discourages(misfit, demand) ? choose() : undefined;
-    return nominee && scoreOf(nominee.node) >= scoreOf(node) ? refusal(nominee) : admission;
+    return nominee && scoreOf(nominee) >= scoreOf(node) ? refusal(nominee) : admission;
   }
   // A refusal gives the victims' room back, so the pod would evict their replacements for ever.
   if (history.preemptions > 1) return stepAside('preempts', misfit);
   const nominee = choose();
-  if (nominee || !proposal.isWaitingFull) return refusal(nominee);
+  if (nominee || proposal.mayWait) return refusal(nominee);
   // Each retry costs the scheduler several requests. But a hold soon ends, and until then its room is another pod's.
   const isHeld = misfit.reason === 'no-room' && demand.hasHold(misfit.object, (hold) => !hold.isOverbooked);
   return isHeld ? refusal(nominee) : stepAside('too_many_waiting', misfit);

@@ -2,7 +2,7 @@
 import { groupBy } from '../basics/multimap.ts';
 import { atLeastZero, compareBytes, greatest, sum } from '../basics/units.ts';
 import type { Term } from '../kube/selectors.ts';
-import type { Binding, PodClaim } from '../scheduling/claims.ts';
+import { type Binding, passes, type PodClaim, type ClaimReason } from '../scheduling/claims.ts';
 import { Filter } from '../scheduling/filter.ts';
 import type { Misfit, NoRoom } from '../scheduling/fit.ts';
 import type { NodeInfo } from '../scheduling/nodes.ts';
@@ -102,6 +102,15 @@ export class Demand {
       });
   }
 
+  /** Works like `nodeTest`, but lets a node pass that only has too little room. */
+  nodeTestBarRoom(neighbours: Occupancy): (node: NodeInfo) => boolean {
+    const filters = this.pods.map((pod) => this.filterFor(pod, [], neighbours));
+    const isOpen = ({ reason }: { reason: ClaimReason }): boolean =>
+      passes(reason) || reason === 'too-small' || reason === 'limited-by-maximum-volume-size';
+    return (node) =>
+      filters.every((filter) => filter.statusOn(node).fits) && this.filter.verdictsOn(node).every(isOpen);
+  }
+
   /**
    * The volumes that would have to be made on the node. `provisioned` is given for the node that the scheduler has
    * chosen. By then it has written `claimRef` on each PV that it picked, and it picked none for that PVC.
@@ -116,9 +125,9 @@ export class Demand {
     return this.filter.misfitOn(node, volumes);
   }
 
-  /** The free space on the node, in the StorageClass of the first PVC. */
-  roomOn(node: NodeInfo): bigint {
-    const objects = this.cluster.capacitiesFor(this.claims[0]?.className ?? '', node);
+  /** The free space on the node, by default in the StorageClass of the first PVC. */
+  roomOn(node: NodeInfo, className = this.claims[0]?.className ?? ''): bigint {
+    const objects = this.cluster.capacitiesFor(className, node);
     return atLeastZero(
       greatest(objects.map((object) => (object.capacity ?? 0n) - this.heldIn(object))) ?? 0n,
     );

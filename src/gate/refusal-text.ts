@@ -17,7 +17,7 @@ const HARMS: Record<StepAsideReason, string> = {
 export function describeRefusal(node: string, { misfit, nominee }: Refusal): string {
   const why = misfit ? describeMisfit(misfit) : "another node suits the pod's affinities better";
   const next = nominee
-    ? `Node ${nominee.node.name} has room, so the pod should go there.`
+    ? `Node ${nominee.name} has room, so the pod should go there.`
     : 'No other node that the pod may use has room either, so the pod waits until one has.';
   return `${REFUSAL_MARK} node ${node}: ${why}. ${next}`;
 }

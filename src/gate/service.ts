@@ -69,12 +69,12 @@ export class Gate {
 
   readonly routes: Routes = {
     metrics: () => {
-      const { cluster, holds, histories } = this.started?.context ?? {};
+      const { cluster, holds, waiting } = this.started?.context ?? {};
       const isDeciding = this.unreadiness() === undefined && this.leading() !== undefined;
       return this.metrics.render(
         isDeciding,
         holds?.table.takingRoom() ?? [],
-        histories?.waiting().length ?? 0,
+        waiting?.waiting().length ?? 0,
         cluster?.untrackedClasses().length ?? 0,
       );
     },

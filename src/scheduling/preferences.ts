@@ -14,6 +14,8 @@ export interface Preferences {
 /** Each pod that matches adds `score` to the nodes that have the same value of `topologyKey` as its own node. */
 export interface PodPreference extends PodTerm {
   score: number;
+  /** The pod has not asked for it. The scheduler spreads replicas so by default. */
+  isDefault?: boolean;
 }
 
 export interface Neighbour {
@@ -46,7 +48,7 @@ export function preferencesOf({ metadata, spec }: PodObject): Preferences {
     terms.flatMap(({ weight, podAffinityTerm }) => toward(podAffinityTerm, sign * weight)),
   );
   const heaviest = Math.max(...preferred.map(({ score }) => Math.abs(score)));
-  // The filter cannot judge a selector for namespaces without their labels, so such a rule counts as a strong wish.
+  // The filter cannot judge a selector for namespaces without their labels, so such a rule counts as a strong preference.
   const required = sides.flatMap(({ sign, requiredDuringSchedulingIgnoredDuringExecution: terms = [] }) =>
     terms.flatMap((term) => (term.namespaceSelector ? toward(term, sign * WEIGHTS.required) : [])),
   );
@@ -75,6 +77,7 @@ function defaultSpreadOf({
   const selector = termOfSelector({ matchLabels: Object.fromEntries(shared) });
   return Object.entries(DEFAULT_SPREAD).map(([topologyKey, weight]) => ({
     score: -weight,
+    isDefault: true,
     topologyKey,
     selector,
     namespaces: [namespace],

@@ -70,6 +70,16 @@ describe("the gate's extender", () => {
     assert.deepEqual([await passing(rig, 'db', ['a', 'b']), await passing(rig, 'db', ['a'])], [['b'], ['a']]);
   });
 
+  it('prefers it also for a replica that has no preferences of its own', async () => {
+    const rig = new GateRig({ a: '10Gi', b: '20Gi' });
+    rig.publish('a', '10Gi', { maximumVolumeSize: '100Gi' });
+    rig.addPod('db', TWO, {
+      labels: { app: 'db' },
+      ownerReferences: [{ kind: 'StatefulSet', controller: true }],
+    });
+    assert.deepEqual(await passing(rig, 'db', ['a', 'b']), ['b']);
+  });
+
   it("with tracking off, applies the scheduler's own rule, as the webhook does", async () => {
     const rig = untracked({ small: '5Gi', capped: '50Gi', good: '6Gi' });
     rig.publish('capped', '50Gi', { maximumVolumeSize: '5Gi' });
@@ -126,7 +136,7 @@ describe("the gate's extender", () => {
         seconds.push(second);
         await rejectEverywhere(rig, 'db', small);
       }
-      assert.deepEqual(seconds, [1, 22, 63, 144, 229, 319, 419, 539]);
+      assert.deepEqual(seconds, [1, 22, 63, 148, 238, 318, 398, 478, 558]);
     });
 
     it('and slows down when one nominated node after another is busy', async () => {
@@ -174,6 +184,28 @@ describe("the gate's extender", () => {
         for (const claim of ['first-0', 'first-1']) rig.remove('persistentvolumeclaims', claim);
         await rig.clock.advance(200);
         assert.equal(await rig.nominationOf('db'), 'a');
+      });
+    }
+
+    for (const [what, spec, message] of [
+      ['that may not preempt', { preemptionPolicy: 'Never' }, 'Insufficient cpu'],
+      ['for which the scheduler found no victim', {}, 'preemption: no candidate node for preemption'],
+      ['that the scheduler has yet to try again', {}, undefined],
+    ]) {
+      it(`${what}, if a restart finds the gate's nomination on it`, async () => {
+        const rig = untracked({ small: '10Gi', busy: '10Gi', later: '10Gi' });
+        rig.addPod('db', TWO, spec);
+        await rejectEverywhere(rig, 'db', ['small']);
+        rig.publish('busy', '13Gi');
+        await rig.clock.advance(200);
+        assert.equal(await rig.nominationOf('db'), 'busy');
+        rig.stop();
+        if (message) rig.recordUnschedulable('db', message, 'busy');
+        rig.restart();
+        await rig.clock.advance(16_000);
+        rig.publish('later', '13Gi');
+        await rig.clock.advance(200);
+        assert.equal(await rig.nominationOf('db'), 'later');
       });
     }
 

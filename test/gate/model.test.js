@@ -43,7 +43,7 @@ async function expectNothingLeft({ rig, clock }) {
   assert.deepEqual(rig.gate.holds.table.all(), []);
   for (const { metadata } of rig.list('pods')) rig.remove('pods', metadata.name);
   await clock.advance(1000);
-  assert.equal(rig.gate.histories.size, 0);
+  assert.equal(rig.gate.waiting.size, 0);
 }
 
 describe('a model of a cluster with the gate and without it', function () {

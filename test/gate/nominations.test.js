@@ -62,6 +62,28 @@ describe("the gate's nomination of a node", () => {
     assert.equal(await refusedOnSmall(rig, 'light'), 'busy');
   });
 
+  for (const [what, spec] of Object.entries({
+    'a host port': { containers: [{ ports: [{ hostPort: 80 }] }] },
+    'a ResourceClaim': { resourceClaims: [{ name: 'gpu' }] },
+    'another scheduler': { schedulerName: 'batch' },
+  })) {
+    it(`is still made for another pod, when one with ${what} has missed the node`, async () => {
+      const rig = new GateRig({ small: '10Gi', busy: '13Gi' });
+      rig.addPod('db', TWO, spec);
+      rig.addPod('plain', TWO);
+      assert.deepEqual([await refusedOnSmall(rig), await refusedOnSmall(rig)], ['busy', undefined]);
+      assert.equal(await refusedOnSmall(rig, 'plain'), 'busy');
+    });
+  }
+
+  it('is still made for another pod, when one has never come back', async () => {
+    const rig = new GateRig({ small: '10Gi', busy: '13Gi' });
+    for (const pod of ['db', 'next']) rig.addPod(pod, TWO);
+    assert.equal(await refusedOnSmall(rig), 'busy');
+    await rig.clock.advance(15_000);
+    assert.equal(await refusedOnSmall(rig, 'next'), 'busy');
+  });
+
   it('is taken back if the scheduler leaves it on an Unschedulable pod', async () => {
     const rig = new GateRig({ small: '10Gi', busy: '20Gi' });
     rig.addPod('db', TWO, { preemptionPolicy: 'Never' });
@@ -167,16 +189,6 @@ describe("the gate's nomination of a node", () => {
         'huge',
       ],
       ['a topology spread constraint', { topologySpreadConstraints: [term] }, 'huge'],
-      ['the default spreading of a ReplicaSet', replicaOf('ReplicaSet'), 'huge'],
-      [
-        'the default spreading of a StatefulSet, whatever labels it gives each pod',
-        replicaOf('StatefulSet', {
-          'statefulset.kubernetes.io/pod-name': 'db',
-          'apps.kubernetes.io/pod-index': '1',
-          'controller-revision-hash': 'b',
-        }),
-        'huge',
-      ],
       [
         'a preferred node affinity',
         {
@@ -194,6 +206,24 @@ describe("the gate's nomination of a node", () => {
         rig.addPod('running', [], { labels, nodeName: neighbourNode });
         rig.addPod('db', TWO, spec);
         assert.equal(await refusedOnSmall(rig), 'large');
+      });
+    }
+
+    for (const [kind, pods, claimOf] of [
+      ['StatefulSet', ['db-0', 'db-1', 'db-old-0'], (pod) => `data-${pod}`],
+      ['ReplicaSet', ['db-5f7c-k2x9p', 'db-5f7c-w4m8z', 'db-66d1-q7r2b'], (pod) => `${pod}-data`],
+    ]) {
+      it(`such as the default spreading of a ${kind}, for which it lists no pods`, async () => {
+        const rig = new GateRig(NODES);
+        const [pod, replica, stranger] = pods;
+        rig.addClaim(claimOf(replica), '1Gi', 'fast', 'huge');
+        rig.addClaim(claimOf(stranger), '1Gi', 'fast', 'large');
+        const claims = [claimOf(pod), `${claimOf(pod)}2`].map(
+          (name) => rig.addClaim(name, '6Gi').metadata.name,
+        );
+        rig.addPod(pod, [], { claims, ...replicaOf(kind, { 'statefulset.kubernetes.io/pod-name': pod }) });
+        assert.equal(await refusedOnSmall(rig, pod), 'large');
+        assert.deepEqual(rig.lists, []);
       });
     }
 

@@ -52,10 +52,15 @@ export class GateRig {
     this.restart();
   }
 
+  stop() {
+    this.#stop?.abort();
+    this.#watches.clear();
+  }
+
   /** Starts a new gate, which knows only what the cluster holds. */
   restart() {
     const lessons = parseAllocations(this.gate?.holds.allocations.format());
-    this.#stop?.abort();
+    this.stop();
     const { signal } = (this.#stop = new AbortController());
     const clock = scoped(this.clock, signal);
     const log = createLog('text', 0, () => {});
@@ -80,7 +85,7 @@ export class GateRig {
       leadership: () => ({ signal, guard() {} }),
     });
     this.gate.holds.allocations.adopt(lessons);
-    this.gate.offers.recover();
+    this.gate.waiting.recover();
   }
 
   #watch({ resource: { plural }, project, fields, keyOf = ({ name }) => name }, store, clock) {
@@ -121,7 +126,8 @@ export class GateRig {
     if (this.patchFailure) throw this.patchFailure;
     const pod = this.get('pods', name);
     if (pod?.metadata.resourceVersion !== metadata.resourceVersion) throw new ApiError('conflict', 409);
-    const annotations = { ...pod.metadata.annotations, ...metadata.annotations };
+    const merged = { ...pod.metadata.annotations, ...JSON.parse(JSON.stringify(metadata.annotations)) };
+    const annotations = Object.fromEntries(Object.entries(merged).filter(([, value]) => value !== null));
     const { nominatedNodeName = pod.status?.nominatedNodeName } = status;
     this.put('pods', {
       ...pod,
@@ -196,13 +202,17 @@ export class GateRig {
   }
 
   /** Each of `volumes` is a size, or a size and a StorageClass. The PVCs are named `pod-0`, `pod-1` and so on. */
-  addPod(name, volumes, { claims = [], labels, ownerReferences, ...spec } = {}) {
+  addPod(name, volumes, { claims = [], namespace = 'app', labels, ownerReferences, ...spec } = {}) {
     const own = volumes.map(
       (volume, index) => this.addClaim(`${name}-${index}`, ...[volume].flat()).metadata.name,
     );
+    for (const claim of namespace === 'app' ? [] : own.map((each) => this.claim(each))) {
+      this.remove(CLAIMS, claim.metadata.name);
+      this.put(CLAIMS, { ...claim, metadata: { ...claim.metadata, namespace } });
+    }
     this.put('pods', {
       ...build.pod(name, { claims: [...own, ...claims], ...spec }),
-      metadata: { name, labels, ownerReferences },
+      metadata: { name, namespace, labels, ownerReferences },
     });
   }
 

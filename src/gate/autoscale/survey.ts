@@ -90,14 +90,14 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
 function waitingPodsOf({
   cluster,
   holds,
-  nominations,
+  waiting,
   policy,
 }: GateContext): { pod: WaitingPod; demand: Demand }[] {
   const counted = new Set<KnownClaim>();
   return [...cluster.pods.entries()].flatMap(([, pod]) => {
     if (!pod.failure?.isUnschedulable && !pod.failure?.isByGate) return [];
     if (pod.priority < LEAST_PRIORITY || policy.skippedSchedulers.includes(pod.schedulerName)) return [];
-    if (nominations.isPreempting(pod) || !isOpenToNewNode(pod, cluster)) return [];
+    if (waiting.isPreempting(pod) || !isOpenToNewNode(pod, cluster)) return [];
     const demand = new Demand([pod], cluster, holds);
     const isAdmitted = demand.claims.some((claim) => holds.isAdmitted(claim));
     // Pods that share a new volume must share its node too, so the first stands for them all.

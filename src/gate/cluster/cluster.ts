@@ -95,6 +95,10 @@ export class KnownCluster implements SchedulerView<known.KnownCapacity> {
     return [...this.classes.entries()].flatMap(([name, other]) => (other.pool === pool ? name : []));
   }
 
+  get nodeCount(): number {
+    return this.nodesByLabel.size;
+  }
+
   *allNodes(): Iterable<known.KnownNode> {
     for (const [, node] of this.nodes.entries()) yield node;
   }

@@ -56,6 +56,8 @@ export interface WaitingPod extends PodModel {
   mayPreempt: boolean;
   preferences: Preferences;
   nominatedNode: string | undefined;
+  /** The node that the gate last nominated, to tell its nomination from the scheduler's own. */
+  markedNode: string | undefined;
   /** How the scheduler's last attempt ended. */
   failure: SchedulingFailure | undefined;
 }
@@ -64,8 +66,15 @@ export interface SchedulingFailure {
   /** The scheduler found no node, and waits for a change. Otherwise it failed on the node that it chose, and retries. */
   isUnschedulable: boolean;
   isByGate: boolean;
+  /** The scheduler's own check of the published numbers has ruled out some node. */
+  lacksStorage: boolean;
+  /** The scheduler had found victims, but an extender left it none of their nodes. */
+  hasNoCandidate: boolean;
   message: string;
 }
+
+/** The annotation that holds a pod's `markedNode`. */
+export const NOMINATED_NODE = 'csi-capacity/nominated-node';
 
 export const NODES: WatchSpec<kube.NodeObject, KnownNode> = {
   resource: kube.WHOLE_NODES,
@@ -175,6 +184,7 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
       mayPreempt: spec?.preemptionPolicy !== 'Never',
       preferences: preferencesOf(pod),
       nominatedNode: status?.nominatedNodeName,
+      markedNode: metadata.annotations?.[NOMINATED_NODE],
       failure: failureOf(pod),
     };
   },
@@ -184,5 +194,11 @@ function failureOf(pod: kube.PodObject): SchedulingFailure | undefined {
   const condition = pod.status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (condition?.status !== 'False') return undefined;
   const { reason, message = '' } = condition;
-  return { isUnschedulable: reason === 'Unschedulable', isByGate: gateRefusalOf(pod) !== undefined, message };
+  return {
+    isUnschedulable: reason === 'Unschedulable',
+    isByGate: gateRefusalOf(pod) !== undefined,
+    lacksStorage: message.includes('did not have enough free storage'),
+    hasNoCandidate: message.includes('no candidate'),
+    message,
+  };
 }

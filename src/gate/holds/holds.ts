@@ -26,8 +26,6 @@ export interface HoldOptions {
   readFailures: ReadFailures;
 }
 
-// The scheduler tries a refused pod again after at most 10 s.
-export const NOMINATION_MS = 15_000;
 const MS = {
   // The API server stores an admitted update within milliseconds, or never.
   admitted: 5000,
@@ -68,23 +66,25 @@ export class Holds {
     return claims.flatMap(({ volumeId }) => this.table.get(volumeId) ?? []).find(isPromise)?.node;
   }
 
-  isNominated({ volumeId }: KnownClaim): boolean {
-    return this.table.get(volumeId)?.state.phase === 'nominated';
-  }
-
   /** Without a node, it asks about any node. */
   isAdmitted({ volumeId }: KnownClaim, node?: NodeInfo): boolean {
     const hold = this.table.get(volumeId);
     return hold?.state.phase === 'admitted' && (!node || hold.node.name === node.name);
   }
 
-  /** The gate is sending a pod to the node. A pod of a higher priority may still take the room. */
+  /** Holds the room for a pod until that is withdrawn. A pod of a higher priority may still take it. */
+  keep(claims: readonly KnownClaim[], node: NodeInfo, priority: number): void {
+    for (const claim of claims.filter((each) => this.isOpen(each) && !this.isAdmitted(each)))
+      this.begin(volumeOf(claim, node), { phase: 'nominated', priority }, true);
+  }
+
+  /** Works like `keep`, unless the gate has been sending the pod to this storage in vain for a while. */
   nominate(claims: readonly KnownClaim[], node: NodeInfo, priority: number): void {
-    for (const claim of claims.filter((each) => this.isOpen(each))) {
-      const state = { phase: 'nominated', priority } as const;
-      const hold = this.begin(volumeOf(claim, node), state, this.isTrusted('nominated', claim, node));
-      this.table.setTimer(hold, NOMINATION_MS, () => this.table.end(hold.id));
-    }
+    this.keep(
+      claims.filter((claim) => this.isTrusted('nominated', claim, node)),
+      node,
+      priority,
+    );
   }
 
   /** The gate has admitted the update of the PVC `askedKey`, and will admit those of its pod's other PVCs. */
@@ -95,11 +95,9 @@ export class Holds {
     }
   }
 
-  withdrawPromises(claims: readonly KnownClaim[]): void {
-    for (const { volumeId } of claims) {
-      const hold = this.table.get(volumeId);
-      if (hold && isPromise(hold)) this.table.end(volumeId);
-    }
+  withdraw(claims: readonly KnownClaim[], phase: 'nominated' | 'admitted'): void {
+    for (const { volumeId } of claims)
+      if (this.table.get(volumeId)?.state.phase === phase) this.table.end(volumeId);
   }
 
   /** Whether the PVC needs a volume, and the driver has not been asked for it. */
@@ -167,7 +165,8 @@ export class Holds {
     if (!after) return;
     if (!after.selectedNode) {
       // It has got an existing PV instead.
-      if (after.volumeName) this.withdrawPromises([after]);
+      const hold = this.table.get(after.volumeId);
+      if (after.volumeName && hold && isPromise(hold)) this.table.end(hold.id);
     } else if (isSameSelection) {
       if (before?.unbound && !after.unbound) this.onBound(key, after);
     } else if (after.unbound) {

@@ -84,11 +84,14 @@ export class HoldTable {
 
   /** It replaces an earlier hold with the same ID. */
   add(hold: Hold): void {
-    this.end(hold.id);
+    const objects = hold.takesRoom ? this.cluster.capacitiesSharedWith(hold.className, hold.node) : [];
+    const left = this.remove(hold.id);
     this.byId.set(hold.id, { hold, objectUids: new Set() });
-    if (!hold.takesRoom) return;
-    for (const object of this.cluster.capacitiesSharedWith(hold.className, hold.node))
+    for (const object of objects) {
       this.enter(hold, object);
+      left.delete(object.uid);
+    }
+    for (const uid of left) this.tidy(uid);
   }
 
   /** A further PVC stands for the hold's volume. */
@@ -112,14 +115,7 @@ export class HoldTable {
   }
 
   end(id: string): void {
-    const known = this.byId.get(id);
-    if (!known) return;
-    known.cancelTimer?.();
-    this.byId.delete(id);
-    for (const uid of known.objectUids) {
-      this.accounts.get(uid)?.remove(known.hold);
-      this.tidy(uid);
-    }
+    for (const uid of this.remove(id)) this.tidy(uid);
   }
 
   /** It replaces the hold's earlier timer, and does nothing if the hold has ended. */
@@ -128,6 +124,16 @@ export class HoldTable {
     if (known?.hold !== hold) return;
     known.cancelTimer?.();
     known.cancelTimer = this.options.clock.after(ms, action);
+  }
+
+  /** Returns the UIDs of the objects that the hold was in. */
+  private remove(id: string): Set<string> {
+    const known = this.byId.get(id);
+    if (!known) return new Set();
+    known.cancelTimer?.();
+    this.byId.delete(id);
+    for (const uid of known.objectUids) this.accounts.get(uid)?.remove(known.hold);
+    return known.objectUids;
   }
 
   private accountsOf({ id }: Hold): { object: KnownCapacity; account: Account }[] {

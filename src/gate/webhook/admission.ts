@@ -52,10 +52,11 @@ function subjectOf(selection: NodeSelection, { cluster, policy }: GateContext): 
 }
 
 /** Whether the decision may have to choose a node by where other pods are. */
-function mustChoose({ claim, node, pods }: Subject, { cluster, holds, histories }: GateContext): boolean {
+function mustChoose({ claim, node, pods }: Subject, { cluster, holds, waiting }: GateContext): boolean {
   if (!pods.some(hasNeighbours) || holds.isAdmitted(claim, node)) return false;
   return (
-    histories.of(pods).sentTo === node.name || new Demand(pods, cluster, holds).misfitOn(node) !== undefined
+    waiting.historyOf(pods).sentTo === node.name ||
+    new Demand(pods, cluster, holds).misfitOn(node) !== undefined
   );
 }
 
@@ -65,16 +66,16 @@ function judge(
   neighbours: ListedPods,
   context: GateContext,
 ): Answer {
-  const { cluster, holds, histories, nominations, offers, policy, clock, log } = context;
+  const { cluster, holds, waiting, offers, policy, clock, log } = context;
   const { node, pods } = subject;
   offers.offerFreedRoom();
-  if (!selection.isDryRun) nominations.arrived(pods, node.name);
-  const isWaitingFull = histories.isFull(pods, waitingLimitFor(pods, context));
+  if (!selection.isDryRun) for (const pod of pods) waiting.tell(pod, { type: 'arrived', node: node.name });
+  const mayWait = waiting.mayWait(pods, waitingLimitFor(pods, context));
   const decision = decide(
     {
       ...subject,
-      history: histories.of(pods),
-      isWaitingFull,
+      history: waiting.historyOf(pods),
+      mayWait,
       surroundings: surroundingsOf(pods, neighbours, context),
       now: clock.now(),
       random: clock.random(),
@@ -94,7 +95,7 @@ function judge(
     return { outcome: 'would_refuse' };
   }
   log.info('refused a node', { pvc: selection.claimKey, message });
-  if (!selection.isDryRun) refuse(decision, node, isWaitingFull, context);
+  if (!selection.isDryRun) refuse(decision, node, mayWait, context);
   return { outcome: 'refused', message };
 }
 
@@ -108,10 +109,10 @@ function admit(
   { pods, claims, stepAside }: Admission,
   { claimKey }: NodeSelection,
   node: KnownNode,
-  { holds, histories, events, metrics, policy, log }: GateContext,
+  { holds, waiting, events, metrics, policy, log }: GateContext,
 ): void {
   holds.admit(claims, node, claimKey, stepAside !== undefined);
-  histories.release(pods);
+  for (const pod of pods) waiting.tell(pod, { type: 'admitted' });
   if (!stepAside || policy.mode === 'report-only') return;
   const message = describeStepAside(node.name, stepAside.reason, stepAside.misfit);
   log.warn('stepped aside', { pvc: claimKey, message });
@@ -122,16 +123,11 @@ function admit(
 function refuse(
   { demand, nominee }: Refusal,
   node: KnownNode,
-  isWaitingFull: boolean,
-  context: GateContext,
+  mayWait: boolean,
+  { holds, waiting }: GateContext,
 ): void {
-  const { holds, histories, nominations } = context;
-  holds.withdrawPromises(demand.claims);
-  for (const record of demand.pods.map((pod) => histories.recordOf(pod))) {
-    record.refusals++;
-    record.wish = undefined;
-    // A pod beyond the limit is refused only while room is held, and gets no place among those that wait.
-    record.waits = nominee || isWaitingFull ? undefined : 'retrying';
-  }
-  if (nominee) nominations.nominate(demand, nominee, node.name);
+  holds.withdraw(demand.claims, 'admitted');
+  // A pod beyond the limit is refused only while room is held, and gets no place among those that wait.
+  for (const pod of demand.pods)
+    waiting.tell(pod, { type: 'refused', node: node.name, nominee: nominee?.name, mayWait });
 }
