@@ -17,8 +17,7 @@ async function rejectEverywhere(rig, pod, nodes) {
 
 function untracked(nodes) {
   const rig = new GateRig(nodes);
-  rig.put('csidrivers', { metadata: { name: 'csi.example.com' }, spec: { storageCapacity: false } });
-  rig.addClass('fast', { annotations: { 'csi-capacity/gate': 'on' } });
+  rig.turnTrackingOff();
   return rig;
 }
 

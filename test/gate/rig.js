@@ -32,6 +32,8 @@ export class GateRig {
   events = [];
   /** The resource of each list that the gate has asked for. */
   lists = [];
+  /** Names a pod that the gate has written to. */
+  patched = new Emitter();
 
   /** `nodes` gives each node the number that the StorageClass `fast` has on it. */
   constructor(nodes = {}, { watchDelaysMs = {}, ...policy } = {}) {
@@ -134,6 +136,7 @@ export class GateRig {
       metadata: { ...pod.metadata, annotations },
       status: { ...pod.status, nominatedNodeName: nominatedNodeName ?? undefined },
     });
+    this.patched.emit(name);
   }
 
   list(resource) {
@@ -169,6 +172,12 @@ export class GateRig {
       ...build.storageClass(name, provisioner, fields),
       metadata: { name, annotations },
     });
+  }
+
+  /** Leaves the StorageClass `fast` to the gate. */
+  turnTrackingOff() {
+    this.put('csidrivers', { metadata: { name: DRIVER }, spec: { storageCapacity: false } });
+    this.addClass('fast', { annotations: { 'csi-capacity/gate': 'on' } });
   }
 
   addNode(name, { labels, allocatable, ...spec } = {}) {

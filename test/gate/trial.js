@@ -1,17 +1,15 @@
-// A scheduler, a provisioner with disks, and a publisher in virtual time, with the real gate or without one.
+// A scheduler, a provisioner with disks, and a publisher in virtual time, with the real gate or without one. What a trial
+// notes about the gate, it takes from the disks and the cluster's objects, and never from the gate's own tables.
 import assert from 'node:assert/strict';
-import { isPromise } from '../../src/gate/holds/hold.ts';
-import { parseQuantity } from '../../src/kube/quantity.ts';
-import { SELECTED_NODE } from '../support/objects.js';
 import { seededRandom } from '../support/virtual/clock.js';
 import { GateRig } from './rig.js';
+import { nodeOf, Scheduler, sizeOf, total } from './scheduler.js';
 
 const CLAIMS = 'persistentvolumeclaims';
-export const DISKS = { a: 10, b: 16, c: 25 };
-export const sizeOf = (claim) => Number(parseQuantity(claim.spec.resources.requests.storage) >> 30n);
-export const nodeOf = (claim) => claim.metadata.annotations?.[SELECTED_NODE];
+const DISKS = { a: 10, b: 16, c: 25 };
 
 export class Trial {
+  nodes = Object.keys(DISKS);
   free = { ...DISKS };
   /** From a PVC's name to its volume's node and size. */
   volumes = new Map();
@@ -19,22 +17,25 @@ export class Trial {
   readings = Object.fromEntries(
     Object.entries(DISKS).map(([node, free]) => [node, { free, includes: new Set() }]),
   );
-  /** By name: its sizes, its priority, and how far it has got. */
+  /** By name: what it asks for, and how far it has got. */
   pods = new Map();
   /** The pods that were sent to a node where a waiting pod of a higher priority would have fitted. */
   overtakers = [];
   isResting = false;
+  #restarts = new Set();
 
-  constructor({ seed, isGated, isThin, lagMs = 0, reserves, claimDelayMs, numberDelayMs, podDelayMs }) {
-    Object.assign(this, { isGated, isThin, lagMs, reserves, random: seededRandom(seed) });
+  /** `setup` is `none` for no gate, `webhook`, `extender`, or `untracked` for the extender with tracking off. */
+  constructor({ seed, setup, isThin, lagMs = 0, reserves, maxWaitingPods = Infinity, ...delays }) {
+    Object.assign(this, { setup, isThin, lagMs, reserves, random: seededRandom(seed) });
     const sizes = Object.fromEntries(Object.entries(DISKS).map(([node, size]) => [node, `${size}Gi`]));
+    const { claimDelayMs, numberDelayMs, podDelayMs } = delays;
     const watchDelaysMs = { [CLAIMS]: claimDelayMs, csistoragecapacities: numberDelayMs, pods: podDelayMs };
-    this.rig = new GateRig(sizes, {
-      driverLagMs: lagMs && lagMs + 1000,
-      watchDelaysMs,
-      maxWaitingPods: Infinity,
-    });
+    this.rig = new GateRig(sizes, { driverLagMs: lagMs && lagMs + 1000, watchDelaysMs, maxWaitingPods });
+    this.isTracked = setup !== 'untracked';
+    if (!this.isTracked) this.rig.turnTrackingOff();
+    if (setup === 'none') this.rig.stop();
     this.clock = this.rig.clock;
+    this.scheduler = new Scheduler(this);
   }
 
   pick(choices) {
@@ -45,112 +46,142 @@ export class Trial {
     promise.catch((error) => (this.failure ??= error));
   }
 
-  addPod({ sizes, priority }) {
-    const name = `pod${this.pods.size}`;
-    this.pods.set(name, { name, sizes, priority, state: 'pending' });
+  /** A pod with `runsMs` is a job, whose PVCs go when it ends. One that `isDoomed` never gets its last volume. */
+  addPod({ name = `pod-${this.pods.size}`, cpu = 0, preempts = true, namespace, ownerKind, ...fields }) {
+    const pod = {
+      name,
+      cpu,
+      preempts,
+      ...fields,
+      state: 'pending',
+      attempts: 0,
+      createdAt: this.clock.now(),
+    };
+    this.pods.set(name, pod);
     this.rig.addPod(
       name,
-      sizes.map((size) => `${size}Gi`),
-      { priority },
+      pod.sizes.map((size) => `${size}Gi`),
+      {
+        namespace,
+        priority: pod.priority,
+        preemptionPolicy: preempts ? 'PreemptLowerPriority' : 'Never',
+        containers: [{ resources: { requests: { cpu: String(cpu) } } }],
+        ...(ownerKind && { labels: { app: 'db' }, ownerReferences: [{ kind: ownerKind, controller: true }] }),
+      },
     );
-    this.spawn(this.place(name));
+    this.scheduler.add(pod);
+  }
+
+  /** Someone applies a PVC that names a node, and that no provisioner serves. */
+  addCopy(size, node) {
+    this.rig.addClaim(`copy${this.rig.list(CLAIMS).length}at${this.clock.now()}`, `${size}Gi`, 'fast', node);
   }
 
   claimsOf(name) {
-    return this.rig.list(CLAIMS).filter(({ metadata }) => metadata.name.startsWith(`${name}-`));
+    return this.pods.get(name).sizes.flatMap((_, index) => this.rig.claim(`${name}-${index}`) ?? []);
   }
 
   /** The names of the pods in a state. A pod is stranded if it has only some of its volumes. */
   podsThatAre(state) {
     const isStranded = ({ name }) => this.claimsOf(name).some(({ spec }) => spec.volumeName);
     const stateOf = (pod) => (pod.state === 'pending' && isStranded(pod) ? 'stranded' : pod.state);
-    return [...this.pods.values()].filter((pod) => stateOf(pod) === state).map(({ name }) => name);
+    return [...this.pods.values()]
+      .filter((pod) => !pod.isDoomed && stateOf(pod) === state)
+      .map(({ name }) => name);
   }
 
-  /** Like the scheduler, it compares each PVC with the number on its own, and tries a nominated node first. */
-  async place(name) {
-    const { rig } = this;
-    for (let waitMs = 0; !this.isResting; waitMs = Math.min(10_000, waitMs * 2 + 1000)) {
-      await this.clock.sleep(waitMs);
-      const pod = rig.get('pods', name);
-      if (!pod) return;
-      const claims = this.claimsOf(name);
-      const published = (node) => parseInt(rig.get('csistoragecapacities', `fast-${node}`).capacity);
-      const open = Object.keys(DISKS).filter((node) =>
-        claims.every((claim) => (nodeOf(claim) ? nodeOf(claim) === node : sizeOf(claim) <= published(node))),
-      );
-      const node = open.find((each) => each === pod.status?.nominatedNodeName) ?? this.pick(open);
-      if (node) await this.send(name, node);
-      else rig.recordUnschedulable(name);
-    }
+  /** What is left of the disk once the pods that the scheduler has sent there have their volumes. */
+  roomOn(node) {
+    const sent = [...this.pods.values()].filter((pod) => pod.node === node && pod.state === 'pending');
+    const coming = sent.flatMap((pod) =>
+      this.claimsOf(pod.name).filter(
+        ({ metadata: { name } }) => !this.volumes.has(name) && !this.#isDoomed(name),
+      ),
+    );
+    return this.free[node] - total(coming.map(sizeOf));
   }
 
-  async send(name, node) {
+  /** Whether the pod is in the scheduler's queue, and could run on the node. */
+  couldUse(pod, node) {
+    const isQueued = pod.state === 'pending' && !pod.node && !this.claimsOf(pod.name).some(nodeOf);
+    return isQueued && total(pod.sizes) <= this.roomOn(node) && pod.cpu <= this.scheduler.cpuFor(pod, node);
+  }
+
+  /** Returns the nodes that the extender leaves, and one of its reasons. */
+  async extend(verb, pod, nodes) {
+    if (nodes.length === 0 || ['none', 'webhook'].includes(this.setup)) return { nodes };
+    const reply = await this.#call(pod, () => this.rig.extend(verb, pod.name, nodes));
+    const [reason] = Object.values(reply.FailedAndUnresolvableNodes ?? {});
+    return { nodes: reply.NodeNames ?? Object.keys(reply.NodeNameToMetaVictims ?? {}), reason };
+  }
+
+  /** Sends the pod's PVCs to its node, and waits for their volumes. Returns the reason if that fails. */
+  async send(pod) {
     const { rig } = this;
+    const { name, node } = pod;
     const made = [];
     for (const { metadata } of this.claimsOf(name).filter((claim) => !nodeOf(claim))) {
-      const answer = await this.ask(name, metadata.name, node);
-      if (!rig.get('pods', name)) return;
+      const answer = this.setup === 'none' ? {} : await this.#call(pod, () => rig.ask(metadata.name, node));
+      if (pod.state !== 'pending') return undefined;
       if (answer.outcome === 'refused') {
         assert.equal(made.length, 0, `${name} has only some of its volumes`);
-        rig.recordRefusal(name, answer.message);
-        return;
+        return answer.message;
       }
+      const isFirstAdmission = pod.admittedAt === undefined;
+      pod.admittedAt = this.clock.now();
+      if (isFirstAdmission) this.#noteOvertaking(pod);
       // Now and then, the first update is admitted but never stored.
-      if (made.length === 0 && this.random() < 0.1) {
-        this.pods.get(name).wasAdmitted = true;
-        rig.recordRefusal(name, 'the PVC has been modified');
-        return;
-      }
-      if (made.length === 0 && !this.pods.get(name).wasAdmitted) this.noteOvertaking(name, node);
+      if (made.length === 0 && this.random() < 0.1) return 'the PVC has been modified';
       rig.select(metadata.name, node);
-      this.publish(node);
+      this.#publish(node);
       made.push(this.provision(metadata.name));
       await this.clock.sleep(this.pick([0, 20, 3000]));
     }
     await Promise.all(made);
-    if (!rig.get('pods', name) || !this.claimsOf(name).every(({ spec }) => spec.volumeName)) return;
-    this.pods.get(name).state = 'running';
+    if (pod.state !== 'pending' || pod.isDoomed) return undefined;
+    if (!this.claimsOf(name).every(({ spec }) => spec.volumeName)) return 'provisioning failed';
+    Object.assign(pod, { state: 'running', startedAt: this.clock.now() });
     rig.put('pods', { ...rig.get('pods', name), spec: { ...rig.get('pods', name).spec, nodeName: node } });
+    if (pod.runsMs) this.clock.after(pod.runsMs, () => this.remove(pod));
+    return undefined;
   }
 
-  /** A request that meets a restart is sent again, as if the other copy had got it. */
-  async ask(name, claimName, node) {
-    const { rig } = this;
-    if (!this.isGated || !rig.get('pods', name)) return {};
-    const { gate } = rig;
-    const restarted = new Promise((resolve) => (this.restarts ??= []).push(resolve));
-    const answer = await Promise.race([rig.ask(claimName, node), restarted]);
-    return gate === rig.gate ? answer : this.ask(name, claimName, node);
+  /** A request that meets a restart is sent again, as if the other replica had got it. */
+  async #call(pod, request) {
+    if (pod.state !== 'pending') return {};
+    let onRestart;
+    const restarted = new Promise((resolve) => this.#restarts.add((onRestart = resolve)));
+    const answer = await Promise.race([request(), restarted]);
+    this.#restarts.delete(onRestart);
+    return answer ?? this.#call(pod, request);
   }
 
   restart() {
+    if (this.setup === 'none') return;
     this.rig.restart();
-    for (const resolve of this.restarts?.splice(0) ?? []) resolve();
+    for (const resolve of this.#restarts) resolve();
   }
 
-  noteOvertaking(name, node) {
-    const coming = this.rig.list(CLAIMS).filter((claim) => nodeOf(claim) === node && !claim.spec.volumeName);
-    const promised = this.rig.holds.filter((hold) => isPromise(hold) && hold.node.name === node);
-    const own = this.claimsOf(name).map(({ metadata }) => metadata.uid);
-    const others = promised.filter(({ id }) => !own.includes(id)).map(({ bytes }) => Number(bytes >> 30n));
-    const room =
-      Math.min(this.free[node], this.readings[node].free) - total([...coming.map(sizeOf), ...others]);
-    const isOvertaken = ({ name: other, sizes, priority }) => {
-      const { status, spec } = this.rig.get('pods', other) ?? {};
-      const isWaiting = /No other node/.test(status?.conditions[0].message) && !status.nominatedNodeName;
-      const hasNothing = !this.claimsOf(other).some(
-        ({ metadata }) => this.rig.gate.holds.table.get(metadata.uid) || metadata.annotations,
-      );
-      return (
-        isWaiting &&
-        !spec.nodeName &&
-        hasNothing &&
-        priority > this.pods.get(name).priority &&
-        total(sizes) <= room
-      );
-    };
-    if ([...this.pods.values()].some(isOvertaken)) this.overtakers.push(name);
+  #noteOvertaking(pod) {
+    const { node } = pod;
+    const statusOf = ({ name }) => this.rig.get('pods', name)?.status;
+    const others = [...this.pods.values()].filter((other) => other !== pod && other.state === 'pending');
+    // Room is promised to a pod that has a nominated node, or whose admitted update may yet be stored.
+    const isPromised = (other) => statusOf(other)?.nominatedNodeName || other.admittedAt !== undefined;
+    const promised = others.filter((other) => !other.node && isPromised(other)).flatMap(({ sizes }) => sizes);
+    const room = Math.min(this.roomOn(node) + total(pod.sizes), this.readings[node].free) - total(promised);
+    const isOvertaken = (other) =>
+      /No other node|refused the node/.test(statusOf(other)?.conditions[0].message) &&
+      !other.node &&
+      !isPromised(other) &&
+      other.priority > pod.priority &&
+      total(other.sizes) <= room;
+    if (others.some(isOvertaken)) this.overtakers.push(pod.name);
+  }
+
+  #isDoomed(claimName) {
+    const pod = this.pods.get(claimName.slice(0, claimName.lastIndexOf('-')));
+    return pod?.isDoomed && claimName.endsWith(`-${pod.sizes.length - 1}`);
   }
 
   /** The volume, its number and its PV each come in their own time. If the disk is full, the PVC loses its node. */
@@ -159,76 +190,97 @@ export class Trial {
     await this.clock.sleep(this.pick([10, 200, 4000]));
     const claim = rig.claim(name);
     if (!claim) return;
+    if (this.#isDoomed(name)) return rig.failProvisioning(name);
     const [node, size] = [nodeOf(claim), sizeOf(claim)];
     if (size > this.free[node]) {
       rig.select(name, undefined);
-      this.publish(node);
+      this.#publish(node);
       return;
     }
     this.volumes.set(name, { node, size });
-    this.resize(node, -size);
+    this.#resize(node, -size);
     await this.clock.sleep(this.pick([0, 200, 4000]));
     rig.bind(name);
   }
 
-  resize(node, by) {
+  #resize(node, by) {
     if (!this.isThin) this.free[node] += by;
+    if (by > 0) this.freedAt = this.clock.now();
     const reading = { free: this.free[node], includes: new Set(this.volumes.keys()) };
     this.clock.after(this.lagMs, () => {
       this.readings[node] = reading;
-      this.publish(node);
+      this.#publish(node);
     });
   }
 
-  publish(node) {
+  #publish(node) {
     const { free, includes } = this.readings[node];
-    const pending = this.rig
-      .list(CLAIMS)
-      .filter((claim) => this.reserves && nodeOf(claim) === node && !includes.has(claim.metadata.name));
+    const isReserved = (claim) =>
+      nodeOf(claim) === node &&
+      !includes.has(claim.metadata.name) &&
+      !claim.metadata.name.startsWith('copy') &&
+      !this.#isDoomed(claim.metadata.name);
+    const pending = this.reserves ? this.rig.list(CLAIMS).filter(isReserved) : [];
     this.rig.publish(node, `${Math.max(0, free - total(pending.map(sizeOf)))}Gi`, {
       deducted: pending.map(({ metadata }) => metadata.name),
     });
+    if (this.isTracked) this.scheduler.clusterChanged();
   }
 
-  remove(index) {
-    const pod = this.pods.get(`pod${index % this.pods.size}`);
+  evict(pod) {
+    if (pod.state !== 'running') return;
+    pod.state = 'evicted';
+    this.clock.after(this.pick([10, 30_000]), () => this.remove(pod));
+  }
+
+  remove(pod) {
     if (!pod || pod.state === 'deleted') return;
-    pod.state = 'deleted';
+    Object.assign(pod, { state: 'deleted', node: undefined, endedAt: this.clock.now() });
     this.rig.remove('pods', pod.name);
-    for (const { metadata } of this.claimsOf(pod.name)) this.spawn(this.removeClaim(metadata.name));
+    this.scheduler.clusterChanged();
+    for (const { metadata } of this.claimsOf(pod.name)) this.spawn(this.#removeClaim(metadata.name));
+    pod.onEnd?.();
   }
 
   /** A PVC whose volume exists keeps its finalizer until it is bound. */
-  async removeClaim(name) {
+  async #removeClaim(name) {
     const { rig } = this;
     while (this.volumes.has(name) && !rig.claim(name).spec.volumeName) await this.clock.sleep(500);
     const [node, volume] = [nodeOf(rig.claim(name)), this.volumes.get(name)];
     if (volume) rig.release(name);
     else rig.remove(CLAIMS, name);
-    if (node) this.publish(node);
+    if (node) this.#publish(node);
     if (!volume) return;
     await this.clock.sleep(this.pick([0, 10, 200]));
     this.volumes.delete(name);
-    this.resize(node, volume.size);
+    this.#resize(node, volume.size);
     await this.clock.sleep(this.pick([0, 10, 200]));
     rig.remove('persistentvolumes', `pv-${name}`);
   }
 
+  /** Notes for each pod the longest time that it has waited beside room that nothing was adding to. */
+  #noteIdleness() {
+    const now = this.clock.now();
+    for (const pod of this.pods.values()) {
+      const couldRun = this.nodes.some((node) => this.couldUse(pod, node));
+      pod.idleSince = couldRun ? Math.max(pod.idleSince ?? now, this.freedAt ?? 0) : undefined;
+      pod.longestIdleMs = Math.max(pod.longestIdleMs ?? 0, now - (pod.idleSince ?? now));
+    }
+    if (!this.isResting) this.clock.after(5000, () => this.#noteIdleness());
+  }
+
   /** Runs the steps, and then lets the cluster come to rest. */
   async run(steps, afterEach = () => {}) {
+    this.#noteIdleness();
     for (const [waitMs, step] of steps) {
       step(this);
       await this.clock.advance(waitMs);
-      afterEach();
+      await afterEach();
     }
-    await this.clock.advance(100_000 + 3 * this.lagMs);
+    await this.clock.advance(240_000 + 3 * this.lagMs);
     this.isResting = true;
     await this.clock.advance(200_000);
     if (this.failure) throw this.failure;
     return this;
   }
-}
-
-export function total(sizes) {
-  return sizes.reduce((sum, size) => sum + size, 0);
 }
