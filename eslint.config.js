@@ -6,7 +6,7 @@ import typescript from 'typescript-eslint';
 // From the bottom up. A folder imports only from the layers below its own.
 const LAYERS = [
   ['basics'],
-  ['queue', 'csi'],
+  ['queue', 'csi', 'yaml'],
   ['kube'],
   ['topology', 'owner'],
   ['storage'],

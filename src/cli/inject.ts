@@ -6,7 +6,7 @@ import { messageOf } from '../basics/errors.ts';
 import { nearest } from '../basics/nearest.ts';
 import { printable } from '../basics/text.ts';
 import type { User } from '../inject/security.ts';
-import type { Input } from '../inject/yaml/input.ts';
+import type { Input } from '../yaml/input.ts';
 import { EXIT } from './exit.ts';
 import { type Flag, FlagSet } from './flag-set.ts';
 import { saveComponent } from './inject-component.ts';

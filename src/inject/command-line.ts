@@ -1,6 +1,6 @@
 // Reads a container's flags in Go's spellings, and its variables as the kubelet expands them.
 import { parseGoBoolean } from '../basics/go-boolean.ts';
-import type { Field } from './yaml/field.ts';
+import type { Field } from '../yaml/field.ts';
 
 /** These flags are booleans, so the word after one of them is not its value. */
 const SWITCHES = ['enable-capacity', 'node-deployment', 'leader-election', 'capacity-for-immediate-binding'];

@@ -6,8 +6,8 @@ import { type Mount, tokenMountOf, traceToVolume } from './mounts.ts';
 import type { Plan, Setup } from './plan.ts';
 import { securityContextOf } from './security.ts';
 import { SIDECAR_NAME, type InjectTarget } from './targets.ts';
-import { replaceItem } from './yaml/edit.ts';
-import type { Field } from './yaml/field.ts';
+import { replaceItem } from '../yaml/edit.ts';
+import type { Field } from '../yaml/field.ts';
 
 const PORT_NAME = 'capacity-http';
 /** These variables say which API server csi-provisioner talks to, so the sidecar gets them too. */

@@ -1,6 +1,6 @@
 // This folder holds the subcommand `inject`, which adds the sidecar and its roles to a driver's manifests. It finds
 // each csi-provisioner container (`targets.ts`), decides how the sidecar must run beside it (`plan.ts`), and adds the
-// container and the roles. `yaml/` edits the input's text in place, so that comments and formatting survive.
+// container and the roles. `src/yaml` edits the input's text in place, so that comments and formatting survive.
 import { inheritedArgs } from './args.ts';
 import { componentOf } from './component/component.ts';
 import type { Injection } from './component/premises.ts';
@@ -13,9 +13,9 @@ import { earlierChoice, NO_CHOICE, resourceWarnings, rulesOf } from './resources
 import { earlierRoles, type EventsScope, eventsScopeOf, reconcileRoles, rolesOf } from './roles.ts';
 import { findTargets, hasCapacityOn, type InjectTarget, turnCapacityOff } from './targets.ts';
 import { namespaceOf, workloadsIn } from './workload.ts';
-import { appendItems } from './yaml/edit.ts';
-import { type Input, readInputs } from './yaml/input.ts';
-import { Manifests } from './yaml/manifests.ts';
+import { appendItems } from '../yaml/edit.ts';
+import { type Input, readInputs } from '../yaml/input.ts';
+import { Manifests } from '../yaml/manifests.ts';
 
 export { COMPONENT_MARK } from './component/component.ts';
 

@@ -1,7 +1,7 @@
 // Finds the volume mounts of csi-provisioner that the sidecar needs too, such as the one with the driver's socket.
 import { posix } from 'node:path';
 import type { InjectTarget } from './targets.ts';
-import type { Field } from './yaml/field.ts';
+import type { Field } from '../yaml/field.ts';
 
 const TOKEN = '/var/run/secrets/kubernetes.io/serviceaccount/token';
 

@@ -4,8 +4,8 @@ import { nearest } from '../basics/nearest.ts';
 import { EVENT_NAMESPACE } from '../storage/events.ts';
 import type { EventsScope, RbacObject } from './roles.ts';
 import { boundNamespaces, ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
-import type { Field } from './yaml/field.ts';
-import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
+import type { Field } from '../yaml/field.ts';
+import { type IndexKeys, kindOf, type Manifests } from '../yaml/manifests.ts';
 
 // Only these kinds are checked, because without a cluster it is unknown whether another kind is namespaced.
 const NAMESPACED_KINDS = [

@@ -5,7 +5,7 @@ import { isOnHostNetwork, stalledUpdateOf } from './port.ts';
 import { hasCapacityOn, type InjectTarget } from './targets.ts';
 import { type EventsScope, roleName } from './roles.ts';
 import type { Workload } from './workload.ts';
-import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
+import { type IndexKeys, kindOf, type Manifests } from '../yaml/manifests.ts';
 
 export function summaryOf(
   target: InjectTarget,

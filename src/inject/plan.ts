@@ -7,7 +7,7 @@ import { overrideArgs, referencesIn, variablesOf } from './command-line.ts';
 import { resourcesOf } from './resources.ts';
 import { type User, userOf } from './security.ts';
 import type { InjectTarget } from './targets.ts';
-import type { Field } from './yaml/field.ts';
+import type { Field } from '../yaml/field.ts';
 
 /** What the sidecar's arguments ask of its pod and its roles. */
 export interface Setup {

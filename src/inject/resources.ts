@@ -12,8 +12,8 @@ import {
 import { formatQuantity } from '../kube/quantity.ts';
 import type { InjectTarget } from './targets.ts';
 import { ownNamespaceOf } from './workload.ts';
-import type { Field } from './yaml/field.ts';
-import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
+import type { Field } from '../yaml/field.ts';
+import { type IndexKeys, kindOf, type Manifests } from '../yaml/manifests.ts';
 
 const NEEDS: Record<'central' | 'local', ContainerResources> = {
   central: { requests: { cpu: '50m', memory: '128Mi' }, limits: { memory: '256Mi' } },

@@ -6,9 +6,9 @@ import { EVENT_NAMESPACE } from '../storage/events.ts';
 import type { UsageKind } from '../storage/usage-kinds.ts';
 import type { Plan } from './plan.ts';
 import { ownNamespaceOf, type Workload } from './workload.ts';
-import { removeItems, replaceItem } from './yaml/edit.ts';
-import type { Field } from './yaml/field.ts';
-import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
+import { removeItems, replaceItem } from '../yaml/edit.ts';
+import type { Field } from '../yaml/field.ts';
+import { type IndexKeys, kindOf, type Manifests } from '../yaml/manifests.ts';
 
 const RBAC_KINDS = ['ClusterRole', 'ClusterRoleBinding', 'Role', 'RoleBinding'];
 

@@ -1,7 +1,7 @@
 // Gives the sidecar the least privilege with which it can open the socket that csi-provisioner opens.
 import { flagsOf } from './command-line.ts';
 import type { InjectTarget } from './targets.ts';
-import type { Field } from './yaml/field.ts';
+import type { Field } from '../yaml/field.ts';
 
 /** `none` names no user, so that OpenShift can assign one. */
 export type User = number | 'none';

@@ -3,8 +3,8 @@ import { FatalError } from '../basics/errors.ts';
 import { flagsOf, type GoFlag, isFalse, referencesIn, wordsOf } from './command-line.ts';
 import { nearestWorkload, pickWorkloads } from './pick.ts';
 import { ownNamespaceOf, type Workload, WORKLOAD_KINDS } from './workload.ts';
-import { replaceWord } from './yaml/edit.ts';
-import type { Field } from './yaml/field.ts';
+import { replaceWord } from '../yaml/edit.ts';
+import type { Field } from '../yaml/field.ts';
 
 export const SIDECAR_NAME = 'csi-capacity';
 export const MODE_FLAG = '--capacity-controller-deployment-mode';

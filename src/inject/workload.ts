@@ -1,7 +1,7 @@
 // Reads the workloads in the manifests, and works out the namespace that their pods will run in.
 import { isNamespaceName } from '../kube/names.ts';
-import type { Field } from './yaml/field.ts';
-import { type IndexKeys, kindOf, type Manifests } from './yaml/manifests.ts';
+import type { Field } from '../yaml/field.ts';
+import { type IndexKeys, kindOf, type Manifests } from '../yaml/manifests.ts';
 
 /** The kinds that lead from a pod up to each kind of workload. The index is the owner level. */
 const CHAINS: Record<string, string[]> = {

@@ -4,8 +4,8 @@
 // premises to a scratch object, which kustomize leaves out of its output, and a JSON patch tests them there.
 import { SWITCH, SWITCHED_OFF, switchesOf } from '../targets.ts';
 import { ownNamespaceOf, type Workload } from '../workload.ts';
-import { toYaml } from '../yaml/edit.ts';
-import type { Field } from '../yaml/field.ts';
+import { toYaml } from '../../yaml/edit.ts';
+import type { Field } from '../../yaml/field.ts';
 import { addMapsDownTo, fieldPathTo, holderOf, type Maps, outermostIfMissing, pointerTo } from './paths.ts';
 import { fixedFields, fixedOccurrences, type Injection } from './premises.ts';
 

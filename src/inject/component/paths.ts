@@ -1,6 +1,6 @@
 // Spells the place of a field for a JSON patch, which counts a list's items, and for kustomize, which names them.
 import type { Workload } from '../workload.ts';
-import type { Field } from '../yaml/field.ts';
+import type { Field } from '../../yaml/field.ts';
 
 /** The fields that lead from `root` down to the field. */
 function stepsTo(field: Field, root: Field): Field[] {

@@ -4,7 +4,7 @@ import { flagsOf, referencesIn } from '../command-line.ts';
 import type { SidecarContainer } from '../container.ts';
 import type { Plan } from '../plan.ts';
 import type { InjectTarget } from '../targets.ts';
-import type { Field } from '../yaml/field.ts';
+import type { Field } from '../../yaml/field.ts';
 
 /** These flags of csi-provisioner say which driver the sidecar asks, for which nodes, and in which cluster. */
 const DECISIVE_FLAGS = ['csi-address', 'node-deployment', 'kubeconfig', 'master'];

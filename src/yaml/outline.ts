@@ -1,7 +1,7 @@
 // Reads a whole file into plain values, in one quick pass, and notes where each Kubernetes object is written.
 // A syntax tree would take ten times the time and memory, so only the objects that change get one (see syntax.ts).
 import { loadAll, type State, YAMLException } from 'js-yaml';
-import { isRecord } from '../../basics/text.ts';
+import { isRecord } from '../basics/text.ts';
 import { MOST_MIB } from './input.ts';
 import { applyMerges, isMergeKey, KUBERNETES_SCHEMA } from './schema.ts';
 

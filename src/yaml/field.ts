@@ -1,8 +1,8 @@
 // A `Field` is one place in a manifest, whether or not a value is there. It reads the value as Kubernetes would, and
 // can find its position in the file.
 import { isAlias, isCollection, isMap, isNode, isScalar, isSeq } from 'yaml';
-import { FatalError } from '../../basics/errors.ts';
-import { isRecord } from '../../basics/text.ts';
+import { FatalError } from '../basics/errors.ts';
+import { isRecord } from '../basics/text.ts';
 import type { Extent, Range } from './outline.ts';
 import type { Source } from './source.ts';
 import type { Syntax } from './syntax.ts';

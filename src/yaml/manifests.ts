@@ -1,5 +1,5 @@
 // Collects the Kubernetes objects from all documents and lists of the input, and prints the changed manifests.
-import { MultiMap } from '../../basics/multimap.ts';
+import { MultiMap } from '../basics/multimap.ts';
 import { appendItems, toYaml } from './edit.ts';
 import { Field } from './field.ts';
 import type { TextFile } from './input.ts';

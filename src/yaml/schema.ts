@@ -1,6 +1,6 @@
 // Makes js-yaml read values as Kubernetes does. That is YAML 1.1, in which `yes` is true and `0644` is octal.
 import { FAILSAFE_SCHEMA, Type } from 'js-yaml';
-import { isRecord } from '../../basics/text.ts';
+import { isRecord } from '../basics/text.ts';
 
 // No key in a manifest starts with a null character.
 const MERGE_KEY = '\0<<';

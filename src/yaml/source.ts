@@ -1,5 +1,5 @@
 // One file of YAML: its values, where they are written, and its text once the changes are made.
-import { FatalError } from '../../basics/errors.ts';
+import { FatalError } from '../basics/errors.ts';
 import type { TextFile } from './input.ts';
 import { type Extent, type Outline, outlineOf, type Range, UnreadableYaml } from './outline.ts';
 import { type Syntax, syntaxOf } from './syntax.ts';

@@ -1,6 +1,8 @@
-// Reads the files that hold the manifests, as text.
-import { FatalError, messageOf } from '../../basics/errors.ts';
-import { encodingOf } from '../../basics/text.ts';
+// This folder reads manifests as kubectl does, knows where each value is written, and edits their text in place.
+//
+// This file reads the files that hold the manifests, as text.
+import { FatalError, messageOf } from '../basics/errors.ts';
+import { encodingOf } from '../basics/text.ts';
 
 export const MOST_MIB = 64;
 
@@ -29,7 +31,7 @@ export async function readInputs(inputs: Input[]): Promise<TextFile[]> {
       throw new FatalError(`cannot read ${name}: ${messageOf(error)}`);
     }
     if (bytesLeft < 0)
-      throw new FatalError(`${name}: the input is over ${MOST_MIB} MiB; give only the driver's manifests`);
+      throw new FatalError(`${name}: the input is over ${MOST_MIB} MiB; give only the manifests that matter`);
     files.push({ name, text: normalize(decode(name, Buffer.concat(chunks))) });
   }
   return files;
