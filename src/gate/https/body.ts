@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Clock } from '../../basics/clock.ts';
 import type { Budget, Share } from './budget.ts';
 
-export interface Refusal {
+export interface BodyRefusal {
   status: number;
   body: string;
 }
@@ -26,14 +26,14 @@ export function readBody(
   request: IncomingMessage,
   mostMebibytes: number,
   { budget, share, clock }: { budget: Budget; share: Share; clock: Clock },
-): Promise<string | Refusal> {
+): Promise<string | BodyRefusal> {
   const tooLarge = { status: 413, body: `The request is larger than ${mostMebibytes} MiB.` };
   let bytesLeft = mostMebibytes * 2 ** 20;
   if (Number(request.headers['content-length']) > bytesLeft) return Promise.resolve(tooLarge);
 
   return new Promise((resolve) => {
     const chunks: Buffer[] = [];
-    const finish = (result: string | Refusal): void => {
+    const finish = (result: string | BodyRefusal): void => {
       request.off('data', onData).off('end', onEnd).off('close', onClose).pause();
       chunks.length = 0;
       share.waiting = undefined;

@@ -7,7 +7,7 @@ import { createServer as createTlsServer, type Server } from 'node:tls';
 import type { Clock } from '../../basics/clock.ts';
 import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
-import { readBody, type Refusal } from './body.ts';
+import { readBody, type BodyRefusal } from './body.ts';
 import { Budget, type Share } from './budget.ts';
 import { Connections } from './connections.ts';
 
@@ -132,7 +132,7 @@ export class HttpsServer {
   }
 
   // The response is not ended, because Node.js would then read the rest of the request.
-  private refuse({ status, body }: Refusal, { socket }: IncomingMessage, response: ServerResponse): void {
+  private refuse({ status, body }: BodyRefusal, { socket }: IncomingMessage, response: ServerResponse): void {
     if (status === 429) {
       this.warn('memory', socket);
       // The API server then sends its request again.
