@@ -69,7 +69,7 @@ export const OBJECTS: WatchSpec<kube.StorageCapacityObject, ObjectInfo> = {
   keyOf: ({ uid }) => uid,
   project(object) {
     const { namespace = '', name, labels, ownerReferences } = object.metadata;
-    const { className, selector, capacity, maximumVolumeSize, deductions } = capacityOf(object);
+    const { className, selector, capacity, maximumVolumeSize, size, used, deductions } = capacityOf(object);
     return {
       namespace,
       name,
@@ -78,6 +78,8 @@ export const OBJECTS: WatchSpec<kube.StorageCapacityObject, ObjectInfo> = {
       segment: selector && formatTerm(selector),
       capacity,
       maximumVolumeSize,
+      size,
+      used,
       deductions,
       driverLabel: labels?.[DRIVER_LABEL],
       manager: labels?.[MANAGER_LABEL],

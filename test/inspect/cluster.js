@@ -15,6 +15,7 @@ import { showStatus } from '../../src/inspect/status/text.ts';
 import { ApiError } from '../../src/kube/client/errors.ts';
 import { parseQuantity } from '../../src/kube/quantity.ts';
 import { pathOf } from '../../src/kube/resources.ts';
+import { GATE_MODE, GATE_NAME, GATE_NAMESPACE } from '../../src/storage/gate-marks.ts';
 import { KINDS } from '../support/kinds.js';
 import * as build from '../support/objects.js';
 import { SimulatedApi } from '../support/simulated/api.js';
@@ -150,6 +151,17 @@ export class TestCluster {
       metadata: { name, namespace },
       spec: { holderIdentity, leaseDurationSeconds: 15, renewTime },
     });
+  }
+
+  /** A placement gate that enforces, unless the options say otherwise. */
+  addGate({ mode = 'enforce', lease = {}, notes, ...clientConfig } = {}) {
+    const service = clientConfig.url ? undefined : { namespace: NAMESPACE, name: GATE_NAME };
+    const annotations = { [GATE_NAMESPACE]: NAMESPACE, [GATE_MODE]: mode, ...notes };
+    this.add('ValidatingWebhookConfiguration', {
+      metadata: { name: GATE_NAME, annotations },
+      webhooks: [{ clientConfig: { service, caBundle: btoa('a certificate'), ...clientConfig } }],
+    });
+    if (lease) this.addLease(GATE_NAME, lease);
   }
 
   addFailure(className, message, options) {

@@ -2,23 +2,14 @@
 import assert from 'node:assert/strict';
 import { createServer } from 'node:https';
 import { ApiError } from '../../src/kube/client/errors.ts';
-import { GATE_MODE, GATE_NAME, GATE_NAMESPACE, REFUSAL_MARK } from '../../src/storage/gate-marks.ts';
+import { GATE_NAME, REFUSAL_MARK } from '../../src/storage/gate-marks.ts';
 import { closeServer, createCertificate, listen } from '../support/net.js';
 import { DRIVER, TestCluster } from './cluster.js';
 
 const CONFIGURATIONS = 'validatingwebhookconfigurations';
 const REFUSAL = `${REFUSAL_MARK} node a: PVCs data and logs need 12Gi together.`;
 
-const gate =
-  ({ mode = 'enforce', lease = {}, notes, ...clientConfig } = {}) =>
-  (c) => {
-    const service = clientConfig.url ? undefined : { namespace: 'ns', name: GATE_NAME };
-    c.add('ValidatingWebhookConfiguration', {
-      metadata: { name: GATE_NAME, annotations: { [GATE_NAMESPACE]: 'ns', [GATE_MODE]: mode, ...notes } },
-      webhooks: [{ clientConfig: { service, caBundle: btoa('a certificate'), ...clientConfig } }],
-    });
-    if (lease) c.addLease(GATE_NAME, lease);
-  };
+const gate = (options) => (c) => c.addGate(options);
 const refusedWith = (message) => (c) =>
   c.patch('Pod', 'db', { status: { conditions: [{ type: 'PodScheduled', status: 'False', message }] } });
 const refusedByGate = refusedWith(
