@@ -1,5 +1,6 @@
 // Works out where the space went: what the driver reported, and what the sidecar subtracted before it published.
 import { atLeastZero, readableBytes } from '../basics/units.ts';
+import { headroomIn } from '../storage/capacity.ts';
 import type { ClassInfo, ObjectInfo } from './sources.ts';
 import type { UnboundClaim } from './unbound-claims.ts';
 
@@ -21,12 +22,6 @@ export function namesReservations({ deductions }: ObjectInfo): boolean {
   return Boolean(deductions?.claims?.length);
 }
 
-export function headroomIn(object: ObjectInfo, classes: ReadonlyMap<string, ClassInfo>): bigint {
-  // A zero stays a zero when the headroom changes, so the object is not rewritten and its annotation may be old.
-  const storageClass = object.capacity === 0n ? classes.get(object.className) : undefined;
-  return (storageClass ? storageClass.settings.headroom : object.deductions?.headroom) ?? 0n;
-}
-
 export class Breakdowns {
   private readonly requests: ReadonlyMap<string, bigint> | undefined;
 
@@ -43,7 +38,7 @@ export class Breakdowns {
   of(object: ObjectInfo): Breakdown | undefined {
     const { capacity, size, used } = object;
     if (capacity === undefined) return undefined;
-    const headroomBytes = headroomIn(object, this.classes);
+    const headroomBytes = headroomIn(object, this.classes.get(object.className));
     const reservedBytes = this.reservedIn(object);
     if (size !== undefined && used !== undefined) {
       const declared = { sizeBytes: size, usedBytes: used };

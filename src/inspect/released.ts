@@ -1,18 +1,26 @@
 // Released PVs have lost their PVC, but still take room. Deleting them is often the only way to get room.
 import { compareBytes, readableBytes } from '../basics/units.ts';
-import { type VolumeObject, VOLUMES } from '../kube/resources.ts';
+import { type ClaimObject, type VolumeObject, VOLUMES } from '../kube/resources.ts';
 import { classNameOf } from '../storage/claim.ts';
 import { isReleased, sizeOf, volumeOf } from '../storage/volume.ts';
 import { listed } from './prose.ts';
 import type { OptionalReader } from './reader.ts';
 
-/** There can be a PV for every pod. So of the others it keeps one for each StorageClass, to show that there are any. */
-export function readReleased(reader: OptionalReader, unknown: string): Promise<VolumeObject[] | undefined> {
+/**
+ * There can be a PV for every pod. So of the others it keeps only those of the given PVCs, and one for each StorageClass,
+ * to show that there are any.
+ */
+export function readReleased(
+  reader: OptionalReader,
+  unknown: string,
+  alsoOf: readonly ClaimObject[] = [],
+): Promise<VolumeObject[] | undefined> {
+  const wanted = new Set(alsoOf.map(({ spec }) => spec?.volumeName));
   const seen = new Set<string>();
   const project = (volume: VolumeObject): VolumeObject | undefined => {
     const isFirst = !seen.has(classNameOf(volume));
     seen.add(classNameOf(volume));
-    return isFirst || isReleased(volume) ? volume : undefined;
+    return isFirst || isReleased(volume) || wanted.has(volume.metadata.name) ? volume : undefined;
   };
   return reader.list({ resource: VOLUMES, project }, unknown);
 }

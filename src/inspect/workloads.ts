@@ -1,9 +1,13 @@
 // The kinds of workload that the subcommands know, and the few fields of them that they read.
-import type { V1LabelSelector, V1PodTemplateSpec } from '@kubernetes/client-node';
+import type { V1DeploymentSpec, V1JobSpec, V1StatefulSetSpec } from '@kubernetes/client-node';
 import type { Resource, Stored } from '../kube/resources.ts';
 
+export type WorkloadSpec = Partial<V1StatefulSetSpec> &
+  Pick<V1DeploymentSpec, 'strategy' | 'paused'> &
+  Pick<V1JobSpec, 'parallelism' | 'completions' | 'suspend'> & { jobTemplate?: { spec?: V1JobSpec } };
+
 export type WorkloadObject = Stored<{
-  spec?: { replicas?: number; selector?: V1LabelSelector; template?: V1PodTemplateSpec };
+  spec?: WorkloadSpec;
   status?: {
     observedGeneration?: number;
     replicas?: number;
@@ -33,4 +37,12 @@ export function isWorkloadKind(kind: string): kind is WorkloadKind {
 
 export function resourceOf(kind: WorkloadKind): Resource<WorkloadObject> {
   return WORKLOADS[kind];
+}
+
+/** Whether a StatefulSet has made the PVC from one of its claim templates, for any ordinal. */
+export function isFromClaimTemplate(claimName: string, { metadata, spec }: WorkloadObject): boolean {
+  const stem = /^(.*)-\d+$/.exec(claimName)?.[1];
+  return (spec?.volumeClaimTemplates ?? []).some(
+    (each) => stem === `${each.metadata?.name ?? ''}-${metadata.name}`,
+  );
 }

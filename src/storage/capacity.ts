@@ -4,6 +4,7 @@ import type { StorageCapacityObject } from '../kube/resources.ts';
 import { type Term, termOfSelector } from '../kube/selectors.ts';
 import { DEDUCTED, type Deductions, parseDeductions } from './deductions.ts';
 import { SIZE, USED } from './sizes.ts';
+import type { StorageClass } from './storage-class.ts';
 
 export interface PublishedAmounts {
   readonly capacity: bigint | undefined;
@@ -46,4 +47,12 @@ export function limitOf({ maximumVolumeSize, capacity }: PublishedAmounts): bigi
 /** The largest PVC that the scheduler would admit. It is zero if there is no object, or if that has no number. */
 export function largestVolumeOf(object: PublishedAmounts | undefined): bigint {
   return (object && limitOf(object)) ?? 0n;
+}
+
+export function headroomIn(
+  { capacity, deductions }: Pick<Capacity, 'capacity' | 'deductions'>,
+  storageClass: StorageClass | undefined,
+): bigint {
+  // A zero stays a zero when the headroom changes, so the object is not rewritten and its annotation may be old.
+  return (capacity === 0n && storageClass ? storageClass.settings.headroom : deductions?.headroom) ?? 0n;
 }

@@ -70,7 +70,7 @@ describe('explain', () => {
     cluster.patch('CSIStorageCapacity', 'a', { maximumVolumeSize: '100Gi' });
     const { fits, warnings, text } = await cluster.explain('fast/50Gi');
     assert.deepEqual([fits, warnings], [true, [{ code: 'maximum-above-capacity', subjects: ['a'] }]]);
-    assert.match(text, /provisioning may fail on: a$/);
+    assert.match(text, /provisioning may fail on: a This is about one PVC/);
     assert.deepEqual((await cluster.explain('fast/1Gi')).warnings, []);
   });
 

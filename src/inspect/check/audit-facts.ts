@@ -1,4 +1,5 @@
 // What the audit of a driver needs. `status` and `explain` gather it too, but only the parts that they show.
+import type { ClaimObject } from '../../kube/resources.ts';
 import type { NodeSizes } from '../../storage/sizes.ts';
 import type { Breakdowns } from '../breakdown.ts';
 import type { DriverFailure } from '../failures.ts';
@@ -17,6 +18,7 @@ export interface AuditFacts {
   breakdowns: Breakdowns;
   registrations?: readonly DriverRegistration[];
   provisioningFailures?: readonly ProvisioningFailure[];
+  growingClaims?: readonly ClaimObject[];
   gate?: GateStatus;
 }
 

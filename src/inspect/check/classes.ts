@@ -1,6 +1,8 @@
 // Checks what each StorageClass of a driver offers to kube-scheduler.
 import { counted } from '../../basics/units.ts';
+import { claimKey, classNameOf } from '../../storage/claim.ts';
 import { describeBreakdown, hasDeductions } from '../breakdown.ts';
+import { describeStuckExpansion, stuckExpansionOf } from '../expansions.ts';
 import { describeReleased, isRetained } from '../released.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import { type ClassInfo, isFull, type ObjectInfo } from '../sources.ts';
@@ -12,7 +14,7 @@ import { type AuditResults, describePair, type Evidence, type FindingKey } from 
 const MANY_OBJECTS = 1000;
 
 export function auditClasses(classes: readonly ClassInfo[], facts: AuditFacts): AuditResults {
-  const { cluster, breakdowns, failures, provisioningFailures = [] } = facts;
+  const { cluster, breakdowns, failures, provisioningFailures = [], growingClaims = [] } = facts;
   const describeEach = (name: string, describe: (object: ObjectInfo) => string | false): string[] =>
     cluster.objectsOf(name).flatMap((object) => {
       const words = describe(object);
@@ -52,8 +54,16 @@ export function auditClasses(classes: readonly ClassInfo[], facts: AuditFacts): 
   const failing = provisioningFailures.filter(({ className }) =>
     classes.some(({ name }) => name === className),
   );
+  const stuck = growingClaims.flatMap((claim) => {
+    const expansion =
+      classes.some(({ name }) => name === classNameOf(claim)) && stuckExpansionOf(claim, cluster);
+    return expansion
+      ? { key: claimKey(claim.metadata), detail: describeStuckExpansion(claim, expansion) }
+      : [];
+  });
   return {
     ...full,
+    'expansion-short': { subjects: stuck.map(({ key }) => key), details: stuck.map(({ detail }) => detail) },
     'maximum-above-capacity': waiting
       .map(({ name }) => name)
       .filter((name) => cluster.objectsOf(name).some(hasMaximumAboveCapacity)),

@@ -1,9 +1,10 @@
 // Reads what `check` audits.
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
-import type { Stored } from '../../kube/resources.ts';
+import type { ClaimObject, Stored } from '../../kube/resources.ts';
 import { type NodeSizes, nodeSizesOf } from '../../storage/sizes.ts';
 import { describeMisplacedSettings } from '../annotation-names.ts';
 import { Breakdowns } from '../breakdown.ts';
+import { isGrowing } from '../expansions.ts';
 import { failuresOf, readFailureEvents } from '../failures.ts';
 import { readGate } from '../gate-status.ts';
 import { readStoppedPublishers } from '../publishers.ts';
@@ -11,7 +12,12 @@ import type { ClusterReader } from '../reader.ts';
 import { readReleased } from '../released.ts';
 import { ClusterSnapshot } from '../snapshot.ts';
 import * as sources from '../sources.ts';
-import { provisioningFailuresOf, readProvisioningEvents, UNBOUND_CLAIMS } from '../unbound-claims.ts';
+import {
+  provisioningFailuresOf,
+  readProvisioningEvents,
+  UNBOUND_CLAIMS,
+  type UnboundClaim,
+} from '../unbound-claims.ts';
 import type { CheckFacts } from './audit-facts.ts';
 import { hasNoRoom } from './classes.ts';
 import { readExtenderUse } from './extender.ts';
@@ -20,6 +26,11 @@ import { probeGate } from './gate-probe.ts';
 export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts> {
   const misplacedSettings: string[] = [];
   const nodeSizes = new Map<string, NodeSizes>();
+  const growingClaims: ClaimObject[] = [];
+  const project = (claim: ClaimObject): UnboundClaim | undefined => {
+    if (isGrowing(claim)) growingClaims.push(claim);
+    return UNBOUND_CLAIMS.project(claim);
+  };
   const searched = <T extends Stored, Item>(kind: string, spec: WatchSpec<T, Item>): WatchSpec<T, Item> => ({
     ...spec,
     project(object) {
@@ -46,15 +57,20 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     reader.list(searched('CSIStorageCapacity', sources.OBJECTS)),
     reader.list(searched('CSINode', sources.REGISTRATIONS)),
     readFailureEvents(reader),
-    reader.ifPossible.list(searched('PVC', UNBOUND_CLAIMS), 'which PVCs are waiting for a volume'),
+    reader.ifPossible.list(
+      searched('PVC', { ...UNBOUND_CLAIMS, project }),
+      'which PVCs are waiting for a volume',
+    ),
     readProvisioningEvents(reader),
     readGate(reader).then((found) => Promise.all([probeGate(reader, found), readExtenderUse(reader, found)])),
   ]);
   const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects });
   const [volumes, stoppedPublishers] = await Promise.all([
     classes.some((each) => hasNoRoom(each, cluster))
-      ? readReleased(reader.ifPermitted, 'whether a StorageClass without room has any PVs')
-      : undefined,
+      ? readReleased(reader.ifPermitted, 'whether a StorageClass without room has any PVs', growingClaims)
+      : growingClaims.length > 0
+        ? readReleased(reader.ifPossible, 'whether the expansions of PVCs have room', growingClaims)
+        : undefined,
     readStoppedPublishers(reader, cluster, [
       ...cluster.driversInUse,
       ...objects.flatMap((object) => (object.driverLabel && cluster.driverOf(object)) ?? []),
@@ -65,6 +81,7 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     registrations: registrations.flat(),
     breakdowns: new Breakdowns(cluster.classes, claims),
     provisioningFailures: provisioningFailuresOf(provisioningEvents, claims),
+    growingClaims,
     failures: failuresOf(events, classes),
     stoppedPublishers,
     gate,

@@ -142,6 +142,10 @@ const FINDINGS = {
     'These PVCs wait for a PV that matches their selector, as in a restore. The driver creates none for them.',
     SELECTOR_REMEDY,
   ),
+  'expansion-short': warning(
+    'These PVCs have no room for their expansion. A volume can grow only where it is.',
+    'Add room there. From Kubernetes 1.32 on you can also lower the request, if the PV does not have the new size yet.',
+  ),
   'class-matches-no-node': warning(
     'The allowedTopologies of these StorageClasses match no node that runs the driver.',
     TOPOLOGIES_REMEDY,

@@ -4,6 +4,7 @@
 //   read/    asks the cluster, and turns each pod or PVC into a `Question`
 //   judge/   puts it to the scheduler's filter, which gives a `Placement`, perhaps a `BlockingCause`, and plans to remove that
 //   words/   puts those into sentences with a remedy, as the JSON result and as text
+import type { Diagnosis } from '../check/diagnosis.ts';
 import type { ClusterReader } from '../reader.ts';
 import { classesLackingRoom } from './judge/cause.ts';
 import { Placer } from './judge/placement.ts';
@@ -11,22 +12,34 @@ import { type ExplainFacts, readDiagnosis, readFacts } from './read/facts.ts';
 import type { Question } from './read/question.ts';
 import { readNamespaces, readResidents, Residents } from './read/residents.ts';
 import type { Topic } from './read/subjects.ts';
-import type { ExplainResult } from './words/json.ts';
+import type { Background, ExplainResult } from './words/json.ts';
 import { resultOf } from './words/result.ts';
 
 export async function explain(reader: ClusterReader, topic: Topic): Promise<ExplainResult> {
   const facts = await readFacts(reader, topic);
-  const [placer, diagnosis] = await Promise.all([placerFor(reader, facts), readDiagnosis(reader, facts)]);
+  const [placer, diagnosis] = await Promise.all([
+    placerFor(reader, facts),
+    readDiagnosis(reader, facts, facts.classNames),
+  ]);
   const { result, lackingRoom, hasGateSay } = resultOf(topic, facts, placer, diagnosis);
+  return { ...result, ...backgroundOf(reader, facts, diagnosis, lackingRoom, hasGateSay) };
+}
+
+export function backgroundOf(
+  reader: ClusterReader,
+  { gate, uncheckedOfGate, classNames }: Pick<ExplainFacts, 'gate' | 'uncheckedOfGate' | 'classNames'>,
+  diagnosis: Diagnosis,
+  lackingRoom: ReadonlySet<string>,
+  hasGateSay: boolean,
+): Background {
   const { missing, unchecked } = reader.failedReads;
   return {
-    ...result,
-    gate: hasGateSay ? facts.gate.status : null,
-    findings: diagnosis.toShow(facts.classNames, lackingRoom),
-    failures: facts.failures,
-    stoppedPublishers: facts.stoppedPublishers,
+    gate: hasGateSay ? gate.status : null,
+    findings: diagnosis.toShow(classNames, lackingRoom),
+    failures: diagnosis.facts.failures,
+    stoppedPublishers: diagnosis.facts.stoppedPublishers,
     missing,
-    unchecked: hasGateSay ? [...unchecked, ...facts.uncheckedOfGate] : unchecked,
+    unchecked: hasGateSay ? [...unchecked, ...uncheckedOfGate] : unchecked,
   };
 }
 

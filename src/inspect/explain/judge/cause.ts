@@ -1,12 +1,12 @@
 // Picks the one cause that matters, out of everything that may hold a pod or a PVC back.
 import type { PodObject } from '../../../kube/resources.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
+import { isShort } from '../../expansions.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import { isBesideSource, volumesPromisedTo } from '../read/question.ts';
 import { BLOCKING, type JudgedClaim } from './claim-rules.ts';
 import { nearestMiss } from './gap.ts';
 import { type ExcludedNodes, filterForClaim, type Placement, type Verdict } from './placement.ts';
-import { isShort } from './progress.ts';
 import { lastRefusalOf } from './refusal.ts';
 
 /** Every code that `explain` can give, by what it is about. They are part of the JSON output. */

@@ -2,9 +2,9 @@
 import { blockingTaintOf, type NodeInfo } from '../../../scheduling/nodes.ts';
 import { gateRefusalOf } from '../../../storage/gate-marks.ts';
 import { describeMisplacedSettings } from '../../annotation-names.ts';
+import { isShort } from '../../expansions.ts';
 import type { Basis, JudgedClaim } from './claim-rules.ts';
 import { admitsClaim, type Placement } from './placement.ts';
-import { isShort } from './progress.ts';
 
 /** This is part of the JSON output. */
 export interface Warning {

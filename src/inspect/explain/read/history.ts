@@ -5,10 +5,11 @@ import { isBound } from '../../../storage/claim.ts';
 import { STEPPED_ASIDE } from '../../../storage/gate-marks.ts';
 import { isOrderEvent } from '../../../storage/node-orders.ts';
 import { readEventsOf } from '../../events.ts';
+import { growthOf } from '../../expansions.ts';
 import type { InstalledGate } from '../../gate-status.ts';
 import { type ClusterReader, type OptionalReader, UNREADABLE } from '../../reader.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
-import { boundVolumeOf, type ClaimRequest, type DataSource, growthOf, type Question } from './question.ts';
+import { boundVolumeOf, type ClaimRequest, type DataSource, type Question } from './question.ts';
 
 // Reading the data source of one PVC costs up to three requests.
 const MOST_SOURCES = 50;
@@ -23,9 +24,9 @@ export async function withHistory(
 ): Promise<Question[]> {
   const unfinished = questions
     .flatMap(({ requests }) => requests)
-    .filter((request) => {
-      const volume = boundVolumeOf(request.claim, cluster);
-      return !volume || growthOf(request, volume) > 0n;
+    .filter(({ claim }) => {
+      const volume = boundVolumeOf(claim, cluster);
+      return !claim || !volume || growthOf(claim, volume) > 0n;
     });
   const claims = [
     ...new Map(unfinished.flatMap(({ claim }) => (claim ? [[claim.metadata.uid, claim]] : []))).values(),

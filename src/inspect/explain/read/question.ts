@@ -1,5 +1,4 @@
 // What `explain` is asked about: one PVC, a StorageClass and a size, or a pod with all of its PVCs.
-import { bytesOf } from '../../../kube/quantity.ts';
 import {
   type ClaimObject,
   controllerOf,
@@ -11,7 +10,7 @@ import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isPromisedTo } from '../../../scheduling/volumes.ts';
 import { type Claim, claimKey, claimOf, isBound } from '../../../storage/claim.ts';
 import type { ClaimUse } from '../../../storage/pod-claims.ts';
-import { isReleased, sizeOf } from '../../../storage/volume.ts';
+import { isReleased } from '../../../storage/volume.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 
 export interface Question {
@@ -94,10 +93,4 @@ export function volumesPromisedTo(request: ClaimRequest, cluster: ClusterSnapsho
   if (!request.claim) return [];
   const { metadata } = request.claim;
   return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, request));
-}
-
-/** What a bound PVC has yet to grow by. The PV gets the new size first, and the PVC's status when the node is done. */
-export function growthOf({ claim, bytes }: ClaimRequest, volume: VolumeObject): bigint {
-  const reached = bytesOf(claim?.status?.capacity?.storage) ?? bytes;
-  return bytes - (reached < sizeOf(volume) ? reached : sizeOf(volume));
 }

@@ -9,15 +9,17 @@ import {
   PODS,
   type Resource,
   type Stored,
+  type Target,
 } from '../../../kube/resources.ts';
 import { matches, termOfSelector } from '../../../kube/selectors.ts';
 import { claimKey, isBound } from '../../../storage/claim.ts';
 import { claimKeysOf, claimsUsedBy } from '../../../storage/pod-claims.ts';
 import { describeEvent, readEventsOf, timeOf } from '../../events.ts';
+import { isGrowing } from '../../expansions.ts';
 import { describeMissingNamespace, readNames } from '../../names.ts';
 import { noSuch } from '../../prose.ts';
 import { type ClusterReader, type OptionalReader, UNREADABLE } from '../../reader.ts';
-import { resourceOf, type WorkloadKind, type WorkloadObject } from '../../workloads.ts';
+import { isFromClaimTemplate, resourceOf, type WorkloadKind, type WorkloadObject } from '../../workloads.ts';
 import { type ClaimRequest, type Question, requestOf, requestOfPod } from './question.ts';
 
 export interface NamedSubject {
@@ -29,6 +31,7 @@ export interface WorkloadFacts {
   kind: WorkloadKind;
   name: string;
   pendingPods: PodObject[];
+  usesClaim: (name: string) => boolean;
   /** The controller's warning, if it lacks pods because it cannot create them. */
   creationFailure: string | undefined;
 }
@@ -76,8 +79,42 @@ export async function readSubjects(reader: ClusterReader, topic: Topic): Promise
   const pods = await reader.list(pendingPodsIn(namespace, (pod) => claimsUsedBy(pod).length > 0));
   const sentence =
     pods.length === 0 && namespace ? await describeMissingNamespace(reader, namespace) : undefined;
-  const questions = await questionsOfPods(pods, () => 'listed', reader.ifPermitted, namespace);
-  return { questions, workloads: [], notFound: sentence ? [sentence] : [] };
+  const questions = await Promise.all([
+    questionsOfPods(pods, () => 'listed', reader.ifPermitted, namespace),
+    questionsOfExpansions(reader, namespace, () => true),
+  ]);
+  return { questions: questions.flat(), workloads: [], notFound: sentence ? [sentence] : [] };
+}
+
+/** An expansion holds no pod back, so it would be missed among the pending pods. */
+async function questionsOfExpansions(
+  reader: ClusterReader,
+  namespace: string | undefined,
+  isWanted: (name: string) => boolean,
+): Promise<Question[]> {
+  const project = (claim: ClaimObject): Question | undefined =>
+    isGrowing(claim) && isWanted(claim.metadata.name)
+      ? { role: 'listed', requests: [requestOf(claim)] }
+      : undefined;
+  const unknown = 'whether the expansion of a PVC is stuck';
+  return (await reader.ifPossible.list({ resource: CLAIMS, namespace, project }, unknown)) ?? [];
+}
+
+/** If the object does not exist, the error suggests what the user may have meant. */
+export async function readSubject<T extends Stored>(
+  reader: ClusterReader,
+  kind: string,
+  target: Target<T>,
+): Promise<T> {
+  const object = await reader.get(target);
+  if (object) return object;
+  const { name = '', namespace } = target;
+  const names = await readNames(reader, target);
+  if (namespace === undefined) throw new FatalError(noSuch(kind, name, names));
+  const hint = await describeMissingNamespace(reader, namespace);
+  throw new FatalError(
+    `${noSuch(kind, name, names, ` in namespace ${namespace}`)} ${hint ?? 'For another namespace, pass -n.'}`,
+  );
 }
 
 async function readNamed(
@@ -85,18 +122,8 @@ async function readNamed(
   subjects: readonly NamedSubject[],
   namespace: string,
 ): Promise<Subjects> {
-  const get = async <T extends Stored>(resource: Resource<T>, kind: string, name: string): Promise<T> => {
-    const object = await reader.get({ resource, namespace, name });
-    if (object) return object;
-    const sentence = noSuch(
-      kind,
-      name,
-      await readNames(reader, { resource, namespace }),
-      ` in namespace ${namespace}`,
-    );
-    const hint = await describeMissingNamespace(reader, namespace);
-    throw new FatalError(`${sentence} ${hint ?? 'For another namespace, pass -n.'}`);
-  };
+  const get = <T extends Stored>(resource: Resource<T>, kind: string, name: string): Promise<T> =>
+    readSubject(reader, kind, { resource, namespace, name });
   const [claims, pods, workloads]: [Question[], PodObject[], WorkloadFacts[]] = [[], [], []];
   for (const { kind, name } of subjects) {
     if (kind === 'Pod') pods.push(await get(PODS, 'pod', name));
@@ -106,7 +133,10 @@ async function readNamed(
   }
   const roleOf = ({ metadata }: PodObject): Question['role'] =>
     pods.some((named) => named.metadata.uid === metadata.uid) ? 'named' : 'listed';
-  const ofPods = await Promise.all([
+  const isOfWorkload = (name: string): boolean =>
+    workloads.some(({ usesClaim }) => usesClaim(name)) &&
+    !claims.some(({ requests }) => requests[0]?.name === name);
+  const others = await Promise.all([
     questionsOfPods(
       [...pods, ...workloads.flatMap(({ pendingPods }) => pendingPods)],
       roleOf,
@@ -119,8 +149,9 @@ async function readNamed(
       reader.ifPossible,
       namespace,
     ),
+    workloads.length > 0 ? questionsOfExpansions(reader, namespace, isOfWorkload) : [],
   ]);
-  return { questions: [...claims, ...ofPods.flat()], workloads, notFound: [] };
+  return { questions: [...claims, ...others.flat()], workloads, notFound: [] };
 }
 
 async function questionOfClaim(claim: ClaimObject, reader: ClusterReader): Promise<Question> {
@@ -170,10 +201,14 @@ async function readWorkload(
     // Times are in whole seconds, and within one second a controller stops at its first failure.
     .sort((a, b) => timeOf(a) - timeOf(b) || Number(a.type === 'Warning') - Number(b.type === 'Warning'))
     .at(-1);
+  const { volumes = [] } = (spec?.jobTemplate?.spec ?? spec)?.template?.spec ?? {};
   return {
     kind,
     name,
     pendingPods,
+    usesClaim: (claimName) =>
+      isFromClaimTemplate(claimName, workload) ||
+      volumes.some(({ persistentVolumeClaim }) => persistentVolumeClaim?.claimName === claimName),
     creationFailure: last?.reason === 'FailedCreate' ? describeEvent(last) : undefined,
   };
 }
@@ -187,7 +222,7 @@ function lacksPods(kind: WorkloadKind, { spec, status = {} }: WorkloadObject): b
 }
 
 /** `scope` is the namespace of the pods, or undefined if they are from all namespaces. */
-async function questionsOfPods(
+export async function questionsOfPods(
   withRepeats: readonly PodObject[],
   roleOf: (pod: PodObject) => Question['role'],
   reader: OptionalReader,

@@ -1,17 +1,18 @@
 // The causes that lie in one PVC, whichever node the pod would go to.
+import { readableBytes } from '../../../basics/units.ts';
 import { controllerOf, type PodObject } from '../../../kube/resources.ts';
 import { NO_PROVISIONER } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { sizeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { SELECTOR_REMEDY } from '../../check/findings.ts';
+import { type Expansion, isShort } from '../../expansions.ts';
 import { didYouMean, listedNodes } from '../../prose.ts';
 import type { CauseCode } from '../judge/cause.ts';
 import type { JudgedClaim } from '../judge/claim-rules.ts';
 import { idleVolumesFor } from '../judge/idle.ts';
 import { admitsClaim, type Placement } from '../judge/placement.ts';
 import { afterChoosingAgain } from '../judge/plans.ts';
-import { type Expansion, isShort } from '../judge/progress.ts';
 import { fullSourceNodes } from '../judge/warnings.ts';
 import { boundVolumeOf, isBesideSource } from '../read/question.ts';
 import { HOW_TO_RELEASE } from './exclusions.ts';
@@ -272,7 +273,8 @@ function expansionShort(
       node &&
         describeIdle(node, idleVolumesFor({ object, shortBy: expansion.shortByBytes }, placement), placement),
       !hasReachedVolume &&
-        "From Kubernetes 1.32 on you can also lower the request, to a size above the volume's current one.",
+        expansion.roomBytes > 0n &&
+        `From Kubernetes 1.32 on you can also lower the request. The largest that fits is ${readableBytes(expansion.largestBytes)}.`,
     ),
   };
 }

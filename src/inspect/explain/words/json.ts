@@ -3,12 +3,12 @@ import type { ClaimReason } from '../../../scheduling/claims.ts';
 import type { Breakdown } from '../../breakdown.ts';
 import type { Caveats } from '../../caveats.ts';
 import type { AuditFinding } from '../../check/findings.ts';
+import type { Expansion } from '../../expansions.ts';
 import type { GateStatus } from '../../gate-status.ts';
 import type { CauseCode } from '../judge/cause.ts';
 import type { Basis } from '../judge/claim-rules.ts';
 import type { Unchecked } from '../judge/move.ts';
 import type { NodeExclusion } from '../judge/placement.ts';
-import type { Expansion } from '../judge/progress.ts';
 import type { Warning } from '../judge/warnings.ts';
 import type { CauseWords } from './phrases.ts';
 import type { WaitingFor } from './waiting.ts';
@@ -89,7 +89,7 @@ export interface NodeVerdict {
 /** The result for all pending pods, a workload's pods, or several subjects. */
 export interface Overview {
   pods: OverviewItem[];
-  /** The PVCs that the user named. */
+  /** The PVCs that the user named, and those whose expansion is stuck. */
   claims: OverviewItem[];
   /** A workload's answer only says whether it can create its pods. Its pending pods have answers of their own. */
   workloads: (PlacementAnswer & { kind: string; name: string; pendingPods: string[] })[];

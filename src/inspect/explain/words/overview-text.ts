@@ -23,6 +23,12 @@ export function showResult(page: TextPage, result: ExplainResult, topic: Topic):
   if (!('pods' in result)) showEvidence(page, result);
   else if (topic.form === 'pending') showPendingPods(page, result, topic.namespace);
   else showSubjects(page, result);
+  if (topic.form === 'size' && 'fits' in result && result.fits) {
+    page.gap();
+    page.say(
+      'This is about one PVC. To learn how many pods fit, use "explain KIND/NAME --replicas N" or "explain -f FILE".',
+    );
+  }
   showRelatedFindings(page, result.findings);
   showCaveats(page, result);
 }
@@ -33,6 +39,8 @@ function showPendingPods(page: TextPage, overview: Overview, namespace: string |
   if (overview.pods.length === 0) page.say(`No pod with a PVC is pending in ${where}.`);
   for (const sentence of overview.notFound) page.say(sentence, { tone: 'bad' });
   showTable(page, overview.pods, namespace === undefined);
+  if (overview.claims.length > 0) page.gap();
+  showTable(page, overview.claims, namespace === undefined, 'PVC');
 }
 
 function showSubjects(page: TextPage, overview: Overview): void {
@@ -58,13 +66,25 @@ function showSubjects(page: TextPage, overview: Overview): void {
   const others = overview.pods.filter(({ explanation }) => !explanation);
   if (others.length > 0) heading('The other', others.length === 1 ? 'pod' : 'pods');
   showTable(page, others, false);
+  const expansions = overview.claims.filter(({ explanation }) => !explanation);
+  if (expansions.length > 0) heading('The other', expansions.length === 1 ? 'PVC' : 'PVCs');
+  showTable(page, expansions, false, 'PVC');
 }
 
 /** One row for each pod, and below the table what does not fit in a row. Pods with the same notes share them. */
-function showTable(page: TextPage, pods: readonly OverviewItem[], showsNamespace: boolean): void {
+function showTable(
+  page: TextPage,
+  pods: readonly OverviewItem[],
+  showsNamespace: boolean,
+  kind: 'pod' | 'PVC' = 'pod',
+): void {
   if (pods.length === 0) return;
   page.table(
-    [...(showsNamespace ? ['NAMESPACE'] : []), 'POD', 'CAN IT BE PLACED?'].map((title) => ({ title })),
+    [
+      ...(showsNamespace ? ['NAMESPACE'] : []),
+      kind.toUpperCase(),
+      kind === 'pod' ? 'CAN IT BE PLACED?' : 'CAN IT GROW?',
+    ].map((title) => ({ title })),
     pods.map((pod) => ({
       cells: [...(showsNamespace ? [pod.namespace] : []), pod.name, pod.summary],
       tone: pod.fits ? undefined : toneOf(pod),
@@ -93,7 +113,7 @@ function showTable(page: TextPage, pods: readonly OverviewItem[], showsNamespace
   const rest = groups.slice(shown.length).flat().length;
   if (rest === 0) return;
   page.gap();
-  page.say(`-o wide shows the notes on ${counted(rest, 'more pod')}.`);
+  page.say(`-o wide shows the notes on ${counted(rest, `more ${kind}`)}.`);
 }
 
 function notesOn(pod: OverviewItem): string[] {

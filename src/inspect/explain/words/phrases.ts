@@ -3,10 +3,10 @@ import { readableBytes } from '../../../basics/units.ts';
 import type { Exclusion } from '../../../scheduling/exclusion.ts';
 import { describeBreakdown, hasDeductions } from '../../breakdown.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
+import type { Expansion } from '../../expansions.ts';
 import { listed } from '../../prose.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { RoomGap } from '../judge/gap.ts';
-import type { Expansion } from '../judge/progress.ts';
 import type { ClaimRequest } from '../read/question.ts';
 
 /** This is part of the JSON output. */

@@ -2,10 +2,10 @@
 import { counted, readableBytes, readableRoom } from '../../../basics/units.ts';
 import type { ClaimReason } from '../../../scheduling/claims.ts';
 import type { Breakdown } from '../../breakdown.ts';
+import { isShort } from '../../expansions.ts';
 import type { TextPage, Tone } from '../../page.ts';
 import { listedInFull } from '../../prose.ts';
 import type { Basis } from '../judge/claim-rules.ts';
-import { isShort } from '../judge/progress.ts';
 import type { Warning } from '../judge/warnings.ts';
 import type { ClaimExplanation, Explanation, NodeVerdict, PlacementAnswer, PlacementReport } from './json.ts';
 import { describeExclusion, UNCHECKED } from './exclusions.ts';
