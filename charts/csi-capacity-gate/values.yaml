@@ -15,8 +15,10 @@ flags:
   maxWaitingPods: null
   # A list of names.
   skipSchedulers: null
-  # With this, the gate has the cluster autoscaler add nodes, and may create pods in its namespace for that.
+  # With autoscalePoolLabel the gate has the cluster autoscaler add nodes, and with `autoscaler: karpenter` Karpenter.
+  # It may then create PriorityClasses, and placeholder pods in its namespace.
   # Their image and pull secrets are the gate's, unless placeholderImage names another image.
+  autoscaler: null
   autoscalePoolLabel: null
   maxPlaceholders: null
   placeholderImage: null

@@ -10,7 +10,7 @@ import { isNamespaceName } from '../kube/names.ts';
 import { serve } from '../telemetry/server.ts';
 import { connectToCluster } from './cluster.ts';
 import { FlagSet } from './flag-set.ts';
-import { autoscalingArgs, declareAutoscaling } from './gate-autoscale.ts';
+import { addPlaceholder, autoscalingArgs, declareAutoscaling } from './gate-autoscale.ts';
 import { declarePolicy } from './gate-policy.ts';
 import { declareResourceFlags } from './resource-flags.ts';
 import { addSchedulerConfig, declareSecondScheduler } from './gate-scheduler.ts';
@@ -83,6 +83,7 @@ export function addGate(program: Command, env: Environment, finish: (status: num
   });
   addManifests(command);
   addSchedulerConfig(command);
+  addPlaceholder(command);
 }
 
 function addManifests(gate: Command): void {

@@ -60,6 +60,8 @@ const AUTOSCALING_RULES = [
   { ...CONFIG_MAPS, resourceNames: [GATE_NAME], verbs: [...READ, 'update'] },
 ];
 
+const PRIORITY_RULE = { apiGroups: ['scheduling.k8s.io'], resources: ['priorityclasses'], verbs: ['create'] };
+
 export function gateObjects(installation: Installation): object[] {
   const { namespace, ordersNodes, scheduler, publishers = [] } = installation;
   const global = { name: GATE_NAME, labels: LABELS };
@@ -67,7 +69,12 @@ export function gateObjects(installation: Installation): object[] {
   const account = { name: GATE_NAME, namespace };
   return [
     { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
-    ...roleAndBinding('ClusterRole', global, CLUSTER_RULES, account),
+    ...roleAndBinding(
+      'ClusterRole',
+      global,
+      [...CLUSTER_RULES, ...(ordersNodes ? [PRIORITY_RULE] : [])],
+      account,
+    ),
     ...roleAndBinding(
       'Role',
       metadata,

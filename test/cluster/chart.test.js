@@ -36,6 +36,7 @@ const EQUIVALENTS = {
     { flags: { maxWaitingPods: 0, skipSchedulers: [] } },
     ['--max-waiting-pods=0 --skip-schedulers='],
   ],
+  'with Karpenter': [{ flags: { autoscaler: 'karpenter' } }, ['--autoscaler=karpenter']],
   'with autoscaling': [
     { flags: { autoscalePoolLabel: 'example.com/pool', maxPlaceholders: 5 } },
     ['--autoscale-pool-label=example.com/pool --max-placeholders=5'],
@@ -191,6 +192,9 @@ describe("the gate's chart", () => {
       [{ replicaCount: 3 }, /replicaCount/],
       [{ flags: { driverLag: 60 } }, /driverLag/],
       [{ flags: { maxWaitingPods: -1 } }, /maxWaitingPods/],
+      [{ flags: { autoscaler: 'cluster-autoscaler' } }, /needs flags\.autoscalePoolLabel/],
+      [{ flags: { autoscaler: 'karpenter', autoscalePoolLabel: 'pool' } }, /a pool is an instance type/],
+      [{ flags: { autoscaler: 'karpenter' } }, /not in kube-system/, '--namespace=kube-system'],
       [{ flags: { maxPlaceholders: 1 } }, /without flags\.autoscalePoolLabel/],
       [{ flags: { autoscalePoolLabel: 'pool', reportOnly: true } }, /cannot be used with/],
       [{ flags: { autoscalePoolLabel: 'pool' } }, /not in kube-system/, '--namespace=kube-system'],

@@ -33,7 +33,7 @@ spec:
             {{- with include "gate.flags" .Values.flags | trim }}
             {{- . | nindent 12 }}
             {{- end }}
-            {{- if .Values.flags.autoscalePoolLabel }}
+            {{- if or .Values.flags.autoscalePoolLabel .Values.flags.autoscaler }}
             {{- if not .Values.flags.placeholderImage }}
             - {{ printf "--placeholder-image=%s" (include "gate.image" .) | quote }}
             {{- end }}

@@ -24,6 +24,11 @@ rules:
     resources: [validatingwebhookconfigurations]
     resourceNames: [csi-capacity-gate]
     verbs: [list, watch, patch]
+  {{- if or .Values.flags.autoscalePoolLabel .Values.flags.autoscaler }}
+  - apiGroups: [scheduling.k8s.io]
+    resources: [priorityclasses]
+    verbs: [create]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -37,7 +42,7 @@ rules:
     resources: [leases]
     resourceNames: [csi-capacity-gate]
     verbs: [get, list, watch, update]
-  {{- if .Values.flags.autoscalePoolLabel }}
+  {{- if or .Values.flags.autoscalePoolLabel .Values.flags.autoscaler }}
   - apiGroups: ['']
     resources: [pods]
     verbs: [create, delete]

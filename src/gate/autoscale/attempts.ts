@@ -6,131 +6,175 @@
 import { isRecord } from '../../basics/text.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
+import { canMatch } from '../../kube/selectors.ts';
 import { GATE_NAME } from '../../storage/gate-marks.ts';
 import type { PoolChoice } from './choices.ts';
-import type { Patience } from './patience.ts';
 import type { NodePool, PoolNode } from './pools.ts';
 import type { Candidate, Survey } from './survey.ts';
+import { hasStartupTaint, isNotReady } from './taints.ts';
+import type { Observation, Timers } from './timers.ts';
 
+/** This is a stored format. */
 interface Attempt {
   /** The node pools from which nodes were ordered. */
-  pools: string[];
+  readonly pools: readonly string[];
   /** The creation time of the newest node at that moment. The gate's own clock could be off. */
-  afterSeconds: number;
+  readonly afterSeconds: number;
   /** One of these pools has had a newer node since. */
-  hasArrived: boolean;
-  /** Other pods took the room that the first attempt brought. */
-  isSecond: boolean;
+  readonly hasArrived: boolean;
+  /** Other pods took the room that the first attempt brought, or its node never finished starting. */
+  readonly isSecond: boolean;
   /** The scheduler has left room unused that the pod's volumes would fit in. */
-  isPassedOver: boolean;
+  readonly isPassedOver: boolean;
   /** The pools that the autoscaler would not grow. */
-  declined: string[];
+  readonly declined: readonly string[];
   /** Why no more nodes are ordered. */
-  failure: string | undefined;
+  readonly failure: string | undefined;
 }
 
-/** An attempt is forgotten when no pod of its shape has been waiting for this long. */
-const MEMORY_MS = { failed: 60 * 60_000, other: 60_000 };
+/** By shape. */
+export type Attempts = ReadonlyMap<string, Attempt>;
+
+/** What a round has decided about a pod. */
+export type Outcome = { pod: Candidate } & (
+  | { kind: 'passed-over' }
+  /** Its order could not be made, so a node that arrives now says nothing about it. */
+  | { kind: 'put-off' }
+  | { kind: 'ordered'; pool: NodePool }
+  | { kind: 'waiting'; pool: NodePool; isDeclined: boolean }
+  | { kind: 'failed'; failure: string }
+);
 
 export function attemptsIn(namespace: string): WatchSpec<kube.ConfigMapObject, kube.ConfigMapObject> {
   return { resource: kube.CONFIG_MAPS, namespace, name: GATE_NAME, project: (object) => object };
 }
 
-export class Attempts {
-  private readonly byShape = new Map<string, Attempt>();
-
-  constructor(data: Readonly<Record<string, string>> = {}) {
-    for (const [shape, text] of Object.entries(data)) {
+export function parseAttempts(data: Readonly<Record<string, string>> = {}): Attempts {
+  return new Map(
+    Object.entries(data).flatMap(([shape, text]) => {
       const attempt = parseAttempt(text);
-      if (attempt) this.byShape.set(shape, attempt);
-    }
-  }
-
-  /** The content of the ConfigMap. */
-  get data(): Record<string, string> {
-    return Object.fromEntries([...this.byShape].map(([shape, attempt]) => [shape, JSON.stringify(attempt)]));
-  }
-
-  of({ shape }: Candidate): Readonly<Attempt> | undefined {
-    return this.byShape.get(shape);
-  }
-
-  /** The pod's choices, without the pools that the autoscaler would not grow. */
-  untriedChoicesOf(pod: Candidate): PoolChoice[] {
-    return pod.choices.filter(({ pool }) => !this.of(pod)?.declined.includes(pool.name));
-  }
-
-  /** Notes the nodes that have arrived, and forgets the attempts that have served a pod or are no longer of interest. */
-  review(survey: Survey, patience: Patience): void {
-    for (const [shape, attempt] of this.byShape) {
-      const pod = survey.pods.find((each) => each.shape === shape);
-      const arrivals = arrivalsOf(attempt, survey);
-      attempt.hasArrived ||= arrivals.length > 0;
-      const memoryMs = attempt.failure === undefined ? MEMORY_MS.other : MEMORY_MS.failed;
-      const isOver = pod
-        ? arrivals.some((node) => survey.hasServed(node, pod))
-        : patience.hasLasted(`no pod of ${shape}`, memoryMs);
-      if (isOver) this.byShape.delete(shape);
-    }
-  }
-
-  /** Once a node has come and has not served the pod, there is one more attempt, and only if other pods took the room. */
-  allowOrderFor(pod: Candidate, survey: Survey): boolean {
-    const attempt = this.of(pod);
-    if (!attempt?.hasArrived) return true;
-    const arrivals = arrivalsOf(attempt, survey);
-    return !attempt.isSecond && arrivals.length > 0 && arrivals.every((node) => survey.hasVolumes(node));
-  }
-
-  /** The pod waits for a placeholder of this pool. */
-  noteWaiting(pod: Candidate, pool: NodePool, survey: Survey, isDeclined = false): void {
-    const attempt = this.byShape.get(pod.shape) ?? firstAttempt(survey);
-    this.byShape.set(pod.shape, attempt);
-    if (!attempt.pools.includes(pool.name)) attempt.pools.push(pool.name);
-    if (isDeclined && !attempt.declined.includes(pool.name)) attempt.declined.push(pool.name);
-  }
-
-  /** Another node is about to be ordered for the pod. */
-  noteOrder(pod: Candidate, pool: NodePool, survey: Survey): void {
-    if (this.of(pod)?.hasArrived) this.byShape.set(pod.shape, { ...firstAttempt(survey), isSecond: true });
-    this.noteWaiting(pod, pool, survey);
-  }
-
-  /** The order for the pod could not be made, so a node that arrives now says nothing about it. */
-  notePutOff({ shape }: Candidate): void {
-    const attempt = this.byShape.get(shape);
-    if (attempt && !attempt.hasArrived && !attempt.isSecond) this.byShape.delete(shape);
-  }
-
-  notePassedOver({ shape }: Candidate): void {
-    const attempt = this.byShape.get(shape);
-    if (attempt) attempt.isPassedOver = true;
-  }
-
-  giveUp({ shape }: Candidate, failure: string): void {
-    const attempt = this.byShape.get(shape);
-    if (attempt) attempt.failure = failure;
-  }
+      return attempt ? [[shape, attempt]] : [];
+    }),
+  );
 }
 
-function firstAttempt({ pools }: Survey): Attempt {
-  const times = pools.flatMap(({ nodes }) => nodes.map(({ createdAtSeconds }) => createdAtSeconds));
-  const afterSeconds = times.reduce((a, b) => Math.max(a, b), 0);
-  return {
+export function formatAttempts(attempts: Attempts): Record<string, string> {
+  return Object.fromEntries([...attempts].map(([shape, attempt]) => [shape, JSON.stringify(attempt)]));
+}
+
+/** The pools to order from now. Once the autoscaler has declined them all, the pod waits in the smallest. */
+export function openChoicesOf({ shape, choices }: Candidate, attempts: Attempts): PoolChoice[] {
+  const untried = choices.filter(({ pool }) => !attempts.get(shape)?.declined.includes(pool.name));
+  return untried.length > 0 ? untried : choices.slice(0, 1);
+}
+
+/** Once a node has come and has not served the pod, there is one more attempt, and only if the next node may do better. */
+export function allowsOrder(pod: Candidate, attempts: Attempts, survey: Survey): boolean {
+  const attempt = attempts.get(pod.shape);
+  if (!attempt?.hasArrived) return true;
+  const arrivals = arrivalsOf(attempt, pod, survey);
+  const wasUnlucky = (node: PoolNode): boolean => survey.hasVolumes(node) || hasStartupTaint(node);
+  return !attempt.isSecond && arrivals.length > 0 && arrivals.every(wasUnlucky);
+}
+
+/** Notes the nodes that have arrived, and forgets the attempts that have served a pod or are no longer of interest. */
+export function reviewAttempts(
+  stored: Attempts,
+  survey: Survey,
+  timers: Timers,
+): { attempts: Attempts; observations: Observation[] } {
+  const podsByShape = new Map(survey.pods.map((pod) => [pod.shape, pod]));
+  const attempts = new Map<string, Attempt>();
+  const observations: Observation[] = [];
+  for (const [shape, before] of stored) {
+    const pod = podsByShape.get(shape);
+    const arrivals = arrivalsOf(before, pod, survey);
+    let attempt = { ...before, hasArrived: before.hasArrived || arrivals.length > 0 };
+    if (!pod) {
+      const fact = attempt.failure === undefined ? 'shapeHasNoPod' : 'failedShapeHasNoPod';
+      observations.push([fact, [shape]]);
+      if (timers.hasLasted(fact, shape)) continue;
+    } else if (arrivals.some((node) => survey.hasServed(node, pod))) {
+      continue;
+    } else if (
+      pod.choices.length > 0 &&
+      pod.choices.every(({ pool }) => before.declined.includes(pool.name))
+    ) {
+      // No node was added for this pod, so those that other pods have filled do not use up its attempts.
+      if (arrivals.length > 0 && arrivals.every((node) => survey.hasVolumes(node)))
+        attempt = { ...attempt, afterSeconds: newestSeconds(survey), hasArrived: false };
+      if (timers.hasLasted('shapeIsDeclinedEverywhere', shape)) attempt = { ...attempt, declined: [] };
+      else observations.push(['shapeIsDeclinedEverywhere', [shape]]);
+    }
+    attempts.set(shape, attempt);
+  }
+  return { attempts, observations };
+}
+
+/** The outcomes are applied in their order. */
+export function recordOutcomes(before: Attempts, outcomes: readonly Outcome[], survey: Survey): Attempts {
+  const attempts = new Map(before);
+  const first: Attempt = {
     pools: [],
-    afterSeconds,
+    afterSeconds: newestSeconds(survey),
     hasArrived: false,
     isSecond: false,
     isPassedOver: false,
     declined: [],
     failure: undefined,
   };
+  for (const outcome of outcomes) {
+    const attempt = next(attempts.get(outcome.pod.shape), outcome, first);
+    if (attempt) attempts.set(outcome.pod.shape, attempt);
+    else attempts.delete(outcome.pod.shape);
+  }
+  return attempts;
 }
 
-function arrivalsOf({ pools, afterSeconds }: Attempt, survey: Survey): PoolNode[] {
+function next(attempt: Attempt | undefined, outcome: Outcome, first: Attempt): Attempt | undefined {
+  const including = (names: readonly string[], { name }: NodePool): readonly string[] =>
+    names.includes(name) ? names : [...names, name];
+  switch (outcome.kind) {
+    case 'passed-over':
+      return attempt && { ...attempt, isPassedOver: true };
+    case 'put-off':
+      return attempt?.hasArrived || attempt?.isSecond ? attempt : undefined;
+    case 'ordered': {
+      const current = attempt?.hasArrived ? { ...first, isSecond: true } : (attempt ?? first);
+      return { ...current, pools: including(current.pools, outcome.pool) };
+    }
+    case 'waiting': {
+      const current = attempt ?? first;
+      const declined = outcome.isDeclined ? including(current.declined, outcome.pool) : current.declined;
+      return { ...current, pools: including(current.pools, outcome.pool), declined };
+    }
+    case 'failed':
+      return attempt && { ...attempt, failure: outcome.failure };
+  }
+}
+
+function newestSeconds({ pools }: Survey): number {
+  const times = pools.flatMap(({ nodes }) => nodes.map(({ createdAtSeconds }) => createdAtSeconds));
+  return times.reduce((a, b) => Math.max(a, b), 0);
+}
+
+/** A node says nothing about the attempt if the pod did not ask for such a node, or while its machine may still fail to boot. */
+function arrivalsOf(
+  { pools, afterSeconds }: Attempt,
+  pod: Candidate | undefined,
+  survey: Survey,
+): PoolNode[] {
   return survey.pools
     .filter(({ name }) => pools.includes(name))
-    .flatMap(({ nodes }) => nodes.filter(({ createdAtSeconds }) => createdAtSeconds > afterSeconds));
+    .flatMap((pool) => {
+      const terms = pod?.choices.find((choice) => choice.pool === pool)?.terms ?? [];
+      return pool.nodes.filter(
+        (node) =>
+          node.createdAtSeconds > afterSeconds &&
+          canMatch(node.labels, terms) &&
+          !(node.isNew && isNotReady(node)),
+      );
+    });
 }
 
 function parseAttempt(text: string): Attempt | undefined {

@@ -4,30 +4,18 @@ import type { V1Toleration } from '@kubernetes/client-node';
 import { groupBy } from '../../basics/multimap.ts';
 import { compareBytes, compareNames, readableBytes, sum } from '../../basics/units.ts';
 import { canMatch, labelValue, matches, type Term } from '../../kube/selectors.ts';
-import type { PendingPod } from '../../scheduling/filter.ts';
-import type { Resources } from '../../scheduling/resources.ts';
 import { largestVolumeOf } from '../../storage/capacity.ts';
-import type { PlannedVolume } from '../demand.ts';
+import type { Targeting } from './autoscaler.ts';
+import type { PodNeeds } from './needs.ts';
 import type { NodePool, PoolNode } from './pools.ts';
 import { type GateView, tryEmptyNode } from './templates.ts';
-
-export interface PodNeeds {
-  /** It is equal for pods that ask for the same, such as a pod and the one that its controller puts in its place. */
-  shape: string;
-  /** The new volumes that the gate judges. */
-  volumes: readonly PlannedVolume[];
-  requests: Resources;
-  /** The pod without what it asks of a node's labels. A placeholder asks for that, since a new node's are not all known. */
-  onNewNode: PendingPod;
-  /** A node must match one term of each list. They come from the pod, its StorageClasses and its PVs. */
-  nodeTerms: readonly (readonly Term[])[];
-  tolerations: readonly V1Toleration[];
-}
 
 export interface PoolChoice {
   pool: NodePool;
   /** The new node must match one of these, besides being in the pool. */
   terms: readonly Term[];
+  /** The placeholder's node affinity: those terms, and what keeps it off the nodes that exist. */
+  affinity: readonly Term[];
   tolerations: readonly V1Toleration[];
   /** It is empty if any node of the pool will do. Otherwise the pod can use only an order that has the same key. */
   key: string;
@@ -40,18 +28,21 @@ export interface PoolChoices {
   objections: string[];
 }
 
+/** The nodes that can be ordered. */
+export interface Catalogue {
+  pools: readonly NodePool[];
+  poolLabel: string;
+  hasUniformPools: boolean;
+  targeting: Targeting;
+}
+
 const ZONE = 'topology.kubernetes.io/zone';
 const MOST_TERMS = 32;
 
-export function choicesFor(
-  pod: PodNeeds,
-  pools: readonly NodePool[],
-  poolLabel: string,
-  cluster: GateView,
-): PoolChoices {
+export function choicesFor(pod: PodNeeds, catalogue: Catalogue, cluster: GateView): PoolChoices {
   const sizeOf = ({ storage }: NodePool): bigint =>
     sum(pod.volumes.map(({ className }) => ({ bytes: storage.get(className)?.capacity ?? 0n })));
-  const smallestFirst = pools.toSorted(
+  const smallestFirst = catalogue.pools.toSorted(
     (a, b) =>
       compareBytes(sizeOf(a), sizeOf(b)) ||
       compareBytes(a.allocatable?.cpu ?? 0n, b.allocatable?.cpu ?? 0n) ||
@@ -59,11 +50,22 @@ export function choicesFor(
   );
   const result: PoolChoices = { choices: [], objections: [] };
   for (const pool of smallestFirst) {
-    const choice = objectionTo(pod, pool, cluster) ?? choiceOf(pod, pool, poolLabel);
+    const choice =
+      objectionTo(pod, catalogue.hasUniformPools ? pool : { ...pool, taints: [] }, cluster) ??
+      choiceOf(pod, pool, catalogue);
     if (typeof choice === 'string') result.objections.push(`a new node of ${pool.name} ${choice}`);
     else result.choices.push(choice);
   }
   return result;
+}
+
+/** The one of a pod's choices that an order of this pool and key would serve. */
+export function choiceServedBy(
+  pool: NodePool,
+  key: string,
+  choices: readonly PoolChoice[],
+): PoolChoice | undefined {
+  return choices.find((choice) => choice.pool === pool && (choice.key === '' || choice.key === key));
 }
 
 function objectionTo(pod: PodNeeds, pool: NodePool, cluster: GateView): string | undefined {
@@ -86,17 +88,22 @@ function objectionTo(pod: PodNeeds, pool: NodePool, cluster: GateView): string |
   );
 }
 
-function choiceOf(pod: PodNeeds, pool: NodePool, poolLabel: string): PoolChoice | string {
-  const isKnown = pool.samples.length > 0;
+function choiceOf(
+  pod: PodNeeds,
+  pool: NodePool,
+  { poolLabel, hasUniformPools, targeting }: Catalogue,
+): PoolChoice | string {
+  const isKnown = hasUniformPools && pool.samples.length > 0;
   const terms = isKnown ? zoneTerms(pod, pool) : openTerms(pod, poolLabel, pool.name);
-  if (terms.length === 0) return "does not match the pod's node selector, affinity or volumes";
-  if (!isKnown && Object.keys(pod.requests).some((name) => name.includes('/')))
+  const affinity = targeting.affinityFor(pod, pool, terms);
+  if (affinity.length === 0) return "does not match the pod's node selector, affinity or volumes";
+  if (!pool.allocatable && Object.keys(pod.requests).some((name) => name.includes('/')))
     return 'is not known to have the extended resources that the pod requests';
   const { tolerations } = pod;
-  if (isKnown && terms[0]?.length === 0) return { pool, terms, tolerations, key: '' };
-  // The taints of a pool without nodes are unknown, so the autoscaler has to judge each pod's tolerations.
+  if (isKnown && terms[0]?.length === 0) return { pool, terms, affinity, tolerations, key: '' };
+  // Where a new node's taints are unknown, the autoscaler has to judge each pod's tolerations.
   const key = hash('sha256', JSON.stringify([terms, isKnown || tolerations])).slice(0, 16);
-  return { pool, terms, tolerations, key };
+  return { pool, terms, affinity, tolerations, key };
 }
 
 /** A new node is sure to suit the pod only in a zone where all of the pool's nodes do. */
@@ -112,7 +119,7 @@ function zoneTerms({ nodeTerms }: PodNeeds, { samples }: NodePool): Term[] {
   return values.length > 0 ? [[{ key: ZONE, operator: 'In', values }]] : [];
 }
 
-/** The labels of a pool without nodes are unknown. The autoscaler knows them, so the placeholder asks for what the pod does. */
+/** If only the autoscaler knows the labels of a new node, the placeholder asks for what the pod does. */
 function openTerms({ nodeTerms }: PodNeeds, poolLabel: string, pool: string): Term[] {
   return nodeTerms.reduce<Term[]>(
     (product, terms) =>

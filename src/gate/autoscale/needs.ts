@@ -1,13 +1,28 @@
 // Works out what a waiting pod needs of a node that does not exist yet.
 import { hash } from 'node:crypto';
+import type { V1Toleration } from '@kubernetes/client-node';
 import { toJson } from '../../basics/text.ts';
 import { matches, type Requirement, type Term, termOfSelector } from '../../kube/selectors.ts';
 import { NO_PROVISIONER, type PodClaim } from '../../scheduling/claims.ts';
+import type { PendingPod } from '../../scheduling/filter.ts';
 import { HOSTNAME, requiredNodeTerms } from '../../scheduling/nodes.ts';
+import type { Resources } from '../../scheduling/resources.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { WaitingPod } from '../cluster/objects.ts';
-import type { Demand } from '../demand.ts';
-import type { PodNeeds } from './choices.ts';
+import type { Demand, PlannedVolume } from '../demand.ts';
+
+export interface PodNeeds {
+  /** It is equal for pods that ask for the same, such as a pod and the one that its controller puts in its place. */
+  shape: string;
+  /** The new volumes that the gate judges. */
+  volumes: readonly PlannedVolume[];
+  requests: Resources;
+  /** The pod without what it asks of a node's labels. A placeholder asks for that, since a new node's are not all known. */
+  onNewNode: PendingPod;
+  /** A node must match one term of each list. They come from the pod, its StorageClasses and its PVs. */
+  nodeTerms: readonly (readonly Term[])[];
+  tolerations: readonly V1Toleration[];
+}
 
 /** Whether the pod's PVCs leave the scheduler free to choose any node, now. */
 export function isOpenToNewNode({ claimKeys }: WaitingPod, cluster: KnownCluster): boolean {

@@ -37,25 +37,30 @@ export async function poolNodesOf(
     !WIDE_KEY.test(requirement.key) &&
     cluster.nodesMatching([requirement]).length === 1;
 
+  const roomOn = (object: KnownCapacity, node: KnownNode): EmptyRoom => {
+    const own = object.selector.filter(singlesOut).map(({ key }) => key);
+    for (const key of own) nodeKeys.add(key);
+    return own.length > 0
+      ? { ...emptied(object, node), nodeKeys: own }
+      : { ...roomWhenEmpty(object), shared: object };
+  };
+
   const emptied = (object: KnownCapacity, { name }: KnownNode): EmptyRoom => {
-    const own = object.selector.filter(singlesOut);
-    for (const { key } of own) nodeKeys.add(key);
-    if (own.length === 0) return { ...roomWhenEmpty(object), shared: object };
     // The number of a thin pool does not fall.
     if (holds.allocations.of(object.className) === 'thin') return roomWhenEmpty(object);
     const { pool, backend } = cluster.classes.get(object.className) ?? {};
     // StorageClasses with the same driver and parameters use the same disks, even if they name no pool.
-    const inPool = ({ className }: { className: string }): boolean => {
+    const inStoragePool = ({ className }: { className: string }): boolean => {
       const other = cluster.classes.get(className);
       return other?.pool === pool || other?.backend === backend;
     };
-    const changes = holdsByNode.get(name)?.filter(inPool) ?? [];
+    const changes = holdsByNode.get(name)?.filter(inStoragePool) ?? [];
     const deletions = changes.filter((hold) => !isCreation(hold));
     // These have no PV, but the number may be lower for them.
-    const coming = changes.filter((hold) => isCreation(hold) && hold.state.phase !== 'done');
+    const unmade = changes.filter((hold) => isCreation(hold) && hold.state.phase !== 'done');
     const gone = deletions.filter(({ state }) => state.phase === 'done');
-    const volumes = volumesByNode.get(name)?.filter(inPool) ?? [];
-    const used = sum(volumes) + sum(coming) - sum(gone);
+    const volumes = volumesByNode.get(name)?.filter(inStoragePool) ?? [];
+    const used = sum(volumes) + sum(unmade) - sum(gone);
     const doubt = holds.table.heldIn(object) - sum(deletions);
     const sizes = volumes.filter(({ className }) => className === object.className).map(({ bytes }) => bytes);
     return roomWhenEmpty(object, used, doubt, sizes);
@@ -63,16 +68,16 @@ export async function poolNodesOf(
 
   const nodes: PoolNode[] = [];
   await inSlices([...cluster.nodes.entries()], context, ([, node]) => {
-    const pool = labelValue(node.labels, poolLabel);
-    if (pool === undefined) return;
+    const nodePool = labelValue(node.labels, poolLabel);
+    if (nodePool === undefined) return;
     const whenEmpty = new Map<string, EmptyRoom>();
     for (const className of classNames) {
       const objects = cluster.capacitiesFor(className, node);
       const [roomiest] = objects.toSorted((a, b) => compareBytes(largestVolumeOf(b), largestVolumeOf(a)));
-      if (roomiest) whenEmpty.set(className, emptied(roomiest, node));
+      if (roomiest) whenEmpty.set(className, roomOn(roomiest, node));
     }
     const isNew = context.wallTime() < node.createdAtSeconds * 1000 + STARTUP_MS;
-    nodes.push({ ...node, pool, isNew, whenEmpty });
+    nodes.push({ ...node, nodePool, isNew, whenEmpty });
   });
   return { nodes, nodeKeys };
 }

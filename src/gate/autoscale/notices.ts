@@ -4,8 +4,8 @@ import { NEW_NODE_CAPACITY, newNodeCapacityProblem, ORDER_REASONS } from '../../
 import type { EventSubject } from '../../telemetry/events/writer.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
 import type { GateEvent } from '../events.ts';
+import type { Autoscaler } from './autoscaler.ts';
 import type { Placeholder } from './placeholder.ts';
-import type { NodePool } from './pools.ts';
 import type { Candidate } from './survey.ts';
 
 export interface Notice extends GateEvent {
@@ -15,25 +15,34 @@ export interface Notice extends GateEvent {
 
 const MOST_OBJECTIONS = 5;
 
-export function ordered(pod: Candidate, pool: NodePool, { name }: Placeholder): Notice {
-  const message = `No node has room for this pod, so a node of the pool ${pool.name} has been ordered from the cluster autoscaler, with the placeholder ${name}.`;
+export function ordered(pod: Candidate, { name, nodePool }: Placeholder, { title }: Autoscaler): Notice {
+  const message = `No node has room for this pod, so a node of the pool ${nodePool} has been ordered from ${title}, with the placeholder ${name}.`;
   return {
     subject: pod,
     type: 'Normal',
     reason: ORDER_REASONS.ordered,
-    topic: `ordered ${pool.name}`,
+    topic: `ordered ${nodePool}`,
     message,
   };
 }
 
-export function declined(pod: Candidate, pool: NodePool, words: string): Notice {
-  const message = `The cluster autoscaler adds no node to the pool ${pool.name}. It says of the placeholder: ${words}`;
-  return notAdded(pod, pool, message);
+export function declined(
+  pod: Candidate,
+  { nodePool }: Placeholder,
+  { title }: Autoscaler,
+  words: string,
+): Notice {
+  const subject = title.charAt(0).toUpperCase() + title.slice(1);
+  return notAdded(
+    pod,
+    nodePool,
+    `${subject} adds no node to the pool ${nodePool}. It says of the placeholder: ${words}`,
+  );
 }
 
-export function overdue(pod: Candidate, pool: NodePool, { name }: Placeholder): Notice {
-  const message = `No node of the pool ${pool.name} has come for the placeholder ${name}. Check that the cluster autoscaler manages the pool, and that the pool is below its maximum.`;
-  return notAdded(pod, pool, message);
+export function overdue(pod: Candidate, { name, nodePool }: Placeholder, { title }: Autoscaler): Notice {
+  const message = `No node of the pool ${nodePool} has come for the placeholder ${name}. Check that ${title} manages the pool, that the pool is below its maximum, and that the pod's priority is not too low.`;
+  return notAdded(pod, nodePool, message);
 }
 
 export function overLimit(pod: Candidate, limit: number): Notice {
@@ -52,7 +61,7 @@ export function refused(pod: Candidate, cause: string): Notice {
   );
 }
 
-export function incurable(pod: Candidate): Notice {
+export function noSuitablePool(pod: Candidate): Notice {
   const unknown = `no node has the pool label, and the annotation ${NEW_NODE_CAPACITY} names no pool`;
   return notOrdered(pod, 'incurable', `${objectionsOf(pod) || unknown}.`);
 }
@@ -77,8 +86,14 @@ export function invalidAnnotations({ classes }: KnownCluster): Notice[] {
   });
 }
 
-function notAdded(subject: Candidate, { name }: NodePool, message: string): Notice {
-  return { subject, type: 'Warning', reason: ORDER_REASONS.notAdded, topic: `not added ${name}`, message };
+function notAdded(subject: Candidate, nodePool: string, message: string): Notice {
+  return {
+    subject,
+    type: 'Warning',
+    reason: ORDER_REASONS.notAdded,
+    topic: `not added ${nodePool}`,
+    message,
+  };
 }
 
 function notOrdered(pod: Candidate, topic: string, cause: string): Notice {

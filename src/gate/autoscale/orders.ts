@@ -1,4 +1,4 @@
-// This folder has the cluster autoscaler add nodes for the pods that lack storage. docs/autoscaling.md describes it.
+// This folder has the cluster autoscaler or Karpenter add nodes for the pods that lack storage. docs/autoscaling.md describes it.
 //
 //   survey.ts ─► plan.ts ─► orders.ts ─► placeholder pods, the record of attempts, and Events
 //
@@ -6,7 +6,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sleep } from '../../basics/clock.ts';
 import { messageOf } from '../../basics/errors.ts';
-import { hasStatus, unlessNotFound } from '../../kube/client/errors.ts';
+import { hasStatus, isOutage, unlessNotFound } from '../../kube/client/errors.ts';
 import type { Leadership } from '../../kube/election.ts';
 import { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
@@ -14,18 +14,25 @@ import type { WatchContext } from '../../kube/informer/watcher.ts';
 import { CONFIG_MAPS, type ConfigMapObject, type OwnerReference, PODS } from '../../kube/resources.ts';
 import { GATE_NAME } from '../../storage/gate-marks.ts';
 import type { GateContext } from '../context.ts';
-import { Attempts, attemptsIn } from './attempts.ts';
+import { attemptsIn, formatAttempts, parseAttempts } from './attempts.ts';
+import type { Autoscaler } from './autoscaler.ts';
 import type { PoolChoice } from './choices.ts';
+import { CLUSTER_AUTOSCALER } from './cluster-autoscaler.ts';
+import { KARPENTER } from './karpenter.ts';
 import { invalidAnnotations } from './notices.ts';
-import { Patience } from './patience.ts';
 import * as placeholder from './placeholder.ts';
 import { type OrderPlan, planOrders } from './plan.ts';
+import { PRIORITY_CLASS_OWNER, PRIORITY_CLASSES, priorityClass, priorityFor } from './priority.ts';
+import type { Situation } from './situation.ts';
 import { surveyCluster } from './survey.ts';
+import { Timers } from './timers.ts';
 
 const ROUND_MS = 2000;
 /** In a large cluster the rounds are further apart, so that they take about a tenth of the time at most. */
 const REST_FACTOR = 10;
 const RETRY_MS = 60_000;
+/** The permission to make PriorityClasses is optional, so it may be missing for good. */
+const PRIORITY_RETRY_MS = 10 * 60_000;
 
 /** Admission may refuse one placeholder and accept another, for example because of their tolerations. */
 function requestFor({ pool, key, tolerations }: PoolChoice): string {
@@ -33,12 +40,14 @@ function requestFor({ pool, key, tolerations }: PoolChoice): string {
 }
 
 export class NodeOrders {
+  private readonly autoscaler: Autoscaler;
   private readonly informers: Informers;
   private readonly placeholders = new Store<placeholder.Placeholder>();
-  private readonly declines = new Store<{ uid: string; message: string }>();
+  private readonly answers = new Store<placeholder.Answer>();
   private readonly configMaps = new Store<ConfigMapObject>();
-  private readonly patience: Patience;
-  /** The requests that have failed, while it is too early to repeat them: `delete`, `store`, or a `requestFor`. */
+  private readonly owners = new Store<OwnerReference>();
+  private timers = new Timers();
+  /** The requests that have failed, while it is too early to repeat them: `delete`, `store`, `priority`, or a `requestFor`. */
   private readonly refusals = new Map<string, { cause: string; until: number }>();
 
   /** It lasts as long as the leadership. */
@@ -48,11 +57,12 @@ export class NodeOrders {
     watching: WatchContext,
     private readonly leadership: Leadership,
   ) {
-    this.patience = new Patience(context.clock);
+    this.autoscaler = settings.autoscaler === 'karpenter' ? KARPENTER : CLUSTER_AUTOSCALER;
     this.informers = new Informers({ ...watching, signal: leadership.signal });
     this.informers.start(placeholder.placeholdersIn(settings.namespace), this.placeholders);
-    this.informers.start(placeholder.declinesIn(settings.namespace), this.declines);
+    this.informers.start(placeholder.answersIn(settings.namespace, this.autoscaler), this.answers);
     this.informers.start(attemptsIn(settings.namespace), this.configMaps);
+    this.informers.start(PRIORITY_CLASS_OWNER, this.owners);
   }
 
   async run(): Promise<void> {
@@ -60,10 +70,12 @@ export class NodeOrders {
     const { signal } = this.leadership;
     while (!signal.aborted) {
       let restMs = ROUND_MS;
-      this.patience.nextRound();
+      // A round that makes no plan observes nothing, so it ends every timer.
+      const { timers } = this;
+      this.timers = new Timers();
       try {
         if (this.informers.isCurrent && !watches.isFailing)
-          restMs = Math.max(ROUND_MS, REST_FACTOR * (await this.round()));
+          restMs = Math.max(ROUND_MS, REST_FACTOR * (await this.round(timers)));
       } catch (error) {
         log.error('could not work out which nodes to order', { cause: messageOf(error) });
         restMs = RETRY_MS;
@@ -75,34 +87,43 @@ export class NodeOrders {
   }
 
   /** Returns how long it took to make the plan. */
-  private async round(): Promise<number> {
+  private async round(timers: Timers): Promise<number> {
     const { clock, log, metrics, provided } = this.context;
     const startedAt = clock.now();
-    const survey = await surveyCluster(this.settings.poolLabel, this.context);
+    const { autoscaler, refusals } = this;
+    const { poolLabel, maxPlaceholders } = this.settings;
+    const placeholdersNow = (): placeholder.Placeholder[] =>
+      Array.from(this.placeholders.entries(), ([, each]) => each);
+    const survey = await surveyCluster(
+      { poolLabel, autoscaler, placeholders: placeholdersNow() },
+      this.context,
+    );
     const stored = this.configMaps.get(GATE_NAME);
-    const attempts = new Attempts(stored?.data);
-    const placeholders = Array.from(this.placeholders.entries(), ([, each]) => each);
-    const { refusals } = this;
     for (const [request, { until }] of refusals) if (until <= startedAt) refusals.delete(request);
-    const plan = planOrders({
+    const situation: Situation = {
+      autoscaler,
       survey,
-      placeholders,
-      declines: new Map(Array.from(this.declines.entries(), ([, { uid, message }]) => [uid, message])),
-      attempts,
-      maxPlaceholders: this.settings.maxPlaceholders,
+      placeholders: placeholdersNow(),
+      answers: placeholder.latestAnswers(Array.from(this.answers.entries(), ([, each]) => each)),
+      attempts: parseAttempts(stored?.data),
+      timers: timers.at(clock.now()),
+      maxPlaceholders,
+      hasPriorities: !refusals.has('priority'),
       refusalOf: (choice) =>
         (refusals.get('delete') ?? refusals.get('store') ?? refusals.get(requestFor(choice)))?.cause,
-      patience: this.patience,
-    });
+    };
+    const plan = planOrders(situation);
+    this.timers = plan.timers;
     const tookMs = clock.now() - startedAt;
 
     provided.clear();
     for (const { uid } of plan.provided) provided.add(uid);
-    metrics.planned(placeholders.length, plan.notices);
+    metrics.planned(situation.placeholders.length, plan.notices);
     for (const { subject, ...event } of [...invalidAnnotations(this.context.cluster), ...plan.notices])
       this.context.events.record(subject, event);
     try {
-      await this.carryOut(plan, placeholders, stored, attempts);
+      if (!situation.hasPriorities || (await this.hadPriorityClasses(plan)))
+        await this.carryOut(plan, situation, stored);
     } catch (error) {
       // After a conflict, the watches bring what the plan has missed.
       if (hasStatus(error, 409) || this.leadership.signal.aborted) return tookMs;
@@ -112,16 +133,41 @@ export class NodeOrders {
     return tookMs;
   }
 
+  /**
+   * Makes those that are missing. The orders then wait for the next round, because admission learns of a PriorityClass
+   * through a watch. If one is refused, the next rounds do without.
+   */
+  private async hadPriorityClasses({ orders }: OrderPlan): Promise<boolean> {
+    const { api, clock, log } = this.context;
+    let hadAll = true;
+    for (const priority of new Set(orders.map(({ pods }) => priorityFor(pods)))) {
+      const body = priorityClass(priority, this.owners.get(GATE_NAME));
+      try {
+        await api.write('create', { resource: PRIORITY_CLASSES }, body, this.leadership);
+        hadAll = false;
+      } catch (error) {
+        if (hasStatus(error, 409)) continue;
+        // An outage says nothing about the permission.
+        if (isOutage(error) || this.leadership.signal.aborted) throw error;
+        const cause = messageOf(error);
+        log.warn('could not make a PriorityClass, so placeholders get the default priority', { cause });
+        this.refusals.set('priority', { cause, until: clock.now() + PRIORITY_RETRY_MS });
+        return false;
+      }
+    }
+    return hadAll;
+  }
+
   private async carryOut(
-    { withdrawals, orders }: OrderPlan,
-    placeholders: readonly placeholder.Placeholder[],
+    { withdrawals, orders, attempts }: OrderPlan,
+    { placeholders, survey, hasPriorities }: Situation,
     stored: ConfigMapObject | undefined,
-    { data }: Attempts,
   ): Promise<void> {
     const { api, log, metrics } = this.context;
     const pods = { resource: PODS, namespace: this.settings.namespace };
     const names = new Set(placeholders.map(({ name }) => name));
-    for (const { name, uid, version, pool, node } of this.refusals.has('delete') ? [] : withdrawals) {
+    const deletions = this.refusals.has('delete') ? [] : withdrawals;
+    for (const { name, uid, version, nodePool: pool, node } of deletions) {
       const deletion = api.delete({ ...pods, name }, { uid, resourceVersion: version }, this.leadership);
       await this.noteRefusal('delete', unlessNotFound(deletion));
       names.delete(name);
@@ -130,6 +176,7 @@ export class NodeOrders {
     }
 
     if (this.refusals.has('store')) return;
+    const data = formatAttempts(attempts);
     // An order that had not been recorded first could be repeated without end.
     const record = isDeepStrictEqual(data, stored?.data ?? {})
       ? stored
@@ -143,7 +190,9 @@ export class NodeOrders {
     };
     for (const { choice, pods: served } of orders) {
       const name = placeholder.firstFreeName(names);
-      const body = placeholder.placeholderPod(name, choice, this.settings, owner);
+      const priority = hasPriorities ? priorityFor(served) : undefined;
+      const parts = { name, choice, priority, startupTolerations: survey.startupTolerations, owner };
+      const body = placeholder.placeholderPod(parts, this.settings, this.autoscaler);
       await this.noteRefusal(requestFor(choice), api.write('create', pods, body, this.leadership));
       names.add(name);
       log.info('ordered a node', { placeholder: name, pool: choice.pool.name, pods: served.length });

@@ -1,12 +1,19 @@
-// A placeholder is a pod that only a new node of one pool can run. The scheduler finds it Unschedulable, so the cluster
-// autoscaler adds a node for it. That node satisfies it, so it cannot cause a second one, even if the gate is gone.
+// A placeholder is a pod that only a new node of one pool can run. The scheduler finds it Unschedulable, so the autoscaler
+// adds a node for it. That node satisfies it, so it cannot cause a second one, even if the gate is gone.
+import type { V1Toleration } from '@kubernetes/client-node';
+import { interned } from '../../basics/intern.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
-import { HOSTNAME } from '../../scheduling/nodes.ts';
-import type { PoolChoice } from './choices.ts';
+import type { Term } from '../../kube/selectors.ts';
+import { HOSTNAME, requiredNodeTerms } from '../../scheduling/nodes.ts';
+import type { AutoscalerName } from '../../storage/node-orders.ts';
 import { RESTRICTED } from '../pod-parts.ts';
+import type { Autoscaler, Verdict } from './autoscaler.ts';
+import type { PoolChoice } from './choices.ts';
+import { prioritySpec } from './priority.ts';
 
 export interface AutoscaleSettings {
+  autoscaler: AutoscalerName;
   poolLabel: string;
   maxPlaceholders: number;
   image: string | undefined;
@@ -17,16 +24,27 @@ export interface Placeholder {
   name: string;
   uid: string;
   version: string;
-  createdAtSeconds: number;
-  pool: string;
+  nodePool: string;
   /** The `key` of its `PoolChoice`. */
   key: string;
+  affinity: readonly Term[];
+  priority: number;
   /** The node that it has been scheduled to. */
   node: string | undefined;
 }
 
+/** An Event with which the autoscaler has answered a placeholder. */
+export interface Answer {
+  placeholderUid: string;
+  version: string;
+  verdict: Verdict;
+  message: string;
+}
+
 const LABELS = { 'csi-capacity': 'placeholder' };
 const [POOL, KEY] = ['csi-capacity/node-pool', 'csi-capacity/node-constraints'];
+/** The kubelet ends a running placeholder after this long, so that it cannot keep its node for ever if the gate is gone. */
+const LONGEST_RUN_SECONDS = 15 * 60;
 
 /** The names are numbered, so the API server refuses a placeholder that a gate with an outdated view makes twice. */
 export function firstFreeName(taken: ReadonlySet<string>): string {
@@ -45,57 +63,73 @@ export function placeholdersIn(namespace: string): WatchSpec<kube.PodObject, Pla
       name: metadata.name,
       uid: metadata.uid,
       version: metadata.resourceVersion,
-      createdAtSeconds: kube.creationSeconds(metadata),
-      pool: metadata.annotations?.[POOL] ?? '',
+      nodePool: metadata.annotations?.[POOL] ?? '',
       key: metadata.annotations?.[KEY] ?? '',
+      // Each placeholder lists all nodes of its pool.
+      affinity: (requiredNodeTerms(spec ?? {}) ?? []).map(({ matchExpressions = [] }) =>
+        matchExpressions.map(({ key, operator, values }) => ({
+          key,
+          operator,
+          values: values?.map(interned),
+        })),
+      ),
+      priority: spec?.priority ?? 0,
       node: spec?.nodeName,
     }),
   };
 }
 
-/** From the UID of a pod to the words with which the autoscaler has declined to add a node for it. */
-export function declinesIn(namespace: string): WatchSpec<kube.EventObject, { uid: string; message: string }> {
+export function answersIn(namespace: string, autoscaler: Autoscaler): WatchSpec<kube.EventObject, Answer> {
   return {
     resource: kube.EVENTS,
     namespace,
-    fields: { reason: 'NotTriggerScaleUp' },
-    project: ({ involvedObject, message = '' }) => ({ uid: involvedObject.uid ?? '', message }),
+    project(event) {
+      const { metadata, involvedObject, message = '' } = event;
+      const verdict = autoscaler.verdictOf(event);
+      const placeholderUid = involvedObject.uid ?? '';
+      return verdict && { placeholderUid, version: metadata.resourceVersion, verdict, message };
+    },
   };
 }
 
+/** By the UID of each placeholder. An autoscaler may accept what it has declined, as it does after a back-off. */
+export function latestAnswers(all: readonly Answer[]): Map<string, Answer> {
+  const oldestFirst = all.toSorted((a, b) => (kube.isNewer(a.version, b.version) ? 1 : -1));
+  return new Map(oldestFirst.map((answer) => [answer.placeholderUid, answer]));
+}
+
+export interface PlaceholderParts {
+  name: string;
+  choice: PoolChoice;
+  /** It is undefined if the gate may not make a PriorityClass. */
+  priority: number | undefined;
+  startupTolerations: readonly V1Toleration[];
+  owner: kube.OwnerReference;
+}
+
 export function placeholderPod(
-  name: string,
-  { pool, terms, tolerations, key }: PoolChoice,
+  { name, choice, priority, startupTolerations, owner }: PlaceholderParts,
   { poolLabel, image, pullSecrets }: AutoscaleSettings,
-  owner: kube.OwnerReference,
+  { placeholderAnnotations, removesEmptyNodes }: Autoscaler,
 ): object {
-  const hostnames = pool.nodes.map((node) => node.labels[HOSTNAME] ?? node.name);
-  const isNew = [
-    ...(hostnames.length > 0 ? [{ key: HOSTNAME, operator: 'NotIn', values: hostnames }] : []),
-    // A node without the label would satisfy NotIn.
-    { key: HOSTNAME, operator: 'Exists' },
-  ];
-  const nodeSelectorTerms = terms.map((term) => ({ matchExpressions: [...term, ...isNew] }));
+  const { pool, affinity, tolerations, key } = choice;
   const container = {
     name: 'placeholder',
     // The node is added whether or not the container can start, so without an image of ours nothing is pulled.
     ...(image === undefined ? { image: 'csi-capacity', imagePullPolicy: 'Never' } : { image }),
-    args: ['--version'],
+    args: removesEmptyNodes ? ['gate', 'placeholder'] : ['--version'],
     // A ResourceQuota refuses a pod that leaves any of these out.
     resources: { requests: { cpu: '10m', memory: '16Mi' }, limits: { cpu: '200m', memory: '128Mi' } },
     securityContext: RESTRICTED,
   };
+  const nodeSelectorTerms = affinity.map((matchExpressions) => ({ matchExpressions }));
   return {
     apiVersion: 'v1',
     kind: 'Pod',
     metadata: {
       name,
       labels: LABELS,
-      annotations: {
-        [POOL]: pool.name,
-        [KEY]: key,
-        'cluster-autoscaler.kubernetes.io/safe-to-evict': 'true',
-      },
+      annotations: { [POOL]: pool.name, [KEY]: key, ...placeholderAnnotations },
       ownerReferences: [owner],
     },
     spec: {
@@ -108,7 +142,9 @@ export function placeholderPod(
           ],
         },
       },
-      tolerations,
+      tolerations: [...tolerations, ...startupTolerations],
+      ...(priority !== undefined && prioritySpec(priority)),
+      ...(removesEmptyNodes && { activeDeadlineSeconds: LONGEST_RUN_SECONDS }),
       containers: [container],
       imagePullSecrets: pullSecrets.map((secret) => ({ name: secret })),
       restartPolicy: 'Never',

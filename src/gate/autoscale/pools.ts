@@ -4,6 +4,7 @@ import { greatest } from '../../basics/units.ts';
 import type { Resources } from '../../scheduling/resources.ts';
 import type { NodeInfo, Taint } from '../../scheduling/nodes.ts';
 import { largestVolumeOf, type PublishedAmounts } from '../../storage/capacity.ts';
+import { lastingTaintsOf } from './taints.ts';
 
 export interface ClassRoom extends PublishedAmounts {
   readonly className: string;
@@ -15,10 +16,12 @@ export interface EmptyRoom extends ClassRoom {
   readonly certain: bigint;
   /** The object itself, if other nodes draw on the same space. A new node then adds none. */
   readonly shared?: ClassRoom | undefined;
+  /** Otherwise, the labels by which the object selects this node alone. */
+  readonly nodeKeys?: readonly string[];
 }
 
 export interface PoolNode extends NodeInfo {
-  pool: string;
+  nodePool: string;
   createdAtSeconds: number;
   /** It is so young that its driver may still be starting. */
   isNew: boolean;
@@ -40,15 +43,6 @@ export interface NodePool {
 
 /** By StorageClass, and then by node pool. */
 export type DeclaredSizes = ReadonlyMap<string, ReadonlyMap<string, bigint>>;
-
-const STARTUP_TAINT =
-  /^node\.kubernetes\.io\/(not-ready|network-unavailable)$|\/(uninitialized|agent-not-ready)$|^(startup|ignore)-taint\.cluster-autoscaler\./;
-/** These tell of the state of one node, so a new node does not inherit them. */
-const STATE_TAINT = /^node\.kubernetes\.io\/|ClusterAutoscaler$|^status-taint\.cluster-autoscaler\./;
-
-export function hasStartupTaint({ spec }: NodeInfo): boolean {
-  return spec?.taints?.some(({ key }) => STARTUP_TAINT.test(key)) ?? false;
-}
 
 /** `used` is the space that volumes take. The published number may not show `doubt` of it. */
 export function roomWhenEmpty(
@@ -73,7 +67,7 @@ export function roomWhenEmpty(
 }
 
 export function nodePoolsOf(nodes: readonly PoolNode[], declared: DeclaredSizes): NodePool[] {
-  const nodesByPool = groupBy(nodes, ({ pool }) => pool);
+  const nodesByPool = groupBy(nodes, ({ nodePool }) => nodePool);
   const declaredPools = [...declared.values()].flatMap((sizes) => [...sizes.keys()]);
   const names = new Set([...nodesByPool.keys(), ...declaredPools]);
   return [...names].map((name) => nodePoolOf(name, nodesByPool.get(name) ?? [], declared));
@@ -120,9 +114,7 @@ function nodePoolOf(name: string, nodes: readonly PoolNode[], declared: Declared
 function commonTaints(nodes: readonly PoolNode[]): Taint[] {
   const isOnAll = ({ key, effect }: Taint): boolean =>
     nodes.every(({ spec }) => spec?.taints?.some((taint) => taint.key === key && taint.effect === effect));
-  return (nodes[0]?.spec?.taints ?? []).filter(
-    (taint) => !STARTUP_TAINT.test(taint.key) && !STATE_TAINT.test(taint.key) && isOnAll(taint),
-  );
+  return nodes[0] ? lastingTaintsOf(nodes[0]).filter(isOnAll) : [];
 }
 
 function leastAllocatable(nodes: readonly PoolNode[]): Resources | undefined {

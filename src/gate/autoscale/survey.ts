@@ -1,4 +1,5 @@
 // Gathers what a plan needs from the gate's picture of the cluster: the pods that wait, their choices, and the pools.
+import type { V1Toleration } from '@kubernetes/client-node';
 import { sleep } from '../../basics/clock.ts';
 import { groupBy } from '../../basics/multimap.ts';
 import { isPlaceable, type PendingPod } from '../../scheduling/filter.ts';
@@ -6,10 +7,13 @@ import { parseNewNodeCapacity } from '../../storage/node-orders.ts';
 import type { KnownClaim, KnownNode, WaitingPod } from '../cluster/objects.ts';
 import type { GateContext } from '../context.ts';
 import { Demand } from '../demand.ts';
-import { choicesFor, type PodNeeds, type PoolChoices } from './choices.ts';
-import { doubtAbout, isOpenToNewNode, needsOf } from './needs.ts';
+import type { Autoscaler } from './autoscaler.ts';
+import { choicesFor, type PoolChoices } from './choices.ts';
+import { doubtAbout, isOpenToNewNode, needsOf, type PodNeeds } from './needs.ts';
 import { poolNodesOf } from './nodes.ts';
+import type { Placeholder } from './placeholder.ts';
 import { type NodePool, nodePoolsOf, type PoolNode } from './pools.ts';
+import { startupTolerations } from './taints.ts';
 import { type GateView, simulationOf } from './templates.ts';
 
 /** A pod that the scheduler has failed to place, and that needs a new volume. */
@@ -17,23 +21,35 @@ export interface Candidate
   extends PendingPod, PodNeeds, PoolChoices, Pick<WaitingPod, 'namespace' | 'name' | 'uid' | 'priority'> {
   /** The existing nodes that have room for it, if it were the only one. */
   roomyNodes: readonly KnownNode[];
+  /** Even if there are such nodes, the lack of storage on the others may be what stops it. */
+  mayLackStorage: boolean;
 }
 
 export interface Survey {
   pods: Candidate[];
   pools: NodePool[];
   cluster: GateView;
+  startupTolerations: readonly V1Toleration[];
+  /** Whether a pod that has no node yet has a PVC whose volume is to be made on this one. */
+  isChosen(nodeName: string): boolean;
   hasVolumes(node: PoolNode): boolean;
   /** Whether the node has got a volume such as this pod wants. */
   hasServed(node: PoolNode, pod: Candidate): boolean;
 }
 
-/** By default, the autoscaler adds no node for a pod of a lower priority. */
-const LEAST_PRIORITY = -10;
+/** These are how kube-scheduler, and the schedulers that use its plugins, count the nodes that a filter has ruled out. */
+const RULED_OUT = /\d (node\(s\) |Insufficient |Too many pods)/;
 
-export async function surveyCluster(poolLabel: string, context: GateContext): Promise<Survey> {
+export async function surveyCluster(
+  {
+    poolLabel,
+    autoscaler,
+    placeholders,
+  }: { poolLabel: string; autoscaler: Autoscaler; placeholders: readonly Placeholder[] },
+  context: GateContext,
+): Promise<Survey> {
   const { cluster, clock } = context;
-  const waiting = waitingPodsOf(context);
+  const waiting = waitingPodsOf(autoscaler, context);
   const classNames = [
     ...new Set(waiting.flatMap(({ demand }) => demand.volumes.map(({ className }) => className))),
   ];
@@ -43,7 +59,12 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
       : { nodes: [], nodeKeys: new Set<string>() };
   const declaredFor = (className: string): Map<string, bigint> | undefined =>
     parseNewNodeCapacity(cluster.classes.get(className)?.newNodeCapacity ?? '');
-  const pools = nodePoolsOf(nodes, new Map(classNames.map((name) => [name, declaredFor(name) ?? new Map()])));
+  const targeting = autoscaler.targetingOf(nodes, new Set(placeholders.flatMap(({ node }) => node ?? [])));
+  const pools = nodePoolsOf(
+    targeting.members,
+    new Map(classNames.map((name) => [name, declaredFor(name) ?? new Map()])),
+  );
+  const catalogue = { pools, poolLabel, hasUniformPools: autoscaler.hasUniformPools, targeting };
 
   const pods: Candidate[] = [];
   const empty = simulationOf(cluster);
@@ -56,18 +77,25 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
     // The webhook and the extender must not wait while thousands of nodes are tried for each kind of pod.
     await sleep(clock, 0);
     const [first] = alike;
-    const doubt = doubtAbout(first.pod, cluster);
+    const doubt = doubtAbout(first.pod, cluster) ?? targeting.objectionTo(first.needs);
     const choices = doubt
       ? { choices: [], objections: [doubt] }
-      : choicesFor(first.needs, pools, poolLabel, cluster);
+      : choicesFor(first.needs, catalogue, cluster);
     const filter = empty.filterFor(first);
     const roomyNodes = [...cluster.allNodes()].filter((node) => isPlaceable(filter.statusOn(node)));
+    const tracked = first.needs.volumes.filter(({ className }) => cluster.isTracked(className));
+    const ofVolumes = empty.filterFor({ pod: undefined, claims: tracked });
+    const mayCopyFullNode =
+      autoscaler.copiesCapacity &&
+      choices.choices.some(({ pool }) => pool.samples.some((node) => !ofVolumes.statusOn(node).fits));
     for (const { pod, claims, needs } of alike) {
       const { namespace, name, uid, priority } = pod;
-      pods.push({ namespace, name, uid, priority, pod, claims, ...needs, ...choices, roomyNodes });
+      const room = { roomyNodes, mayLackStorage: mayLackStorage(pod, mayCopyFullNode) };
+      pods.push({ namespace, name, uid, priority, pod, claims, ...needs, ...choices, ...room });
     }
   }
 
+  let chosenNodes: Set<string | undefined> | undefined;
   let claimsByNode: Map<string, [string, KnownClaim][]> | undefined;
   const claimsOn = ({ name }: PoolNode): [string, KnownClaim][] =>
     (claimsByNode ??= groupBy(cluster.claims.entries(), ([, { selectedNode = '' }]) => selectedNode)).get(
@@ -77,6 +105,16 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
     pods,
     pools,
     cluster,
+    startupTolerations: startupTolerations(
+      nodes,
+      classNames.flatMap((name) => cluster.classes.get(name)?.provisioner ?? []),
+    ),
+    isChosen: (nodeName) =>
+      (chosenNodes ??= new Set(
+        cluster
+          .claimsOf(Array.from(cluster.pods.entries(), ([, pod]) => pod))
+          .map(({ selectedNode }) => selectedNode),
+      )).has(nodeName),
     hasVolumes: (node) => claimsOn(node).length > 0,
     hasServed: (node, { namespace, volumes }) =>
       claimsOn(node).some(
@@ -87,16 +125,25 @@ export async function surveyCluster(poolLabel: string, context: GateContext): Pr
   };
 }
 
-function waitingPodsOf({
-  cluster,
-  holds,
-  waiting,
-  policy,
-}: GateContext): { pod: WaitingPod; demand: Demand }[] {
+/**
+ * The scheduler's message tells why a pod does not use the room that there is. If it rules out no node, something holds the
+ * pod in a queue, as Volcano and coscheduling do. If it rules out nodes only for other reasons, such as CPU, the autoscaler
+ * acts by itself, unless it takes a full node as the model of a new one.
+ */
+function mayLackStorage({ failure }: WaitingPod, mayCopyFullNode: boolean): boolean {
+  if (!failure?.message || failure.isByGate || failure.message.includes('enough free storage')) return true;
+  return mayCopyFullNode && RULED_OUT.test(failure.message);
+}
+
+function waitingPodsOf(
+  autoscaler: Autoscaler,
+  { cluster, holds, waiting, policy, wallTime }: GateContext,
+): { pod: WaitingPod; demand: Demand }[] {
   const counted = new Set<KnownClaim>();
   return [...cluster.pods.entries()].flatMap(([, pod]) => {
     if (!pod.failure?.isUnschedulable && !pod.failure?.isByGate) return [];
-    if (pod.priority < LEAST_PRIORITY || policy.skippedSchedulers.includes(pod.schedulerName)) return [];
+    if (!autoscaler.actsFor(pod, wallTime()) || policy.skippedSchedulers.includes(pod.schedulerName))
+      return [];
     if (waiting.isPreempting(pod) || !isOpenToNewNode(pod, cluster)) return [];
     const demand = new Demand([pod], cluster, holds);
     const isAdmitted = demand.claims.some((claim) => holds.isAdmitted(claim));

@@ -13,6 +13,7 @@ import { backendOf } from '../../storage/backend.ts';
 import { type Capacity, capacityOf } from '../../storage/capacity.ts';
 import { type Claim, claimKey, claimOf } from '../../storage/claim.ts';
 import { gateRefusalOf } from '../../storage/gate-marks.ts';
+import { scaleUpDelayMsOf } from '../../storage/node-orders.ts';
 import { claimsUsedBy } from '../../storage/pod-claims.ts';
 import { poolOf, type StorageClass, storageClassOf } from '../../storage/storage-class.ts';
 import { type Volume, volumeOf } from '../../storage/volume.ts';
@@ -55,6 +56,7 @@ export interface WaitingPod extends PodModel {
   priority: number;
   mayPreempt: boolean;
   preferences: Preferences;
+  scaleUpDelayMs: number;
   nominatedNode: string | undefined;
   /** The node that the gate last nominated, to tell its nomination from the scheduler's own. */
   markedNode: string | undefined;
@@ -183,6 +185,7 @@ export const WAITING_PODS: WatchSpec<kube.PodObject, WaitingPod> = {
       priority: spec?.priority ?? 0,
       mayPreempt: spec?.preemptionPolicy !== 'Never',
       preferences: preferencesOf(pod),
+      scaleUpDelayMs: scaleUpDelayMsOf(metadata.annotations),
       nominatedNode: status?.nominatedNodeName,
       markedNode: metadata.annotations?.[NOMINATED_NODE],
       failure: failureOf(pod),

@@ -27,6 +27,11 @@ describe('the flags for autoscaling', () => {
     [ON, /kube-system.*a namespace of its own/],
     [`-n gate ${ON} --report-only`, /cannot be used with --report-only/],
     ['-n gate --autoscale-pool-label=pool=a', /the key of a label/],
+    ['--autoscaler=karpenter', /--autoscaler=karpenter lets.*a namespace of its own/],
+    ['-n gate --autoscaler=karpenter --report-only', /cannot be used with --report-only/],
+    [`-n gate --autoscaler=karpenter ${ON}`, /a pool is an instance type/],
+    ['-n gate --autoscaler=cluster-autoscaler', /needs --autoscale-pool-label/],
+    ['-n gate --autoscaler=other', /karpenter/],
     ['-n gate --max-placeholders=3', /no effect without --autoscale-pool-label/],
   ]) {
     it(`are refused as "${args}"`, async () => {

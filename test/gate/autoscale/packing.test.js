@@ -1,6 +1,6 @@
 // Which nodes are ordered for the pods that wait.
 import assert from 'node:assert/strict';
-import { HOSTNAME, MINUTE, OrderRig, ZONE } from './rig.js';
+import { failed, HOSTNAME, MINUTE, OrderRig, termsOf, ZONE } from './rig.js';
 
 const TWO_VOLUMES = ['6Gi', '6Gi'];
 
@@ -12,8 +12,6 @@ function twoPools(settings) {
   return rig;
 }
 
-const termsOf = ({ spec }) =>
-  spec.affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms;
 const onlyIn = (key, ...values) => ({
   nodeAffinity: {
     requiredDuringSchedulingIgnoredDuringExecution: {
@@ -23,9 +21,6 @@ const onlyIn = (key, ...values) => ({
 });
 const required = (topologyKey, app = 'db') => ({
   requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey, labelSelector: { matchLabels: { app } } }],
-});
-const failed = (reason, message) => ({
-  status: { conditions: [{ type: 'PodScheduled', status: 'False', reason, message }] },
 });
 const TAINT = { key: 'dedicated', value: 'db', effect: 'NoSchedule' };
 
@@ -101,6 +96,7 @@ describe('the nodes that the gate orders', () => {
     ['waits for a PV that nobody provisions', ['6Gi', ['1Gi', 'static']], {}, /static/, (rig) => rig.addClass('static', {}, { provisioner: 'kubernetes.io/no-provisioner' })],
     ['waits for an Immediate PVC', ['6Gi', ['1Gi', 'now']], {}, undefined, (rig) => rig.addClass('now', {}, { volumeBindingMode: 'Immediate' })],
     ['is expendable to the autoscaler', ['6Gi'], { priority: -11 }],
+    ['gets its node from a ProvisioningRequest', ['6Gi'], { annotations: { 'autoscaling.x-k8s.io/consume-provisioning-request': 'job' } }],
   ]) {
     it(`are none for a pod that ${title}`, async () => {
       const rig = twoPools();
@@ -121,8 +117,8 @@ describe('the nodes that the gate orders', () => {
     rig.addPod('db', ['6Gi'], { tolerations: [TAINT] });
     await rig.start();
     assert.deepEqual(
-      rig.placeholders.map(({ spec }) => spec.tolerations),
-      [[TAINT]],
+      rig.placeholders.map(({ spec }) => spec.tolerations[0]),
+      [TAINT],
     );
     assert.match(rig.eventsOf('other').join(), /has the taint dedicated=db:NoSchedule/);
   });
@@ -222,7 +218,7 @@ describe('the nodes that the gate orders', () => {
         operator: 'In',
         values: ['gold'],
       });
-      assert.deepEqual([placeholder.spec.tolerations, others], [[TAINT], []]);
+      assert.deepEqual([placeholder.spec.tolerations[0], others], [TAINT, []]);
     });
 
     it('are none if a real node shows the declared size to be wrong', async () => {

@@ -24,12 +24,21 @@ export const [HOSTNAME, ZONE] = ['kubernetes.io/hostname', 'topology.kubernetes.
 export const MINUTE = 60_000;
 const [DRIVER, EPOCH] = ['csi.example.com', Date.UTC(2030, 0, 1)];
 
+/** The fields of a pod whose last attempt to be scheduled has ended so. */
+export const failed = (reason, message) => ({
+  status: { conditions: [{ type: 'PodScheduled', status: 'False', reason, message }] },
+});
+
+export const termsOf = ({ spec }) =>
+  spec.affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms;
+
 export class OrderRig {
   clock = new VirtualClock();
   api = new SimulatedApi(this.clock);
   storage = this.api.storage;
   network = new VirtualNetwork(this.api, this.clock);
   #stop;
+  #answers = 0;
 
   /** `declared` is the annotation of the StorageClass `fast`. The nodes that are added before `start` are an hour old. */
   constructor({ declared, maxWaitingPods = 50, ...settings } = {}) {
@@ -152,14 +161,14 @@ export class OrderRig {
   }
 
   /** A pod that the scheduler has found Unschedulable. Each of `volumes` is a size, or the arguments of `addClaim`. */
-  addPod(name, volumes, { claims = [], labels, requests, ports, status, ...spec } = {}) {
+  addPod(name, volumes, { claims = [], labels, annotations, requests, ports, status, ...spec } = {}) {
     const own = volumes.map(
       (volume, index) => (this.addClaim(`${name}-${index}`, ...[volume].flat()), `${name}-${index}`),
     );
     const containers = [{ name: 'main', resources: { requests }, ports }];
     this.storage.create('Pod', {
       ...build.pod(name, { claims: [...own, ...claims], containers, ...spec }),
-      metadata: { namespace: 'app', name, labels },
+      metadata: { namespace: 'app', name, labels, annotations },
       status: status ?? { conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable' }] },
     });
   }
@@ -216,13 +225,19 @@ export class OrderRig {
     this.storage.patch('Pod', metadata, { spec: { nodeName: node } });
   }
 
-  decline({ metadata: { name, uid } } = this.pending[0]) {
-    this.storage.create('Event', {
-      metadata: { namespace: 'gate', name: `${name}.${uid}` },
-      involvedObject: { uid },
-      reason: 'NotTriggerScaleUp',
-      message: "pod didn't trigger scale-up: 1 max node group size reached",
-    });
+  /** Records an Event on the placeholder. */
+  answer(component, reason, message, { metadata: { uid } } = this.pending[0]) {
+    const metadata = { namespace: 'gate', name: `answer${this.#answers++}` };
+    this.storage.create('Event', { metadata, involvedObject: { uid }, source: { component }, reason, message });
+  }
+
+  decline(placeholder) {
+    const message = "pod didn't trigger scale-up: 1 max node group size reached";
+    this.answer('cluster-autoscaler', 'NotTriggerScaleUp', message, placeholder);
+  }
+
+  reasonsOf(name) {
+    return this.eventsOf(name).map((event) => event.split(':')[0]);
   }
 
   /** The Events on a pod or StorageClass, each as `Reason: message`. */
