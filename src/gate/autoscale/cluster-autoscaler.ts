@@ -19,7 +19,8 @@ export const CLUSTER_AUTOSCALER: Autoscaler = {
   placeholderAnnotations: { 'cluster-autoscaler.kubernetes.io/safe-to-evict': 'true' },
 
   actsFor: ({ priority, createdAtSeconds, scaleUpDelayMs }, wallTime) =>
-    priority >= LEAST_PRIORITY && (scaleUpDelayMs <= 0 || wallTime > createdAtSeconds * 1000 + scaleUpDelayMs),
+    priority >= LEAST_PRIORITY &&
+    (scaleUpDelayMs <= 0 || wallTime > createdAtSeconds * 1000 + scaleUpDelayMs),
 
   verdictOf({ reason }) {
     if (reason === 'TriggeredScaleUp') return 'accepted';

@@ -6,7 +6,7 @@ import type { NodeInfo } from '../../scheduling/nodes.ts';
 import { pack } from '../../scheduling/pack.ts';
 import { allowsOrder, openChoicesOf } from './attempts.ts';
 import { choiceServedBy, type PoolChoice } from './choices.ts';
-import type { Situation } from './situation.ts';
+import { isIgnored, type Situation } from './situation.ts';
 import type { Candidate } from './survey.ts';
 import { addTemplate, type GateSimulation } from './templates.ts';
 import type { Observation } from './timers.ts';
@@ -96,9 +96,13 @@ export function packOntoNewNodes(
   };
   const upcoming = upcomingNodes(situation).map((node) => ({ node, template: imagine(node) }));
 
+  // An expendable pod must not take the node that is coming for another, or that one would be given a second.
+  const hasExpendable = situation.placeholders.some((each) => isIgnored(each, situation));
+  const queue = hasExpendable ? pods.toSorted((a, b) => b.priority - a.priority) : pods;
+
   const opened = new Map<Candidate, { choice: PoolChoice; template: NodeInfo }>();
   const { placed, unplaced } = pack(
-    pods.map((candidate) => ({ ...candidate.onNewNode, candidate })),
+    queue.map((candidate) => ({ ...candidate.onNewNode, candidate })),
     simulation,
     {
       *nodesFor({ candidate }) {

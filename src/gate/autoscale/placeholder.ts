@@ -1,6 +1,5 @@
 // A placeholder is a pod that only a new node of one pool can run. The scheduler finds it Unschedulable, so the autoscaler
 // adds a node for it. That node satisfies it, so it cannot cause a second one, even if the gate is gone.
-import type { V1Toleration } from '@kubernetes/client-node';
 import { interned } from '../../basics/intern.ts';
 import type { WatchSpec } from '../../kube/informer/watcher.ts';
 import * as kube from '../../kube/resources.ts';
@@ -11,6 +10,7 @@ import { RESTRICTED } from '../pod-parts.ts';
 import type { Autoscaler, Verdict } from './autoscaler.ts';
 import type { PoolChoice } from './choices.ts';
 import { prioritySpec } from './priority.ts';
+import type { StartupToleration } from './taints.ts';
 
 export interface AutoscaleSettings {
   autoscaler: AutoscalerName;
@@ -103,7 +103,7 @@ export interface PlaceholderParts {
   choice: PoolChoice;
   /** It is undefined if the gate may not make a PriorityClass. */
   priority: number | undefined;
-  startupTolerations: readonly V1Toleration[];
+  startupTolerations: readonly StartupToleration[];
   owner: kube.OwnerReference;
 }
 

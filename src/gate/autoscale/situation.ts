@@ -27,12 +27,12 @@ export function declineOf({ uid }: Placeholder, { answers }: Situation): string 
   return answer?.verdict === 'declined' ? answer.message : undefined;
 }
 
-/** Whether the autoscaler seems to find the placeholder expendable, and might act on one of this priority. */
+/** The cluster autoscaler says nothing of a pod that it finds expendable. */
+export function isIgnored({ uid }: Placeholder, { answers, timers }: Situation): boolean {
+  return !answers.has(uid) && timers.hasLasted('placeholderIsUnanswered', uid);
+}
+
+/** Whether the autoscaler ignores the placeholder, and might act on one of this priority. */
 export function isOutrankedBy(priority: number, placeholder: Placeholder, situation: Situation): boolean {
-  return (
-    situation.hasPriorities &&
-    placeholder.priority < priority &&
-    !situation.answers.has(placeholder.uid) &&
-    situation.timers.hasLasted('placeholderIsUnanswered', placeholder.uid)
-  );
+  return situation.hasPriorities && placeholder.priority < priority && isIgnored(placeholder, situation);
 }

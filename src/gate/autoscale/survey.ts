@@ -1,5 +1,4 @@
 // Gathers what a plan needs from the gate's picture of the cluster: the pods that wait, their choices, and the pools.
-import type { V1Toleration } from '@kubernetes/client-node';
 import { sleep } from '../../basics/clock.ts';
 import { groupBy } from '../../basics/multimap.ts';
 import { isPlaceable, type PendingPod } from '../../scheduling/filter.ts';
@@ -13,7 +12,7 @@ import { doubtAbout, isOpenToNewNode, needsOf, type PodNeeds } from './needs.ts'
 import { poolNodesOf } from './nodes.ts';
 import type { Placeholder } from './placeholder.ts';
 import { type NodePool, nodePoolsOf, type PoolNode } from './pools.ts';
-import { startupTolerations } from './taints.ts';
+import { type StartupToleration, startupTolerations } from './taints.ts';
 import { type GateView, simulationOf } from './templates.ts';
 
 /** A pod that the scheduler has failed to place, and that needs a new volume. */
@@ -29,7 +28,7 @@ export interface Survey {
   pods: Candidate[];
   pools: NodePool[];
   cluster: GateView;
-  startupTolerations: readonly V1Toleration[];
+  startupTolerations: readonly StartupToleration[];
   /** Whether a pod that has no node yet has a PVC whose volume is to be made on this one. */
   isChosen(nodeName: string): boolean;
   hasVolumes(node: PoolNode): boolean;
@@ -135,15 +134,13 @@ function mayLackStorage({ failure }: WaitingPod, mayCopyFullNode: boolean): bool
   return mayCopyFullNode && RULED_OUT.test(failure.message);
 }
 
-function waitingPodsOf(
-  autoscaler: Autoscaler,
-  { cluster, holds, waiting, policy, wallTime }: GateContext,
-): { pod: WaitingPod; demand: Demand }[] {
+function waitingPodsOf(autoscaler: Autoscaler, context: GateContext): { pod: WaitingPod; demand: Demand }[] {
+  const { cluster, holds, waiting, policy } = context;
+  const now = context.wallTime();
   const counted = new Set<KnownClaim>();
   return [...cluster.pods.entries()].flatMap(([, pod]) => {
     if (!pod.failure?.isUnschedulable && !pod.failure?.isByGate) return [];
-    if (!autoscaler.actsFor(pod, wallTime()) || policy.skippedSchedulers.includes(pod.schedulerName))
-      return [];
+    if (!autoscaler.actsFor(pod, now) || policy.skippedSchedulers.includes(pod.schedulerName)) return [];
     if (waiting.isPreempting(pod) || !isOpenToNewNode(pod, cluster)) return [];
     const demand = new Demand([pod], cluster, holds);
     const isAdmitted = demand.claims.some((claim) => holds.isAdmitted(claim));

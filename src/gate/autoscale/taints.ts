@@ -1,6 +1,10 @@
 // Tells the taints that a node has only for a while from those that every node of its pool has.
-import type { V1Toleration } from '@kubernetes/client-node';
 import type { NodeInfo, Taint } from '../../scheduling/nodes.ts';
+
+export interface StartupToleration {
+  key: string;
+  operator: 'Exists';
+}
 
 const NOT_READY = 'node.kubernetes.io/not-ready';
 
@@ -40,7 +44,10 @@ export function lastingTaintsOf({ spec }: NodeInfo): Taint[] {
  * The cluster autoscaler takes a Ready node to be finished, and adds another if the placeholder cannot use it yet. So a
  * placeholder tolerates the well-known start-up taints, those of the CSI drivers, and those that nodes have now.
  */
-export function startupTolerations(nodes: readonly NodeInfo[], drivers: readonly string[]): V1Toleration[] {
+export function startupTolerations(
+  nodes: readonly NodeInfo[],
+  drivers: readonly string[],
+): StartupToleration[] {
   const seen = nodes.flatMap(({ spec }) => spec?.taints?.filter(isStartupTaint) ?? []).map(({ key }) => key);
   const own = drivers
     .filter((name) => !name.includes('/'))

@@ -101,7 +101,7 @@ function orderedNodes(placeholders: readonly Placeholder[], situation: Situation
     placeholders
       .filter(({ nodePool }) => nodePool === pool.name)
       // Those that have been declined come last, so that they are the first to be withdrawn.
-      .sort((a, b) => isDeclined(a) - isDeclined(b))
+      .sort((a, b) => isDeclined(a) - isDeclined(b) || b.priority - a.priority)
       .map((placeholder) => ({
         pool,
         placeholder,

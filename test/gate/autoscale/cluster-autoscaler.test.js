@@ -92,7 +92,8 @@ describe("by the cluster autoscaler's rules, the gate", () => {
     rig.addFullNode('s1', 'small', { taints: [own, { key: 'dedicated', effect: 'NoSchedule' }] });
     rig.addPod('pod', ['6Gi']);
     const keys = (await rig.start()).pending[0].spec.tolerations.map(({ key }) => key);
-    for (const key of [CILIUM.key, 'csi.example.com/agent-not-ready', own.key]) assert.ok(keys.includes(key), key);
+    for (const key of [CILIUM.key, 'csi.example.com/agent-not-ready', own.key])
+      assert.ok(keys.includes(key), key);
     assert.ok(!keys.includes('dedicated'));
   });
 
@@ -126,9 +127,28 @@ describe("by the cluster autoscaler's rules, the gate", () => {
     rig.addPod('pod', ['6Gi'], { priority: 1000 });
     await rig.start(5 * MINUTE);
     assert.deepEqual(
-      [rig.creates, rig.pending[0].spec.priorityClassName, rig.network.requests.filter(isPriorityClass).length],
+      [
+        rig.creates,
+        rig.pending[0].spec.priorityClassName,
+        rig.network.requests.filter(isPriorityClass).length,
+      ],
       [1, undefined, 1],
     );
+  });
+
+  it('orders no second node for a pod because a larger, expendable one waits too', async () => {
+    const rig = withFullNode();
+    rig.addPod('low', ['7Gi']);
+    rig.addPod('high', ['6Gi'], { priority: 1000 });
+    await rig.start();
+    rig.answer(
+      'cluster-autoscaler',
+      'TriggeredScaleUp',
+      '',
+      rig.pending.find(({ spec }) => spec.priority > 0),
+    );
+    await rig.settle(3 * MINUTE);
+    assert.equal(rig.creates, 2);
   });
 
   for (const [title, settings, size] of [

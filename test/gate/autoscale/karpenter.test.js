@@ -104,7 +104,10 @@ describe('with Karpenter, the gate', () => {
       const rig = await withOrder();
       rig.deliver('new', { ...STORAGE, ...node });
       await rig.settle(minutes * MINUTE);
-      assert.deepEqual([rig.creates, rig.placeholders, rig.reasonsOf('pod').at(-1)], [1, [], 'NodeDidNotHelp']);
+      assert.deepEqual(
+        [rig.creates, rig.placeholders, rig.reasonsOf('pod').at(-1)],
+        [1, [], 'NodeDidNotHelp'],
+      );
     });
   }
 

@@ -228,7 +228,13 @@ export class OrderRig {
   /** Records an Event on the placeholder. */
   answer(component, reason, message, { metadata: { uid } } = this.pending[0]) {
     const metadata = { namespace: 'gate', name: `answer${this.#answers++}` };
-    this.storage.create('Event', { metadata, involvedObject: { uid }, source: { component }, reason, message });
+    this.storage.create('Event', {
+      metadata,
+      involvedObject: { uid },
+      source: { component },
+      reason,
+      message,
+    });
   }
 
   decline(placeholder) {
