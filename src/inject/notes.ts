@@ -83,6 +83,8 @@ function* ownerWarnings(
     yield `the objects are deleted with the pod, so the scheduler sees no room during each upgrade; add: -- ${lasting}`;
   else if (level > 0 && level < top)
     yield `the objects are deleted with the ReplicaSet, which each upgrade replaces; add: -- ${lasting}`;
+  else if (level === top && isLocal)
+    yield `${title} owns the objects, so those of a deleted node stay; add: -- ${lasting}`;
   else if (level > top && !controller)
     yield `owner level ${level} is above ${title}, and the sidecar exits unless that has an owner; add: -- ${lasting}`;
   else if (level > top + 1)

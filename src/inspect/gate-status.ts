@@ -17,6 +17,7 @@ export interface InstalledGate {
   status: GateStatus;
   /** Those of its webhook configuration, if that was read. */
   annotations?: Readonly<Record<string, string>>;
+  createdAt?: string | undefined;
   clientConfig?: Wire<V1ValidatingWebhook['clientConfig']>;
 }
 
@@ -50,6 +51,7 @@ export async function readGate(reader: ClusterReader): Promise<InstalledGate> {
   const withState = (state: GateStatus['state']): InstalledGate => ({
     status: { state, problems },
     annotations,
+    createdAt: configuration.metadata.creationTimestamp,
     clientConfig,
   });
   if (problems.length > 0) return withState('not-answering');

@@ -9,6 +9,13 @@ import { type LeaseObject, LEASES, type PodObject, PODS } from '../kube/resource
 import { readEventsOf, timeOf } from './events.ts';
 import { endOf } from './leases.ts';
 import { listedNodes, withAge } from './prose.ts';
+import {
+  isPublishing,
+  type PublisherContainer,
+  publishersIn,
+  readinessOf,
+  readPodsOf,
+} from './publisher-pods.ts';
 import type { ClusterReader } from './reader.ts';
 import type { ClusterSnapshot } from './snapshot.ts';
 import type { ObjectInfo } from './sources.ts';
@@ -29,7 +36,6 @@ type Stop = Pick<StoppedPublisher, 'since' | 'reason'>;
 type Group = [ObjectInfo, ...ObjectInfo[]];
 
 const UNKNOWN = 'whether the published numbers are current';
-const PUBLISHER_FLAG = /^--?(capacity-controller-deployment-mode|enable-capacity)\b/;
 
 export async function readStoppedPublishers(
   reader: ClusterReader,
@@ -90,12 +96,16 @@ async function readCentralStop(
 ): Promise<Stop | undefined> {
   const namespaces = [...new Set(objects.map(({ namespace }) => namespace))];
   const leases = await readLeases(reader, leaseNameOf(driver), namespaces);
-  if (leases.length > 0) return stopOfLeases(leases);
+  const ofLeases = stopOfLeases(leases);
+  if (leases.length > 0 && !ofLeases) return undefined;
 
   const owned = groupBy(objects, ({ namespace, owner }) => [namespace, owner?.kind, owner?.name].join('/'));
   const states = await Promise.all(Array.from(owned.values(), ([object]) => readOwnerState(reader, object)));
-  if (states.includes('running')) return undefined;
-  const stop = states.find((state) => typeof state === 'object');
+  const running = states.flatMap((state) => (state && 'running' in state ? [state.running] : []));
+  // A rollback to csi-provisioner leaves the Lease behind, and so does turning the election off.
+  if (ofLeases) return running.flat().some(({ holdsOurLease }) => !holdsOurLease) ? undefined : ofLeases;
+  if (running.length > 0) return undefined;
+  const [stop] = states.flatMap((state) => (state && 'reason' in state ? state : []));
   // If csi-provisioner is the publisher, it holds a Lease with the driver's plain name.
   return (
     stop ??
@@ -126,27 +136,31 @@ function stopOfLeases(leases: readonly LeaseObject[]): Stop | undefined {
   return stops.sort((a, b) => compareNames(a.since ?? '', b.since ?? '')).at(-1);
 }
 
+/** Resolves with undefined if the owner does not tell. */
 async function readOwnerState(
   reader: ClusterReader,
   { namespace, owner }: ObjectInfo,
-): Promise<Stop | 'running' | 'unknown'> {
+): Promise<Stop | { running: PublisherContainer[] } | undefined> {
   const { kind = '', name = '' } = owner ?? {};
   const title = `the ${kind} ${namespace}/${name}`;
   if (kind === 'Pod') {
     const pod = await reader.ifPossible.get({ resource: PODS, namespace, name }, UNKNOWN);
-    if (typeof pod !== 'object' || !readinessOf(pod)) return 'unknown';
-    return isPublishing(pod) ? 'running' : { since: stoppedAt(pod), reason: `${title} is not ready` };
+    if (typeof pod !== 'object' || !readinessOf(pod)) return undefined;
+    return isPublishing(pod)
+      ? { running: publishersIn(pod.spec) }
+      : { since: stoppedAt(pod), reason: `${title} is not ready` };
   }
-  if (!isWorkloadKind(kind)) return 'unknown';
+  if (!isWorkloadKind(kind)) return undefined;
   const workload = await reader.ifPossible.get({ resource: resourceOf(kind), namespace, name }, UNKNOWN);
-  if (typeof workload !== 'object') return 'unknown';
+  if (typeof workload !== 'object') return undefined;
   const { spec, status = {} } = workload;
-  if (status.readyReplicas || status.numberReady) return 'running';
+  const running = { running: publishersIn(spec?.template?.spec) };
+  if (status.readyReplicas || status.numberReady) return running;
   // A workload that its controller has not looked at yet has an empty status.
-  if (spec?.replicas !== 0 && !status.observedGeneration && !status.replicas) return 'unknown';
+  if (spec?.replicas !== 0 && !status.observedGeneration && !status.replicas) return undefined;
 
-  const pods = (await readPodsOf(reader, workload)) ?? [];
-  if (pods.some(isPublishing)) return 'running';
+  const pods = (await readPodsOf(reader.ifPossible, workload, UNKNOWN)) ?? [];
+  if (pods.some(isPublishing)) return running;
   const unavailable = status.conditions?.find(
     ({ type, status }) => type === 'Available' && status === 'False',
   );
@@ -183,7 +197,7 @@ async function readLocalStops(
   const owners = new Set(objects.map(({ owner }) => owner?.uid));
   const nodes = new Set(objects.flatMap((object) => nodeOf(object) ?? []));
   const isPublisher = ({ metadata, spec }: WorkloadObject): boolean =>
-    owners.has(metadata.uid) || Boolean(spec?.template?.spec?.containers.some(hasPublisherFlag));
+    owners.has(metadata.uid) || publishersIn(spec?.template?.spec).length > 0;
   const daemonSets = await reader.ifPossible.list(
     {
       resource: resourceOf('DaemonSet'),
@@ -199,7 +213,9 @@ async function readLocalStops(
     status: { numberReady = 0, desiredNumberScheduled = 0 } = {},
   }: WorkloadObject): boolean => numberReady >= Math.max(nodes.size, desiredNumberScheduled);
   if (observed.every(isWhole)) return [];
-  const lists = await Promise.all(observed.map((daemonSet) => readPodsOf(reader, daemonSet)));
+  const lists = await Promise.all(
+    observed.map((daemonSet) => readPodsOf(reader.ifPossible, daemonSet, UNKNOWN)),
+  );
   if (lists.includes(undefined)) return [];
 
   const podsByNode = groupBy(
@@ -216,38 +232,6 @@ async function readLocalStops(
       reason: `the DaemonSet ${names} has no ready pod there`,
     };
   });
-}
-
-function readPodsOf(
-  reader: ClusterReader,
-  { metadata, spec }: WorkloadObject,
-): Promise<PodObject[] | undefined> {
-  const { matchLabels: labels, matchExpressions: labelExpressions } = spec?.selector ?? {};
-  const project = (pod: PodObject): PodObject => pod;
-  return reader.ifPossible.list(
-    { resource: PODS, namespace: metadata.namespace, labels, labelExpressions, project },
-    UNKNOWN,
-  );
-}
-
-function hasPublisherFlag({ command = [], args = [] }: { command?: string[]; args?: string[] }): boolean {
-  return [...command, ...args].some((word) => PUBLISHER_FLAG.test(word));
-}
-
-function readinessOf({ status }: PodObject): { status: string; lastTransitionTime?: string } | undefined {
-  return status?.conditions?.find(({ type }) => type === 'Ready');
-}
-
-/** A pod that is not ready still publishes if only some other container is at fault. */
-function isPublishing(pod: PodObject): boolean {
-  if (readinessOf(pod)?.status === 'True') return true;
-  const publishers = pod.spec?.containers.filter(hasPublisherFlag).map(({ name }) => name) ?? [];
-  const containers = pod.status?.containerStatuses ?? [];
-  // When a node stops answering, its pods become unready while all their containers still look ready.
-  return (
-    containers.some(({ ready }) => !ready) &&
-    containers.some(({ name, ready }) => ready && publishers.includes(name))
-  );
 }
 
 function stoppedAt(pod: PodObject): string | null {

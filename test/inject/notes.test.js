@@ -35,6 +35,12 @@ describe('inject warns', () => {
       [],
       /deleted with the pod.*-- --capacity-owner=node$/,
     ],
+    [
+      'of a DaemonSet as the owner in local mode',
+      { kind: 'DaemonSet', ...atLevel(1, '--node-deployment') },
+      [],
+      /those of a deleted node stay.*-- --capacity-owner=node$/,
+    ],
     ['of an owner that does not exist', { kind: 'StatefulSet' }, [], /level 2 is above StatefulSet/],
     ['of tracking that is off', {}, [csiDriver('a', false)], /tracking is off.*CSIDriver\/a$/],
     ['of tracking that is unset', {}, [csiDriver('a')], /tracking is off/],
@@ -47,7 +53,7 @@ describe('inject warns', () => {
     ['of an operator', { metadata: operated }, [], /LinstorCluster, whose operator may undo/],
     [
       "of the host's network",
-      { kind: 'DaemonSet', pod: { hostNetwork: true }, ...atLevel(1, '--node-deployment') },
+      { kind: 'DaemonSet', pod: { hostNetwork: true }, ...atLevel(-1, '--node-deployment') },
       [],
       /must be free on the nodes/,
     ],

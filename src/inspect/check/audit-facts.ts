@@ -10,6 +10,8 @@ import type { ClusterSnapshot } from '../snapshot.ts';
 import type { DriverRegistration } from '../sources.ts';
 import type { ProvisioningFailure } from '../unbound-claims.ts';
 import type { ExtenderUse } from './extender.ts';
+import type { LostVolume } from './lost-volumes.ts';
+import type { PublisherWorkload } from './publisher-workloads.ts';
 
 export interface AuditFacts {
   cluster: ClusterSnapshot;
@@ -24,6 +26,11 @@ export interface AuditFacts {
 
 export interface CheckFacts extends Required<AuditFacts>, FailedReads {
   extender: ExtenderUse | null;
+  /** Why the gate's second scheduler, if one is installed, does not run. */
+  schedulerProblems: string[];
+  /** It is undefined if they could not be read. */
+  workloads: PublisherWorkload[] | undefined;
+  lostVolumes: LostVolume[];
   /** One sentence for each setting on an object that is not a StorageClass. */
   misplacedSettings: string[];
   /** By the name of each Node that declares sizes. */

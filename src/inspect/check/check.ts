@@ -10,9 +10,15 @@ import type { AuditFacts, CheckFacts } from './audit-facts.ts';
 import { auditClasses } from './classes.ts';
 import { auditDriver, auditPublisher } from './driver.ts';
 import type { ExtenderUse } from './extender.ts';
-import { type AuditFinding, type AuditResults, findingsOf } from './findings.ts';
+import { type AuditFinding, type AuditResults, evidenceAbout, findingsOf } from './findings.ts';
 import { auditSettings } from './idle-settings.ts';
 import { auditObjects } from './objects.ts';
+import {
+  auditWorkloads,
+  driverOfWorkload,
+  type PublisherWorkload,
+  withUnreadyPods,
+} from './publisher-workloads.ts';
 import { auditNodeSizes, auditSizes, isSizedProvisioner } from './sizes.ts';
 
 /** This is the JSON output. */
@@ -35,27 +41,41 @@ export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit 
   const objectsByDriver = groupByDriver(cluster);
   const classesByDriver = groupBy(cluster.classes.values(), ({ provisioner }) => provisioner);
   const known = new Set([...installedDrivers(facts), ...classesByDriver.keys(), ...objectsByDriver.keys()]);
-  const drivers =
-    onlyDriver === undefined ? driversToAudit(facts, [...objectsByDriver.keys()]) : [onlyDriver];
+  const takingPart = driversToAudit(facts, [...objectsByDriver.keys()]);
+  const drivers = onlyDriver === undefined ? takingPart : [onlyDriver];
+  const candidates = new Map(
+    [...takingPart, ...drivers].map((name) => [name, objectsByDriver.get(name) ?? []]),
+  );
+  const workloadsByDriver = groupBy(
+    facts.workloads ?? [],
+    (each) => driverOfWorkload(each, candidates, (name) => isSizedProvisioner(name, cluster)) ?? '',
+  );
   const findings = drivers.flatMap((driver) => {
+    if (!known.has(driver)) return findingsOf(driver, { 'no-csidriver/mistyped': true });
     const [classes = [], objects = []] = [classesByDriver.get(driver), objectsByDriver.get(driver)];
-    return findingsOf(
-      driver,
-      known.has(driver) ? audit(driver, classes, objects, facts) : { 'no-csidriver/mistyped': true },
-    );
+    return findAbout({ driver, classes, objects, workloads: workloadsByDriver.get(driver) ?? [] }, facts);
   });
   if (onlyDriver === undefined) {
     // A setting is most likely to have no effect on a driver that does not track capacity.
     for (const [driver, classes] of classesByDriver) {
       if (!drivers.includes(driver)) findings.push(...findingsOf(driver, auditSettings(classes, cluster)));
     }
-    findings.push(...findingsOf(null, auditObjects(objectsByDriver.get('') ?? [], cluster)));
+    const workloads = [...workloadsByDriver].flatMap(([driver, all]) =>
+      drivers.includes(driver) ? [] : all,
+    );
+    const results = {
+      ...auditObjects(objectsByDriver.get('') ?? [], cluster),
+      ...auditWorkloads(workloads, []),
+    };
+    findings.push(...withUnreadyPods(null, findingsOf(null, results), workloads));
   }
   findings.push(
     ...findingsOf(null, {
       'gate-not-answering': { subjects: [], details: gate.problems },
       'gate-report-only': gate.state === 'report-only',
-      'extender-not-called': gate.state !== 'not-answering' && extender?.bypassedBy,
+      'scheduler-not-running': { subjects: [], details: facts.schedulerProblems },
+      [extender?.lastCalledAt ? 'extender-not-called' : 'extender-not-called/never']:
+        gate.state !== 'not-answering' && extender?.bypassedBy,
       'misplaced-annotation': { subjects: [], details: misplacedSettings },
       ...auditNodeSizes(nodeSizes, cluster),
     }),
@@ -65,6 +85,34 @@ export function check(facts: CheckFacts, onlyDriver: string | undefined): Audit 
     onlyDriver === undefined || known.has(onlyDriver) ? [] : [noSuch('driver', onlyDriver, known)];
   const ok = findings.every(({ severity }) => severity !== 'problem');
   return { ok, drivers, findings, gate, extender, notFound, missing, unchecked };
+}
+
+interface DriverParts {
+  driver: string;
+  classes: readonly ClassInfo[];
+  objects: readonly ObjectInfo[];
+  workloads: readonly PublisherWorkload[];
+}
+
+function findAbout(parts: DriverParts, facts: CheckFacts): AuditFinding[] {
+  const { driver, classes, objects, workloads } = parts;
+  if (isRemoved(parts, facts))
+    return findingsOf(driver, { 'left-over': objects.map(({ namespace, name }) => `${namespace}/${name}`) });
+  const lost = facts.lostVolumes.filter(({ className }) => classes.some(({ name }) => name === className));
+  const findings = findingsOf(driver, {
+    ...audit(driver, classes, objects, facts),
+    ...auditWorkloads(workloads, objects),
+    'volumes-without-node': evidenceAbout(lost, ({ sentence }) => [sentence]),
+  });
+  return withUnreadyPods(driver, findings, workloads);
+}
+
+/** Whether only the objects of a driver or of its publisher remain. Advice on how to set it up would then mislead. */
+function isRemoved({ driver, classes, objects, workloads }: DriverParts, facts: CheckFacts): boolean {
+  const isInUse = classes.some((each) => facts.cluster.needsObjects(each));
+  if (objects.length === 0 || isInUse || !facts.workloads || workloads.length > 0) return false;
+  const hasStopped = facts.stoppedPublishers.some((each) => each.driver === driver && each.node === null);
+  return hasStopped || (classes.length === 0 && !installedDrivers(facts).includes(driver));
 }
 
 /** Returns a function that gives what `check` would find about one StorageClass and its driver. */

@@ -1,8 +1,10 @@
 // Checks what each StorageClass of a driver offers to kube-scheduler.
+import { groupBy } from '../../basics/multimap.ts';
 import { counted } from '../../basics/units.ts';
 import { claimKey, classNameOf } from '../../storage/claim.ts';
 import { describeBreakdown, hasDeductions } from '../breakdown.ts';
 import { describeStuckExpansion, stuckExpansionOf } from '../expansions.ts';
+import { listed } from '../prose.ts';
 import { describeReleased, isRetained } from '../released.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
 import { type ClassInfo, isFull, type ObjectInfo } from '../sources.ts';
@@ -67,6 +69,7 @@ export function auditClasses(classes: readonly ClassInfo[], facts: AuditFacts): 
     'maximum-above-capacity': waiting
       .map(({ name }) => name)
       .filter((name) => cluster.objectsOf(name).some(hasMaximumAboveCapacity)),
+    'no-pool': findUnpooled(waiting, cluster),
     'provisioning-fails': evidenceOf(failing.filter(({ arrival }) => arrival !== 'selector')),
     'provisioning-fails/selector': evidenceOf(failing.filter(({ arrival }) => arrival === 'selector')),
     'many-objects': {
@@ -82,6 +85,24 @@ export function hasNoRoom({ name, allowedTopologies }: ClassInfo, cluster: Clust
   const isUsable = ({ selector }: ObjectInfo): boolean =>
     cluster.nodes.matching(selector).some((node) => allowed.has(node));
   return !objects.some((object) => !isFull(object) && isUsable(object)) && objects.some(isUsable);
+}
+
+/** A driver gets the same GetCapacity call for such StorageClasses, so it reports the same room for each. */
+function findUnpooled(classes: readonly ClassInfo[], cluster: ClusterSnapshot): Evidence {
+  const published = classes.filter(({ name }) => cluster.objectsOf(name).length > 0);
+  const shareNodes = (a: ClassInfo, b: ClassInfo): boolean => {
+    const allowed = cluster.nodes.allowedBy(b.allowedTopologies);
+    return [...cluster.nodes.allowedBy(a.allowedTopologies)].some((node) => allowed.has(node));
+  };
+  const areUnpooled = (a: ClassInfo, b: ClassInfo): boolean =>
+    a !== b && !(a.settings.pool && b.settings.pool) && shareNodes(a, b);
+  const groups = Array.from(groupBy(published, ({ backend }) => backend).values(), (alike) =>
+    alike.filter((a) => alike.some((b) => areUnpooled(a, b))).map(({ name }) => name),
+  ).filter(({ length }) => length > 0);
+  return {
+    subjects: groups.flat(),
+    details: groups.length > 1 ? groups.map((names) => `${listed(names)} are alike.`) : [],
+  };
 }
 
 function evidenceOf(failures: readonly ProvisioningFailure[]): Evidence {

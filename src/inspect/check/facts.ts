@@ -20,8 +20,10 @@ import {
 } from '../unbound-claims.ts';
 import type { CheckFacts } from './audit-facts.ts';
 import { hasNoRoom } from './classes.ts';
-import { readExtenderUse } from './extender.ts';
+import { readSchedulers } from './extender.ts';
 import { probeGate } from './gate-probe.ts';
+import { readLostVolumes } from './lost-volumes.ts';
+import { readPublisherWorkloads } from './publisher-workloads.ts';
 
 export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts> {
   const misplacedSettings: string[] = [];
@@ -49,7 +51,8 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     events,
     claims,
     provisioningEvents,
-    [gate, extender],
+    [gate, schedulers],
+    workloads,
   ] = await Promise.all([
     reader.list(searched('Node', sources.NODES)),
     reader.list(sources.CLASSES),
@@ -62,10 +65,12 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
       'which PVCs are waiting for a volume',
     ),
     readProvisioningEvents(reader),
-    readGate(reader).then((found) => Promise.all([probeGate(reader, found), readExtenderUse(reader, found)])),
+    readGate(reader).then((found) => Promise.all([probeGate(reader, found), readSchedulers(reader, found)])),
+    readPublisherWorkloads(reader),
   ]);
   const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects });
-  const [volumes, stoppedPublishers] = await Promise.all([
+  const [lostVolumes, volumes, stoppedPublishers] = await Promise.all([
+    readLostVolumes(reader, cluster.nodes),
     classes.some((each) => hasNoRoom(each, cluster))
       ? readReleased(reader.ifPermitted, 'whether a StorageClass without room has any PVs', growingClaims)
       : growingClaims.length > 0
@@ -85,7 +90,9 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     failures: failuresOf(events, classes),
     stoppedPublishers,
     gate,
-    extender,
+    ...schedulers,
+    workloads,
+    lostVolumes,
     misplacedSettings: misplacedSettings.sort(),
     nodeSizes,
     ...reader.failedReads,

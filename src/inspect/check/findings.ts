@@ -1,7 +1,14 @@
 // Everything that `check` can find, and what to do about it.
 import { compareNames } from '../../basics/units.ts';
-import { HEADROOM } from '../../storage/annotations.ts';
-import { GATE_EXTENDER_CALLED_AT, GATE_NAME, GATE_SWITCH } from '../../storage/gate-marks.ts';
+import { HEADROOM, POOL } from '../../storage/annotations.ts';
+import {
+  GATE_EXTENDER_CALLED_AT,
+  GATE_NAME,
+  GATE_SWITCH,
+  SECOND_SCHEDULER,
+  SECOND_SCHEDULER_LEASE,
+} from '../../storage/gate-marks.ts';
+import { DRIVER_LABEL } from '../../storage/labels.ts';
 import { EPHEMERAL, SIZE, SIZE_PER } from '../../storage/sizes.ts';
 import { describeSegment } from '../prose.ts';
 import { howToFree } from '../released.ts';
@@ -27,6 +34,8 @@ const TOPOLOGIES_REMEDY =
   'Compare them with "kubectl get nodes --show-labels". Start the node plugin on the nodes that they mean, or re-create the StorageClass if they are wrong.';
 const INSTALL_WITH_GATE =
   '"csi-capacity gate manifests --image IMAGE --provisioner PROVISIONER | kubectl apply -f -"';
+export const UNREADY_REMEDY =
+  'Run "kubectl describe pod" and "kubectl logs" for these pods. The sidecar\'s log says what it waits for, or why it has exited.';
 export const SELECTOR_REMEDY =
   'During a restore, wait for it to finish. Otherwise create a PV that matches the selector and names the PVC in its claimRef, or re-create the PVC without a selector.';
 
@@ -38,7 +47,15 @@ const FINDINGS = {
   ),
   'not-publishing': problem(
     'Nobody is publishing for this driver, so its numbers are old. kube-scheduler still goes by them.',
-    "Find out why the sidecar is not running, from its pod's Events and its log. If you have turned leader election off, delete the Lease that was left behind.",
+    "Find out why the sidecar is not running, from its pod's Events and its log. If you have removed it or turned its leader election off, delete the Lease that was left behind.",
+  ),
+  'not-publishing/node-owned': problem(
+    'csi-provisioner publishes for this driver, but cannot update the objects that Nodes own, so their numbers are old.',
+    'Run the sidecar once more, with the --capacity-ownerref-level of csi-provisioner in place of --capacity-owner=node.',
+  ),
+  'two-publishers': problem(
+    "csi-provisioner has --enable-capacity on beside the sidecar, so each overwrites the other's numbers, including any headroom and reservations.",
+    'Apply the driver\'s manifests through "csi-capacity inject" again, which turns that flag off. With Helm, name the post-renderer at every upgrade.',
   ),
   'no-csidriver/mistyped': problem(
     'No CSIDriver, CSINode, StorageClass or capacity object names this driver.',
@@ -118,6 +135,11 @@ const FINDINGS = {
     'A placement gate is registered but does not answer. Pods are placed without it, so a pod may get stuck with only some of its volumes.',
     `Look at the pod and the log of the Deployment ${GATE_NAME}, and at the network path from the API server to it. If you no longer want the gate, delete the ValidatingWebhookConfiguration ${GATE_NAME}.`,
   ),
+  'scheduler-not-running': problem(
+    `The gate's second scheduler is installed but does not run, so pods with schedulerName: ${SECOND_SCHEDULER} stay Pending.`,
+    `Look at the pods and the log of the Deployment ${SECOND_SCHEDULER_LEASE}. Its image must be the kube-scheduler of your cluster's version.`,
+  ),
+  'sidecar-not-ready': warning('Some pods of a publisher are not ready.', UNREADY_REMEDY),
   'not-publishing/on-nodes': warning(
     'Nobody is publishing for these nodes, so their numbers are old. kube-scheduler still goes by them.',
     "Find out why the sidecar is not running on these nodes, from the state of the nodes and of the driver's pods there.",
@@ -176,6 +198,14 @@ const FINDINGS = {
     'These StorageClasses have a maximumVolumeSize above their capacity. kube-scheduler goes by the maximum, so it places PVCs that may not fit.',
     `If the pool is thin and you overcommit it on purpose, change nothing. Otherwise annotate the StorageClass with ${HEADROOM}=0. The csi-capacity sidecar then caps the maximum to the capacity, which csi-provisioner does not.`,
   ),
+  'no-pool': warning(
+    'These StorageClasses have the same provisioner and parameters, so they probably share their storage. Each offers all of its room, and a pod with a PVC of each can get stuck.',
+    `Run "kubectl annotate storageclass NAME OTHER ${POOL}=POOL", so that the placement gate, reservations and declared sizes count their PVCs together. If they do not share storage, give each a pool of its own.`,
+  ),
+  'volumes-without-node': warning(
+    'These PVs are on a node that the cluster no longer has, so no pod can use them.',
+    'If the node will come back with its disks and its labels, change nothing. If its data is gone for good, delete the PVC and its pod so that a new and empty volume is made, and then the PV.',
+  ),
   'invalid-annotation': warning(
     'These StorageClasses have an annotation that is ignored, because its name or its value is wrong.',
     'Correct it with "kubectl annotate storageclass NAME --overwrite KEY=VALUE", and remove a wrong name with "KEY-".',
@@ -200,6 +230,10 @@ const FINDINGS = {
     "A scheduler used to call the gate's extender, but these schedulers have placed pods since without calling it.",
     `Look for "extender" in the scheduler's log, and compare its configuration with that of "csi-capacity gate scheduler-config". If you have stopped using the extender, remove the annotation ${GATE_EXTENDER_CALLED_AT} from the ValidatingWebhookConfiguration ${GATE_NAME}.`,
   ),
+  'extender-not-called/never': warning(
+    "The gate's second scheduler has placed pods, but has never reached the extender.",
+    `Look for "extender" in the log of the Deployment ${SECOND_SCHEDULER_LEASE}. A NetworkPolicy may block it, or it may not trust the gate's certificate.`,
+  ),
   'many-objects': warning(
     'These StorageClasses have very many capacity objects. kube-scheduler scans them for every node that it checks, so it can need seconds for each pod with a new PVC.',
     "Lower percentageOfNodesToScore in kube-scheduler's configuration, or let the placement gate's extender look at capacity instead. Fewer objects help too: delete StorageClasses that nobody uses, limit the others with allowedTopologies, or run the sidecar with --capacity-skip-empty.",
@@ -211,6 +245,10 @@ const FINDINGS = {
   'overlapping-segments': warning(
     'These segments share nodes with another segment of their StorageClass. Room in either one admits such a node.',
     'Have the driver report the same topology keys on every node. Delete an object that was made by hand only if its nodes have another.',
+  ),
+  'left-over': warning(
+    'These objects are left over from a publisher or a driver that was removed. Nothing updates them, and nothing looks at them.',
+    `Delete them with "kubectl delete csistoragecapacities -A -l ${DRIVER_LABEL}=DRIVER". Do not turn tracking on while nobody publishes.`,
   ),
   'class-gone': warning(
     'These objects are for a StorageClass that no longer exists.',

@@ -86,10 +86,13 @@ function describeIdle(storageClass: ClassInfo, cluster: ClusterSnapshot): string
       `${HEADROOM} has not been applied to any of its objects. Only a running csi-capacity sidecar applies it; csi-provisioner does not.`,
     );
 
-  if (settings.pool !== undefined && inPool.length === 0) {
-    const pools = others.flatMap((other) => (other.provisioner === provisioner && other.settings.pool) || []);
+  const pools = others.flatMap((other) => (other.provisioner === provisioner && other.settings.pool) || []);
+  // A pool of its own says that a StorageClass does not share its storage with one that looks the same.
+  const isSetApart = others.some((other) => other.backend === storageClass.backend && other.settings.pool);
+  const hint = didYouMean(settings.pool ?? '', pools);
+  if (settings.pool !== undefined && inPool.length === 0 && (hint || !isSetApart)) {
     sentences.push(
-      `${POOL} is "${settings.pool}", but no other StorageClass of this driver is in that pool.${didYouMean(settings.pool, pools)}`,
+      `${POOL} is "${settings.pool}", but no other StorageClass of this driver is in that pool.${hint}`,
     );
   }
   return sentences;
