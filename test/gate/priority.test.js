@@ -77,6 +77,7 @@ describe('the gate saves up freed room', () => {
     ['with one PVC, for which the scheduler saves nothing either', ['12Gi']],
   ]) {
     it(`but not for a pod ${what}`, async () => {
+      rig.addClaim('never-made', '500Gi', 'fast', 'a');
       waitFor(sizes, spec);
       await endJob(0);
       assert.equal(await admitsJob(), true);

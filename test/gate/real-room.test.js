@@ -18,6 +18,24 @@ describe('the gate holds only room that is really being taken', () => {
     await expectRoom(400);
   });
 
+  for (const [what, setUp] of Object.entries({
+    'no pod waits for': () => rig.addClaim('old-0', '900Gi', 'fast', 'a'),
+    'has failed': async () => {
+      rig.addPod('old', ['900Gi']);
+      await rig.schedule('old', 'a');
+      rig.failProvisioning('old-0');
+    },
+  })) {
+    it(`which after a restart includes a volume that would not fit beside one that ${what}`, async () => {
+      await setUp();
+      await rig.clock.advance(20_000);
+      rig.addPod('db', ['300Gi']);
+      await rig.schedule('db', 'a');
+      rig.restart();
+      await expectRoom(700);
+    });
+  }
+
   it('so none for a review of such a volume', async () => {
     rig.addPod('own', ['5000Gi']);
     for (let second = 0; second < 10; second++) {

@@ -170,12 +170,16 @@ export class Trial {
     const isPromised = (other) => statusOf(other)?.nominatedNodeName || other.admittedAt !== undefined;
     const promised = others.filter((other) => !other.node && isPromised(other)).flatMap(({ sizes }) => sizes);
     const room = Math.min(this.roomOn(node) + total(pod.sizes), this.readings[node].free) - total(promised);
+    // Some of the room may be saved up for a pod that needs more than all of it.
+    const maySaveBefore = (other) => (saver) =>
+      saver.priority >= other.priority && saver.sizes.length > 1 && total(saver.sizes) > room;
     const isOvertaken = (other) =>
       /No other node|refused the node/.test(statusOf(other)?.conditions[0].message) &&
       !other.node &&
       !isPromised(other) &&
       other.priority > pod.priority &&
-      total(other.sizes) <= room;
+      total(other.sizes) <= room &&
+      !others.some(maySaveBefore(other));
     if (others.some(isOvertaken)) this.overtakers.push(pod.name);
   }
 

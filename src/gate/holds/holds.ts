@@ -53,7 +53,13 @@ export class Holds {
 
     // A volume populator's second PVC is bound long before the first, and then it speaks for both.
     const claims = [...cluster.claims.entries()].filter(([, { selectedNode }]) => selectedNode);
-    for (const [key, claim] of claims) if (claim.unbound) this.adopt(key, claim);
+    // If not all fit, the room goes to the likeliest volumes: those that a pod waits for, and then the latest.
+    const isAwaited = (key: string): number => Math.sign(cluster.podsUsing(key).length);
+    const versionOf = ({ unbound }: KnownClaim): number => Number(unbound?.metadata.resourceVersion);
+    const unbound = claims
+      .filter(([, claim]) => claim.unbound)
+      .sort(([keyA, a], [keyB, b]) => isAwaited(keyB) - isAwaited(keyA) || versionOf(b) - versionOf(a));
+    for (const [key, claim] of unbound) this.adopt(key, claim);
     for (const [key, claim] of claims) if (!claim.unbound) this.adopt(key, claim);
 
     cluster.claims.changed.on((change) => this.onClaim(change));

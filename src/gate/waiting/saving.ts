@@ -2,7 +2,7 @@
 // for one PVC as soon as that is free, and so does not starve among small pods. The gate refuses that, and has to keep
 // the room for it instead.
 import { groupBy } from '../../basics/multimap.ts';
-import { atLeastZero, sum } from '../../basics/units.ts';
+import { atLeastZero, greatest, sum } from '../../basics/units.ts';
 import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { Occupancy } from '../../scheduling/occupancy.ts';
 import { needsRoom } from '../../storage/arrival.ts';
@@ -11,7 +11,7 @@ import type { KnownCapacity, KnownClaim } from '../cluster/objects.ts';
 import type { Demand } from '../demand.ts';
 
 export class Savings {
-  /** By node and StorageClass: the size of the PVCs there, which is the most that can still be freed. */
+  /** By node and StorageClass: the size of the bound PVCs there, which is the most that can still be freed. */
   private readonly usedBytes = new Map<string, bigint>();
 
   constructor(private readonly cluster: KnownCluster) {
@@ -32,22 +32,23 @@ export class Savings {
     const node = this.cluster.nodesMatching(object.selector).find(demand.nodeTestBarRoom(neighbours));
     if (!node || demand.roomOn(node, object.className) === 0n) return undefined;
     const lacks = lacksOn(demand, node).filter(({ bytes }) => bytes > 0n);
-    const canBeFreed = lacks.every(({ className, bytes }) => bytes <= this.usedBeside(node, className));
+    const canBeFreed = lacks.every(({ className, needed }) => needed <= this.sizeOfPool(node, className));
     return lacks.length > 0 && canBeFreed ? node : undefined;
   }
 
-  private usedBeside(node: NodeInfo, className: string): bigint {
+  /** What would be free if all volumes were deleted. */
+  private sizeOfPool(node: NodeInfo, className: string): bigint {
     const { cluster } = this;
     const objects = cluster.capacitiesFor(className, node);
     const classNames = cluster.classesInPoolOf(className);
-    let used = 0n;
+    let size = greatest(objects.map(({ capacity = 0n }) => capacity)) ?? 0n;
     for (const { name } of new Set(objects.flatMap(({ selector }) => cluster.nodesMatching(selector))))
-      for (const each of classNames) used += this.usedBytes.get(`${name} ${each}`) ?? 0n;
-    return used;
+      for (const each of classNames) size += this.usedBytes.get(`${name} ${each}`) ?? 0n;
+    return size;
   }
 
   private count(claim: KnownClaim | undefined, sign: bigint): void {
-    if (!claim?.selectedNode) return;
+    if (!claim?.selectedNode || claim.unbound) return;
     const key = `${claim.selectedNode} ${claim.className}`;
     const bytes = (this.usedBytes.get(key) ?? 0n) + sign * claim.bytes;
     if (bytes === 0n) this.usedBytes.delete(key);
@@ -56,10 +57,10 @@ export class Savings {
 }
 
 /** One entry for each pool that the pod's volumes come from. */
-function lacksOn(demand: Demand, node: NodeInfo): { className: string; bytes: bigint }[] {
+function lacksOn(demand: Demand, node: NodeInfo): { className: string; needed: bigint; bytes: bigint }[] {
   const pools = groupBy(demand.newVolumesOn(node).filter(needsRoom), ({ pool }) => pool);
   return Array.from(pools.values(), (volumes) => {
-    const { className } = volumes[0];
-    return { className, bytes: atLeastZero(sum(volumes) - demand.roomOn(node, className)) };
+    const [{ className }, needed] = [volumes[0], sum(volumes)];
+    return { className, needed, bytes: atLeastZero(needed - demand.roomOn(node, className)) };
   });
 }
