@@ -4,20 +4,31 @@ import { readFileSync } from 'node:fs';
 import { load } from 'js-yaml';
 import { schedulerVersion, startScheduler } from '../support/control-plane/scheduler.js';
 import { SETUPS, useControlPlane } from '../support/gate-setups.js';
-import { decisionsOf, GATE, installGate, accessOfAccount, reviewOf, webhookClient } from '../support/gate.js';
+import {
+  callsOf,
+  decisionsOf,
+  GATE,
+  installGate,
+  accessOfAccount,
+  reviewOf,
+  webhookClient,
+} from '../support/gate.js';
 import {
   addPods,
   addPodWithClaims,
   allPlaced,
   asking,
   conditionOf,
+  evictedFrom,
+  highPriority,
+  nodeOf,
   nodesOf,
-  placedPods,
+  occupy,
   setUpStorage,
+  TWO_VOLUMES,
 } from '../support/placement.js';
 import { eventually } from '../support/wait.js';
 
-const TWO_VOLUMES = ['6Gi', '6Gi'];
 const SECOND = 'csi-capacity-scheduler';
 
 /** How often the webhook has refused a node, and how often the gate has nominated one. */
@@ -26,40 +37,12 @@ async function interventions(gate) {
   return { refused: await decisionsOf(gate, 'refused'), nominated };
 }
 
-async function callsOf(gate, verb, outcome) {
-  return (await gate.metrics())[
-    `csi_capacity_gate_extender_requests_total{verb="${verb}",outcome="${outcome}"}`
-  ];
-}
-
-/** Each node gets a pod that takes nearly all its CPU. With no kubelet, only a pod without a grace period can end. */
-async function occupy(world, nodes) {
-  const spec = { containers: asking('63'), terminationGracePeriodSeconds: 0 };
-  for (const node of nodes) await world.addPod(`on-${node}`, { nodeName: world.name(node), ...spec });
-}
-
 async function addUrgentPod(world, name, spec) {
-  const { metadata } = await world.create('PriorityClass', {
-    metadata: { name: world.name('urgent') },
-    value: 1000,
-  });
   await addPodWithClaims(world, name, TWO_VOLUMES, {
     containers: asking('2'),
-    priorityClassName: metadata.name,
+    ...(await highPriority(world)),
     ...spec,
   });
-}
-
-async function evictedFrom(world, nodes) {
-  const placed = await placedPods(world);
-  return nodes.filter((node) => !placed[`on-${node}`]);
-}
-
-function nodeOf(world, pod) {
-  return eventually(
-    async () => (await world.client.get('Pod', pod)).spec.nodeName?.slice(world.name('').length) ?? false,
-    { everyMs: 200, patienceMs: 180_000 },
-  );
 }
 
 async function isUnschedulable(world, pod, why) {
@@ -153,6 +136,32 @@ describe("the gate's extender, with the real scheduler", () => {
       assert.deepEqual(disks.refused, []);
     },
     { isTracked: false, sidecarFlags: ['--capacity-poll-interval=1s'] },
+  );
+
+  withGate(
+    'with tracking off, prefers the roomiest node, as StorageCapacityScoring does with tracking on',
+    { ...nodesOf('node', 9, '50Gi'), roomiest: '500Gi' },
+    async (world) => {
+      for (const pod of ['one', 'two', 'three', 'four']) {
+        await addPodWithClaims(world, pod, ['1Gi']);
+        assert.equal(await nodeOf(world, pod), 'roomiest');
+      }
+    },
+    { isTracked: false },
+  );
+
+  withGate(
+    'works with the configuration of a release that had no prioritizeVerb',
+    { ...small, large: '25Gi', larger: '50Gi' },
+    async (world, disks, gate) => {
+      await addPodWithClaims(world, 'db', TWO_VOLUMES);
+      assert.match(await nodeOf(world, 'db'), /large/);
+      assert.deepEqual(
+        [await decisionsOf(gate, 'refused'), await callsOf(gate, 'prioritize', 'passed')],
+        [0, 0],
+      );
+    },
+    { isTracked: false, extenderFields: { prioritizeVerb: undefined, weight: undefined } },
   );
 
   withGate(

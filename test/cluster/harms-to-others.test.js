@@ -7,18 +7,13 @@ import {
   addPodWithClaims,
   allPlaced,
   conditionOf,
+  highPriority,
   nodesOf,
   refusedTimes,
   removePodWithClaims,
   TWO_VOLUMES,
 } from '../support/placement.js';
 import { eventually } from '../support/wait.js';
-
-async function addHighPriority(world) {
-  const path = '/apis/scheduling.k8s.io/v1/priorityclasses';
-  await world.client.request('POST', path, { metadata: { name: world.name('high') }, value: 1000 });
-  return { priorityClassName: world.name('high') };
-}
 
 /** A ReplicaSet or StatefulSet. No kubelet ends its pods, so they get no grace period. */
 function addWorkload(world, kind, name, fields, podSpec) {
@@ -52,7 +47,7 @@ describe('the gate, beside other pods,', () => {
       ];
       await addWorkload(world, 'ReplicaSet', 'web', { replicas: 2 }, { containers });
       await allPlaced(world, 2);
-      await addPodWithClaims(world, 'db', TWO_VOLUMES, { containers, ...(await addHighPriority(world)) });
+      await addPodWithClaims(world, 'db', TWO_VOLUMES, { containers, ...(await highPriority(world)) });
 
       // With one volume made, the scheduler sees for itself that no eviction would help.
       const evictions = async () => (await podsWithEvent(world, 'Preempted')).length;
@@ -114,7 +109,7 @@ describe('the gate, beside other pods,', () => {
       await addPodWithClaims(world, 'job0', ['7Gi']);
       await allPlaced(world, 1);
       await world.expectFast({ node: '6Gi' });
-      await addPodWithClaims(world, 'db', TWO_VOLUMES, await addHighPriority(world));
+      await addPodWithClaims(world, 'db', TWO_VOLUMES, await highPriority(world));
       // By its fourth refusal the pod pauses for 8 s, so a job is always back before it.
       await refusedTimes(world, 'db', 4);
 

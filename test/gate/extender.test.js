@@ -91,6 +91,42 @@ describe("the gate's extender", () => {
     assert.deepEqual(await passing(rig, 'db', ['small', 'bare']), ['small', 'bare']);
   });
 
+  describe('scores the nodes', () => {
+    const NODES = { small: '10Gi', medium: '100Gi', large: '1000Gi' };
+    const scores = async (rig, nodes = Object.keys(NODES)) => {
+      const reply = await rig.extend('prioritize', 'db', nodes);
+      assert.deepEqual(
+        reply.map(({ Host }) => Host),
+        nodes,
+      );
+      return reply.map(({ Score }) => Score);
+    };
+
+    it('by the share of the free space that is left, and tells them apart for a small volume too', async () => {
+      const rig = untracked(NODES);
+      rig.addPod('db', ['4Gi', '4Gi']);
+      assert.deepEqual(await scores(rig), [2, 9, 10]);
+      rig.addPod('db', ['1Gi']);
+      assert.deepEqual(await scores(rig, [...Object.keys(NODES), 'unknown']), [9, 9, 10, 0]);
+    });
+
+    it('after the holds', async () => {
+      const rig = untracked(NODES);
+      rig.addPod('first', ['980Gi']);
+      await rig.schedule('first', 'large');
+      rig.addPod('db', ['10Gi']);
+      assert.deepEqual(await scores(rig), [1, 10, 6]);
+    });
+
+    it('equally with tracking on, and not at all with --report-only', async () => {
+      const rig = new GateRig(NODES);
+      rig.addPod('db', TWO);
+      assert.deepEqual(await scores(rig), [10, 10, 10]);
+      rig.policy.mode = 'report-only';
+      assert.deepEqual(await rig.extend('prioritize', 'db', ['small']), []);
+    });
+  });
+
   describe('leaves no pod forgotten', () => {
     const small = Array.from({ length: 100 }, (_, index) => `small${index}`);
     const withRoomy = (...roomy) =>

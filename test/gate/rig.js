@@ -6,7 +6,7 @@ import { createLog } from '../../src/basics/log.ts';
 import { KnownCluster } from '../../src/gate/cluster/cluster.ts';
 import { Watches } from '../../src/gate/cluster/watches.ts';
 import { createContext } from '../../src/gate/context.ts';
-import { rejectedNodes } from '../../src/gate/extender/filter.ts';
+import { answerCall } from '../../src/gate/extender/answer.ts';
 import { parseCall } from '../../src/gate/extender/requests.ts';
 import { GateMetrics } from '../../src/gate/metrics.ts';
 import { answerSelection } from '../../src/gate/webhook/admission.ts';
@@ -234,9 +234,9 @@ export class GateRig {
   /** Asks the extender, as the scheduler does. Returns its reply. */
   async extend(verb, podName, nodes) {
     const victims = Object.fromEntries(nodes.map((node) => [node, { Pods: [{ UID: `victim-on-${node}` }] }]));
-    const part = verb === 'filter' ? { NodeNames: nodes } : { NodeNameToMetaVictims: victims };
+    const part = verb === 'preempt' ? { NodeNameToMetaVictims: victims } : { NodeNames: nodes };
     const call = parseCall(verb, JSON.stringify({ Pod: this.get('pods', podName), ...part }));
-    return JSON.parse(call.formatReply(await rejectedNodes(call, this.gate)));
+    return JSON.parse(call.formatReply(await answerCall(call, this.gate)));
   }
 
   /** Stores the update. Without a node, it takes the annotation off, as a provisioner does when it gives up. */

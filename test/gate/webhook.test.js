@@ -160,6 +160,7 @@ describe("the gate's webhook", () => {
       ['/filter', { Pod, Nodes: { items: [] } }, 400],
       ['/filter', { Pod, NodeNames: [7] }, 400],
       ['/filter', { Pod: { ...Pod, spec: { volumes: 'swordfish' } }, NodeNames }, 400],
+      ['/prioritize', { Pod, NodeNames: 'a' }, 400],
       ['/preempt', { Pod, NodeNameToMetaVictims: [] }, 400],
       ['/preempt', { Pod, padding: 'x'.repeat(5 * 2 ** 20) }, 413],
     ])

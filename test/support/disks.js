@@ -16,6 +16,11 @@ export class Disks {
    * @type {Map<string, { claim: string, node: string, bytes: bigint }>}
    */
   volumes = new Map();
+  /**
+   * The names of the PVCs that the provisioner leaves as they are.
+   * @type {Set<string>}
+   */
+  ignored = new Set();
   #free = new Map();
 
   /** The numbers of a thin disk never fall. */
@@ -71,7 +76,7 @@ export class Disks {
     const node = annotations[build.SELECTED_NODE]?.slice(world.name('').length);
     // The PV controller sets the second annotation when it hands the PVC over to a provisioner.
     const isOurs = annotations['volume.kubernetes.io/storage-provisioner'] === world.driver.name;
-    if (!node || !isOurs || spec.volumeName || this.volumes.has(uid)) return;
+    if (!node || !isOurs || spec.volumeName || this.volumes.has(uid) || this.ignored.has(name)) return;
     const size = spec.resources.requests.storage;
     if (!this.allocate(uid, name, node, parseQuantity(size))) return world.selectNode(name, undefined);
     const claimRef = { namespace, name, uid };

@@ -15,7 +15,8 @@ export const SETUPS = {
 
 /**
  * Gives the current `describe` a control plane, because a gate serves a whole cluster. `withGate` declares a test, whose
- * `body` gets the world, its disks, the running gate and its installation.
+ * `body` gets the world, its disks, the running gate and its installation. `withAndWithoutGate` runs `body` in a cluster
+ * that has no gate too, and gives both results to `judge`.
  */
 export function useControlPlane(setup) {
   let controlPlane;
@@ -23,24 +24,32 @@ export function useControlPlane(setup) {
   after(() => controlPlane.stop());
 
   const inOwnWorld = (body) => inWorld(controlPlane.access, body);
-  const withGate = (title, sizes, body, { gateFlags, ...given } = {}) =>
-    it(title, () =>
-      inOwnWorld(async (world) => {
-        const options = { ...setup, ...given };
-        const [disks, installed] = await Promise.all([
-          setUpStorage(world, sizes, options),
-          installGate(world, gateFlags),
-        ]);
-        const printed = await printedConfiguration(world, installed.port);
-        startScheduler(world, options.hasExtender ? printed : { ...printed, profiles: [], extenders: [] });
-        const gate = await installed.start();
-        await body(world, disks, gate, installed).catch(async (error) => {
-          error.stack += await unjudgedUpdates(gate, world);
-          throw error;
-        });
-      }),
-    );
-  return { withGate, inOwnWorld };
+  const inCluster = (sizes, body, { gateFlags, hasGate = true, extenderFields, ...given } = {}) =>
+    inOwnWorld(async (world) => {
+      const options = { ...setup, ...(!hasGate && { hasExtender: false, isTracked: true }), ...given };
+      const [disks, installed] = await Promise.all([
+        setUpStorage(world, sizes, options),
+        hasGate ? installGate(world, gateFlags) : undefined,
+      ]);
+      const printed = await printedConfiguration(world, installed?.port ?? 1);
+      const extenders = [{ ...printed.extenders[0], ...extenderFields }];
+      const scheduler = startScheduler(world, {
+        ...printed,
+        ...(options.hasExtender ? { extenders } : { profiles: [], extenders: [] }),
+      });
+      const gate = await installed?.start();
+      return body(world, disks, gate, { ...installed, scheduler }).catch(async (error) => {
+        if (gate) error.stack += await unjudgedUpdates(gate, world);
+        throw error;
+      });
+    });
+  const withGate = (title, ...rest) => it(title, () => inCluster(...rest));
+  const withAndWithoutGate = (title, sizes, body, judge, options) =>
+    it(title, async () => {
+      const without = await inCluster(sizes, body, { ...options, hasGate: false });
+      judge({ without, withGate: await inCluster(sizes, body, options) });
+    });
+  return { withGate, withAndWithoutGate, inOwnWorld };
 }
 
 /** One update that passes unjudged is enough to get a pod stuck, so a failure shows whether there was one. */

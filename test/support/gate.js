@@ -70,6 +70,12 @@ export async function decisionsOf(gate, outcome) {
   return (await gate.metrics())[`csi_capacity_gate_decisions_total{outcome="${outcome}"}`];
 }
 
+export async function callsOf(gate, verb, outcome) {
+  return (await gate.metrics())[
+    `csi_capacity_gate_extender_requests_total{verb="${verb}",outcome="${outcome}"}`
+  ];
+}
+
 /** The API server learns of a new `caBundle` through a watch of its own, so a ready gate may not be called yet. */
 async function isCalled(world, gate) {
   if (!(await world.client.exists('PersistentVolumeClaim', 'probe')))

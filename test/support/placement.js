@@ -49,6 +49,33 @@ export function asking(cpu) {
   return [{ name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu } } }];
 }
 
+/** The part of a pod's spec that gives it a high priority. */
+export async function highPriority(world, fields) {
+  const name = world.name('high');
+  if (!(await world.client.exists('PriorityClass', name)))
+    await world.create('PriorityClass', { metadata: { name }, value: 1000, ...fields });
+  return { priorityClassName: name };
+}
+
+/** Each node gets a pod that takes nearly all its CPU. With no kubelet, only a pod without a grace period can end. */
+export async function occupy(world, nodes) {
+  const spec = { containers: asking('63'), terminationGracePeriodSeconds: 0 };
+  for (const node of nodes) await world.addPod(`on-${node}`, { nodeName: world.name(node), ...spec });
+}
+
+export async function evictedFrom(world, nodes) {
+  const placed = await placedPods(world);
+  return nodes.filter((node) => !placed[`on-${node}`]);
+}
+
+/** The short name of the pod's node, once it has one. */
+export function nodeOf(world, pod) {
+  return eventually(
+    async () => (await world.client.get('Pod', pod)).spec.nodeName?.slice(world.name('').length) ?? false,
+    { everyMs: 200, patienceMs: 180_000 },
+  );
+}
+
 export function addPods(world, count, sizes) {
   return Promise.all(
     Array.from({ length: count }, (_, index) => addPodWithClaims(world, `pod${index}`, sizes)),

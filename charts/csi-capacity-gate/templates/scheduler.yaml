@@ -28,6 +28,8 @@ extenders:
   - urlPrefix: https://csi-capacity-gate.{{ .Release.Namespace }}.svc
     filterVerb: filter
     preemptVerb: preempt
+    prioritizeVerb: prioritize
+    weight: 1
     enableHTTPS: true
     nodeCacheCapable: true
     ignorable: true

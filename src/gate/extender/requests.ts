@@ -4,7 +4,7 @@ import { fieldAt, isRecord, textAt } from '../../basics/text.ts';
 import type { PodObject } from '../../kube/resources.ts';
 import { WAITING_PODS, type WaitingPod } from '../cluster/objects.ts';
 
-export const VERBS = ['filter', 'preempt'] as const;
+export const VERBS = ['filter', 'preempt', 'prioritize'] as const;
 export type Verb = (typeof VERBS)[number];
 
 export interface ExtenderCall {
@@ -12,8 +12,14 @@ export interface ExtenderCall {
   /** It is undefined for a pod without PVCs. */
   pod: WaitingPod | undefined;
   nodeNames: string[];
-  /** `rejected` gives the reason for each node that the pod must not use. */
-  formatReply(rejected: ReadonlyMap<string, string>): string;
+  formatReply(answer: ExtenderAnswer): string;
+}
+
+/** An empty answer leaves the scheduler's choice as it is. */
+export interface ExtenderAnswer {
+  /** The reason for each node that the pod must not use. */
+  rejected?: ReadonlyMap<string, string>;
+  scores?: ReadonlyMap<string, number>;
 }
 
 /** Returns the problem as text if the request is malformed. */
@@ -29,7 +35,7 @@ export function parseCall(verb: Verb, text: string): ExtenderCall | string {
   } catch {
     return 'The request is not JSON, or its Pod is malformed.';
   }
-  const call = verb === 'filter' ? filterCall(request) : preemptCall(request);
+  const call = { filter: filterCall, preempt: preemptCall, prioritize: prioritizeCall }[verb](request);
   return call
     ? { verb, pod, ...call }
     : 'The request has no node names. Set nodeCacheCapable: true for this extender.';
@@ -37,12 +43,28 @@ export function parseCall(verb: Verb, text: string): ExtenderCall | string {
 
 type VerbPart = Pick<ExtenderCall, 'nodeNames' | 'formatReply'> | undefined;
 
+function nodeNamesOf(request: unknown): string[] | undefined {
+  const names = fieldAt(request, 'NodeNames');
+  return Array.isArray(names) && names.every((name) => typeof name === 'string') ? names : undefined;
+}
+
+function prioritizeCall(request: unknown): VerbPart {
+  const nodeNames = nodeNamesOf(request);
+  return (
+    nodeNames && {
+      nodeNames,
+      formatReply: ({ scores = [] }) =>
+        JSON.stringify(Array.from(scores, ([Host, Score]) => ({ Host, Score }))),
+    }
+  );
+}
+
 function filterCall(request: unknown): VerbPart {
-  const nodeNames = fieldAt(request, 'NodeNames');
-  if (!Array.isArray(nodeNames) || !nodeNames.every((name) => typeof name === 'string')) return undefined;
+  const nodeNames = nodeNamesOf(request);
+  if (!nodeNames) return undefined;
   return {
     nodeNames,
-    formatReply(rejected) {
+    formatReply({ rejected = new Map<string, string>() }) {
       const quoted = new Map(Array.from(new Set(rejected.values()), (why) => [why, JSON.stringify(why)]));
       // An object with these keys would make V8 build a chain of hidden classes, which takes memory.
       const reasons = Array.from(rejected, ([name, why]) => `${JSON.stringify(name)}:${quoted.get(why)}`);
@@ -58,8 +80,8 @@ function preemptCall(request: unknown): VerbPart {
   if (!isRecord(victims)) return undefined;
   return {
     nodeNames: Object.keys(victims),
-    formatReply(rejected) {
-      const kept = Object.entries(victims).filter(([name]) => !rejected.has(name));
+    formatReply({ rejected }) {
+      const kept = Object.entries(victims).filter(([name]) => !rejected?.has(name));
       return JSON.stringify({ NodeNameToMetaVictims: Object.fromEntries(kept) });
     },
   };

@@ -20,6 +20,9 @@ export function schedulerConfiguration(
     urlPrefix: url,
     filterVerb: 'filter',
     preemptVerb: 'preempt',
+    prioritizeVerb: 'prioritize',
+    // That of the scheduler's own StorageCapacityScoring.
+    weight: 1,
     // The gate's authority changes with each replica, so no CA can be given, and the scheduler then verifies nothing.
     enableHTTPS: true,
     // The scheduler sends the names of nodes, and not whole Nodes.

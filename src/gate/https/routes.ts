@@ -6,8 +6,9 @@ import { messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
 import { GATE_PROBE_PATH } from '../../storage/gate-marks.ts';
 import type { GateContext } from '../context.ts';
-import { concernsGate, rejectedNodes } from '../extender/filter.ts';
-import { parseCall, type Verb, VERBS } from '../extender/requests.ts';
+import { answerCall } from '../extender/answer.ts';
+import { concernsGate } from '../extender/filter.ts';
+import { type ExtenderAnswer, parseCall, type Verb, VERBS } from '../extender/requests.ts';
 import type { ExtenderOutcome, GateMetrics } from '../metrics.ts';
 import { answerSelection } from '../webhook/admission.ts';
 import { type Answer, formatReply, parseReview } from '../webhook/review.ts';
@@ -100,19 +101,20 @@ async function extend(
   const ofLeader = isLeaders ? await context.askLeader(`/${verb}`, body, LEADER_MS.call) : undefined;
   if (ofLeader) return ofLeader;
 
-  let rejected: ReadonlyMap<string, string> = new Map();
+  let answer: ExtenderAnswer = {};
   let outcome: ExtenderOutcome = gate ? 'passed' : 'not_ready';
   try {
-    if (gate) rejected = await rejectedNodes(call, gate);
-    if (rejected.size > 0) outcome = rejected.size < call.nodeNames.length ? 'narrowed' : 'rejected_all';
+    if (gate) answer = await answerCall(call, gate);
+    const rejected = answer.rejected?.size ?? 0;
+    if (rejected > 0) outcome = rejected < call.nodeNames.length ? 'narrowed' : 'rejected_all';
   } catch (error) {
-    log.error('could not filter the nodes, so all of them pass', {
+    log.error('could not judge the nodes, so all of them pass', {
       pod: call.pod?.name,
       cause: messageOf(error),
     });
     outcome = 'error';
   }
-  const reply = json(call.formatReply(rejected));
+  const reply = json(call.formatReply(answer));
   metrics.extended(verb, outcome, clock.now() - startedAt);
   return reply;
 }
