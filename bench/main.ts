@@ -22,6 +22,7 @@ import { scheduler } from './measures/scheduler.ts';
 import { declaredSizes } from './measures/sizes.ts';
 import { slowDriver } from './measures/slow-driver.ts';
 import { soak } from './measures/soak.ts';
+import { stalls } from './measures/stalls.ts';
 import { start } from './measures/start.ts';
 import { steady } from './measures/steady.ts';
 import { type Options, readOptions } from './options.ts';
@@ -80,6 +81,10 @@ async function measureAll(options: Options, store: ResultStore): Promise<void> {
     progress('measuring placement');
     store.add({ placement: await placement(options) });
   }
+  if (options.measure.includes('stalls')) {
+    progress('measuring stalls');
+    store.add({ stalls: await stalls(options) });
+  }
   if (options.measure.includes('inject')) {
     progress('measuring inject');
     store.add({ inject: await inject(options) });
@@ -94,6 +99,7 @@ function prepare(): [Options, ResultStore] {
       ...Object.keys(LOCAL),
       'recovery',
       'placement',
+      'stalls',
       'inject',
     ]);
     return [options, new ResultStore(options)];

@@ -17,6 +17,7 @@ export const FULL = {
   manifestMiB: 64,
   placedPods: 500,
   decisions: 2000,
+  stalls: { nodes: 300, volumes: [1000, 3000, 10_000], pods: [500, 2000], seconds: 20 },
 };
 
 export type Pace = typeof FULL;
@@ -39,4 +40,5 @@ export const SMOKE: Pace = {
   manifestMiB: 1,
   placedPods: 10,
   decisions: 20,
+  stalls: { nodes: 3, volumes: [10], pods: [10], seconds: 0.5 },
 };

@@ -23,6 +23,8 @@ const TITLES = {
   inputMiB: 'Input (MiB)',
   seconds: 'Length (s)',
   cpuSeconds: 'CPU in that time (s)',
+  stallMs: 'Longest stall (ms)',
+  nominations: 'Nominations written',
   startSeconds: 'Start until all objects exist (s)',
   startCpuSeconds: 'CPU for the start (s)',
   serverCpuSeconds: "The API server's CPU for the start (s)",
@@ -138,7 +140,7 @@ function standingRow({ title, value, atMost, unit }: Standing): string[] {
 }
 
 export function markdownOf(results: Results): string {
-  const { machine, sizes, idle, library, fleet, recovery, placement, inject } = results;
+  const { machine, sizes, idle, library, fleet, recovery, placement, stalls, inject } = results;
   return [
     `${machine.cores} cores, Node.js ${[machine.node, ...(machine.nodeOptions ?? [])].join(' ')}`,
     ...sizes.flatMap(sizeText),
@@ -146,6 +148,7 @@ export function markdownOf(results: Results): string {
     ...(library ? ['## The library', ...contestText('library', library)] : []),
     ...(recovery ? ['## Recovery', ...figuresText('The worst run', recovery)] : []),
     ...(placement ? ['## Placement', ...contestText('placement', placement)] : []),
+    ...(stalls ? ["## The gate's stalls", ...contestText('stalls', stalls)] : []),
     ...(inject ? ['## Manifests', ...contestText('inject', inject)] : []),
     '## Targets',
     table(['Measure', 'Result', 'At most', ''], standingsOf(results).map(standingRow)),

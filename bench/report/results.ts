@@ -42,6 +42,8 @@ export interface Results {
   fleet?: Contest;
   recovery?: Figures;
   placement?: Contest;
+  /** Each event counts as a contestant. */
+  stalls?: Contest;
   /** Each shape of input counts as a contestant. */
   inject?: Contest;
 }

@@ -53,6 +53,9 @@ export function standingsOf(results: Results): Standing[] {
     atMost,
     unit,
   });
+  const stallsMs = Object.keys(results.stalls ?? {})
+    .filter((event) => (medianOf(results.stalls, event, 'seconds') ?? 0) >= FULL.stalls.seconds)
+    .flatMap((event) => medianOf(results.stalls, event, 'stallMs') ?? []);
   const ofExtender = (
     title: string,
     figure: string,
@@ -121,6 +124,12 @@ export function standingsOf(results: Results): Standing[] {
     ),
     ofGate('a decision, 99th percentile', 'p99Ms', 10, 'ms'),
     ofGate('peak resident memory', 'peakMiB', 150, 'MiB'),
+    {
+      title: "The gate's longest stall, with 10,000 deleted PVs or 2,000 waiting pods",
+      value: stallsMs.length > 0 ? Math.max(...stallsMs) : undefined,
+      atMost: 250,
+      unit: 'ms',
+    },
     ofExtender('a pod with a PVC, tracking off', 'extenderMs', 'trackingOnMs', 1 / 30, '× tracking on'),
     ofExtender('pods without volumes', 'plainWithExtenderMs', 'plainMs', 1.1, '× without it'),
     ofExtender(
