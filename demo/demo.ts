@@ -13,6 +13,7 @@ import { BUNDLE } from '../test/support/program.js';
 import { startSimulatedServer } from '../test/support/simulated/server.js';
 import { World } from '../test/support/world.js';
 import { showGate } from './gate.ts';
+import { showSizes } from './sizes.ts';
 
 const { values: options } = parseArgs({ options: { cluster: { type: 'boolean' } } });
 const server = options.cluster ? await startControlPlane() : await startSimulatedServer();
@@ -32,8 +33,12 @@ async function show(title: string, pairs: string): Promise<void> {
   const quantity = (gibibytes: bigint): string =>
     gibibytes === 0n ? '0' : gibibytes % 1024n ? `${gibibytes}Gi` : `${gibibytes / 1024n}Ti`;
   await world.expect(Object.fromEntries(pairs.split(' ').map((pair) => [pair, quantity(roomOf(pair))])));
+  await showStatus(title);
+}
+
+async function showStatus(title: string, flags: string[] = []): Promise<void> {
   console.log(`\n${title}\n`);
-  await world.inspect(['status'], {
+  await world.inspect(['status', ...flags], {
     stdio: 'inherit',
     env: { NO_COLOR: process.env.NO_COLOR, TERM: process.env.TERM },
   });
@@ -81,6 +86,7 @@ try {
 
   await world.remove('StorageClass', 'slow');
   await show('The slow class is deleted.', 'fast/a fast/b fast/c');
+  await showSizes(world, showStatus);
   if (options.cluster) {
     await showGate(server.access);
     await stayUp();

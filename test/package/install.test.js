@@ -63,8 +63,9 @@ describe('the program publishes when it is', () => {
     const tables = shell(freshClone(world), 'npm', 'run', 'demo').split('CLASS').slice(1);
     assert.deepEqual(
       tables.map((table) => table.match(/node=/g).length),
-      [4, 6, 6, 3],
+      [4, 6, 6, 3, 3],
     );
     assert.match(tables[2], /FULL/);
+    assert.match(tables[4], /2Gi +20Gi +90%/);
   });
 });
