@@ -6,11 +6,11 @@ import { delimiter, join } from 'node:path';
 import { binary } from '../support/control-plane/binaries.js';
 import { startControlPlane } from '../support/control-plane/start.js';
 import { GI } from '../support/driver.js';
-import { GATE, installGate } from '../support/gate.js';
-import { kubectl } from '../support/kubectl.js';
+import { accessOfAccount, GATE, installGate } from '../support/gate.js';
+import { apply, kubectl } from '../support/kubectl.js';
 import * as build from '../support/objects.js';
 import { addPodWithClaims, conditionOf, setUpStorage } from '../support/placement.js';
-import { BUNDLE, Program, run } from '../support/program.js';
+import { BUNDLE, Program, ROOT, run } from '../support/program.js';
 import { inWorld } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
 
@@ -207,6 +207,38 @@ describe('the plugin on a real control plane', () => {
       );
     },
   );
+
+  scenario('needs no more than the role for readers', async (world) => {
+    await apply(world, join(ROOT, 'manifests/reader/role.yaml'));
+    await kubectl(world, ['create', 'serviceaccount', 'developer', '-n', world.namespace]);
+    const account = `--serviceaccount=${world.namespace}:developer`;
+    await kubectl(world, [
+      'create',
+      'clusterrolebinding',
+      world.id,
+      '--clusterrole=csi-capacity-reader',
+      account,
+    ]);
+    await setUpStorage(world, { a: '10Gi' });
+    await installGate(world);
+    await addPodWithClaims(world, 'big', ['50Gi']);
+    await world.create('StatefulSet', build.workload('db'));
+    const { kubeconfig } = await accessOfAccount(world, 'developer');
+    const questions = [
+      ['explain', 'pod/big', '-n', world.namespace],
+      ['explain', 'sts/db', '-n', world.namespace],
+      ['explain', '-A'],
+      ['status', '-o', 'wide'],
+      ['check'],
+    ];
+    for (const args of questions) {
+      await eventually(async () => {
+        const { stdout, stderr } = await world.inspect(args, { env: { KUBECONFIG: kubeconfig } });
+        assert.equal(stderr, '');
+        assert.doesNotMatch(stdout.replace(/\s+/g, ' '), /not permitted/);
+      });
+    }
+  });
 
   scenario("takes kubectl's flags, and is completed by kubectl and by bash", async (world) => {
     const env = install(world);
