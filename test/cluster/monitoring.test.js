@@ -13,7 +13,7 @@ import { scenario } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
 
 const RULES = load(readFileSync(join(ROOT, 'manifests/overlays/monitoring/alerts.yaml'), 'utf8')).spec;
-const ALERTS = RULES.groups.flatMap(({ rules }) => rules.map(({ alert }) => alert));
+const ALERTS = RULES.groups.flatMap(({ rules }) => rules.flatMap(({ alert }) => alert ?? []));
 
 function promtool(args, input) {
   const { status, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
@@ -33,6 +33,7 @@ function seriesOf(workload, pod, changes) {
     csi_capacity_oldest_reading_age_seconds: isLeader && '60x30',
     csi_capacity_published_largest_bytes: isLeader && '20000000000x30',
     csi_capacity_published_largest_volume_bytes: isLeader && '20000000000x30',
+    csi_capacity_published_smallest_bytes: isLeader && '1000000000x30',
     ...changes,
   };
   const target = `job="storage/csi-capacity",namespace="storage",workload="${workload}",pod="${pod}"`;
@@ -72,6 +73,22 @@ function gateSeriesOf(pod, changes) {
   ];
 }
 
+/** What kube-state-metrics and kube-scheduler say of a pod with one PVC. */
+function pendingPod(
+  gigabytes,
+  { unschedulable = '1x30', volume = '', className = 'ours', lacksVolumes } = {},
+) {
+  const claim = 'namespace="apps",persistentvolumeclaim="data"';
+  const series = {
+    [`kube_persistentvolumeclaim_resource_requests_storage_bytes{${claim}}`]: `${gigabytes}000000000x30`,
+    [`kube_persistentvolumeclaim_info{${claim},storageclass="${className}",volumename="${volume}"}`]: '1x30',
+    [`kube_pod_spec_volumes_persistentvolumeclaims_info{${claim},pod="db"}`]: '1x30',
+    'kube_pod_status_unschedulable{namespace="apps",pod="db"}': unschedulable,
+    'scheduler_unschedulable_pods{plugin="VolumeBinding"}': lacksVolumes ?? '0x30',
+  };
+  return { series: Object.entries(series).map(([name, values]) => ({ series: name, values })) };
+}
+
 const gate = (changes = {}) => ({ gate: changes });
 const STANDBY = { csi_capacity_leader: '0x30' };
 const DEAD = { up: '0x30' };
@@ -98,6 +115,16 @@ const CASES = [
     'NearlyExhausted',
   ],
   ['little room on one node', [{}, { csi_capacity_published_largest_bytes: SMALL }]],
+  ['a PVC that fits nowhere', [{}, pendingPod(30)], 'PodPending'],
+  [
+    'a PVC that fits only where its pod may not go',
+    [{}, pendingPod(5, { lacksVolumes: '1x20 0 1x8' })],
+    'PodPending',
+  ],
+  ['a pod that lacks something else', [{}, pendingPod(5)]],
+  ['a pod whose large PVC has its volume', [{}, pendingPod(30, { volume: 'pv' })]],
+  ['a large PVC whose pod is gone', [{}, pendingPod(30, { unschedulable: '1x5 stale' })]],
+  ['a large PVC of a class without objects', [{}, pendingPod(30, { className: 'cloud' })]],
   ['no leader', [STANDBY, STANDBY], 'NotPublishing'],
   ['a driver that was never reached', [UNCONNECTED, UNCONNECTED], 'NotPublishing', 'DriverAway'],
   ['only dead sidecars', [DEAD, DEAD], 'NotPublishing', 'SidecarDown'],
@@ -153,6 +180,15 @@ const CASES = [
     [{}, gate({ ...CALLED, passed: '0+50x30', failed: '0+50x30' })],
     'GateExtenderFailing',
   ],
+];
+
+// Each case has the free space of some segments, in steps of 4 minutes for three days, and the segments that are filling up.
+const FORECASTS = [
+  ['a steady use', { a: '2000-1x1080', b: '9000-1x1080', c: '500x1080' }, ['a']],
+  ['a segment that is full already', { a: '500-1x500 0x579' }, []],
+  ['a new segment that gets its first volumes', { a: '_x980 2000-10x100' }, []],
+  ['one volume that takes a fifth', { a: '1000x540 800x539' }, []],
+  ['a steady use without --metrics-per-segment', { '': '2000-1x1080' }, ['']],
 ];
 
 /** The scrape configuration that the Prometheus Operator makes of a PodMonitor, for the fields that ours uses. */
@@ -213,15 +249,20 @@ describe('monitoring', () => {
 
   scenario('has alerts that each fire for their own cause, and are quiet otherwise', (world) => {
     const namesOf = (alerts) => alerts.map((alert) => `CSICapacity${alert}`);
-    assert.deepEqual(new Set(CASES.flatMap(([, , ...alerts]) => namesOf(alerts))), new Set(ALERTS));
+    assert.deepEqual(
+      new Set(namesOf([...CASES.flatMap(([, , ...alerts]) => alerts), 'FillingUp'])),
+      new Set(ALERTS),
+    );
     const tests = CASES.map(([name, sidecars, ...alerts]) => ({
       name,
       interval: '1m',
       input_series: [
-        ...sidecars.flatMap((changes, index) =>
-          changes.gate
-            ? gateSeriesOf(`pod-${index}`, changes.gate)
-            : seriesOf('ours', `pod-${index}`, changes),
+        ...sidecars.flatMap(
+          (changes, index) =>
+            changes.series ??
+            (changes.gate
+              ? gateSeriesOf(`pod-${index}`, changes.gate)
+              : seriesOf('ours', `pod-${index}`, changes)),
         ),
         ...(sidecars.length > 0 ? seriesOf('other', 'other-0') : []),
       ],
@@ -240,6 +281,33 @@ describe('monitoring', () => {
       'rules',
       world.writeFile('tests.json', JSON.stringify({ rule_files: ['rules.json'], tests })),
     ]);
+  });
+
+  scenario('has an alert for each segment that will be full in some days', (world) => {
+    const tests = FORECASTS.map(([name, bySegment, filling]) => ({
+      name,
+      interval: '4m',
+      input_series: Object.entries(bySegment).map(([segment, values]) => ({
+        series: `csi_capacity_published_${segment ? 'segment' : 'smallest'}_bytes{storage_class="fast",segment="${segment}"}`,
+        values,
+      })),
+      promql_expr_test: [
+        {
+          expr: 'count by (segment) (ALERTS{alertname="CSICapacityFillingUp",alertstate="firing"})',
+          eval_time: '3d',
+          exp_samples: filling.map((segment) => ({
+            labels: segment ? `{segment="${segment}"}` : '{}',
+            value: 1,
+          })),
+        },
+      ],
+    }));
+    world.writeFile(
+      'rules.json',
+      JSON.stringify({ groups: RULES.groups.filter(({ interval }) => interval) }),
+    );
+    const file = JSON.stringify({ rule_files: ['rules.json'], evaluation_interval: '4m', tests });
+    promtool(['test', 'rules', world.writeFile('tests.json', file)]);
   });
 
   scenario(
@@ -283,9 +351,10 @@ describe('monitoring', () => {
       const gateDeployment = (await gateManifests(world, 1)).find(({ kind }) => kind === 'Deployment');
       targets.push(...(await discover(world, 'gate', gateDeployment, 'ReplicaSet/gate-5d9c7b8f4', unready)));
 
+      const groups = RULES.groups.map(({ name, rules }) => ({ name, rules }));
       const config = {
         global: { scrape_interval: '250ms', evaluation_interval: '250ms' },
-        rule_files: [world.writeFile('rules.json', JSON.stringify(RULES))],
+        rule_files: [world.writeFile('rules.json', JSON.stringify({ groups }))],
         scrape_configs: monitors.map((monitor) => scrapeConfigOf(monitor, targets)),
       };
       const address = `127.0.0.1:${await freePort()}`;
@@ -311,7 +380,7 @@ describe('monitoring', () => {
       ]);
       const { panels } = JSON.parse(dashboard.data['csi-capacity.json']);
       // An alert's metrics must exist too, or it would be quiet for ever.
-      const alertMetrics = JSON.stringify(RULES).match(/\b(csi_capacity|csistoragecapacities)_\w+/g);
+      const alertMetrics = JSON.stringify(RULES).match(/(?<![\w:])(csi_capacity|csistoragecapacities)_\w+/g);
       for (const expr of [
         ...panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr)),
         ...alertMetrics,

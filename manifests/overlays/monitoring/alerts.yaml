@@ -34,6 +34,35 @@ spec:
           annotations:
             summary: A class is nearly out of room.
             description: No segment of class {{ $labels.storage_class }} has room for a volume of 10Gi, after headroom and reservations. Run kubectl csi-capacity status -o wide.
+        # The size of each PVC that has no volume while its pod cannot be scheduled. This needs kube-state-metrics.
+        - record: persistentvolumeclaim:csi_capacity_waiting_bytes:max
+          expr: |
+            max by (namespace, persistentvolumeclaim) (kube_persistentvolumeclaim_resource_requests_storage_bytes)
+            * on (namespace, persistentvolumeclaim) group_right
+            group by (namespace, persistentvolumeclaim, storage_class) (
+              label_replace(kube_persistentvolumeclaim_info{volumename=""}, "storage_class", "$1", "storageclass", "(.+)")
+              and on (namespace, persistentvolumeclaim) (
+                kube_pod_spec_volumes_persistentvolumeclaims_info
+                and on (namespace, pod) kube_pod_status_unschedulable == 1
+              )
+            )
+        # The first half finds a PVC that fits nowhere. The second finds one that fits only on nodes which its pod cannot
+        # use, and works where Prometheus scrapes kube-scheduler.
+        - alert: CSICapacityPodPending
+          expr: |
+            persistentvolumeclaim:csi_capacity_waiting_bytes:max
+            > on (storage_class) group_left max by (storage_class) (csi_capacity_published_largest_volume_bytes)
+            or (
+              persistentvolumeclaim:csi_capacity_waiting_bytes:max
+              > on (storage_class) group_left min by (storage_class) (csi_capacity_published_smallest_bytes)
+              and on () max_over_time(scheduler_unschedulable_pods{plugin="VolumeBinding"}[5m]) > 0
+            )
+          for: 15m
+          labels:
+            severity: critical
+          annotations:
+            summary: A pod is Pending for lack of room.
+            description: PVC {{ $labels.persistentvolumeclaim }} needs {{ $value | humanize1024 }}B of class {{ $labels.storage_class }}. Run kubectl csi-capacity explain pvc/{{ $labels.persistentvolumeclaim }} -n {{ $labels.namespace }}.
         # The first half of the expression finds a driver that has no leader. A sidecar that is down, or has never
         # reached its driver, does not report the driver's name. So the second half finds a workload in which all
         # sidecars are in that state.
@@ -88,6 +117,27 @@ spec:
           annotations:
             summary: No csi-capacity is being scraped.
             description: The other alerts cannot fire. Check the pods and the PodMonitor.
+    # These rules read a week of samples, so they run less often.
+    - name: csi-capacity-forecast
+      interval: 4m
+      rules:
+        # Without --metrics-per-segment, each StorageClass has one series, for its fullest segment.
+        - record: segment:csi_capacity_published_bytes:min
+          expr: |
+            min by (namespace, storage_class, segment) (csi_capacity_published_segment_bytes)
+            or on (namespace, storage_class) min by (namespace, storage_class) (csi_capacity_published_smallest_bytes)
+        # A segment that is full already needs no forecast, and the first day of a new one is too short for a trend.
+        - alert: CSICapacityFillingUp
+          expr: |
+            segment:csi_capacity_published_bytes:min > 0
+            and predict_linear(segment:csi_capacity_published_bytes:min[7d], 4 * 86400) < 0
+            and segment:csi_capacity_published_bytes:min offset 1d
+          for: 1h
+          labels:
+            severity: warning
+          annotations:
+            summary: A segment will be full within four days.
+            description: '{{ or $labels.segment "The fullest segment" }} of class {{ $labels.storage_class }} has {{ $value | humanize1024 }}B left, and fills up at the rate of the last week. Run kubectl csi-capacity status -o wide.'
     # These alerts never fire in a cluster that has no placement gate.
     - name: csi-capacity-gate
       rules:
