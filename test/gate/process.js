@@ -12,6 +12,7 @@ export async function setUp(world) {
   await world.create('ValidatingWebhookConfiguration', (await gateManifests(world, 1)).at(-1));
 }
 
+/** @returns {Promise<import('../support/program.js').Sidecar & { port: number }>} */
 export async function startGate(world, options) {
   const port = await freePort();
   const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];

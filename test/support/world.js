@@ -20,6 +20,7 @@ export class World {
   /** @type {Client} */ client;
   /** @type {TestDriver} */ driver;
   /** @type {Front} */ front;
+  /** @type {string} */ kubeconfig;
   /** @type {Sidecar[]} */
   programs = [];
   #cleanUps = [];
@@ -129,6 +130,7 @@ export class World {
     return this.create('CSIDriver', { metadata: { name: this.driver.name }, spec: { storageCapacity } });
   }
 
+  /** @type {(short: string, topology?: object, fields?: object) => Promise<object>} */
   addVolume(short, topology, { size = '1Gi', driver = this.driver.name, ...spec } = {}) {
     return this.create(
       'PersistentVolume',
