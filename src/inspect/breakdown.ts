@@ -68,6 +68,13 @@ export class Breakdowns {
   }
 }
 
+/** How far the true number is below the published zero. Only a declared size tells. */
+export function overdraftOf(breakdown: Breakdown | undefined): bigint {
+  if (!breakdown?.declared) return 0n;
+  const { declared, headroomBytes, reservedBytes } = breakdown;
+  return atLeastZero(declared.usedBytes + headroomBytes + (reservedBytes ?? 0n) - declared.sizeBytes);
+}
+
 export function hasDeductions(breakdown: Breakdown | undefined): breakdown is Breakdown {
   return breakdown !== undefined && (breakdown.headroomBytes > 0n || breakdown.reservedBytes !== 0n);
 }

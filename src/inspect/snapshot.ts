@@ -190,8 +190,12 @@ export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
   /** The PVs that take room from the StorageClass: its own, and those of the same pool or with the same parameters. */
   volumesSharing(className: string): VolumeObject[] {
     const own = this.classes.get(className);
+    // A declared size counts only the PVs of its pool.
+    const isDeclared = this.objectsOf(className)[0]?.size !== undefined;
     return [...this.classes.values()]
-      .filter((other) => own && (poolOf(other) === poolOf(own) || other.backend === own.backend))
+      .filter(
+        (other) => own && (poolOf(other) === poolOf(own) || (!isDeclared && other.backend === own.backend)),
+      )
       .flatMap(({ name }) => this.volumesOf(name));
   }
 

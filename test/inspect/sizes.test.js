@@ -71,6 +71,46 @@ describe('with a declared size,', () => {
     });
   }
 
+  describe('explain', () => {
+    const overbooked = (c) =>
+      c.patch('CSIStorageCapacity', 'a', {
+        capacity: '0',
+        metadata: { annotations: { 'csi-capacity/used': '50Gi' } },
+      });
+    const explain = (sizes, ...changes) => {
+      const c = clusterWith(...changes);
+      const claims = sizes.map((size, index) => c.addClaim(`data-${index}`, size).metadata.name);
+      c.addPod('db', claims, { nodeSelector: { node: 'a' } });
+      return c.explain('pod/db');
+    };
+
+    it('names the size that would be enough, and nothing about drivers', async () => {
+      const { text } = await explain(['2Gi', '2Gi']);
+      assert.match(
+        text,
+        /PVs take 18Gi of the declared size of 20Gi\. If the storage is larger, raise .* to 22Gi/,
+      );
+      assert.doesNotMatch(text, /driver|tracking/);
+    });
+
+    it('counts by how much a node is overbooked', async () =>
+      assert.match((await explain(['6Gi'], overbooked)).text, /Add 36Gi of room on a.* to 56Gi/));
+
+    it('promises room from deleting a volume only if that is enough', async () => {
+      const released = (size, spec) => (c) => c.addReleasedVolume('a', size, spec);
+      const unpooled = (c) => c.addClass('other', { provisioner: LOCAL_PATH });
+      const answers = await Promise.all([
+        explain(['6Gi'], overbooked, released('40Gi')),
+        explain(['6Gi'], overbooked, released('10Gi')),
+        explain(['6Gi'], unpooled, released('10Gi', { storageClassName: 'other' })),
+      ]);
+      assert.deepEqual(
+        answers.map(({ text }) => /That would make enough room/.test(text)),
+        [true, false, false],
+      );
+    });
+  });
+
   it('status shows the size and how full it is', async () => {
     const { lines, classes } = await clusterWith().status();
     assert.deepEqual(lines, [

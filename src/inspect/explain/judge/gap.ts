@@ -5,6 +5,7 @@ import { MISSES, passes } from '../../../scheduling/claims.ts';
 import { Fit } from '../../../scheduling/fit.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
+import { overdraftOf } from '../../breakdown.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { JudgedClaim } from './claim-rules.ts';
@@ -59,7 +60,8 @@ export function gapsOn(node: NodeInfo, placement: Placement, diagnosis: Diagnosi
   ): void => {
     const [object] = placement.cluster.objectsOn(node, className);
     const isDriverAbsent = reason === 'no-object' && diagnosis.isDriverAbsent(className, node.name);
-    gaps.push({ node, reason, claims, shortBy, className, object, isDriverAbsent });
+    const overdraft = overdraftOf(object && diagnosis.facts.breakdowns.of(object));
+    gaps.push({ node, reason, claims, shortBy: shortBy + overdraft, className, object, isDriverAbsent });
   };
 
   for (const { claim, reason: missed, best } of misses) {

@@ -196,11 +196,14 @@ export function noRoomTogether(
     quote: pod && lastRefusalOf(pod)?.ofGate,
     details: [...details, ...closed.slice(0, 1)],
     plans,
-    remedy: say.sentences(
-      remedy,
-      `If the node has more room than the driver reports, as with Longhorn, which reports only its largest disk, annotate the StorageClass ${classNames} with ${GATE_SWITCH}: "off".`,
-      volumes.some(({ reliesOnGate }) => reliesOnGate) &&
-        'Turn tracking on first, or nothing will look at its capacity.',
-    ),
+    remedy:
+      object?.size !== undefined
+        ? remedy
+        : say.sentences(
+            remedy,
+            `If the node has more room than the driver reports, as with Longhorn, which reports only its largest disk, annotate the StorageClass ${classNames} with ${GATE_SWITCH}: "off".`,
+            volumes.some(({ reliesOnGate }) => reliesOnGate) &&
+              'Turn tracking on first, or nothing will look at its capacity.',
+          ),
   };
 }

@@ -3,7 +3,9 @@
 import { readableBytes, sum } from '../../../basics/units.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { HEADROOM } from '../../../storage/annotations.ts';
+import { SIZE } from '../../../storage/sizes.ts';
 import { isReleased, sizeOf } from '../../../storage/volume.ts';
+import { describeDeclared } from '../../breakdown.ts';
 import { ABOUT_MISSING_OBJECTS, type Diagnosis } from '../../check/diagnosis.ts';
 import { listed } from '../../prose.ts';
 import { describeReleased, howToFree, isRetained } from '../../released.ts';
@@ -114,6 +116,8 @@ function adviceForShortage(gap: RoomGap, diagnosis: Diagnosis): string {
     return `The StorageClass ${className} has no room anywhere, and no PVs that could have used it up. ${unused.remedy}`;
   return sentences(
     `Add ${breakdown?.isUpperBound ? 'at least ' : ''}${add}${orShrink}.`,
+    breakdown?.declared &&
+      `${describeDeclared(breakdown.declared)}. If the storage is larger, raise the ${SIZE} that applies there to ${readableBytes(breakdown.declared.sizeBytes + shortBy, 'up')}.`,
     reserved >= shortBy &&
       'The reserved room comes back only if the PVCs that hold it are deleted or go to another node.',
   );

@@ -19,7 +19,7 @@ const BASES: Record<Basis, string | undefined> = {
     'Capacity plays no part, because the StorageClass has Immediate binding: the volume is created before a node is chosen.',
   'no-class': 'Capacity plays no part, because the PVC has no StorageClass.',
   'tracking-off':
-    'Capacity plays no part, because tracking is off: the driver has no CSIDriver with storageCapacity: true.',
+    'Capacity plays no part, because tracking is off: the driver has no CSIDriver with storageCapacity: true, and no placement gate takes its place.',
   'no-provisioner':
     'Capacity plays no part, because the StorageClass provisions nothing. Only a free PV will do.',
   'class-missing': 'The StorageClass does not exist.',
