@@ -201,6 +201,7 @@ export class Gate {
           [marks.GATE_NAMESPACE]: settings.namespace,
           [marks.GATE_MODE]: settings.mode,
           [marks.GATE_SKIPPED_SCHEDULERS]: settings.skippedSchedulers.join(),
+          [marks.GATE_AUTOSCALER]: settings.autoscale?.autoscaler ?? marks.NO_AUTOSCALER,
           [marks.GATE_ALLOCATIONS]: started.context.holds.allocations.format(),
         }),
     };

@@ -17,6 +17,9 @@ export type GateMode = 'enforce' | 'report-only';
 
 /** An annotation on the webhook configuration: the schedulers whose pods the gate leaves alone, separated by commas. */
 export const GATE_SKIPPED_SCHEDULERS = 'csi-capacity/gate-skipped-schedulers';
+/** An annotation on the webhook configuration: the autoscaler that the gate orders nodes from. Older gates write none. */
+export const GATE_AUTOSCALER = 'csi-capacity/gate-autoscaler';
+export const NO_AUTOSCALER = 'none';
 /** An annotation on the webhook configuration: when a scheduler last called the extender. It is up to a minute behind. */
 export const GATE_EXTENDER_CALLED_AT = 'csi-capacity/gate-extender-called-at';
 /** An annotation on the webhook configuration: a JSON object from a StorageClass's UID to its `Allocation`. */

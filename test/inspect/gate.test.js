@@ -263,7 +263,34 @@ describe('check of the gate', () => {
   const proxyFails = (status) => (c) =>
     (c.proxy = () => Promise.reject(new ApiError('no endpoints available', status)));
   const DOWN = ['gate-not-answering'];
+  const ordersFrom = (name) => gate({ notes: { 'csi-capacity/gate-autoscaler': name } });
+  const trackingOff = (c) => {
+    c.patch('CSIDriver', DRIVER, { spec: { storageCapacity: false } });
+    c.annotate('StorageClass', 'fast', { 'csi-capacity/gate': 'on' });
+  };
+  const configMap = (name) => (c) => c.add('ConfigMap', { metadata: { namespace: 'autoscaler', name } });
+  const autoscaler = configMap('cluster-autoscaler-status');
   const CASES = [
+    [
+      'tracking off beside an autoscaler',
+      [ordersFrom('none'), trackingOff, autoscaler],
+      ['autoscaler-blind'],
+      /too small/,
+    ],
+    [
+      'the same if the gate orders nodes',
+      [ordersFrom('cluster-autoscaler'), trackingOff, autoscaler],
+      [],
+      /0 warnings/,
+    ],
+    ['tracking on beside an autoscaler', [ordersFrom('none'), autoscaler], [], /0 warnings/],
+    ['tracking off without one', [ordersFrom('none'), trackingOff, configMap('other')], [], /0 warnings/],
+    [
+      'an autoscaler that the user may not see',
+      [ordersFrom('none'), trackingOff, forbid('configmaps')],
+      [],
+      /unknown whether the cluster autoscaler/,
+    ],
     ['a running gate', [gate()], [], /The placement gate is running/],
     ['no caBundle', [gate({ caBundle: undefined })], DOWN, /has no caBundle/],
     ['no Lease', [gate({ lease: null })], DOWN, /Lease ns\/csi-capacity-gate does not exist/],

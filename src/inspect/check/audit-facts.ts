@@ -22,6 +22,7 @@ export interface AuditFacts {
   provisioningFailures?: readonly ProvisioningFailure[];
   growingClaims?: readonly ClaimObject[];
   gate?: GateStatus;
+  ignoredByAutoscaler?: readonly string[];
 }
 
 export interface CheckFacts extends Required<AuditFacts>, FailedReads {

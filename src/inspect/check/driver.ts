@@ -30,7 +30,7 @@ export function auditDriver(
   hasObjects: boolean,
   facts: AuditFacts,
 ): AuditResults {
-  const { cluster, registrations = [], failures, gate } = facts;
+  const { cluster, registrations = [], failures, gate, ignoredByAutoscaler = [] } = facts;
   const { nodes } = cluster;
   const driver = cluster.drivers.get(name);
   const failing = failures.filter((failure) => failure.driver === name);
@@ -83,6 +83,9 @@ export function auditDriver(
     'tracking-off/beside-the-gate': leftToGate.length > 0 && ignored,
     'gate-not-enforcing':
       gate && !['enforcing', 'unknown'].includes(gate.state) && leftToGate.map((each) => each.name),
+    'autoscaler-blind': leftToGate
+      .map((each) => each.name)
+      .filter((each) => ignoredByAutoscaler.includes(each)),
     'no-registered-nodes': driverNodes.length === 0,
     'no-classes': classes.length === 0,
     [isEveryClassStranded ? 'no-class-matches-a-node' : 'class-matches-no-node']: {

@@ -19,6 +19,7 @@ import {
   type UnboundClaim,
 } from '../unbound-claims.ts';
 import type { CheckFacts } from './audit-facts.ts';
+import { readIgnoredByAutoscaler } from './autoscaler.ts';
 import { hasNoRoom } from './classes.ts';
 import { readSchedulers } from './extender.ts';
 import { probeGate } from './gate-probe.ts';
@@ -42,6 +43,7 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
       return spec.project(object);
     },
   });
+  const installedGate = readGate(reader);
   const [
     nodes,
     classes,
@@ -65,11 +67,12 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
       'which PVCs are waiting for a volume',
     ),
     readProvisioningEvents(reader),
-    readGate(reader).then((found) => Promise.all([probeGate(reader, found), readSchedulers(reader, found)])),
+    installedGate.then((found) => Promise.all([probeGate(reader, found), readSchedulers(reader, found)])),
     readPublisherWorkloads(reader),
   ]);
   const cluster = new ClusterSnapshot({ nodes, classes, drivers, objects });
-  const [lostVolumes, volumes, stoppedPublishers] = await Promise.all([
+  const [ignoredByAutoscaler, lostVolumes, volumes, stoppedPublishers] = await Promise.all([
+    readIgnoredByAutoscaler(reader, cluster, await installedGate),
     readLostVolumes(reader, cluster.nodes),
     classes.some((each) => hasNoRoom(each, cluster))
       ? readReleased(reader.ifPermitted, 'whether a StorageClass without room has any PVs', growingClaims)
@@ -93,6 +96,7 @@ export async function readCheckFacts(reader: ClusterReader): Promise<CheckFacts>
     ...schedulers,
     workloads,
     lostVolumes,
+    ignoredByAutoscaler,
     misplacedSettings: misplacedSettings.sort(),
     nodeSizes,
     ...reader.failedReads,

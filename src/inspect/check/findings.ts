@@ -234,6 +234,10 @@ const FINDINGS = {
     "The gate's second scheduler has placed pods, but has never reached the extender.",
     `Look for "extender" in the log of the Deployment ${SECOND_SCHEDULER_LEASE}. A NetworkPolicy may block it, or it may not trust the gate's certificate.`,
   ),
+  'autoscaler-blind': warning(
+    'Tracking is off for these StorageClasses, and the placement gate orders no nodes. So the cluster autoscaler may add a node whose disks are too small for a pod, and then add no other.',
+    'Run the gate with --autoscale-pool-label, so that it orders nodes that are large enough.',
+  ),
   'many-objects': warning(
     'These StorageClasses have very many capacity objects. kube-scheduler scans them for every node that it checks, so it can need seconds for each pod with a new PVC.',
     "Lower percentageOfNodesToScore in kube-scheduler's configuration, or let the placement gate's extender look at capacity instead. Fewer objects help too: delete StorageClasses that nobody uses, limit the others with allowedTopologies, or run the sidecar with --capacity-skip-empty.",
