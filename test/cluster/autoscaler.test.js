@@ -1,9 +1,14 @@
 // The gate with the real cluster autoscaler and a scripted cloud. CLUSTER_AUTOSCALER names a binary that has the
 // provider `externalgrpc`.
 import assert from 'node:assert/strict';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { arePlaced, eventsOn, placeholdersOf, withPools } from '../support/autoscaler/world.js';
-import { addPods, addPodWithClaims } from '../support/placement.js';
+import {
+  arePlaced,
+  eventsOn,
+  placeholdersOf,
+  runPlaceholders,
+  withPools,
+} from '../support/autoscaler/world.js';
+import { addPods, addPodWithClaims, asking } from '../support/placement.js';
 import { eventually } from '../support/wait.js';
 
 const { CLUSTER_AUTOSCALER } = process.env;
@@ -13,26 +18,6 @@ const EMPTY = { disk: '10Gi', min: 2 };
 /** The autoscaler looks every 2 s, so this is longer than the gate and the autoscaler take to order another node. */
 const ENOUGH_LOOKS = 8;
 
-/** Does as the kubelets would: a placeholder ends as soon as it has a node. */
-function runPlaceholders(world) {
-  let isOver = false;
-  const running = (async () => {
-    while (!isOver) {
-      for (const { metadata, spec, status } of await placeholdersOf(world)) {
-        if (!spec.nodeName || status.phase === 'Succeeded') continue;
-        await world.client
-          .patch('Pod', `${metadata.name}/status`, {
-            metadata: { uid: metadata.uid },
-            status: { phase: 'Succeeded' },
-          })
-          .catch((error) => assert.ok([404, 409, 422].includes(error.status), error));
-      }
-      await sleep(500);
-    }
-  })();
-  world.defer(() => ((isOver = true), running));
-}
-
 for (const hasExtender of [false, true]) {
   const setUp = hasExtender ? 'the extender and tracking off' : 'the webhook alone';
   (CLUSTER_AUTOSCALER ? describe : describe.skip)(`the cluster autoscaler, with ${setUp},`, () => {
@@ -41,7 +26,7 @@ for (const hasExtender of [false, true]) {
         withPools(pools, { hasExtender, ...options }, async (parts) => {
           const { world, cloud, disks } = parts;
           runPlaceholders(world);
-          const looked = await cloud.startAutoscaler(CLUSTER_AUTOSCALER);
+          const looked = await cloud.startAutoscaler(CLUSTER_AUTOSCALER, options.autoscalerFlags);
           const startedAt = performance.now();
           await body({ ...parts, looked });
           console.log(`      after ${Math.round((performance.now() - startedAt) / 1000)} s:`);
@@ -127,6 +112,67 @@ for (const hasExtender of [false, true]) {
       },
     );
 
+    adds(
+      'the node after a back-off, while the larger pool is at its maximum',
+      ['a'],
+      { a: { ...FULL, failures: 1 }, b: { disk: '20Gi', min: 1, max: 1, used: '19Gi' } },
+      { autoscalerFlags: { 'initial-node-group-backoff-duration': '40s' } },
+      async (parts) => {
+        await places(1, ['6Gi'])(parts);
+        assert.match((await eventsOn(parts.world, 'pod0', 'NodeNotAdded')).join(), /backoff/);
+      },
+    );
+
+    adds('no node for pods that a queue holds', [], { a: EMPTY }, {}, async ({ world, looked }) => {
+      const message = 'pod group is not ready, 4 Pending, 4 minAvailable; Pending: 4 Unschedulable';
+      const conditions = [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable', message }];
+      for (const name of ['pod0', 'pod1', 'pod2', 'pod3']) {
+        await addPodWithClaims(world, name, ['4Gi'], { schedulerName: 'volcano' });
+        await world.client.patch('Pod', `${name}/status`, { status: { conditions } });
+      }
+      // That is longer than the gate gives the scheduler to use the room that there is.
+      await looked(35);
+    });
+
+    adds(
+      'one node although it has a start-up taint for a while',
+      ['a'],
+      { a: FULL },
+      { startupTaints: [{ key: 'node.cilium.io/agent-not-ready', effect: 'NoSchedule' }], driverMs: 10_000 },
+      places(1, ['6Gi']),
+    );
+
+    adds(
+      'a node only for the pod whose priority reaches its cutoff',
+      ['a'],
+      { a: FULL },
+      { autoscalerFlags: { 'expendable-pods-priority-cutoff': 1 } },
+      async ({ world, looked }) => {
+        const priorityClassName = world.name('high');
+        await world.create('PriorityClass', { metadata: { name: priorityClassName }, value: 100 });
+        await addPodWithClaims(world, 'expendable', ['7Gi']);
+        await addPodWithClaims(world, 'pod0', ['6Gi'], { priorityClassName });
+        await arePlaced(world, /^pod/, 1);
+        await looked(10);
+      },
+    );
+
+    if (hasExtender)
+      adds(
+        'a node that is too small if the gate orders none, of which check warns',
+        ['a'],
+        { a: { disk: '10Gi', min: 1 } },
+        { gateFlags: [] },
+        async ({ world, cloud }) => {
+          await addPodWithClaims(world, 'pod0', ['1Gi'], { containers: asking('6') });
+          await arePlaced(world, /^pod/, 1);
+          await addPodWithClaims(world, 'large', ['20Gi'], { containers: asking('6') });
+          await eventually(() => cloud.added.length > 0);
+          const { findings } = JSON.parse((await world.inspect(['check', '-o', 'json'])).stdout);
+          assert.ok(findings.some(({ code }) => code === 'autoscaler-blind'));
+        },
+      );
+
     // The autoscaler acts on this pod by itself. With tracking on, it adds a spare node while the driver is late.
     adds(
       'nodes without the gate for a pod that lacks only CPU',
@@ -134,11 +180,8 @@ for (const hasExtender of [false, true]) {
       { a: { disk: '10Gi', min: 1 } },
       { driverMs: 5000 },
       async ({ world, gate }) => {
-        const containers = [
-          { name: 'main', image: 'example.invalid/pause', resources: { requests: { cpu: '6' } } },
-        ];
         for (const count of [1, 2]) {
-          await addPodWithClaims(world, `pod${count}`, ['1Gi'], { containers });
+          await addPodWithClaims(world, `pod${count}`, ['1Gi'], { containers: asking('6') });
           await arePlaced(world, /^pod/, count);
         }
         assert.equal((await gate.metrics())['csi_capacity_gate_node_orders_total{result="created"}'], 0);

@@ -41,8 +41,8 @@ describe('a placeholder', () => {
         const [{ metadata, spec }, ...more] = await placeholdersOf(world);
         assert.deepEqual(more, []);
         assert.deepEqual(
-          [spec.containers[0].image, spec.automountServiceAccountToken],
-          ['example.invalid/image', false],
+          [spec.containers[0].image, spec.automountServiceAccountToken, spec.preemptionPolicy],
+          ['example.invalid/image', false, 'Never'],
         );
         await conditionOf(world, metadata.name, /0\/1 nodes are available/);
         const metrics = await next.metrics();
@@ -50,8 +50,9 @@ describe('a placeholder', () => {
         assert.equal(metrics['csi_capacity_gate_node_orders_total{result="created"}'], 1);
 
         await cloud.addMachine('large');
-        await arePlaced(world, /^pod$|placeholder/, 2);
-        await eventually(async () => assert.deepEqual(await placeholdersOf(world), []));
+        await arePlaced(world, /^pod$/, 1);
+        await eventually(() => next.lines(/removed a placeholder.* node=".*-large-1"/).length === 1);
+        assert.deepEqual(await placeholdersOf(world), []);
       },
     ));
 });

@@ -26,31 +26,34 @@ export class Cloud {
   #stop = new AbortController();
 
   /**
-   * A new machine is a Ready node after `bootMs`, and its driver registers `driverMs` later.
-   * @param {Record<string, { disk: string, min?: number, max?: number, taints?: object[] }>} pools
+   * A new machine is a Ready node after `bootMs`, and its driver registers `driverMs` later. Until then it has the
+   * `startupTaints`. The first `failures` requests to grow a pool fail.
+   * @param {Record<string, { disk: string, min?: number, max?: number, taints?: object[], failures?: number }>} pools
    */
-  constructor(world, disks, pools, { bootMs = 8000, driverMs = 0 } = {}) {
-    Object.assign(this, { world, disks, pools, bootMs, driverMs });
+  constructor(world, disks, pools, { bootMs = 8000, driverMs = 0, startupTaints } = {}) {
+    Object.assign(this, { world, disks, pools, bootMs, driverMs, startupTaints });
     setMaxListeners(0, this.#stop.signal);
     world.defer(() => this.#stop.abort());
   }
 
   /** Returns the short name of the node. */
-  async addMachine(pool, { bootMs = 0, driverMs = 0 } = {}) {
+  async addMachine(pool, { bootMs = 0, driverMs = 0, startupTaints = [] } = {}) {
     const { world } = this;
     const { signal } = this.#stop;
     const short = `${pool}-${this.#count++}`;
     const name = world.name(short);
+    const { taints = [] } = this.pools[pool];
     this.#machines.set(short, pool);
     await sleep(bootMs, undefined, { signal });
     // The autoscaler copies only a node that has been Ready for a while.
     const ready = { type: 'Ready', status: 'True', lastTransitionTime: new Date(Date.now() - 600_000) };
     await world.create('Node', {
       metadata: { name, labels: this.#labelsOf(pool, name) },
-      spec: { providerID: short, taints: this.pools[pool].taints },
+      spec: { providerID: short, taints: [...taints, ...startupTaints] },
       status: { capacity: RESOURCES, allocatable: RESOURCES, conditions: [ready] },
     });
     await sleep(driverMs, undefined, { signal });
+    if (startupTaints.length > 0) await world.client.patch('Node', name, { spec: { taints } });
     this.disks.add(short, this.pools[pool].disk);
     await world.relabel(short, { node: short });
     await world.register(short, ['node']);
@@ -69,7 +72,7 @@ export class Cloud {
   }
 
   /** Starts the autoscaler, with its times shortened. Returns what waits until it has looked so many more times. */
-  async startAutoscaler(binary) {
+  async startAutoscaler(binary, moreFlags) {
     const { world } = this;
     const address = `127.0.0.1:${await freePort()}`;
     const flags = {
@@ -86,6 +89,7 @@ export class Cloud {
       'scale-down-delay-after-add': '10s',
       'unremovable-node-recheck-timeout': '5s',
       'node-delete-delay-after-taint': '1s',
+      ...moreFlags,
     };
     const autoscaler = new Program([
       binary,
@@ -132,6 +136,7 @@ export class Cloud {
         },
       }),
       NodeGroupIncreaseSize: ({ id, delta }) => {
+        if (this.pools[id].failures-- > 0) throw new Error('the cloud is out of machines');
         for (let count = 0; count < delta; count++) {
           this.added.push(id);
           this.addMachine(id, this).catch((error) => {
