@@ -11,7 +11,8 @@ describe('a placeholder', () => {
       { declared: 'large=20Gi' },
       async ({ world, cloud, gate, installed }) => {
         const { client, namespace } = world;
-        await addPodWithClaims(world, 'pod', ['6Gi', '6Gi']);
+        // The scheduler itself keeps this PVC off the small node while the gate restarts.
+        await addPodWithClaims(world, 'pod', ['12Gi']);
         const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' };
         await client.patch('Namespace', namespace, { metadata: { labels } });
 

@@ -36,7 +36,7 @@ interface Attempt {
 export type Attempts = ReadonlyMap<string, Attempt>;
 
 /** What a round has decided about a pod. */
-export type Outcome = { pod: Candidate } & (
+export type OrderOutcome = { pod: Candidate } & (
   | { kind: 'passed-over' }
   /** Its order could not be made, so a node that arrives now says nothing about it. */
   | { kind: 'put-off' }
@@ -112,7 +112,11 @@ export function reviewAttempts(
 }
 
 /** The outcomes are applied in their order. */
-export function recordOutcomes(before: Attempts, outcomes: readonly Outcome[], survey: Survey): Attempts {
+export function recordOutcomes(
+  before: Attempts,
+  outcomes: readonly OrderOutcome[],
+  survey: Survey,
+): Attempts {
   const attempts = new Map(before);
   const first: Attempt = {
     pools: [],
@@ -131,7 +135,7 @@ export function recordOutcomes(before: Attempts, outcomes: readonly Outcome[], s
   return attempts;
 }
 
-function next(attempt: Attempt | undefined, outcome: Outcome, first: Attempt): Attempt | undefined {
+function next(attempt: Attempt | undefined, outcome: OrderOutcome, first: Attempt): Attempt | undefined {
   const including = (names: readonly string[], { name }: NodePool): readonly string[] =>
     names.includes(name) ? names : [...names, name];
   switch (outcome.kind) {

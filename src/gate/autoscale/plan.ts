@@ -3,7 +3,7 @@
 // An order does not belong to a pod. In each round the waiting pods are packed anew, so it makes no difference if the gate
 // has restarted, or if a pod has been replaced.
 import { groupBy } from '../../basics/multimap.ts';
-import { type Attempts, type Outcome, recordOutcomes, reviewAttempts } from './attempts.ts';
+import { type Attempts, type OrderOutcome, recordOutcomes, reviewAttempts } from './attempts.ts';
 import * as notices from './notices.ts';
 import { type AwaitedNode, type Order, packOntoExistingNodes, packOntoNewNodes } from './packing.ts';
 import type { Placeholder } from './placeholder.ts';
@@ -150,7 +150,7 @@ function withinLimit(
 function outcomesOf(
   { passedOver, placed, awaited, orders, putOff, unserved }: Decisions,
   situation: Situation,
-): Outcome[] {
+): OrderOutcome[] {
   const shapesOf = (pods: readonly Candidate[]): Set<string> => new Set(pods.map(({ shape }) => shape));
   const isExpected = ({ placeholder }: AwaitedNode): boolean =>
     !placeholder || (placeholder.node === undefined && declineOf(placeholder, situation) === undefined);
@@ -159,20 +159,20 @@ function outcomesOf(
   // A node may yet serve these, because one has room, is starting, or is expected from the autoscaler.
   const undecided = shapesOf([...placed, ...podsOf(awaited.filter(isExpected)), ...podsOf(newOrders)]);
   return [
-    ...passedOver.map((pod): Outcome => ({ kind: 'passed-over', pod })),
+    ...passedOver.map((pod): OrderOutcome => ({ kind: 'passed-over', pod })),
     ...podsOf(putOff)
       .filter(({ shape }) => !provided.has(shape))
-      .map((pod): Outcome => ({ kind: 'put-off', pod })),
+      .map((pod): OrderOutcome => ({ kind: 'put-off', pod })),
     ...newOrders.flatMap(({ choice: { pool }, pods }) =>
-      pods.map((pod): Outcome => ({ kind: 'ordered', pod, pool })),
+      pods.map((pod): OrderOutcome => ({ kind: 'ordered', pod, pool })),
     ),
     ...unserved
       .filter(({ shape }) => situation.attempts.get(shape)?.hasArrived && !undecided.has(shape))
-      .map((pod): Outcome => ({ kind: 'failed', pod, failure: notices.causeOfFailure(pod) })),
+      .map((pod): OrderOutcome => ({ kind: 'failed', pod, failure: notices.causeOfFailure(pod) })),
     ...awaited.flatMap(({ placeholder, pool, pods }) => {
       if (!placeholder || placeholder.node !== undefined) return [];
       const isDeclined = declineOf(placeholder, situation) !== undefined;
-      return pods.map((pod): Outcome => ({ kind: 'waiting', pod, pool, isDeclined }));
+      return pods.map((pod): OrderOutcome => ({ kind: 'waiting', pod, pool, isDeclined }));
     }),
   ];
 }
