@@ -6,7 +6,7 @@ import type { WaitingPod } from '../cluster/objects.ts';
 import type { PodNeeds } from './needs.ts';
 import type { NodePool, PoolNode } from './pools.ts';
 
-export type Verdict = 'accepted' | 'declined';
+export type OrderVerdict = 'accepted' | 'declined';
 
 export interface Autoscaler {
   /** Its name, as it stands in the middle of a sentence. */
@@ -21,7 +21,7 @@ export interface Autoscaler {
   /** Whether it would add a node for this pod now, if the pod lacked CPU. */
   actsFor(pod: WaitingPod, wallTime: number): boolean;
   /** It is undefined for an Event that is not its answer to a pod. */
-  verdictOf(event: EventObject): Verdict | undefined;
+  verdictOf(event: EventObject): OrderVerdict | undefined;
   /** `ordered` names the nodes that placeholders have been scheduled to. */
   targetingOf(nodes: readonly PoolNode[], ordered: ReadonlySet<string>): Targeting;
   /** Whether a placeholder that was declined with one affinity might be accepted with the other. */

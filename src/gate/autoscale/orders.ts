@@ -43,7 +43,7 @@ export class NodeOrders {
   private readonly autoscaler: Autoscaler;
   private readonly informers: Informers;
   private readonly placeholders = new Store<placeholder.Placeholder>();
-  private readonly answers = new Store<placeholder.Answer>();
+  private readonly answers = new Store<placeholder.AutoscalerAnswer>();
   private readonly configMaps = new Store<ConfigMapObject>();
   private readonly owners = new Store<OwnerReference>();
   private timers = new Timers();

@@ -7,7 +7,7 @@ import type { Term } from '../../kube/selectors.ts';
 import { HOSTNAME, requiredNodeTerms } from '../../scheduling/nodes.ts';
 import type { AutoscalerName } from '../../storage/node-orders.ts';
 import { RESTRICTED } from '../pod-parts.ts';
-import type { Autoscaler, Verdict } from './autoscaler.ts';
+import type { Autoscaler, OrderVerdict } from './autoscaler.ts';
 import type { PoolChoice } from './choices.ts';
 import { prioritySpec } from './priority.ts';
 import type { StartupToleration } from './taints.ts';
@@ -34,10 +34,10 @@ export interface Placeholder {
 }
 
 /** An Event with which the autoscaler has answered a placeholder. */
-export interface Answer {
+export interface AutoscalerAnswer {
   placeholderUid: string;
   version: string;
-  verdict: Verdict;
+  verdict: OrderVerdict;
   message: string;
 }
 
@@ -79,7 +79,10 @@ export function placeholdersIn(namespace: string): WatchSpec<kube.PodObject, Pla
   };
 }
 
-export function answersIn(namespace: string, autoscaler: Autoscaler): WatchSpec<kube.EventObject, Answer> {
+export function answersIn(
+  namespace: string,
+  autoscaler: Autoscaler,
+): WatchSpec<kube.EventObject, AutoscalerAnswer> {
   return {
     resource: kube.EVENTS,
     namespace,
@@ -93,7 +96,7 @@ export function answersIn(namespace: string, autoscaler: Autoscaler): WatchSpec<
 }
 
 /** By the UID of each placeholder. An autoscaler may accept what it has declined, as it does after a back-off. */
-export function latestAnswers(all: readonly Answer[]): Map<string, Answer> {
+export function latestAnswers(all: readonly AutoscalerAnswer[]): Map<string, AutoscalerAnswer> {
   const oldestFirst = all.toSorted((a, b) => (kube.isNewer(a.version, b.version) ? 1 : -1));
   return new Map(oldestFirst.map((answer) => [answer.placeholderUid, answer]));
 }

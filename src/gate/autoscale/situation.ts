@@ -2,7 +2,7 @@
 import type { Attempts } from './attempts.ts';
 import type { Autoscaler } from './autoscaler.ts';
 import type { PoolChoice } from './choices.ts';
-import type { Answer, Placeholder } from './placeholder.ts';
+import type { AutoscalerAnswer, Placeholder } from './placeholder.ts';
 import type { Survey } from './survey.ts';
 import type { Timers } from './timers.ts';
 
@@ -11,7 +11,7 @@ export interface Situation {
   readonly survey: Survey;
   readonly placeholders: readonly Placeholder[];
   /** By the UID of a placeholder, the last thing that the autoscaler has said about it. */
-  readonly answers: ReadonlyMap<string, Answer>;
+  readonly answers: ReadonlyMap<string, AutoscalerAnswer>;
   readonly attempts: Attempts;
   readonly timers: Timers;
   readonly maxPlaceholders: number;
