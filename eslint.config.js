@@ -19,7 +19,7 @@ const LAYERS = [
 ];
 // Within `capacity`, a stage imports only from the stages before it.
 const STAGES = ['view', 'ask', 'value', 'write'];
-// Within `inspect/explain`, a step imports only from the steps before it.
+// Within `inspect/explain` and `inspect/what-if`, a step imports only from the steps before it.
 const STEPS = ['read', 'judge', 'words'];
 const USERS_OF_CAPACITY = ['capacity', 'telemetry', 'publisher'];
 const ONLY_THE_PUBLISHER = 'Only the publisher and its telemetry import src/capacity. Use src/storage.';
@@ -65,7 +65,7 @@ export default defineConfig(
   ),
   STEPS.map((step, index) =>
     banImports(
-      `inspect/explain/${step}`,
+      `inspect/{explain,what-if}/${step}`,
       [
         ...STEPS.slice(index + 1),
         'explain.ts',

@@ -1,7 +1,7 @@
 // Finds what a half-typed word may become: a subcommand, a flag, or a name from the kubeconfig or the cluster.
 import { Command, type Option } from 'commander';
 import { NAMESPACES, readNames } from '../inspect/names.ts';
-import { resourceOf } from '../inspect/workloads.ts';
+import { isWorkloadKind, resourceOf } from '../inspect/workloads.ts';
 import { type EntryKind, KubeconfigFiles } from '../kube/config/files.ts';
 import { findKubeconfigs } from '../kube/config/find.ts';
 import { CLAIMS, CSI_DRIVERS, NODES, PODS, type Resource, STORAGE_CLASSES } from '../kube/resources.ts';
@@ -35,6 +35,7 @@ const SUBJECT_KINDS = [
   'replicaset',
   'job',
   'cronjob',
+  'node',
 ];
 const CLUSTER_NAMES = new Map<string, Resource>([
   ['namespace', NAMESPACES],
@@ -153,9 +154,14 @@ async function subjectsOf(word: string, operands: readonly string[], typed: Type
   const spelling = first.includes('/') ? prefix.slice(0, -1) : first;
   if (spelling === '') return plain(SUBJECT_KINDS.map((kind) => `${kind}/`));
   const kind = subjectKindOf(spelling);
-  const resource = kind === 'Pod' ? PODS : kind === 'PersistentVolumeClaim' ? CLAIMS : resourceOf(kind);
   const { reader, namespace } = await connect(typed.connection);
-  const names = await readNames(reader, { resource, namespace: typed.namespace ?? namespace });
+  const resource = isWorkloadKind(kind)
+    ? resourceOf(kind)
+    : { Pod: PODS, PersistentVolumeClaim: CLAIMS, Node: NODES }[kind];
+  const names = await readNames(reader, {
+    resource,
+    namespace: kind === 'Node' ? undefined : (typed.namespace ?? namespace),
+  });
   return plain(names.map((name) => prefix + name).filter((subject) => !operands.includes(subject)));
 }
 

@@ -2,12 +2,10 @@
 import { systemClock as clock } from '../basics/clock.ts';
 import { createLog } from '../basics/log.ts';
 import { printable } from '../basics/text.ts';
-import { counted } from '../basics/units.ts';
 import { check } from '../inspect/check/check.ts';
 import { readCheckFacts } from '../inspect/check/facts.ts';
 import { showAudit } from '../inspect/check/text.ts';
 import { explain } from '../inspect/explain/explain.ts';
-import type { Topic } from '../inspect/explain/read/subjects.ts';
 import { showResult } from '../inspect/explain/words/overview-text.ts';
 import { answersIn } from '../inspect/explain/words/result.ts';
 import { ClusterReader } from '../inspect/reader.ts';
@@ -15,15 +13,18 @@ import { readStatusFacts, watchStatusFacts } from '../inspect/status/facts.ts';
 import type { StatusOptions } from '../inspect/status/selection.ts';
 import { status, type StatusFacts } from '../inspect/status/status.ts';
 import { showStatus } from '../inspect/status/text.ts';
+import { listVolumes, showVolumes } from '../inspect/status/volumes.ts';
+import { whatIf } from '../inspect/what-if/what-if.ts';
+import { showForecast } from '../inspect/what-if/words/text.ts';
 import { SubcommandApi } from '../kube/client/subcommand.ts';
 import { WatchGroup } from '../kube/informer/group.ts';
 import { Throttle } from '../queue/throttle.ts';
 import { connectToCluster } from './cluster.ts';
 import { EXIT } from './exit.ts';
+import { type ExplainOptions, topicOf } from './explain-topic.ts';
 import type { ConnectionSettings } from './kubectl-flags.ts';
 import { Output, type OutputFormat } from './output.ts';
 import { BadUsage } from './usage.ts';
-import { parseSubjects } from './subjects.ts';
 
 export interface Invocation {
   args: string[];
@@ -32,16 +33,6 @@ export interface Invocation {
   format: OutputFormat;
   connection: ConnectionSettings;
 }
-
-interface ExplainOptions {
-  className: string | undefined;
-  bytes: bigint | undefined;
-  /** The value of `-A`. */
-  everywhere: boolean;
-}
-
-// Nobody asks for a volume this small on purpose.
-const SMALLEST_LIKELY_SIZE = 1_000_000n;
 
 export function warn(sentence: string): void {
   process.stderr.write(`warning: ${printable(sentence)}\n`);
@@ -68,17 +59,24 @@ export async function runStatus(
   { args, namespace, format, connection }: Invocation,
   {
     all,
+    volumes,
     watch,
     everywhere,
     ...filter
-  }: StatusOptions & { all: boolean; watch: boolean; everywhere: boolean },
+  }: StatusOptions & { all: boolean; volumes: boolean; watch: boolean; everywhere: boolean },
 ): Promise<number> {
   refuseArguments('status', args, '--class, --driver or --node');
   if (everywhere && namespace !== undefined)
     warn(`-A has no effect beside -n, so only namespace ${namespace} is shown.`);
+  if (volumes && watch) throw new BadUsage('--volumes cannot go with --watch.');
   const { reader } = await connect(connection);
   const options = { ...filter, namespace, showsBreakdown: format !== undefined };
   const output = new Output(format, connection.env);
+  if (volumes) {
+    const result = await listVolumes(reader, options);
+    output.print(result, (page) => showVolumes(page, result, all));
+    return EXIT.fine;
+  }
   const show = (facts: StatusFacts): void => {
     const result = status(facts, options);
     output[watch ? 'refresh' : 'print'](result, (page) => showStatus(page, result, all));
@@ -99,19 +97,21 @@ export async function runStatus(
   return watchStatusFacts(reader, context, options, show);
 }
 
-export async function runExplain(invocation: Invocation, options: ExplainOptions): Promise<number> {
-  checkExplainUsage(invocation, options);
-  const { className, bytes, everywhere } = options;
-  const subjects = parseSubjects(invocation.args);
-  const { reader, namespace: ofContext } = await connect(invocation.connection);
-  const namespace = invocation.namespace ?? ofContext;
-  let topic: Topic = { form: 'pending', namespace: everywhere ? undefined : namespace };
-  if (className !== undefined && bytes !== undefined) topic = { form: 'size', className, bytes };
-  else if (subjects.length > 0) topic = { form: 'subjects', subjects, namespace };
+export async function runExplain(
+  invocation: Invocation,
+  options: Omit<ExplainOptions, 'namespace'>,
+): Promise<number> {
+  const { args, namespace, format, connection } = invocation;
+  const topicIn = await topicOf(args, { ...options, namespace }, warn);
+  const { reader, namespace: ofContext } = await connect(connection);
+  const [topic, output] = [topicIn(namespace ?? ofContext), new Output(format, connection.env)];
+  if (topic.form !== 'size' && topic.form !== 'subjects' && topic.form !== 'pending') {
+    const forecast = await whatIf(reader, topic);
+    output.print(forecast, (page) => showForecast(page, forecast));
+    return { yes: EXIT.fine, no: EXIT.failed, 'cannot-tell': EXIT.couldNotRun }[forecast.answer];
+  }
   const result = await explain(reader, topic);
-  new Output(invocation.format, invocation.connection.env).print(result, (page) =>
-    showResult(page, result, topic),
-  );
+  output.print(result, (page) => showResult(page, result, topic));
   const codes = answersIn(result).flatMap(({ cause }) => cause?.code ?? []);
   if (codes.length === 0) return EXIT.fine;
   return codes.every((code) => code === 'cannot-tell') ? EXIT.couldNotRun : EXIT.failed;
@@ -134,30 +134,5 @@ function refuseArguments(command: string, [stray]: readonly string[], flags: str
   if (stray !== undefined)
     throw new BadUsage(
       `${command} takes no arguments, but was given "${stray}". To choose what it covers, use ${flags}.`,
-    );
-}
-
-function checkExplainUsage(
-  { args: [subject], namespace }: Invocation,
-  { className, bytes, everywhere }: ExplainOptions,
-): void {
-  const sizeFlag = className !== undefined ? '--class' : bytes !== undefined ? '--size' : undefined;
-  if (subject !== undefined && sizeFlag)
-    throw new BadUsage(
-      `${sizeFlag} asks about a PVC that does not exist yet, so it cannot go with "${subject}".`,
-    );
-  if (sizeFlag && (className === undefined || bytes === undefined))
-    throw new BadUsage(
-      `${sizeFlag} is not enough to say what to explain. Use --class NAME together with --size 50Gi.`,
-    );
-  if (everywhere && (subject ?? sizeFlag))
-    throw new BadUsage(
-      `-A lists the pending pods, so it cannot go with "${subject ?? sizeFlag ?? ''}"; for one subject, use -n.`,
-    );
-  if (everywhere && namespace !== undefined)
-    warn('-n has no effect beside -A, so all namespaces are covered.');
-  if (bytes !== undefined && bytes < SMALLEST_LIKELY_SIZE)
-    warn(
-      `--size means only ${counted(Number(bytes), 'byte')} here. Did you mean a unit such as Mi or Gi? A small "m" means thousandths.`,
     );
 }

@@ -37,12 +37,20 @@ const driverName: parse.Parser<string> = (given) => given.replace(/^csidrivers?(
 const status: Subcommand = {
   usage: 'status',
   summary: 'show the published capacity of each StorageClass and segment',
-  examples: ['status --class fast -o wide', 'status --node worker-1 --watch'],
+  examples: [
+    'status --class fast -o wide',
+    'status --node worker-1 --watch',
+    'status --volumes --node worker-1',
+  ],
   declare(flags) {
     const driver = flags.optional('--driver <name>', driverName, 'show only this driver');
     const className = flags.optional('--class <name>', nameOf('StorageClass'), 'show only this StorageClass');
     const node = flags.optional('--node <name>', nameOf('Node'), 'show only what this node can reach');
     const all = flags.toggle('--all', 'show every row, however many there are');
+    const volumes = flags.toggle(
+      '--volumes',
+      'show who uses the room: each volume with its PVC and its pods',
+    );
     const watch = flags.toggle('-w, --watch', 'show the table again after every change');
     const everywhere = flags.toggle(
       '-A, --all-namespaces',
@@ -54,6 +62,7 @@ const status: Subcommand = {
         className: className.value,
         node: node.value,
         all: all.value,
+        volumes: volumes.value,
         watch: watch.value,
         everywhere: everywhere.value,
       });
@@ -62,12 +71,17 @@ const status: Subcommand = {
 
 const explain: Subcommand = {
   usage: 'explain [KIND/NAME...]',
-  summary: 'say why a pod, a PVC or the pods of a workload are stuck; without a subject, all pending pods',
+  summary:
+    'say why pods or PVCs are stuck, or whether a change would fit; without a subject, all pending pods',
   examples: [
     'explain pod/db-0',
     'explain sts/db deploy/web pvc/data',
     'explain -A',
     'explain --class fast --size 50Gi',
+    'explain -f app.yaml',
+    'explain sts/db --replicas 5',
+    'explain pvc/data --size 80Gi',
+    'explain node/worker-1',
   ],
   declare(flags) {
     const className = flags.optional(
@@ -75,13 +89,35 @@ const explain: Subcommand = {
       nameOf('StorageClass'),
       'with --size, ask where a new PVC would fit',
     );
-    const size = flags.optional('--size <quantity>', parse.size, 'the size of that PVC, such as 50Gi');
+    const size = flags.optional(
+      '--size <quantity>',
+      parse.size,
+      "the size of that PVC, such as 50Gi; or the size to which a PVC, or a StatefulSet's PVCs, would be expanded",
+    );
+    const replicas = flags.optional(
+      '--replicas <count>',
+      parse.integer(0, 2 ** 31 - 1),
+      'ask whether the workload can have this many pods',
+    );
+    const files = flags.list(
+      '-f, --filename <file>',
+      (given) => given.split(','),
+      'ask whether these manifests would fit: a file, a folder, or - for standard input',
+    );
+    const recursive = flags.toggle('-R, --recursive', 'with -f, also read the folders within a folder');
     const everywhere = flags.toggle(
       '-A, --all-namespaces',
       'without a subject, explain the pending pods of all namespaces',
     );
     return ({ runExplain }, invocation) =>
-      runExplain(invocation, { className: className.value, bytes: size.value, everywhere: everywhere.value });
+      runExplain(invocation, {
+        className: className.value,
+        bytes: size.value,
+        replicas: replicas.value,
+        files: files.value.flat(),
+        recursive: recursive.value,
+        everywhere: everywhere.value,
+      });
   },
 };
 
@@ -97,7 +133,7 @@ const check: Subcommand = {
 };
 
 const SUBCOMMANDS = { status, explain, check };
-const REPEATABLE = ['--as-group', '--as-user-extra'];
+const REPEATABLE = ['--filename', '--as-group', '--as-user-extra'];
 
 export function addSubcommands(program: Command, env: Environment, finish: (status: number) => void): void {
   for (const subcommand of Object.values(SUBCOMMANDS)) {

@@ -6,11 +6,13 @@ import { isObjectName } from '../kube/names.ts';
 import { kindOf, spellingsOf } from '../kube/spellings.ts';
 import { BadUsage } from './usage.ts';
 
-const KINDS = ['Pod', 'PersistentVolumeClaim', ...Object.keys(WORKLOADS)];
+const KINDS = ['Pod', 'PersistentVolumeClaim', 'Node', ...Object.keys(WORKLOADS)];
 const KINDS_IN_WORDS =
-  'explain takes pods, PVCs, StatefulSets, Deployments, ReplicaSets, DaemonSets, Jobs and CronJobs.';
+  'explain takes pods, PVCs, StatefulSets, Deployments, ReplicaSets, DaemonSets, Jobs, CronJobs and nodes.';
 
-export function parseSubjects(args: readonly string[]): NamedSubject[] {
+type SubjectKind = NamedSubject['kind'] | 'Node';
+
+export function parseSubjects(args: readonly string[]): { kind: SubjectKind; name: string }[] {
   const [first = '', ...rest] = args;
   const hasSlash = (word: string): boolean => word.includes('/');
   const bare = args.find((word) => !hasSlash(word));
@@ -39,14 +41,14 @@ export function parseSubjects(args: readonly string[]): NamedSubject[] {
   return [...new Map(subjects.map((subject) => [`${subject.kind}/${subject.name}`, subject])).values()];
 }
 
-export function subjectKindOf(spelling: string): NamedSubject['kind'] {
+export function subjectKindOf(spelling: string): SubjectKind {
   const kind = kindOf(spelling) ?? '';
-  if (kind === 'Pod' || kind === 'PersistentVolumeClaim' || isWorkloadKind(kind)) return kind;
+  if (kind === 'Pod' || kind === 'PersistentVolumeClaim' || kind === 'Node' || isWorkloadKind(kind))
+    return kind;
   if (kind === 'StorageClass')
     throw new BadUsage(
       'To ask about a StorageClass, use "explain --class NAME --size 50Gi" or "status --class NAME".',
     );
-  if (kind === 'Node') throw new BadUsage('To see the room on a node, use "status --node NAME".');
   const suggestion = didYouMean(spelling.replace(/\..*/s, ''), spellingsOf(KINDS));
   throw new BadUsage(`"${spelling}" is not a kind that can be explained.${suggestion} ${KINDS_IN_WORDS}`);
 }

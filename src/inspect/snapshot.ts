@@ -32,6 +32,7 @@ export interface ClusterLists {
   namespaces?: ReadonlyMap<string, Labels>;
 }
 
+const DEFAULT_CLASS = ['', 'beta.'].map((beta) => `storageclass.${beta}kubernetes.io/is-default-class`);
 const NO_OBJECTS: readonly ObjectInfo[] = [];
 
 export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
@@ -95,6 +96,13 @@ export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
     return own
       ? [...this.classes.values()].flatMap((other) => (poolOf(other) === poolOf(own) ? other.name : []))
       : [className];
+  }
+
+  /** What a new PVC gets if it names no StorageClass. Of several defaults, the newest wins. */
+  get defaultClassName(): string | undefined {
+    return [...this.classes.values()]
+      .filter(({ annotations }) => DEFAULT_CLASS.some((key) => annotations[key] === 'true'))
+      .sort((a, b) => b.createdAtSeconds - a.createdAtSeconds)[0]?.name;
   }
 
   /** The scheduler goes by the StorageClass. The label is used only for an object whose StorageClass is gone. */

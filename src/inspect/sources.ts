@@ -15,6 +15,8 @@ export interface ClassInfo extends StorageClass {
   labels: Labels;
   parameterNames: string[];
   backend: string;
+  allowsExpansion: boolean;
+  createdAtSeconds: number;
 }
 
 export interface ObjectInfo extends Omit<Capacity, 'uid'> {
@@ -60,6 +62,8 @@ export const CLASSES: WatchSpec<kube.StorageClassObject, ClassInfo> = {
       labels,
       parameterNames: Object.keys(object.parameters ?? {}),
       backend: backendOf(object),
+      allowsExpansion: object.allowVolumeExpansion ?? false,
+      createdAtSeconds: kube.creationSeconds(object.metadata),
     };
   },
 };

@@ -1,5 +1,5 @@
 // Places pods in a simulation one after another, each on the first node that takes it with all of its volumes.
-import { isPlaceable, type PendingPod } from './filter.ts';
+import { type Filter, isPlaceable, type PendingPod } from './filter.ts';
 import type { NodeInfo } from './nodes.ts';
 import type { SimulatedOffer, Simulation } from './simulation.ts';
 
@@ -15,38 +15,55 @@ export interface Packing<Pod> {
   unplaced: Pod[];
 }
 
+/** It holds while the simulation's nodes only fill up. */
+export class Packer<Pod extends PendingPod, Offer extends SimulatedOffer> {
+  /** A node that has refused a pod need not be asked about an equal one that follows it. */
+  private last = { key: '', refusals: new Set<NodeInfo>() };
+
+  constructor(
+    private readonly simulation: Simulation<Offer>,
+    private readonly takes: (
+      node: NodeInfo,
+      filter: Filter<Pod['claims'][number], Offer>,
+      pod: Pod,
+    ) => boolean = (node, filter) => isPlaceable(filter.statusOn(node)),
+  ) {}
+
+  /** Puts the pod on the first of the nodes that takes it, and returns that node. */
+  place(pending: Pod, nodes: Iterable<NodeInfo>): NodeInfo | undefined {
+    const filter = this.simulation.filterFor(pending);
+    const { key } = filter;
+    if (key !== this.last.key) this.last = { key, refusals: new Set() };
+    const { refusals } = this.last;
+    for (const node of nodes) {
+      if (refusals.has(node)) continue;
+      if (this.takes(node, filter, pending)) {
+        this.simulation.assume(pending, node);
+        // Each pod that is placed can open a node to a pod with an affinity or a spread constraint.
+        if (pending.pod && pending.pod.affinity.length + pending.pod.spreads.length > 0) refusals.clear();
+        return node;
+      }
+      refusals.add(node);
+    }
+    return undefined;
+  }
+}
+
 export function pack<Pod extends PendingPod, Offer extends SimulatedOffer>(
   pods: readonly Pod[],
   simulation: Simulation<Offer>,
   options: PackOptions<Pod>,
 ): Packing<Pod> {
   const packing: Packing<Pod> = { placed: new Map(), unplaced: [] };
-  // Nodes only fill up, so one that has refused a pod need not be asked about an equal one that follows it.
-  let last = { key: '', refusals: new Set<NodeInfo>() };
-
-  const nodeFor = (pending: Pod): NodeInfo | undefined => {
-    const filter = simulation.filterFor(pending);
-    // But each pod that is placed can open a node to a pod with an affinity or a spread constraint.
-    const dependsOnOthers = Boolean(
-      pending.pod && pending.pod.affinity.length + pending.pod.spreads.length > 0,
-    );
-    const { key } = filter;
-    if (key !== last.key || dependsOnOthers) last = { key, refusals: new Set() };
-    for (const node of options.nodesFor(pending)) {
-      if (last.refusals.has(node)) continue;
-      if (isPlaceable(filter.statusOn(node))) return node;
-      last.refusals.add(node);
-    }
+  const packer = new Packer(simulation);
+  const onNewNode = (pending: Pod): NodeInfo | undefined => {
     const opened = options.openNode?.(pending);
-    return opened && isPlaceable(simulation.filterFor(pending).statusOn(opened)) ? opened : undefined;
+    return opened && packer.place(pending, [opened]);
   };
-
   for (const pending of pods) {
-    const node = nodeFor(pending);
-    if (node) {
-      simulation.assume(pending, node);
-      packing.placed.set(pending, node);
-    } else packing.unplaced.push(pending);
+    const node = packer.place(pending, options.nodesFor(pending)) ?? onNewNode(pending);
+    if (node) packing.placed.set(pending, node);
+    else packing.unplaced.push(pending);
   }
   return packing;
 }

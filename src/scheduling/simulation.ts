@@ -1,6 +1,7 @@
 // A copy of a cluster in which pods can be placed and nodes added. Room is counted for each capacity object, not for each
 // node, because the nodes of a zone may share one.
 import type { VolumeObject } from '../kube/resources.ts';
+import { matches } from '../kube/selectors.ts';
 import { needsRoom } from '../storage/arrival.ts';
 import type { Capacity, PublishedAmounts } from '../storage/capacity.ts';
 import type { PodClaim } from './claims.ts';
@@ -8,14 +9,19 @@ import { Filter, type PendingPod } from './filter.ts';
 import type { NodeInfo } from './nodes.ts';
 import type { Occupancy } from './occupancy.ts';
 import type { SchedulerView, ClusterUsage } from './view.ts';
+import { placeOf, type VolumePlace } from './volumes.ts';
 
-export type SimulatedOffer = PublishedAmounts & Pick<Capacity, 'className'>;
+export type SimulatedOffer = PublishedAmounts &
+  Pick<Capacity, 'className'> &
+  Partial<Pick<Capacity, 'selector'>>;
 
 interface Books<Offer> {
   bytesByObject: Map<Offer, bigint>;
   takenVolumes: Set<VolumeObject>;
   /** By the key of each PVC whose pod has been placed. */
   drivers: Map<string, string | undefined>;
+  /** Where the volume is, for each of those PVCs that had none. */
+  places: Map<string, VolumePlace>;
   addedNodes: Map<string, { node: NodeInfo; offers: readonly Offer[] }>;
 }
 
@@ -30,6 +36,7 @@ export class Simulation<Offer extends SimulatedOffer> implements ClusterUsage<Of
       bytesByObject: new Map(),
       takenVolumes: new Set(),
       drivers: new Map(),
+      places: new Map(),
       addedNodes: new Map(),
     },
   ) {
@@ -42,24 +49,33 @@ export class Simulation<Offer extends SimulatedOffer> implements ClusterUsage<Of
 
   /** The filter holds until the simulation changes. */
   filterFor<Wanted extends PodClaim>(pending: PendingPod<Wanted>): Filter<Wanted, Offer> {
-    return new Filter(pending, this.view, this);
+    const claims = pending.claims.map((claim): Wanted => {
+      const place = this.books.places.get(claim.key);
+      return place ? { ...claim, binding: { state: 'bound', place } } : claim;
+    });
+    return new Filter({ pod: pending.pod, claims }, this.view, this);
   }
 
-  /** Puts the pod on the node, whether or not it fits there. */
+  /** Puts the pod on the node, whether or not it fits there. Other pods that use its PVCs must follow their volumes. */
   assume(pending: PendingPod, node: NodeInfo): void {
-    const { bytesByObject, takenVolumes, drivers } = this.books;
+    const { takenVolumes, drivers, places } = this.books;
     const volumesOnly = this.filterFor({ pod: undefined, claims: pending.claims });
     for (const { claim, volume } of volumesOnly.verdictsOn(node)) {
       drivers.set(claim.key, claim.driver);
+      if (claim.binding.state !== 'unbound') continue;
+      places.set(claim.key, volume ? placeOf(volume) : this.placeOfNewVolume(claim, node));
       if (volume) takenVolumes.add(volume);
       // The number of a thin pool does not fall.
-      if (volume || claim.binding.state !== 'unbound' || !needsRoom(claim) || claim.allocation === 'thin')
-        continue;
-      for (const name of this.view.classesInPoolOf(claim.className))
-        for (const object of this.view.offersOf(name)(node))
-          bytesByObject.set(object, this.heldIn(object) + claim.bytes);
+      else if (needsRoom(claim) && claim.allocation !== 'thin') this.take(claim, node);
     }
     if (pending.pod) this.occupancy.add(pending.pod, node.name);
+  }
+
+  /** Takes room on the node. A negative size gives back what was taken. */
+  take({ className, bytes }: Pick<PodClaim, 'className' | 'bytes'>, node: NodeInfo): void {
+    for (const name of this.view.classesInPoolOf(className))
+      for (const object of this.view.offersOf(name)(node))
+        this.books.bytesByObject.set(object, this.heldIn(object) + bytes);
   }
 
   /** Exactly these objects match the new node. Another node may have some of them too. */
@@ -69,13 +85,20 @@ export class Simulation<Offer extends SimulatedOffer> implements ClusterUsage<Of
 
   /** Changes to the fork leave this simulation as it is. */
   fork(): Simulation<Offer> {
-    const { bytesByObject, takenVolumes, drivers, addedNodes } = this.books;
+    const { bytesByObject, takenVolumes, drivers, places, addedNodes } = this.books;
     return new Simulation(this.cluster, this.occupancy.copy(), {
       bytesByObject: new Map(bytesByObject),
       takenVolumes: new Set(takenVolumes),
       drivers: new Map(drivers),
+      places: new Map(places),
       addedNodes: new Map(addedNodes),
     });
+  }
+
+  /** A volume is reached from the segment that it is made in. If that is unknown, no node is ruled out. */
+  private placeOfNewVolume({ className }: PodClaim, node: NodeInfo): VolumePlace {
+    const [{ selector = [] } = {}] = this.view.offersOf(className)(node);
+    return [[matches(node.labels, selector) ? selector : []], []];
   }
 }
 

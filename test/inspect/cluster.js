@@ -12,6 +12,10 @@ import { ClusterReader } from '../../src/inspect/reader.ts';
 import { readStatusFacts } from '../../src/inspect/status/facts.ts';
 import { status } from '../../src/inspect/status/status.ts';
 import { showStatus } from '../../src/inspect/status/text.ts';
+import { listVolumes, showVolumes } from '../../src/inspect/status/volumes.ts';
+import { desiredIn } from '../../src/inspect/what-if/read/manifest.ts';
+import { whatIf } from '../../src/inspect/what-if/what-if.ts';
+import { showForecast } from '../../src/inspect/what-if/words/text.ts';
 import { ApiError } from '../../src/kube/client/errors.ts';
 import { parseQuantity } from '../../src/kube/quantity.ts';
 import { pathOf } from '../../src/kube/resources.ts';
@@ -186,6 +190,22 @@ export class TestCluster {
 
   async #explain(topic) {
     return printed(await explain(this.#reader(), topic), showResult, topic);
+  }
+
+  /** `input` is the text of a manifest, or its objects. */
+  apply(...input) {
+    const text = input.map((each) => (typeof each === 'string' ? each : JSON.stringify(each))).join('\n');
+    const desired = desiredIn([{ name: 'app.yaml', text }], { name: NAMESPACE, isExplicit: false });
+    return this.whatIf({ form: 'apply', desired });
+  }
+
+  async whatIf({ subjects = [], ...topic }) {
+    const asked = { ...topic, subjects: parseSubjects(subjects), namespace: NAMESPACE };
+    return printed(await whatIf(this.#reader(), asked), showForecast);
+  }
+
+  async volumes(filter = {}) {
+    return printed(await listVolumes(this.#reader(), filter), showVolumes, false);
   }
 
   async check(driver) {

@@ -47,6 +47,17 @@ describe('the packer', () => {
       'aaa',
     ));
 
+  it('makes one volume for a PVC that pods share, and keeps them in its segment', () => {
+    const cluster = simulate({
+      rooms: [
+        [{ zone: '1' }, '6Gi'],
+        [{ zone: '2' }, '1Ti'],
+      ],
+    });
+    const sharing = { ...SIX, claim: { key: 'ns/shared' }, ...required('podAntiAffinity', term('db')) };
+    assert.equal(nodesOf(times(3, sharing), cluster), 'ab-');
+  });
+
   it('gives a free PV to one pod', () => {
     const volume = build.volume('free', 'csi', '6Gi', { host: 'c' }, { storageClassName: 'fast' });
     assert.equal(

@@ -1,6 +1,7 @@
 // Picks what the flags of `status` ask for.
 import { FatalError } from '../../basics/errors.ts';
 import { matches } from '../../kube/selectors.ts';
+import type { NodeInfo } from '../../scheduling/nodes.ts';
 import type { DriverFailure } from '../failures.ts';
 import { noSuch } from '../prose.ts';
 import type { ClusterSnapshot } from '../snapshot.ts';
@@ -24,16 +25,8 @@ export function select(
   { cluster, failures }: PublishedState,
   options: StatusOptions,
 ): { classes: ClassInfo[]; objects: ObjectInfo[]; failures: DriverFailure[] } {
-  const { nodes = [], classes = [], objects = [] } = cluster.lists;
-  const node = cluster.nodes.named(options.node ?? '');
-  if (options.node !== undefined && !node)
-    throw new FatalError(
-      noSuch(
-        'node',
-        options.node,
-        nodes.map(({ name }) => name),
-      ),
-    );
+  const { classes = [], objects = [] } = cluster.lists;
+  const node = selectedNode(cluster, options);
   const isWanted = (driver: string | undefined, className: string): boolean =>
     driver === (options.driver ?? driver) && className === (options.className ?? className);
   return {
@@ -45,6 +38,16 @@ export function select(
       (failure) => isWanted(failure.driver, failure.storageClass) && isOnNode(failure, options),
     ),
   };
+}
+
+export function selectedNode(
+  { nodes }: ClusterSnapshot,
+  { node: name }: StatusOptions,
+): NodeInfo | undefined {
+  const node = nodes.named(name ?? '');
+  if (name === undefined || node) return node;
+  const names = nodes.all.map((each) => each.name);
+  throw new FatalError(noSuch('node', name, names));
 }
 
 export function isOnNode({ node }: { node: string | null }, options: StatusOptions): boolean {

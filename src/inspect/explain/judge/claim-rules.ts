@@ -1,5 +1,5 @@
 // Works out what decides where a PVC can go, and puts that into the form that the scheduler's filter takes.
-import type { VolumeObject } from '../../../kube/resources.ts';
+import type { ClaimObject, VolumeObject } from '../../../kube/resources.ts';
 import { type Binding, NO_PROVISIONER, type PodClaim } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { placeOf, zoneLabelsOf } from '../../../scheduling/volumes.ts';
@@ -81,7 +81,7 @@ export function judgeClaim(
 
 /** Returns undefined for a PVC that waits for its first consumer. */
 function ruleWithoutRoom(
-  { claim, className, obstacle }: ClaimRequest,
+  { claim, className, obstacle, isPlanned }: ClaimRequest,
   cluster: ClusterSnapshot,
 ): Rule | undefined {
   if (obstacle) return obstacle === 'unknown' ? unknown('unknown') : blocked(obstacle);
@@ -93,12 +93,27 @@ function ruleWithoutRoom(
     const isLocal = volume.spec?.nodeAffinity?.required !== undefined || zoneLabelsOf(volume).length > 0;
     return { basis: 'bound', isLocal, ...placeRule(volume, cluster) };
   }
+  const early = isPlanned && claim && earlyBindingOf(claim, className, cluster);
+  if (early) return early;
   if (claim?.spec?.volumeName) return blocked('pre-bound');
   if (className === '') return blocked('no-class');
   const storageClass = cluster.classes.get(className);
   if (!storageClass && cluster.lists.classes) return blocked('class-missing');
   if (storageClass?.waitsForConsumer !== false) return undefined;
   return claim ? blocked('immediate-binding') : { basis: 'immediate-binding', binding: { state: 'unknown' } };
+}
+
+/** A PVC that is bound before its pod has a node blocks the pod only if that fails. For a new one, that is still open. */
+function earlyBindingOf(claim: ClaimObject, className: string, cluster: ClusterSnapshot): Rule | undefined {
+  if (claim.spec?.volumeName) {
+    const volume = cluster.volumes.get(claim.spec.volumeName);
+    const isFree = volume?.status?.phase === 'Available';
+    return isFree ? { basis: 'pre-bound', ...placeRule(volume, cluster) } : undefined;
+  }
+  if (className === '') return cluster.freeVolumesOf('').isEmpty ? undefined : unknown('no-class');
+  if (cluster.classes.get(className)?.waitsForConsumer !== false) return undefined;
+  // If room is published, it is scarce, and nobody knows where the driver will take it.
+  return { ...unknown('immediate-binding'), isGuess: cluster.objectsOf(className).length > 0 };
 }
 
 function unknown(basis: Basis): Rule {

@@ -1,14 +1,12 @@
 // Tries the one remedy that cannot be undone: to give up a pod's local volumes, so that it can start on another node.
-import type { ClaimObject } from '../../../kube/resources.ts';
 import type { Exclusion } from '../../../scheduling/exclusion.ts';
 import type { UncheckedRule } from '../../../scheduling/filter.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import type { Simulation } from '../../../scheduling/simulation.ts';
-import { arrivalOf } from '../../../storage/arrival.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import { Memo, MemoByObject } from '../../memo.ts';
 import type { ObjectInfo } from '../../sources.ts';
-import { type ClaimRequest, isBesideSource } from '../read/question.ts';
+import { isBesideSource, recreated } from '../read/question.ts';
 import type { JudgedClaim } from './claim-rules.ts';
 import { doubtAbout } from './doubt.ts';
 import { filterForClaim, pendingOf, type Placement, type PodFilter, type Subject } from './placement.ts';
@@ -111,28 +109,10 @@ function uncheckedOfMove({ pod, claims }: Placement): Unchecked[] {
 }
 
 /** Without a current number, nothing says that the node has room. */
-function doubtsOn(node: NodeInfo, filter: PodFilter, diagnosis: Diagnosis): Unchecked[] {
+export function doubtsOn(node: NodeInfo, filter: PodFilter, diagnosis: Diagnosis): Unchecked[] {
   const made = filter
     .verdictsOn(node)
     .filter(({ claim, volume }) => claim.binding.state === 'unbound' && !volume);
   if (made.some(({ reason }) => reason !== 'has-room')) return ['new-volumes'];
   return made.some(({ claim }) => doubtAbout(node, claim.className, diagnosis)) ? ['old-numbers'] : [];
-}
-
-/** The PVC as it would be if it were made again: with the same request, but with no volume, node or history. */
-function recreated({
-  name,
-  className,
-  bytes,
-  arrival,
-  claim,
-  isEphemeral,
-  source,
-}: ClaimRequest): ClaimRequest {
-  const fresh: ClaimObject | undefined = claim && {
-    metadata: { ...claim.metadata, uid: `new ${claim.metadata.uid}`, annotations: undefined },
-    spec: { ...claim.spec, volumeName: undefined },
-  };
-  const anew = fresh && arrival === 'named' ? arrivalOf(fresh) : arrival;
-  return { name, className, bytes, arrival: anew, claim: fresh, isEphemeral, source };
 }

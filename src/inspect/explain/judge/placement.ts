@@ -80,8 +80,9 @@ export class Placer {
     readonly cluster: ClusterSnapshot,
     private readonly installed: InstalledGate,
     readonly residents: Residents,
+    occupancy = residents.occupancy,
   ) {
-    this.simulation = new Simulation(cluster, residents.occupancy);
+    this.simulation = new Simulation(cluster, occupancy);
     this.withoutPods = new Simulation(cluster, new Occupancy('all'));
     this.allocations = parseAllocations(installed.annotations?.[GATE_ALLOCATIONS]);
   }

@@ -8,6 +8,7 @@ import {
 } from '../../../kube/resources.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isPromisedTo } from '../../../scheduling/volumes.ts';
+import { arrivalOf } from '../../../storage/arrival.ts';
 import { type Claim, claimKey, claimOf, isBound } from '../../../storage/claim.ts';
 import type { ClaimUse } from '../../../storage/pod-claims.ts';
 import { isReleased } from '../../../storage/volume.ts';
@@ -33,6 +34,8 @@ export interface ClaimRequest extends Pick<Claim, 'className' | 'bytes' | 'arriv
   selectedNode?: string;
   /** The PVC belongs to a generic ephemeral volume of the pod. */
   isEphemeral?: boolean;
+  /** The PVC is part of a what-if question, and has not been created. */
+  isPlanned?: boolean;
   /** Why a pod cannot have the PVC that it names. It is `unknown` if the user may not read the PVC. */
   obstacle?: 'claim-missing' | 'claim-not-owned' | 'unknown';
   /** The PVC's Events, oldest first. For an ephemeral PVC that could not be created, the pod's Event that says why. */
@@ -93,4 +96,22 @@ export function volumesPromisedTo(request: ClaimRequest, cluster: ClusterSnapsho
   if (!request.claim) return [];
   const { metadata } = request.claim;
   return cluster.volumesNaming(claimKey(metadata)).filter((volume) => isPromisedTo(volume, request));
+}
+
+/** The PVC as it would be if it were made again: with the same request, but with no volume, node or history. */
+export function recreated({
+  name,
+  className,
+  bytes,
+  arrival,
+  claim,
+  isEphemeral,
+  source,
+}: ClaimRequest): ClaimRequest {
+  const fresh: ClaimObject | undefined = claim && {
+    metadata: { ...claim.metadata, uid: `new ${claim.metadata.uid}`, annotations: undefined },
+    spec: { ...claim.spec, volumeName: undefined },
+  };
+  const anew = fresh && arrival === 'named' ? arrivalOf(fresh) : arrival;
+  return { name, className, bytes, arrival: anew, claim: fresh, isEphemeral, source };
 }

@@ -4,7 +4,14 @@ import { MultiMap } from '../../../basics/multimap.ts';
 import { type PodObject, PODS } from '../../../kube/resources.ts';
 import type { Labels } from '../../../kube/selectors.ts';
 import { Occupancy } from '../../../scheduling/occupancy.ts';
-import { isFinished, podOf, type Resident, residentOf, termsOfPod } from '../../../scheduling/pod.ts';
+import {
+  isFinished,
+  podOf,
+  type PodTerm,
+  type Resident,
+  residentOf,
+  termsOfPod,
+} from '../../../scheduling/pod.ts';
 import { claimKeysOf } from '../../../storage/pod-claims.ts';
 import { NAMESPACES } from '../../names.ts';
 import type { ClusterReader } from '../../reader.ts';
@@ -26,14 +33,13 @@ export class Residents {
   private readonly claimsOfWaitingPods = new Set<string>();
   private readonly ownByUid = new Map<string, { resident: Resident; node: string } | undefined>();
   private readonly wantedClaims: ReadonlySet<string>;
-  private readonly wantedLabels: string[];
+  private readonly wantedLabels: ReadonlySet<string>;
 
   constructor(asked: readonly PodObject[], knows: Occupancy['knows']) {
     this.occupancy = new Occupancy(knows);
     for (const { metadata } of asked) this.ownByUid.set(metadata.uid, undefined);
     this.wantedClaims = new Set(asked.flatMap(claimKeysOf));
-    const selectors = asked.flatMap((pod) => termsOfPod(podOf(pod))).flatMap(({ selector = [] }) => selector);
-    this.wantedLabels = [...new Set(selectors.map(({ key }) => key))];
+    this.wantedLabels = labelKeysIn(asked.flatMap((pod) => termsOfPod(podOf(pod))));
   }
 
   add(pod: PodObject): void {
@@ -55,8 +61,7 @@ export class Residents {
         });
     }
     if (!node) return;
-    const labels = Object.entries(whole.labels).filter(([key]) => this.wantedLabels.includes(key));
-    const resident = { ...whole, labels: Object.fromEntries(labels) };
+    const resident = withLabels(whole, this.wantedLabels);
     this.occupancy.add(resident, node);
     if (this.ownByUid.has(metadata.uid)) this.ownByUid.set(metadata.uid, { resident, node });
   }
@@ -69,14 +74,34 @@ export class Residents {
     );
   }
 
+  /** Where one of the pods in question is in the occupancy, and as what. */
+  entryOf({ metadata }: PodObject): { resident: Resident; node: string } | undefined {
+    return this.ownByUid.get(metadata.uid);
+  }
+
+  /** Returns a function that drops the labels which no term looks at, so that replicas form one group. */
+  trimmer(): <Model extends Resident>(pod: Model) => Model {
+    const ofOthers = labelKeysIn(Array.from(this.occupancy.repellers(), ({ term }) => term));
+    const keys = new Set([...this.wantedLabels, ...ofOthers]);
+    return (pod) => withLabels(pod, keys);
+  }
+
   /** Runs `judge` as if the pod were on no node, so that it does not stand in its own way. */
   without<Result>(pod: PodObject | undefined, judge: () => Result): Result {
-    const own = this.ownByUid.get(pod?.metadata.uid ?? '');
+    const own = pod && this.entryOf(pod);
     if (own) this.occupancy.remove(own.resident, own.node);
     const result = judge();
     if (own) this.occupancy.add(own.resident, own.node);
     return result;
   }
+}
+
+function labelKeysIn(terms: readonly PodTerm[]): Set<string> {
+  return new Set(terms.flatMap(({ selector = [] }) => selector.map(({ key }) => key)));
+}
+
+function withLabels<Model extends Resident>(pod: Model, keys: ReadonlySet<string>): Model {
+  return { ...pod, labels: Object.fromEntries(Object.entries(pod.labels).filter(([key]) => keys.has(key))) };
 }
 
 /** A user who may not list all pods often may list those of their own namespace, which tell a part of the truth. */

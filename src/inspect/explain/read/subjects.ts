@@ -108,9 +108,8 @@ export async function readSubject<T extends Stored>(
 ): Promise<T> {
   const object = await reader.get(target);
   if (object) return object;
-  const { name = '', namespace } = target;
+  const { name = '', namespace = '' } = target;
   const names = await readNames(reader, target);
-  if (namespace === undefined) throw new FatalError(noSuch(kind, name, names));
   const hint = await describeMissingNamespace(reader, namespace);
   throw new FatalError(
     `${noSuch(kind, name, names, ` in namespace ${namespace}`)} ${hint ?? 'For another namespace, pass -n.'}`,

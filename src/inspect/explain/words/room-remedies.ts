@@ -128,6 +128,8 @@ export function howToShrink({ claims, shortBy }: Pick<RoomGap, 'claims' | 'short
   const needed = sum(claims);
   if (shortBy >= needed || claims.some(({ arrival }) => arrival !== 'empty')) return '';
   const most = readableBytes(needed - shortBy);
+  if (claims.every(({ isPlanned }) => isPlanned))
+    return `, or request at most ${most} for ${nameOf(...claims)}${claims.length > 1 ? ' together' : ''}`;
   // The PVC of an ephemeral volume comes from the pod, and one that was made by hand would block it.
   const isEphemeral = claims.some((claim) => claim.isEphemeral);
   const what = isEphemeral ? 'the pod' : nameOf(...claims);

@@ -1,0 +1,73 @@
+// The JSON that a what-if question prints, in which a bigint becomes a string. Programs read it, so it must stay compatible.
+import type { CauseCode } from '../../explain/judge/cause.ts';
+import type { Unchecked } from '../../explain/judge/move.ts';
+import type { CauseWords } from '../../explain/words/phrases.ts';
+import type { SkippedObject } from '../read/manifest.ts';
+
+/** These come on top of the causes of a pod. With the first four, the answer is "cannot tell". */
+export const DOUBTS = ['cannot-tell', 'nothing-to-judge', 'needs-arrangement', 'needs-overcommit'] as const;
+export const FORECAST_CODES = [...DOUBTS, 'quota', 'refused-by-api-server'] as const;
+
+export interface Obstacle extends CauseWords {
+  code: CauseCode | (typeof FORECAST_CODES)[number];
+  /** The pod or the PVC that it stops first. */
+  subject: string | null;
+}
+
+export interface Forecast {
+  answer: 'yes' | 'no' | 'cannot-tell';
+  fits: boolean;
+  summary: string;
+  /** It is the first of the `obstacles`, or null if the answer is yes. */
+  cause: Obstacle | null;
+  obstacles: Obstacle[];
+  /** How many of the pods fit in each likely arrangement, and how many in the best one that was found. */
+  fittingPods: number;
+  mostFittingPods: number;
+  pods: ForecastItem[];
+  /** The new PVCs that no pod uses. */
+  claims: ForecastItem[];
+  expansions: ForecastExpansion[];
+  /** The volumes that only the retired nodes reach. */
+  lostVolumes: LostVolume[];
+  notes: ForecastNote[];
+  skipped: SkippedObject[];
+  uncheckedRules: UncheckedOfForecast[];
+}
+
+export type UncheckedOfForecast = Unchecked | 'admission' | 'priority';
+
+export interface ForecastItem {
+  namespace: string;
+  name: string;
+  owner: string;
+  /** A pod that `stays` has its node already. */
+  state: 'stays' | 'fits' | 'does-not-fit';
+  node: string | null;
+  claims: { name: string | null; storageClass: string; sizeBytes: bigint; isNew: boolean }[];
+}
+
+export interface ForecastExpansion {
+  namespace: string;
+  name: string;
+  /** It is null if nothing says whether there is enough room. */
+  fits: boolean | null;
+  sizeBytes: bigint;
+  requestedBytes: bigint;
+  node: string | null;
+  roomBytes: bigint | null;
+  largestBytes: bigint | null;
+}
+
+export interface LostVolume {
+  volume: string;
+  sizeBytes: bigint;
+  /** The namespace and the name of its PVC. It is null for a Released PV. */
+  claim: string | null;
+}
+
+export interface ForecastNote {
+  code: 'needs-gate' | 'relies-on-gate' | 'no-numbers' | 'others-first' | 'not-re-created';
+  message: string;
+  command?: string;
+}

@@ -1,0 +1,251 @@
+import assert from 'node:assert/strict';
+import { DRIVER, TestCluster } from '../cluster.js';
+import {
+  apart,
+  claimSpec,
+  cpu,
+  manifest,
+  nodesOf,
+  pvc,
+  run,
+  scratch,
+  statefulSet,
+  using,
+  workload,
+} from './objects.js';
+
+const pod = (name, spec) => manifest('Pod', name, { containers: [{ name: 'main' }], ...spec });
+const codesOf = ({ answer, obstacles }) => [answer, ...obstacles.map(({ code }) => code)];
+
+describe('explain -f', () => {
+  it('says yes with the nodes, or how many fit and what the next one lacks', async () => {
+    const cluster = new TestCluster({ a: '100Gi', b: '70Gi', c: '10Gi' });
+    const yes = await cluster.apply(statefulSet('db', 3, ['40Gi']));
+    assert.deepEqual([yes.summary, nodesOf(yes), yes.uncheckedRules], ['Yes: all 3 pods fit.', 'aba', []]);
+    const no = await cluster.apply(statefulSet('db', 5, ['40Gi'], apart('db')));
+    assert.equal(
+      no.summary,
+      'No: 2 of 5 pods fit. The 3rd lacks 30Gi on c, and anti-affinity rules out 2 nodes.',
+    );
+    assert.match(no.text, /Remedy for pod db-2: .*db-1 b 40Gi db-2 none 40Gi/);
+  });
+
+  it('gives a remedy that makes one more pod fit', async () => {
+    const { cause } = await new TestCluster({ a: '100Gi', b: '70Gi' }).apply(statefulSet('db', 4, ['40Gi']));
+    assert.equal(cause.remedy, 'Add 10Gi of room on b, or request at most 30Gi for PVC data-db-3.');
+    assert.ok((await new TestCluster({ a: '100Gi', b: '80Gi' }).apply(statefulSet('db', 4, ['40Gi']))).fits);
+  });
+
+  it("adds up a pod's volumes, and says if only a gate would keep it off a node", async () => {
+    const two = statefulSet('db', 1, ['30Gi', '30Gi']);
+    assert.deepEqual(codesOf(await new TestCluster({ a: '50Gi' }).apply(two)), ['no', 'no-room-together']);
+    const risky = await new TestCluster({ a: '50Gi', b: '60Gi' }).apply(two);
+    assert.equal(risky.summary, 'Yes: the pod fits, but kube-scheduler may choose a node that is too small.');
+    assert.match(risky.text, /does not keep pod db-0 off a.*Install it with/);
+    assert.deepEqual((await new TestCluster({ a: '20Gi', b: '60Gi' }).apply(two)).notes, []);
+  });
+
+  it('goes by the numbers even if tracking is off, and says if there are none', async () => {
+    const cluster = new TestCluster({ a: '5Gi', b: '10Gi' });
+    cluster.patch('CSIDriver', DRIVER, { spec: { storageCapacity: false } });
+    assert.equal(nodesOf(await cluster.apply(statefulSet('db', 2, ['10Gi']))), 'b-');
+    assert.match(
+      (await cluster.apply(statefulSet('db', 1, ['10Gi']))).text,
+      /off a.*had csi-capacity\/gate: "on"/,
+    );
+    cluster.remove('CSIStorageCapacity', 'a', 'b');
+    const { summary } = await cluster.apply(statefulSet('db', 2, ['10Gi']));
+    assert.equal(summary, 'Yes: all 2 pods fit, but the room for some volumes is unknown.');
+  });
+
+  it('cannot tell if only a careful arrangement fits, or only more than the driver reports', async () => {
+    const careful = await new TestCluster({ a: '100Gi', b: '50Gi' }).apply(
+      pod('small', scratch('50Gi')),
+      pod('large', scratch('100Gi')),
+    );
+    assert.deepEqual([...codesOf(careful), nodesOf(careful)], ['cannot-tell', 'needs-arrangement', 'ba']);
+    const thin = new TestCluster({ a: null });
+    thin.addObject({ node: 'a' }, '10Gi', { maximumVolumeSize: '1Ti' });
+    assert.deepEqual(codesOf(await thin.apply(statefulSet('db', 2, ['8Gi']))), [
+      'cannot-tell',
+      'needs-overcommit',
+    ]);
+  });
+
+  it('lets the pods that already wait go first, if they fit', async () => {
+    const cluster = new TestCluster({ a: '100Gi' });
+    for (const [name, size] of [
+      ['early', '60Gi'],
+      ['hopeless', '1Ti'],
+    ]) {
+      cluster.addClaim(name, size);
+      cluster.addPod(name, [name]);
+    }
+    const answer = await cluster.apply(statefulSet('db', 2, ['30Gi']));
+    assert.equal(nodesOf(answer), 'a-');
+    assert.match(answer.text, /leaves room for 1 other pod/);
+  });
+
+  it('makes the pods of every kind of workload', async () => {
+    const cluster = new TestCluster({ a: '1Ti', b: '1Ti', c: '1Ti' });
+    cluster.patch('Node', 'b', { spec: { unschedulable: true } });
+    cluster.patch('Node', 'c', { spec: { taints: [{ key: 'dedicated', effect: 'NoSchedule' }] } });
+    const job = (fields) => workload('Job', 'job', fields);
+    for (const [object, nodes] of [
+      [workload('Deployment', 'web'), 'a'],
+      [workload('ReplicaSet', 'web', { replicas: 2 }), 'aa'],
+      [workload('DaemonSet', 'agent', {}, scratch('1Gi')), 'ab'],
+      [job({ parallelism: 5, completions: 2 }), 'aa'],
+      [job({ suspend: true }), ''],
+      [manifest('CronJob', 'nightly', { jobTemplate: { spec: job({ parallelism: 3 }).spec } }), 'aaa'],
+      [pod('named', { nodeName: 'c' }), 'c'],
+      [pod('named', { nodeName: 'a', ...scratch('1Gi') }), '-'],
+    ])
+      assert.equal(nodesOf(await cluster.apply(object)), nodes, object.kind);
+  });
+
+  it('fills in what the API server would: the default StorageClass, requests and host ports', async () => {
+    const cluster = new TestCluster({ a: '10Gi' });
+    const classless = pvc('data', '20Gi', { storageClassName: undefined });
+    assert.equal((await cluster.apply(classless)).cause.code, 'no-class');
+    cluster.annotate('StorageClass', 'fast', { 'storageclass.kubernetes.io/is-default-class': 'true' });
+    assert.equal((await cluster.apply(classless)).summary, 'No: PVC data lacks 10Gi on a.');
+    for (const spec of [
+      { containers: [{ name: 'main', resources: { limits: { cpu: 40 } } }] },
+      { resources: { limits: { cpu: 40 } } },
+      { hostNetwork: true, containers: [{ name: 'main', ports: [{ containerPort: 80 }] }] },
+    ])
+      assert.equal(nodesOf(await cluster.apply(workload('Deployment', 'web', { replicas: 2 }, spec))), 'a-');
+  });
+
+  it('makes one volume for a PVC that pods share, and keeps them with it', async () => {
+    const cluster = new TestCluster({ a: '10Gi', b: '10Gi' });
+    const web = (spec) => workload('Deployment', 'web', { replicas: 2 }, { ...using('data'), ...spec });
+    assert.equal(nodesOf(await cluster.apply(web(), pvc('data', '10Gi'))), 'aa');
+    const split = await cluster.apply(web(apart('web')), pvc('data', '10Gi'));
+    assert.match(split.summary, /^No: 1 of 2 pods fit\. .*anti-affinity rules out 1 node/);
+  });
+
+  it('places a pod whose affinity is to one that comes later', async () => {
+    const objects = [
+      workload('Deployment', 'web', {}, apart('db', 'podAffinity')),
+      statefulSet('db', 1, ['10Gi']),
+    ];
+    assert.equal(nodesOf(await new TestCluster({ a: '0', b: '10Gi' }).apply(...objects)), 'bb');
+  });
+
+  it('says no if a ResourceQuota would refuse the PVCs', async () => {
+    for (const [resource, hard, used] of [
+      ['requests.storage', '30Gi', '5Gi'],
+      ['fast.storageclass.storage.k8s.io/requests.storage', '20Gi', '0'],
+      ['persistentvolumeclaims', '3', '1'],
+    ]) {
+      const cluster = new TestCluster({ a: '1Ti' });
+      const others = { 'slow.storageclass.storage.k8s.io/requests.storage': '0' };
+      cluster.add('ResourceQuota', {
+        metadata: { name: 'team' },
+        spec: { hard: { ...others, [resource]: hard } },
+        status: { used: { [resource]: used } },
+      });
+      assert.ok((await cluster.apply(statefulSet('db', 2, ['10Gi']))).fits);
+      const { summary } = await cluster.apply(statefulSet('db', 3, ['10Gi']));
+      assert.match(summary, /^No: 2 of 3 pods fit\. The 3rd is refused: .* the ResourceQuota team has/);
+    }
+  });
+
+  it('skips other kinds, and cannot tell if the answer depends on them', async () => {
+    const cluster = new TestCluster({ a: '1Ti' });
+    const custom = { apiVersion: 'apps.kruise.io/v1beta1', kind: 'StatefulSet', metadata: { name: 'db' } };
+    assert.deepEqual(codesOf(await cluster.apply(custom)), ['cannot-tell', 'nothing-to-judge']);
+    assert.deepEqual((await cluster.apply(custom, pod('p'))).skipped, [{ kind: 'StatefulSet', name: 'db' }]);
+    const claim = pvc('data', '1Gi', { storageClassName: 'new' });
+    assert.deepEqual(codesOf(await cluster.apply(claim)), ['no', 'class-missing']);
+    assert.equal((await cluster.apply(manifest('StorageClass', 'new'), claim)).answer, 'cannot-tell');
+  });
+
+  it('names what it could not check or read', async () => {
+    const cluster = new TestCluster({ a: '1Ti' });
+    cluster.add('LimitRange', { metadata: { name: 'defaults' } });
+    const { fits, uncheckedRules } = await cluster.apply(pod('p', { resourceClaims: [{ name: 'gpu' }] }));
+    assert.deepEqual([fits, uncheckedRules], [true, ['resource-claims', 'admission']]);
+    for (const resource of ['nodes', 'csistoragecapacities', 'persistentvolumeclaims']) {
+      cluster.forbidden = [resource];
+      assert.equal((await cluster.apply(statefulSet('db', 1, ['1Gi']))).answer, 'cannot-tell', resource);
+    }
+  });
+});
+
+describe('explain -f, for objects that exist,', () => {
+  const withImage = (object) => JSON.parse(JSON.stringify(object).replace('app:1', 'app:2'));
+
+  it('needs no room for what stays as it is', async () => {
+    const db = statefulSet('db', 2, ['10Gi'], cpu('60000m'));
+    const cluster = run(new TestCluster({ a: '0', b: '0' }), db, ['a', 'b']);
+    cluster.patch('Node', 'a', { spec: { unschedulable: true } });
+    const same = statefulSet('db', undefined, ['10240Mi'], cpu(60));
+    const { summary, pods } = await cluster.apply(same, pvc('data-db-0', '10Gi'));
+    assert.deepEqual([summary, pods.map(({ state }) => state)], ['Yes: all 2 pods fit.', ['stays', 'stays']]);
+  });
+
+  it('places the pods of a changed template again, beside their volumes', async () => {
+    const db = statefulSet('db', 2, ['10Gi'], apart('db'));
+    const cluster = run(new TestCluster({ a: '0', b: '0', c: '0' }), db, ['a', 'b']);
+    assert.equal(nodesOf(await cluster.apply(withImage(db))), 'ba');
+    cluster.patch('Node', 'a', { spec: { unschedulable: true } });
+    const stuck = await cluster.apply(withImage(db));
+    assert.match(
+      stuck.summary,
+      /^No: 1 of 2 pods fit\. .*a cordon rules out 1 node, and the volume of PVC data-db-0 ties the pod to node a\.$/,
+    );
+    assert.equal(
+      (await cluster.apply(statefulSet('db', 2, ['10Gi']))).fits,
+      false,
+      'a rule that is left out is a change',
+    );
+    for (const updateStrategy of [{ type: 'OnDelete' }, { rollingUpdate: { partition: 1 } }])
+      assert.ok((await cluster.apply(withImage({ ...db, spec: { ...db.spec, updateStrategy } }))).fits);
+  });
+
+  it('needs room for the new pod of a rolling update beside the old one, and then counts the room that is freed', async () => {
+    const web = (name, strategy) => workload('Deployment', name, { strategy }, scratch('10Gi'));
+    const full = run(new TestCluster({ a: '0' }), web('web'), ['a']);
+    assert.equal(nodesOf(await full.apply(withImage(web('web')))), '-');
+    for (const strategy of [
+      { type: 'Recreate' },
+      { rollingUpdate: { maxUnavailable: 1 } },
+      { rollingUpdate: { maxSurge: '0%' } },
+    ])
+      assert.equal(nodesOf(await full.apply(withImage(web('web', strategy)))), 'a');
+    const spare = run(run(new TestCluster({ a: '10Gi' }), web('web'), ['a']), web('api'), ['a']);
+    assert.equal(nodesOf(await spare.apply(withImage(web('web')), withImage(web('api')))), 'aa');
+  });
+
+  it('knows that claim templates cannot be changed', async () => {
+    const cluster = run(new TestCluster({ a: '1Ti' }), statefulSet('db', 1, ['10Gi']), ['a']);
+    assert.deepEqual(codesOf(await cluster.apply(statefulSet('db', 1, ['20Gi']))), [
+      'no',
+      'refused-by-api-server',
+    ]);
+  });
+});
+
+describe('explain -f names the file, the line and the cause', () => {
+  const POD = 'apiVersion: v1\nkind: Pod\nmetadata:\n  name: p\nspec:\n  containers: []\n';
+  for (const [text, message] of [
+    ['a: [', /app\.yaml:1: broken YAML/],
+    [`${POD}---\nreplicas: 3\n`, /app\.yaml:\d+: this is not a Kubernetes object|app\.yaml: this is not/],
+    [`${POD}  nodeSelector:\n    ssd: true\n`, /app\.yaml:8: Pod\.spec\.nodeSelector\.ssd must be text/],
+    [`${POD}  volumes: {}\n`, /app\.yaml:7: Pod\.spec\.volumes must be a list/],
+    [POD.replace('name: p', 'name: ../p'), /app\.yaml:4: "\.\.\/p" is not a valid name/],
+    [POD.replace('  name: p\n', '  labels: {}\n'), /app\.yaml:1: metadata\.name is missing/],
+    [JSON.stringify(pvc('data', '10 GB')), /app\.yaml:1: .*storage must be a quantity/],
+    [JSON.stringify(manifest('PersistentVolumeClaim', 'data', claimSpec())), /requests\.storage is missing/],
+    [JSON.stringify(statefulSet('db', -1, [])), /replicas must be a whole number/],
+    [
+      JSON.stringify({ ...statefulSet('db', 1, []), apiVersion: 'apps/v1beta2' }),
+      /has the apiVersion apps\/v1/,
+    ],
+    [JSON.stringify(statefulSet('db', 2e9, [])), /at most 10000/],
+  ])
+    it(String(message), () => assert.rejects(async () => new TestCluster({}).apply(text), message));
+});
