@@ -20,6 +20,7 @@ import { restart } from './measures/restart.ts';
 import { scale } from './measures/scale.ts';
 import { scheduler } from './measures/scheduler.ts';
 import { declaredSizes } from './measures/sizes.ts';
+import { simulation } from './measures/simulation.ts';
 import { slowDriver } from './measures/slow-driver.ts';
 import { soak } from './measures/soak.ts';
 import { stalls } from './measures/stalls.ts';
@@ -33,7 +34,7 @@ import { progress } from './tools/time.ts';
 
 // They share a cluster, in this order: from `freshness` on, each leaves volumes or pods behind.
 const CENTRAL = { start, compare, defaults, steady, restart, slowDriver, freshness, soak, inspect, busy };
-const OWN_CLUSTER = { scale, declaredSizes, gate, scheduler };
+const OWN_CLUSTER = { scale, simulation, declaredSizes, gate, scheduler };
 const LOCAL = { idle, library, fleet };
 
 function chosen<Measure>(table: Record<string, Measure>, options: Options): [string, Measure][] {

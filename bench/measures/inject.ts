@@ -4,10 +4,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { dump } from 'js-yaml';
-import { run } from '../../test/support/program.js';
 import type { Options } from '../options.ts';
 import type { Contest, Run } from '../report/results.ts';
-import { timeMs } from '../tools/time.ts';
+import { runCommand } from './steps/command.ts';
 import { takeTurns, type Turn } from './steps/turns.ts';
 
 /** How objects are put into one file. */
@@ -52,30 +51,19 @@ const SHAPES: Record<string, [Format, object]> = {
   'JSON List': [JSON_LIST, CONFIG_MAP],
 };
 
-// The process reports on itself as it ends, because /proc forgets it then.
-const REPORT_USAGE = `process.on('exit', () => {
-  const [, peakKiB] = /VmHWM:\\s*(\\d+)/.exec(require('node:fs').readFileSync('/proc/self/status', 'utf8'));
-  const { user, system } = process.cpuUsage();
-  console.error(JSON.stringify({ cpuSeconds: (user + system) / 1e6, peakMiB: peakKiB / 1024 }));
-});`;
-
-export async function inject({ runtime: { node, bundle }, pace, runs }: Options): Promise<Contest> {
+export async function inject(options: Options): Promise<Contest> {
+  const { pace, runs } = options;
   const folder = mkdtempSync(join(tmpdir(), 'csi-capacity-'));
-  const [input, preload] = [join(folder, 'input'), join(folder, 'usage.cjs')];
-  writeFileSync(preload, REPORT_USAGE);
+  const input = join(folder, 'input');
 
   async function measure(format: Format, other: object): Promise<Run> {
     writeFileSync(input, fill(format, other, pace.manifestMiB * 2 ** 20));
-    // On a workstation it runs without the image's options.
-    const running = run([node, '--require', preload, bundle, 'inject', '--image=sidecar', input]);
-    const seconds = (await timeMs(() => running)) / 1000;
-    const { status, stdout, stderr } = await running;
+    const { status, stdout, stderr, cost } = await runCommand(options, ['inject', '--image=sidecar', input]);
     assert.ok(
       status === 0 && stdout.includes('--enable-capacity=false'),
       `inject ended with ${status}: ${stderr}`,
     );
-    const usage = JSON.parse(stderr.slice(stderr.lastIndexOf('{'))) as Run;
-    return { inputMiB: pace.manifestMiB, seconds, ...usage };
+    return { inputMiB: pace.manifestMiB, ...cost };
   }
   try {
     const turns = Object.entries(SHAPES).map(([name, shape]): Turn => [name, () => measure(...shape)]);

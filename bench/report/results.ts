@@ -9,7 +9,15 @@ export type Contest = Record<string, Record<string, number[]>>;
 /** Of a measure of the product alone. */
 export type Figures = Record<string, number | number[]>;
 
-export const CONTESTS = ['start', 'compare', 'defaults', 'steady', 'scale', 'declaredSizes'] as const;
+export const CONTESTS = [
+  'start',
+  'compare',
+  'defaults',
+  'steady',
+  'scale',
+  'simulation',
+  'declaredSizes',
+] as const;
 export const LOADS = [
   'restart',
   'slowDriver',

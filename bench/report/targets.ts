@@ -29,7 +29,7 @@ export function standingsOf(results: Results): Standing[] {
     unit: `× ${base}`,
   });
 
-  const { compare, scale, declaredSizes, inspect, gate, scheduler } = sizeOf(5000) ?? {};
+  const { compare, scale, simulation, declaredSizes, inspect, gate, scheduler } = sizeOf(5000) ?? {};
   const steadyAt = (nodes: number): Contest | undefined =>
     ifFull(sizeOf(nodes)?.steady, 'seconds', FULL.steady);
   const fleet = ifFull(results.fleet, 'copies', FULL.copies);
@@ -71,6 +71,15 @@ export function standingsOf(results: Results): Standing[] {
       unit,
     };
   };
+  const ofSimulation = (title: string, question: string, seconds: number): Standing[] => [
+    { title: `${title}: time`, value: medianOf(simulation, question, 'seconds'), atMost: seconds, unit: 's' },
+    {
+      title: `${title}: peak resident memory`,
+      value: medianOf(simulation, question, 'peakMiB'),
+      atMost: 500,
+      unit: 'MiB',
+    },
+  ];
   return [
     against('floor', '5,000 × 2: start until all objects exist', compare, 'startSeconds', 1.3),
     against('peer', 'CPU for that', compare, 'startCpuSeconds', 0.3),
@@ -115,6 +124,8 @@ export function standingsOf(results: Results): Standing[] {
       atMost: 3,
       unit: 's',
     })),
+    ...ofSimulation('`explain -A` with 5,000 pending pods of two PVCs', 'allPending', 15),
+    ...ofSimulation('`explain --replicas 1000` on 5,000 nodes', 'replicas', 10),
     against(
       'withoutGate',
       '500 pods that all fit, with the gate',
