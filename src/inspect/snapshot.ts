@@ -45,7 +45,7 @@ export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
   private readonly volumesByPopulatedClaim: ReadonlyMap<string, VolumeObject[]>;
   private readonly volumesByClass: ReadonlyMap<string, VolumeObject[]>;
   private readonly objectsByClass: ReadonlyMap<string, ObjectInfo[]>;
-  private readonly offers = new Memo<Map<NodeInfo, ObjectInfo[]>>();
+  private readonly offers = new Memo<(node: NodeInfo) => readonly ObjectInfo[]>();
   private readonly roomiestFirst = new Memo<NodeInfo[]>();
   private readonly free = new Memo<FreeVolumes>();
   private readonly advertised = new Memo<boolean>();
@@ -142,7 +142,7 @@ export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
   }
 
   offersOf(className: string): (node: NodeInfo) => readonly ObjectInfo[] {
-    const byNode = this.offers.get(className, () => {
+    return this.offers.get(className, () => {
       const offers = new Map<NodeInfo, ObjectInfo[]>();
       for (const object of this.objectsOf(className)) {
         for (const each of this.nodes.matching(object.selector)) {
@@ -152,9 +152,14 @@ export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
             offers.set(each, [...known, object]);
         }
       }
-      return offers;
+      // The filter asks about one node several times in a row, and that for millions of pairs of a pod and a node.
+      let [lastNode, lastOffers]: [NodeInfo | undefined, readonly ObjectInfo[]] = [undefined, NO_OBJECTS];
+      return (node) => {
+        if (node !== lastNode) lastOffers = offers.get(node) ?? NO_OBJECTS;
+        lastNode = node;
+        return lastOffers;
+      };
     });
-    return (node) => byNode.get(node) ?? NO_OBJECTS;
   }
 
   /** All nodes. The one that admits the largest PVC of the StorageClass comes first. */
@@ -163,6 +168,20 @@ export class ClusterSnapshot implements SchedulerView<ObjectInfo> {
       const offersOn = this.offersOf(className);
       return this.nodes.all.toSorted((a, b) => largestFirst(offersOn(a)[0], offersOn(b)[0]));
     });
+  }
+
+  /** The same nodes, by their `capacity`. That order differs where a driver reports a `maximumVolumeSize`. */
+  nodesByCapacity(className: string): readonly NodeInfo[] {
+    return this.roomiestFirst.get(`${className} by capacity`, () => {
+      const capacityOn = (node: NodeInfo): bigint => this.capacityOn(node, className);
+      return this.nodesByRoom(className).toSorted((a, b) => compareBytes(capacityOn(b), capacityOn(a)));
+    });
+  }
+
+  /** The most that any object offers. One that has no `capacity` sets no limit. */
+  capacityOn(node: NodeInfo, className: string): bigint {
+    const object = this.objectsOn(node, className).at(-1);
+    return object ? (object.capacity ?? MAX_INT64) : 0n;
   }
 
   /** The PVs whose `claimRef` names this PVC, or a deleted PVC of the same name. */

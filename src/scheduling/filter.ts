@@ -98,9 +98,13 @@ export class Filter<Wanted extends PodClaim, Offer extends PublishedAmounts> {
 
   /** It is equal for pods that get the same status on every node, so that they need be judged only once. */
   get key(): string {
+    return toJson([this.claimRules.map(({ key }) => key), this.unchecked]) + this.keyOfExclusions;
+  }
+
+  /** It is equal for pods that have the same exclusions on every node, whatever the sizes of their PVCs. */
+  get keyOfExclusions(): string {
     const { pod } = this.pending;
-    const ofClaims = this.claimRules.map(({ key, claim }) => [
-      key,
+    const ofClaims = this.claimRules.map(({ claim }) => [
       claim.driver,
       this.usage.occupancy.isInUse(claim.key) && claim.key,
     ]);
@@ -111,7 +115,7 @@ export class Filter<Wanted extends PodClaim, Offer extends PublishedAmounts> {
       termsOfPod(pod),
       this.neighbours?.key,
     ];
-    return toJson([ofClaims, ofPod, this.unchecked]);
+    return toJson([ofClaims, ofPod]);
   }
 
   statusOn(node: NodeInfo): NodeStatus<Wanted, Offer> {

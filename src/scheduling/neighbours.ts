@@ -6,7 +6,7 @@ import { addCount, type CountByNode, type Occupancy, type PodGroup, type Repelle
 import type { PodModel, PodTerm, Resident, Spread } from './pod.ts';
 import type { SchedulerView } from './view.ts';
 
-type View = Pick<SchedulerView<PublishedAmounts>, 'allNodes' | 'nodeNamed' | 'namespaces'>;
+type View = Pick<SchedulerView<PublishedAmounts>, 'allNodes' | 'nodeNamed' | 'namespaces' | 'nodeCounts'>;
 
 export class NeighbourRules {
   /** The pods whose own anti-affinity may select this pod. */
@@ -84,22 +84,30 @@ export class NeighbourRules {
 
   private spreadRule(spread: Spread): NodeRule {
     const { pod } = this;
-    const byNode: CountByNode = new Map();
-    // An empty selector counts no pod here, although it selects the pod itself.
-    for (const { isTerminating, counts } of spread.selector?.length ? this.selectedBy(spread) : [])
-      if (!isTerminating) for (const [node, count] of counts) addCount(byNode, node, count);
-
     const selection = spread.honoursAffinity ? selectionRules(pod.constraints) : [];
     const isEligible = (node: NodeInfo): boolean =>
       pod.spreads.every((each) => hasKeyOf(each, node)) &&
       !selection.some((rule) => rule(node)) &&
       !(spread.honoursTaints && blockingTaintOf(node, pod.constraints.tolerations ?? []));
-    const domains = new Map<string, number>();
-    for (const node of this.view.allNodes()) {
-      const domain = labelValue(node.labels, spread.topologyKey) ?? '';
-      if (isEligible(node)) domains.set(domain, (domains.get(domain) ?? 0) + (byNode.get(node.name) ?? 0));
-    }
-    const fewest = domains.size < spread.minDomains ? 0 : Math.min(...domains.values());
+    // An empty selector counts no pod here, although it selects the pod itself.
+    const groups = spread.selector?.length ? this.selectedBy(spread) : [];
+    const counts = groups.flatMap((group) => (group.isTerminating ? [] : group.counts));
+    const domains = this.byDomain(spread.topologyKey, counts, isEligible);
+
+    const question = JSON.stringify([
+      spread,
+      pod.spreads.map(({ topologyKey }) => topologyKey),
+      pod.constraints,
+    ]);
+    const all =
+      this.view.nodeCounts?.get(question) ??
+      new Set(
+        [...this.view.allNodes()]
+          .filter(isEligible)
+          .map(({ labels }) => labelValue(labels, spread.topologyKey)),
+      ).size;
+    this.view.nodeCounts?.set(question, all);
+    const fewest = domains.size < Math.max(all, spread.minDomains) ? 0 : Math.min(...domains.values());
     const most = fewest + spread.maxSkew - Number(this.selects(spread, pod));
     return ruleOf(
       { reason: 'topology-spread', detail: describeTerm(spread) },
@@ -124,11 +132,17 @@ export class NeighbourRules {
     return matches(this.view.namespaces?.get(namespace) ?? {}, namespaceSelector);
   }
 
-  private byDomain(topologyKey: string, all: readonly CountByNode[]): Map<string, number> {
+  private byDomain(
+    topologyKey: string,
+    all: readonly CountByNode[],
+    isEligible?: (node: NodeInfo) => boolean,
+  ): Map<string, number> {
     const domains = new Map<string, number>();
     for (const counts of all) {
       for (const [name, count] of counts) {
-        const domain = labelValue(this.view.nodeNamed(name)?.labels ?? {}, topologyKey);
+        const node = this.view.nodeNamed(name);
+        const domain =
+          node && (isEligible?.(node) ?? true) ? labelValue(node.labels, topologyKey) : undefined;
         if (domain !== undefined) addCount(domains, domain, count);
       }
     }

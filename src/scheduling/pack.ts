@@ -1,5 +1,6 @@
 // Places pods in a simulation one after another, each on the first node that takes it with all of its volumes.
-import { type Filter, isPlaceable, type PendingPod } from './filter.ts';
+import type { Exclusion } from './exclusion.ts';
+import { type Filter, isPlaceable, type NodeStatus, type PendingPod } from './filter.ts';
 import type { NodeInfo } from './nodes.ts';
 import type { SimulatedOffer, Simulation } from './simulation.ts';
 
@@ -15,6 +16,15 @@ export interface Packing<Pod> {
   unplaced: Pod[];
 }
 
+/** Says whether a node with this status is to take the pod. */
+export type Acceptance<Pod extends PendingPod, Offer extends SimulatedOffer> = (
+  status: NodeStatus<Pod['claims'][number], Offer>,
+  attempt: { pod: Pod; node: NodeInfo; filter: Filter<Pod['claims'][number], Offer> },
+) => boolean;
+
+// Each pod that is placed can lift these.
+const PASSING: (Exclusion['reason'] | undefined)[] = ['pod-affinity', 'topology-spread'];
+
 /** It holds while the simulation's nodes only fill up. */
 export class Packer<Pod extends PendingPod, Offer extends SimulatedOffer> {
   /** A node that has refused a pod need not be asked about an equal one that follows it. */
@@ -22,28 +32,23 @@ export class Packer<Pod extends PendingPod, Offer extends SimulatedOffer> {
 
   constructor(
     private readonly simulation: Simulation<Offer>,
-    private readonly takes: (
-      node: NodeInfo,
-      filter: Filter<Pod['claims'][number], Offer>,
-      pod: Pod,
-    ) => boolean = (node, filter) => isPlaceable(filter.statusOn(node)),
+    private readonly accepts: Acceptance<Pod, Offer> = isPlaceable,
   ) {}
 
   /** Puts the pod on the first of the nodes that takes it, and returns that node. */
-  place(pending: Pod, nodes: Iterable<NodeInfo>): NodeInfo | undefined {
-    const filter = this.simulation.filterFor(pending);
+  place(pod: Pod, nodes: Iterable<NodeInfo>): NodeInfo | undefined {
+    const filter = this.simulation.filterFor(pod);
     const { key } = filter;
     if (key !== this.last.key) this.last = { key, refusals: new Set() };
     const { refusals } = this.last;
     for (const node of nodes) {
       if (refusals.has(node)) continue;
-      if (this.takes(node, filter, pending)) {
-        this.simulation.assume(pending, node);
-        // Each pod that is placed can open a node to a pod with an affinity or a spread constraint.
-        if (pending.pod && pending.pod.affinity.length + pending.pod.spreads.length > 0) refusals.clear();
+      const status = filter.statusOn(node);
+      if (this.accepts(status, { pod, node, filter })) {
+        this.simulation.assume(pod, node);
         return node;
       }
-      refusals.add(node);
+      if (status.fits || !PASSING.includes(status.exclusion?.reason)) refusals.add(node);
     }
     return undefined;
   }

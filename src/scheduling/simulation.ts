@@ -81,6 +81,7 @@ export class Simulation<Offer extends SimulatedOffer> implements ClusterUsage<Of
   /** Exactly these objects match the new node. Another node may have some of them too. */
   addNode(node: NodeInfo, offers: readonly Offer[]): void {
     this.books.addedNodes.set(node.name, { node, offers });
+    this.view.nodeCounts?.clear();
   }
 
   /** Changes to the fork leave this simulation as it is. */
@@ -108,6 +109,7 @@ function viewWith<Offer extends SimulatedOffer>(
 ): SchedulerView<Offer> {
   return {
     namespaces: cluster.namespaces,
+    nodeCounts: new Map(),
     volumeLimits: cluster.volumeLimits,
     *allNodes() {
       yield* cluster.allNodes();
@@ -117,10 +119,9 @@ function viewWith<Offer extends SimulatedOffer>(
     isAdvertised: (resource) => cluster.isAdvertised(resource),
     offersOf(className) {
       const offersOn = cluster.offersOf(className);
+      if (addedNodes.size === 0) return offersOn;
       return (node) =>
-        (addedNodes.size > 0 &&
-          addedNodes.get(node.name)?.offers.filter((offer) => offer.className === className)) ||
-        offersOn(node);
+        addedNodes.get(node.name)?.offers.filter((offer) => offer.className === className) ?? offersOn(node);
     },
     classesInPoolOf: (className) => cluster.classesInPoolOf(className),
     freeVolumesOf: (className) => cluster.freeVolumesOf(className),

@@ -23,6 +23,8 @@ export interface SchedulerView<Offer extends PublishedAmounts> {
   readonly namespaces?: ReadonlyMap<string, Labels> | undefined;
   /** By driver and then by node, how many volumes may be attached. It is undefined if the CSINodes were not read. */
   readonly volumeLimits?: ReadonlyMap<string, ReadonlyMap<string, number>> | undefined;
+  /** Where the nodes do not change, it keeps what has been counted of them, by the question. */
+  readonly nodeCounts?: Map<string, number>;
   /** The CSI driver of the volume of a PVC that a pod on some node uses. */
   driverOfClaim?(claimKey: string): string | undefined;
 }

@@ -9,7 +9,14 @@ import { overdraftOf } from '../../breakdown.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { JudgedClaim } from './claim-rules.ts';
-import { filterForClaim, type Placement, shortageOn, type Verdict, verdictsOn } from './placement.ts';
+import {
+  filterForClaim,
+  isTooLarge,
+  type Placement,
+  shortageOn,
+  type Verdict,
+  verdictsOn,
+} from './placement.ts';
 
 /** A limit on a volume's size comes first, because it may also apply to a node that gets more room. */
 export const GAPS = ['limited-by-maximum-volume-size', 'too-small', 'no-free-volume', 'no-object'] as const;
@@ -33,7 +40,7 @@ export function nearestMiss(placement: Placement): Verdict | undefined {
   for (const claim of claims) {
     const filter = filterForClaim(claim, placement);
     const within = claim.within ? [...claim.within] : cluster.nodesByRoom(claim.className);
-    if (within.some((node) => filter.statusOn(node).fits)) continue;
+    if (!isTooLarge(claim, cluster) && within.some((node) => filter.statusOn(node).fits)) continue;
     let nearest: Verdict | undefined;
     for (const node of within.length > 0 ? within : cluster.nodes.all.slice(0, 1)) {
       const [verdict] = verdictsOn(node, { filter, cluster });

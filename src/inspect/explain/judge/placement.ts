@@ -9,6 +9,7 @@ import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { Occupancy } from '../../../scheduling/occupancy.ts';
 import { DEFAULT_SCHEDULER, type PodModel, podOf } from '../../../scheduling/pod.ts';
 import { Simulation } from '../../../scheduling/simulation.ts';
+import { largestVolumeOf } from '../../../storage/capacity.ts';
 import {
   GATE_ALLOCATIONS,
   GATE_SKIPPED_SCHEDULERS,
@@ -66,6 +67,13 @@ export interface Placement extends Subject, SortedNodes {
   holder: (OtherPod & { claim: JudgedClaim }) | undefined;
 }
 
+interface NodeJudges {
+  filter: PodFilter;
+  forVolumes: PodFilter;
+  /** By the index of each node that has been judged. Pods that differ only in the sizes of their PVCs share it. */
+  exclusions: (Exclusion | null | undefined)[];
+}
+
 // Replicas follow each other, so a few results are enough. One for each of thousands of pods would not fit in memory.
 const MOST_REMEMBERED = 16;
 const REFUSED_BY_GATE = { reason: 'refused-by-gate', detail: '' } as const;
@@ -74,6 +82,7 @@ export class Placer {
   readonly simulation: Simulation<ObjectInfo>;
   private readonly withoutPods: Simulation<ObjectInfo>;
   private readonly allocations: ReturnType<typeof parseAllocations>;
+  private readonly exclusions = new Memo<NodeJudges['exclusions']>(MOST_REMEMBERED);
   private readonly sortings = new Memo<SortedNodes>(MOST_REMEMBERED);
 
   constructor(
@@ -115,7 +124,13 @@ export class Placer {
       pod?.spec?.nodeName,
       own,
     ]);
-    const sorted = this.sortings.get(key, () => sortNodes(subject, filter, this.cluster));
+    const sorted = this.sortings.get(key, () => {
+      const forVolumes = this.simulation.filterFor({ pod: undefined, claims });
+      const exclusions = this.exclusions.get(toJson([filter.keyOfExclusions, own, !pod]), () =>
+        this.cluster.nodes.all.map(() => undefined),
+      );
+      return sortNodes(subject, { forVolumes, filter, exclusions }, this.cluster);
+    });
     const holder = holderOf(subject, this.residents);
     return { ...subject, ...sorted, sorted, filter, holder, placer: this, cluster: this.cluster };
   }
@@ -138,7 +153,21 @@ export function boundsOf({ claims }: Subject): Iterable<NodeInfo> | undefined {
   return claims.find(({ within }) => within)?.within;
 }
 
-function sortNodes(subject: Subject, filter: PodFilter, cluster: ClusterSnapshot): SortedNodes {
+/** Whether the PVC is larger than every published number, and has no free PV to hope for. It saves trying each node. */
+export function isTooLarge(
+  { basis, className, bytes, filled, key }: JudgedClaim,
+  cluster: ClusterSnapshot,
+): boolean {
+  const mayGetVolume =
+    filled ?? (!cluster.freeVolumesOf(className).isEmpty || cluster.volumesNaming(key).length > 0);
+  return basis === 'capacity' && !mayGetVolume && largestVolumeOf(cluster.objectsOf(className)[0]) < bytes;
+}
+
+function sortNodes(
+  subject: Subject,
+  { filter, forVolumes, exclusions }: NodeJudges,
+  cluster: ClusterSnapshot,
+): SortedNodes {
   const sorted: SortedNodes = { withRoom: [], open: [], excluded: [], notTogether: [], aboveCapacity: [] };
   const groupsByDetail = new Map<string, ExcludedNodes[]>();
   const exclude = (node: NodeInfo, exclusion: NodeExclusion): void => {
@@ -148,13 +177,21 @@ function sortNodes(subject: Subject, filter: PodFilter, cluster: ClusterSnapshot
     else groupsByDetail.set(exclusion.detail, [...(groups ?? []), { ...exclusion, nodes: [node] }]);
   };
   const nodeName = subject.pod?.spec?.nodeName;
-  for (const node of boundsOf(subject) ?? cluster.nodes.all) {
-    const status = filter.statusOn(node);
-    if (!status.fits && !status.exclusion) continue;
+  if (subject.claims.some((claim) => isTooLarge(claim, cluster))) return sorted;
+  const bounds = boundsOf(subject);
+  let index = -1;
+  for (const node of bounds ?? cluster.nodes.all) {
+    index++;
+    const status = forVolumes.statusOn(node);
+    if (!status.fits) continue;
     sorted.withRoom.push(node);
-    const shortage = status.fits ? status.shortage : undefined;
-    const isRefused = shortage && subject.gate === 'judges' && gateShortageOf(shortage, node, filter);
-    const exclusion = status.fits ? isRefused && REFUSED_BY_GATE : status.exclusion;
+    let ofPod = bounds ? undefined : exclusions[index];
+    if (ofPod === undefined) ofPod = filter.exclusionsOn(node)[0] ?? null;
+    if (!bounds) exclusions[index] = ofPod;
+    const { shortage } = status;
+    const isRefused =
+      !ofPod && shortage && subject.gate === 'judges' && gateShortageOf(shortage, node, filter);
+    const exclusion = ofPod ?? (isRefused && REFUSED_BY_GATE);
     if (exclusion) exclude(node, exclusion);
     else sorted.open.push(node);
     if (exclusion || !shortage || (nodeName ?? node.name) !== node.name) continue;

@@ -1,7 +1,7 @@
 // Finds the changes that would let a pod run. A plan has all that stands between the pod and one node, so a remedy never
 // leads to a place where the pod could not run.
 import { groupBy } from '../../../basics/multimap.ts';
-import { atLeastZero, compareBytes, greatest, sum } from '../../../basics/units.ts';
+import { atLeastZero, compareBytes, sum } from '../../../basics/units.ts';
 import type { Exclusion } from '../../../scheduling/exclusion.ts';
 import {
   admittedTo,
@@ -125,7 +125,11 @@ function search(
     [name, ...copies.map(({ source }) => source?.volume?.metadata.name)].join(),
     () => {
       const bounds = boundsOf(placement);
-      const nodes = bounds ? [...bounds] : cluster.nodesByRoom(needsOf(placement)[0]?.className ?? '');
+      const { className = '' } = needsOf(placement)[0] ?? {};
+      const capacityOn = (each: NodeInfo): bigint => cluster.capacityOn(each, className);
+      const nodes = bounds
+        ? [...bounds].sort((a, b) => compareBytes(capacityOn(b), capacityOn(a)))
+        : cluster.nodesByCapacity(className);
       const isBeside = (each: NodeInfo): boolean =>
         copies.every((copy) => isBesideSource(copy, each, cluster));
       return (copies.length > 0 ? choose(nodes.filter(isBeside)) : undefined) ?? choose(nodes);
@@ -143,25 +147,19 @@ function leastLacking(
   mostOn?: (node: NodeInfo) => bigint,
 ): NodeInfo | undefined {
   // A full plan for each of thousands of nodes would be slow, so a lower bound rules most of them out.
-  const needs = needsOf(placement).map(({ className, bytes }) => ({
-    bytes,
-    offersOn: placement.cluster.offersOf(className),
-  }));
-  const lacksAtLeast = (node: NodeInfo): bigint => {
-    let total = 0n;
-    for (const { bytes, offersOn } of needs) {
-      const objects = offersOn(node);
-      const capacity =
-        objects.length === 1 ? objects[0]?.capacity : greatest(objects.map((each) => each.capacity ?? bytes));
-      total += atLeastZero(bytes - (capacity ?? 0n));
-    }
-    return total;
-  };
+  const needs = needsOf(placement);
+  const lacksOn = (node: NodeInfo): { bytes: bigint }[] =>
+    needs.map(({ className, bytes }) => ({
+      bytes: atLeastZero(bytes - placement.cluster.capacityOn(node, className)),
+    }));
 
   let best: NodePlan | undefined;
   let bound: bigint | undefined;
   for (const node of nodes) {
-    const lack = lacksAtLeast(node);
+    const lacks = lacksOn(node);
+    // The nodes come in the order of their room for the first need.
+    if (bound !== undefined && sum(lacks.slice(0, 1)) >= bound) break;
+    const lack = sum(lacks);
     if ((bound !== undefined && lack >= bound) || (mostOn && lack > mostOn(node))) continue;
     if (placement.filter.exclusionsOn(node).length > 0) continue;
     const plan = planFor(node, placement, diagnosis);

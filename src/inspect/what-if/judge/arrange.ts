@@ -1,14 +1,13 @@
 // Places the pods of a scenario in a simulation. Which node kube-scheduler would choose is partly chance, so this is
 // done in several ways, and only what fits in each likely way is promised.
 import { compareBytes, sum } from '../../../basics/units.ts';
-import type { NodeStatus, PendingPod } from '../../../scheduling/filter.ts';
+import type { PendingPod } from '../../../scheduling/filter.ts';
 import { resourceLeftOn } from '../../../scheduling/load.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
-import { Packer } from '../../../scheduling/pack.ts';
+import { type Acceptance, Packer } from '../../../scheduling/pack.ts';
 import type { Resident } from '../../../scheduling/pod.ts';
 import type { Simulation } from '../../../scheduling/simulation.ts';
 import type { JudgedClaim } from '../../explain/judge/claim-rules.ts';
-import type { PodFilter } from '../../explain/judge/placement.ts';
 import { Memo } from '../../memo.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import type { ObjectInfo } from '../../sources.ts';
@@ -37,10 +36,8 @@ export const STRATEGIES = {
   careful: { direction: 1, spreads: false },
 };
 
-export interface Observer {
-  /** It is told of each node that is tried for a pod. */
-  (entrant: Entrant, node: NodeInfo, status: NodeStatus<JudgedClaim, ObjectInfo>, filter: PodFilter): void;
-}
+/** It is told of each node that is tried for a pod. */
+export type Observer = (...trial: Parameters<Acceptance<Entrant, ObjectInfo>>) => void;
 
 /** It changes the simulation, and returns the node of each entrant that has got one. */
 export function arrange(
@@ -52,9 +49,8 @@ export function arrange(
 ): Map<Entrant, NodeInfo> {
   const placed = new Map<Entrant, NodeInfo>();
   const newPacker = (): Packer<Entrant, ObjectInfo> =>
-    new Packer<Entrant, ObjectInfo>(simulation, (node, filter, entrant) => {
-      const status = filter.statusOn(node);
-      observe?.(entrant, node, status, filter);
+    new Packer<Entrant, ObjectInfo>(simulation, (status, attempt) => {
+      observe?.(status, attempt);
       return status.fits && !status.shortage;
     });
   let packer = newPacker();
@@ -111,7 +107,7 @@ function byRoom(
 ): NodeInfo[] {
   const ranked = cluster.nodes.all.map((node) => {
     const object = cluster.objectsOn(node, className).at(-1);
-    const room = object ? (object.capacity ?? 0n) - simulation.heldIn(object) : 0n;
+    const room = cluster.capacityOn(node, className) - (object ? simulation.heldIn(object) : 0n);
     return { node, room, cpu: resourceLeftOn(node, 'cpu', simulation.occupancy) ?? 0n };
   });
   ranked.sort((a, b) => direction * (compareBytes(a.room, b.room) || compareBytes(a.cpu, b.cpu)));

@@ -138,13 +138,14 @@ export function play(
     if (pod) residents.add({ metadata: pod.metadata, spec: { containers: [], volumes: pod.spec?.volumes } });
   }
 
-  const observe: Observer = (entrant, node, status, filter) => {
-    const fate = fates.get(entrant);
+  const observe: Observer = (status, attempt) => {
+    const { pod, node, filter } = attempt;
+    const fate = fates.get(pod);
     if (!fate) return;
     if (status.fits && !status.shortage)
       for (const rule of [...filter.unchecked, ...doubtsOn(node, filter, diagnosis)])
         fate.unchecked.add(rule);
-    else if (!fate.trap && isTrap(entrant, node, status, filter, facts.cluster)) fate.trap = node;
+    else if (!fate.trap && isTrap(facts.cluster, status, attempt)) fate.trap = node;
   };
   const attempt = (
     strategy: Parameters<typeof arrange>[3],
@@ -229,9 +230,9 @@ function entrantMaker(placer: Placer): (question: Question) => Entrant & { isGat
   };
 }
 
-const isTrap = (
-  ...[{ claims, follows }, node, status, filter, cluster]: [...Parameters<Observer>, ClusterSnapshot]
-): boolean => {
+/** Whether kube-scheduler would pass a node that has too little room. */
+function isTrap(cluster: ClusterSnapshot, ...[status, { pod, node, filter }]: Parameters<Observer>): boolean {
+  const { claims, follows } = pod;
   const isUntracked = ({ className, basis }: JudgedClaim): boolean => {
     const storageClass = cluster.classes.get(className);
     return basis === 'capacity' && storageClass !== undefined && !cluster.isTracked(storageClass);
@@ -248,4 +249,4 @@ const isTrap = (
   return (
     volumes.some(isUntracked) || (wouldStrand && (!follows || volumes.every(({ bytes }) => bytes <= free)))
   );
-};
+}
