@@ -1,16 +1,20 @@
-// The real kube-scheduler judges the filter's verdict on each node of a random cluster, and then each remedy of `explain`.
+// The real kube-scheduler judges the filter's verdict on each node of a random cluster, each remedy of `explain`, and
+// its answers to what-if questions.
 // JUDGE_RUNS asks for more clusters, and JUDGE_SEED for others.
 import assert from 'node:assert/strict';
 import PQueue from 'p-queue';
+import { whatIf } from '../../src/inspect/what-if/what-if.ts';
 import { Court } from '../support/judge/court.js';
 import { drawCluster } from '../support/judge/draw.js';
 import { follow } from '../support/judge/follow.js';
+import { Operator, statefulSetOf } from '../support/judge/operator.js';
 import { Trial } from '../support/judge/trial.js';
 import { eventually } from '../support/wait.js';
 
 const RUNS = Number(process.env.JUDGE_RUNS ?? 40);
 const FIRST_SEED = Number(process.env.JUDGE_SEED ?? 1);
 const SIDE_BY_SIDE = 6;
+const REPLICAS = 4;
 
 /** Resolves with the pod's explanation. */
 async function compareVerdicts(trial) {
@@ -33,6 +37,46 @@ async function compareVerdicts(trial) {
     { patienceMs: 20_000 },
   );
   return answer;
+}
+
+/** Resolves with how many pods were placed. */
+async function keepsPromise(operator, forecast, names, note) {
+  const { fittingPods, mostFittingPods, uncheckedRules, summary } = forecast;
+  const placed = await operator.settle(names, uncheckedRules.length > 0 ? 0 : fittingPods).catch((error) => {
+    throw new Error(`${summary} ${error.message}`);
+  });
+  assert.ok(placed <= mostFittingPods, `${summary} But ${placed} are placed.`);
+  const outcome = placed === 0 ? 'none' : placed === names.length ? 'all' : 'some';
+  note(uncheckedRules.length > 0 ? 'unchecked' : fittingPods === mostFittingPods ? outcome : 'by chance');
+  return placed;
+}
+
+async function scaleAndRetire(trial, note) {
+  const { id, client, court } = trial;
+  const operator = new Operator(trial);
+  court.gates.set(id, (pod, node) => operator.hasRoom(pod, node));
+  await trial.create('StatefulSet', statefulSetOf(trial.drawn, 0));
+  const subjects = [{ kind: 'StatefulSet', name: id }];
+  const scaled = await trial.explain(
+    { form: 'scale', subjects, namespace: 'one', replicas: REPLICAS },
+    whatIf,
+  );
+  await client.patch('StatefulSet', id, { spec: { replicas: REPLICAS } });
+  const names = Array.from({ length: REPLICAS }, (_, index) => `${id}-${index}`);
+  const placed = await keepsPromise(operator, scaled, names, (thing) => note(`scaled: ${thing}`));
+
+  await client.patch('StatefulSet', id, { spec: { replicas: placed } });
+  await eventually(async () => (await client.get('StatefulSet', id)).status.replicas === placed);
+  // No garbage collector runs, so its pods stay.
+  await client.delete('StatefulSet', id);
+  const { nodeName } = placed > 0 ? (await client.get('Pod', names[0])).spec : trial.drawn.running[0].spec;
+  const retired = await trial.explain({ form: 'retire', nodes: [nodeName] }, whatIf);
+  const moving = await operator.retire(
+    nodeName,
+    retired.lostVolumes.map(({ claim }) => claim),
+  );
+  assert.deepEqual(retired.pods.map(({ name }) => name).sort(), moving.sort());
+  await keepsPromise(operator, retired, moving, (thing) => note(`retired: ${thing}`));
 }
 
 describe('the real scheduler', () => {
@@ -81,5 +125,17 @@ describe('the real scheduler', () => {
     });
     for (const thing of ['yes', 'no', 'resources', 'lift', 'provide', 're-create'])
       assert.ok(seen[thing], thing);
+  });
+
+  it('places as many replicas, and as many pods of a retired node, as explain promises', async function () {
+    this.timeout(Math.max(this.timeout(), RUNS * 6000));
+    const seen = await forEachSeed(Math.ceil(RUNS / 2), async (seed, note) => {
+      const drawn = drawCluster(seed, `w${seed}`);
+      for (const { spec } of drawn.running) spec.nodeSelector = { cluster: drawn.id };
+      // The stand-in for the gate knows nothing of free PVs.
+      if (drawn.pod.claims.length > 1) drawn.freeVolumes = [];
+      await Trial.run(court, drawn, (trial) => scaleAndRetire(trial, note));
+    });
+    for (const thing of ['scaled: some', 'retired: all']) assert.ok(seen[thing], thing);
   });
 });

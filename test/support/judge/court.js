@@ -19,6 +19,8 @@ export const ALLOWED = 'judge/allowed-nodes';
 export class Court {
   /** By the name of a pod, the nodes that the scheduler's filters last passed. */
   passed = new Map();
+  /** By the id of a cluster, a function that says whether a pod may have a node. */
+  gates = new Map();
   #extender = createServer((request, response) => void this.#answer(request, response));
   #folder = mkdtempSync(join(tmpdir(), 'csi-capacity-judge-'));
   #controlPlane;
@@ -26,7 +28,7 @@ export class Court {
 
   async open() {
     const controllerFlags = {
-      controllers: 'persistentvolume-binder',
+      controllers: 'persistentvolume-binder,statefulset',
       'kube-api-qps': 500,
       'kube-api-burst': 500,
     };
@@ -71,6 +73,11 @@ export class Court {
     const { Pod, NodeNames } = await json(request);
     this.passed.set(Pod.metadata.name, NodeNames);
     const allowed = Pod.metadata.annotations?.[ALLOWED]?.split(',') ?? NodeNames;
-    response.end(JSON.stringify({ NodeNames: NodeNames.filter((name) => allowed.includes(name)) }));
+    const admits = this.gates.get(Pod.metadata.labels.cluster) ?? (async () => true);
+    // The cluster may be in the middle of its removal.
+    const verdicts = await Promise.all(
+      NodeNames.map((name) => allowed.includes(name) && admits(Pod, name).catch(() => false)),
+    );
+    response.end(JSON.stringify({ NodeNames: NodeNames.filter((_, index) => verdicts[index]) }));
   }
 }

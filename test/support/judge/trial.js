@@ -8,7 +8,7 @@ import * as build from '../objects.js';
 import { eventually } from '../wait.js';
 import { ALLOWED, NAMESPACES } from './court.js';
 
-const NAMESPACED = ['Pod', 'PersistentVolumeClaim', 'CSIStorageCapacity'];
+const NAMESPACED = ['StatefulSet', 'Pod', 'PersistentVolumeClaim', 'CSIStorageCapacity'];
 const OF_CLUSTER = ['PersistentVolume', 'Node', 'CSINode', 'StorageClass', 'CSIDriver'];
 const NOW = { gracePeriodSeconds: 0 };
 
@@ -32,14 +32,14 @@ export class Trial {
   }
 
   /** It runs in this process, and sees only this cluster. */
-  async explain(topic) {
+  async explain(topic, ask = explain) {
     const reader = readerOver((url, { plural }) =>
       this.client.request(
         'GET',
         ['events', 'namespaces'].includes(plural) ? url : `${url}&labelSelector=cluster=${this.id}`,
       ),
     );
-    return JSON.parse(toJson(await explain(reader, topic)));
+    return JSON.parse(toJson(await ask(reader, topic)));
   }
 
   /** No scheduler of this name runs, so the answer owes nothing to a scheduler's message. */
