@@ -2,6 +2,7 @@
 // clusters, and MODEL_SEED for others.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { CLUSTER_AUTOSCALER } from '../../src/gate/autoscale/cluster-autoscaler.ts';
 import { surveyCluster } from '../../src/gate/autoscale/survey.ts';
 import { explain } from '../../src/inspect/explain/explain.ts';
 import * as marks from '../../src/storage/gate-marks.ts';
@@ -175,7 +176,8 @@ describe('explain, a nomination and an order', () => {
       const rig = rigFor();
       const explained = (await explainIn(rig)).nodes;
       rig.recordUnschedulable('db');
-      const [{ pods }] = await Promise.all([surveyCluster('pool', rig.gate), rig.clock.advance(100)]);
+      const settings = { poolLabel: 'pool', autoscaler: CLUSTER_AUTOSCALER, placeholders: [] };
+      const [{ pods }] = await Promise.all([surveyCluster(settings, rig.gate), rig.clock.advance(100)]);
       const countedOn = pods[0].roomyNodes.map(({ name }) => name);
       assert.deepEqual({ explained, nominated, countedOn }, { explained: expected, nominated: expected, countedOn: expected });
     });

@@ -9,7 +9,13 @@ import type { ObjectInfo } from '../../sources.ts';
 import { isBesideSource, recreated } from '../read/question.ts';
 import type { JudgedClaim } from './claim-rules.ts';
 import { doubtAbout } from './doubt.ts';
-import { filterForClaim, pendingOf, type Placement, type PodFilter, type Subject } from './placement.ts';
+import {
+  filterForClaim,
+  pendingOf,
+  type Placement,
+  type PodFilter,
+  type PreparedQuestion,
+} from './placement.ts';
 import { lastRefusalOf } from './refusal.ts';
 
 export type Unchecked =
@@ -48,10 +54,10 @@ function tryMove(placement: Placement, diagnosis: Diagnosis): Move | undefined {
   const simulation = promises.get(placer, '', () => placer.simulation.fork());
   const ties = claims.filter(({ isLocal, headedFor }) => isLocal === true || headedFor);
   const tieFilters = ties.map((claim) => filterForClaim(claim, placement));
-  const trials = new Memo<{ subject: Subject; filter: PodFilter }>();
+  const trials = new Memo<{ subject: PreparedQuestion; filter: PodFilter }>();
   const refusals = new Map<Exclusion['reason'] | 'room', number>();
   let doubts: Unchecked[] | undefined;
-  let best: { node: NodeInfo; anew: JudgedClaim[]; subject: Subject } | undefined;
+  let best: { node: NodeInfo; anew: JudgedClaim[]; subject: PreparedQuestion } | undefined;
 
   for (const node of cluster.nodesByRoom(ties[0]?.className ?? '')) {
     const anew = ties.filter(({ headedFor }, index) =>

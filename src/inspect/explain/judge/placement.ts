@@ -49,7 +49,7 @@ export interface SortedNodes {
 }
 
 /** A question, ready for the filter. */
-export interface Subject extends Question {
+export interface PreparedQuestion extends Question {
   claims: JudgedClaim[];
   /** What the filter judges. For a question about a PVC it is a likely pod, and for a pod that has a node it is none. */
   model: PodModel | undefined;
@@ -57,7 +57,7 @@ export interface Subject extends Question {
   gate: 'judges' | 'skipped' | 'none';
 }
 
-export interface Placement extends Subject, SortedNodes {
+export interface Placement extends PreparedQuestion, SortedNodes {
   placer: Placer;
   cluster: ClusterSnapshot;
   filter: PodFilter;
@@ -96,7 +96,7 @@ export class Placer {
     this.allocations = parseAllocations(installed.annotations?.[GATE_ALLOCATIONS]);
   }
 
-  subjectOf(question: Question): Subject {
+  subjectOf(question: Question): PreparedQuestion {
     const { pod, requests } = question;
     const gate = gateOver(question, this.installed, this.cluster);
     const claims = requests.map((request) =>
@@ -136,7 +136,7 @@ export class Placer {
   }
 }
 
-export function pendingOf({ model, claims }: Subject): PendingPod<JudgedClaim> {
+export function pendingOf({ model, claims }: PreparedQuestion): PendingPod<JudgedClaim> {
   return { pod: model, claims };
 }
 
@@ -149,7 +149,7 @@ export function withRequests(
 }
 
 /** The nodes outside of which some PVC certainly fails. It is undefined if no PVC is that restricted. */
-export function boundsOf({ claims }: Subject): Iterable<NodeInfo> | undefined {
+export function boundsOf({ claims }: PreparedQuestion): Iterable<NodeInfo> | undefined {
   return claims.find(({ within }) => within)?.within;
 }
 
@@ -164,7 +164,7 @@ export function isTooLarge(
 }
 
 function sortNodes(
-  subject: Subject,
+  subject: PreparedQuestion,
   { filter, forVolumes, exclusions }: NodeJudges,
   cluster: ClusterSnapshot,
 ): SortedNodes {
@@ -244,7 +244,7 @@ export function admitsClaim(node: NodeInfo, claim: JudgedClaim, placement: Place
     .every(({ reason }) => passes(reason));
 }
 
-function holderOf({ pod, claims }: Subject, { users }: Residents): Placement['holder'] {
+function holderOf({ pod, claims }: PreparedQuestion, { users }: Residents): Placement['holder'] {
   const exclusive =
     pod && pod.status?.phase !== 'Running' ? claims.filter(({ isExclusive }) => isExclusive) : [];
   return exclusive.flatMap((claim) =>

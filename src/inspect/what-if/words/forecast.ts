@@ -122,7 +122,7 @@ function doubtsAbout(
   scenario: Scenario,
   fates: readonly Fate[],
   { cluster }: ClusterFacts,
-  lost: readonly json.LostVolume[],
+  lost: readonly json.StrandedVolume[],
 ): json.Obstacle[] {
   const doubt = (message: string, remedy: string): json.Obstacle[] => [
     { code: 'cannot-tell', subject: null, message, remedy },
@@ -240,7 +240,10 @@ function expansionOf(verdict: ResizeVerdict): json.ForecastExpansion {
 }
 
 /** An ephemeral volume is left out, because its data goes with its pod anyway. */
-function lostVolumesOf({ retiredNodes, leaving }: Scenario, { cluster }: ClusterFacts): json.LostVolume[] {
+function lostVolumesOf(
+  { retiredNodes, leaving }: Scenario,
+  { cluster }: ClusterFacts,
+): json.StrandedVolume[] {
   const ephemeral = new Set(
     leaving.flatMap((pod) =>
       claimsUsedBy(pod).flatMap(({ name, isEphemeral }) =>

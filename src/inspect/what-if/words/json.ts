@@ -29,7 +29,7 @@ export interface Forecast {
   claims: ForecastItem[];
   expansions: ForecastExpansion[];
   /** The volumes that only the retired nodes reach. */
-  lostVolumes: LostVolume[];
+  lostVolumes: StrandedVolume[];
   notes: ForecastNote[];
   skipped: SkippedObject[];
   uncheckedRules: UncheckedOfForecast[];
@@ -59,7 +59,7 @@ export interface ForecastExpansion {
   largestBytes: bigint | null;
 }
 
-export interface LostVolume {
+export interface StrandedVolume {
   volume: string;
   sizeBytes: bigint;
   /** The namespace and the name of its PVC. It is null for a Released PV. */
