@@ -55,7 +55,7 @@ const FINDINGS = {
   ),
   'two-publishers': problem(
     "csi-provisioner has --enable-capacity on beside the sidecar, so each overwrites the other's numbers, including any headroom and reservations.",
-    'Apply the driver\'s manifests through "csi-capacity inject" again, which turns that flag off. With Helm, name the post-renderer at every upgrade.',
+    'Apply the driver\'s manifests through "csi-capacity inject" again, which turns that flag off. With Helm, name the post-renderer at every upgrade. If kubectl added the sidecar, give that upgrade --take-ownership --force-conflicts once.',
   ),
   'no-csidriver/mistyped': problem(
     'No CSIDriver, CSINode, StorageClass or capacity object names this driver.',

@@ -1,6 +1,7 @@
 // Checks the workloads that run a publisher. The objects alone show neither a second publisher, which writes the same
 // ones, nor a sidecar that has never become ready.
 import type { PodObject } from '../../kube/resources.ts';
+import { capitalised } from '../prose.ts';
 import { isPublishing, type PublisherContainer, publishersIn, readPodsOf } from '../publisher-pods.ts';
 import type { ClusterReader } from '../reader.ts';
 import type { ObjectInfo } from '../sources.ts';
@@ -54,7 +55,7 @@ async function readUnready(
   const isObserved = status.observedGeneration ?? status.desiredNumberScheduled ?? status.replicas;
   if (!sidecar || isWhole || !isObserved) return [];
   const pods = await readPodsOf(reader.ifPossible, object, UNKNOWN);
-  if (pods?.length === 0) return [`${title} has no pod. Its Events may say why.`];
+  if (pods?.length === 0) return [`${capitalised(title)} has no pod. Its Events may say why.`];
   // A pod that is ending or was evicted has been replaced.
   const current =
     pods?.filter((pod) => !pod.metadata.deletionTimestamp && pod.status?.phase !== 'Failed') ?? [];
