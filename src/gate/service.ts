@@ -20,7 +20,9 @@ import { KnownCluster } from './cluster/cluster.ts';
 import { Watches } from './cluster/watches.ts';
 import { createContext, type GateContext, type GatePolicy } from './context.ts';
 import { Leader } from './https/leader.ts';
+import { Peers } from './https/peers.ts';
 import { Registration } from './https/registration.ts';
+import { Replicas } from './https/replicas.ts';
 import { mostMebibytesOf, replyTo, type RouteContext } from './https/routes.ts';
 import { HttpsServer } from './https/server.ts';
 import { GateMetrics } from './metrics.ts';
@@ -33,13 +35,17 @@ export interface GateSettings extends GatePolicy {
   ownHost: string;
 }
 
+// No pod gets a nominated node while the Lease of a dead leader runs out, so it is short. The requests for it also tell
+// each replica, every second, whether it still reaches the API server.
 const LEASE = {
   name: marks.GATE_NAME,
   labels: {},
-  durationMs: 15_000,
-  renewDeadlineMs: 10_000,
-  retryPeriodMs: 2000,
+  durationMs: 6000,
+  renewDeadlineMs: 5000,
+  retryPeriodMs: 1000,
 };
+// A replica that is killed cannot remove its address, so the oldest are dropped.
+const MOST_REPLICAS = 16;
 const RELIST_RATE = { perSecond: 50, burst: 100 };
 const HANDOVER_MS = 1000;
 // The Service goes on sending requests to a pod for a moment after the pod has been told to stop.
@@ -55,7 +61,8 @@ export class Gate {
   private leadership: Leadership | undefined;
   private extenderCalledAt: string | undefined;
   /** It is undefined until the cluster is listed. A standby keeps its holds up to date too. */
-  private started: { context: GateContext; leader: Leader; registration: Registration } | undefined;
+  private started:
+    { context: GateContext; leader: Leader; registration: Registration; replicas: Replicas } | undefined;
 
   constructor(
     private readonly settings: GateSettings,
@@ -95,16 +102,17 @@ export class Gate {
       {
         mostMebibytes: mostMebibytesOf,
         reply: (request, body) => replyTo(request, body, routes),
-        isLeaving: () => this.leaving.signal.aborted,
+        isLeaving: () => this.leaving.signal.aborted || this.started?.replicas.hasStandIn === true,
       },
       watching,
     );
     const port = await server.listen(settings.listen);
     const informers = new Informers(watching);
-    const leader = new Leader(settings.namespace, { host: settings.ownHost, port }, informers, log);
+    const leader = new Leader(settings.namespace, { host: settings.ownHost, port }, informers);
     const registration = new Registration(
       {
         leader,
+        isLeading: () => this.leading() !== undefined,
         annotations: () => this.annotations(),
         wallTime: Date.now,
         useCertificate: (pair) => server.useCertificate(pair),
@@ -128,7 +136,16 @@ export class Gate {
     };
     const context = createContext(basis);
     const { allocations, table } = context.holds;
-    this.started = { context, leader, registration };
+    const replicas = new Replicas(
+      {
+        peers: new Peers(() => registration.trust),
+        outOfTouchMs: () => this.outOfTouchMs() ?? 0,
+        others: () => this.addresses().filter((address) => address !== leader.ownAddress),
+        leader: () => (this.leading() ? undefined : leader.address),
+      },
+      watching,
+    );
+    this.started = { context, leader, registration, replicas };
     log.info('the cluster is listed', { mode: settings.mode, holds: table.all().length });
     allocations.changed.on(() => void registration.repair());
     registration.maintain(() => {
@@ -140,6 +157,8 @@ export class Gate {
     setMaxListeners(0, signal);
     const lease = { ...LEASE, namespace: settings.namespace, identity: leader.ownIdentity };
     this.election = new Election(lease, { ...watching, signal });
+    replicas.standInChanged.on(() => this.election?.setFit(!replicas.hasStandIn));
+    void replicas.watchSight(signal);
     await this.election.run((leadership) => {
       setMaxListeners(0, leadership.signal);
       this.leadership = leadership;
@@ -155,6 +174,7 @@ export class Gate {
     const { clock, log } = this.watching;
     const leader = this.started?.leader;
     this.leaving.abort();
+    void this.started?.registration.repair();
     await resolvesWithin(clock, HANDOVER_MS, running);
     if (leader && !leader.isAnotherReplica)
       await resolvesWithin(
@@ -176,10 +196,8 @@ export class Gate {
       metrics: this.metrics,
       judging: () => (this.started?.context.watches.hasFailedTooLong ? undefined : this.started?.context),
       unreadiness: () => this.unreadiness(),
-      askLeader: async (path, body, ms) =>
-        this.leading()
-          ? undefined
-          : this.started?.leader.ask(path, body, this.started.registration.trust, ms),
+      outOfTouchMs: () => this.outOfTouchMs(),
+      forward: async (request) => this.started?.replicas.forward(request),
       extenderCalled: () => {
         const notedAt =
           this.extenderCalledAt ?? this.started?.registration.stored[marks.GATE_EXTENDER_CALLED_AT];
@@ -195,6 +213,7 @@ export class Gate {
     const { settings, started, extenderCalledAt = '' } = this;
     const isNews = extenderCalledAt > (started?.registration.stored[marks.GATE_EXTENDER_CALLED_AT] ?? '');
     return {
+      [marks.GATE_REPLICAS]: this.addresses().join(),
       ...(isNews && { [marks.GATE_EXTENDER_CALLED_AT]: extenderCalledAt }),
       ...(started &&
         this.leading() && {
@@ -207,10 +226,28 @@ export class Gate {
     };
   }
 
+  /** The addresses of all replicas. This one's is among them until it leaves. */
+  private addresses(): string[] {
+    if (!this.started) return [];
+    const {
+      registration,
+      leader: { ownAddress },
+    } = this.started;
+    const stored = registration.stored[marks.GATE_REPLICAS]?.split(',').filter(Boolean) ?? [];
+    if (this.leaving.signal.aborted) return stored.filter((address) => address !== ownAddress);
+    return [...new Set([...stored, ownAddress])].slice(-MOST_REPLICAS);
+  }
+
+  private outOfTouchMs(): number | undefined {
+    if (!this.started || !this.election || this.leaving.signal.aborted) return undefined;
+    return Math.max(this.started.context.watches.failingMs, this.election.unansweredMs);
+  }
+
   private unreadiness(): string | undefined {
     if (!this.started) return 'the cluster is still being listed';
-    const { context, leader, registration } = this.started;
+    const { context, leader, registration, replicas } = this.started;
     if (this.leaving.signal.aborted) return 'this replica is stopping';
+    if (replicas.hasStandIn) return 'this replica cannot see the cluster, so another replica answers';
     if (context.watches.hasFailedTooLong)
       return 'a watch has failed for a minute, so what the gate knows is old';
     const isDescribed = registration.stored[marks.GATE_NAMESPACE] !== undefined || leader.isAnotherReplica;

@@ -33,6 +33,7 @@ export class Election {
   private leading: { controller: AbortController; until: number; cancelDeadline: Cancel } | undefined;
   private wakeUp = new AbortController();
   private nextTurnAt: number;
+  private answeredAt: number;
   private announcedHolder = '';
   private isFit = true;
   private lastWriteMs = 0;
@@ -42,12 +43,17 @@ export class Election {
     private readonly context: WatchContext,
   ) {
     this.lease = new Lease(context.api, options, context.clock);
-    this.nextTurnAt = context.clock.now();
+    this.nextTurnAt = this.answeredAt = context.clock.now();
   }
 
   /** Whether the election's loop has stopped running. An unreachable API server does not stop it. */
   get isStuck(): boolean {
     return this.context.clock.now() > this.nextTurnAt + this.options.durationMs + STUCK_AFTER_MS;
+  }
+
+  /** The time since a turn last succeeded. Every replica takes a turn in each retry period. */
+  get unansweredMs(): number {
+    return this.context.clock.now() - this.answeredAt;
   }
 
   /**
@@ -100,6 +106,7 @@ export class Election {
     const startedAt = clock.now();
     try {
       await this.contend({ silenceMs: this.requestTimeoutMs(), signal }, lead);
+      this.answeredAt = clock.now();
       // The renew deadline counts from when the request was sent, so the retry period must too.
       if (this.lease.isOurs) return Math.max(retryPeriodMs / 10, startedAt + retryPeriodMs - clock.now());
       return Math.min(retryPeriodMs, this.lease.msUntilFree);
@@ -136,7 +143,7 @@ export class Election {
 
     const { successor } = lease;
     if (lease.isOurs && successor && !this.isFit) {
-      this.stepDown('this replica has lost its driver, and another replica can take over');
+      this.stepDown('this replica cannot do its work, and another replica can take over');
       await lease.giveTo(successor, limits);
     } else if (lease.msUntilFree === 0) {
       if (!(await this.tryToHold(limits, lead))) await lease.read(limits);

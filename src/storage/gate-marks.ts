@@ -22,6 +22,8 @@ export const GATE_AUTOSCALER = 'csi-capacity/gate-autoscaler';
 export const NO_AUTOSCALER = 'none';
 /** An annotation on the webhook configuration: when a scheduler last called the extender. It is up to a minute behind. */
 export const GATE_EXTENDER_CALLED_AT = 'csi-capacity/gate-extender-called-at';
+/** An annotation on the webhook configuration: the addresses of the replicas, separated by commas. */
+export const GATE_REPLICAS = 'csi-capacity/gate-replicas';
 /** An annotation on the webhook configuration: a JSON object from a StorageClass's UID to its `Allocation`. */
 export const GATE_ALLOCATIONS = 'csi-capacity/gate-allocations';
 /** The published number of a `thick` StorageClass falls by the size of each new volume, and that of a `thin` one does not. */

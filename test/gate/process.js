@@ -13,10 +13,10 @@ export async function setUp(world) {
 }
 
 /** @returns {Promise<import('../support/program.js').Sidecar & { port: number }>} */
-export async function startGate(world, options) {
+export async function startGate(world, { kubeconfig = world.kubeconfig, ...options } = {}) {
   const port = await freePort();
   const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];
-  return Object.assign(world.launch(['gate', `--kubeconfig=${world.kubeconfig}`, ...addresses], options), {
+  return Object.assign(world.launch(['gate', `--kubeconfig=${kubeconfig}`, ...addresses], options), {
     port,
   });
 }
@@ -28,8 +28,12 @@ export async function readyGate(world, options) {
   return { gate, client: await webhookClient(world, gate.port) };
 }
 
-export async function isAllowed(world, client, claimName) {
-  const review = reviewOf(await world.client.get('PersistentVolumeClaim', claimName), world.name('a'));
+export async function isAllowed(world, client, claimName, fields) {
+  const review = reviewOf(
+    await world.client.get('PersistentVolumeClaim', claimName),
+    world.name('a'),
+    fields,
+  );
   const { response } = await client.request('POST', '/validate', review);
   assert.equal(response.uid, review.request.uid);
   return response.allowed;

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { connect } from 'node:tls';
+import { Front } from '../support/front.js';
 import { decisionsOf, GATE, isReady, reviewOf, webhookClient } from '../support/gate.js';
 import { addPodWithClaims } from '../support/placement.js';
 import { scenario } from '../support/scenario.js';
@@ -105,14 +106,43 @@ describe("the gate's webhook", () => {
     },
   );
 
-  scenario('goes on judging while its watches are down', async (world) => {
-    const { gate, client } = await readyGate(world);
-    world.front.down();
-    await gate.logged(/will watch again.*pods/);
-    assert.equal(await isAllowed(world, client, 'big-0'), false);
-    assert.equal(await client.request('GET', '/readyz'), 'ok');
-    world.front.up();
-  });
+  scenario(
+    'hands the Lease over and closes its connections when only one of its watches fails',
+    async (world) => {
+      const { gate: first, client } = await readyGate(world);
+      const front = await Front.start(world.access);
+      world.defer(() => front.stop());
+      const second = await startGate(world, { kubeconfig: world.kubeconfigFor(front) });
+      await isReady(second);
+      const spare = connect({ host: '127.0.0.1', port: first.port, rejectUnauthorized: false })
+        .resume()
+        .on('error', () => {});
+      world.front.refuse({ resource: 'pods' }, 500);
+      for (const { response } of world.front.watches('pods')) response.destroy();
+      await second.logged(/became the leader/);
+      assert.equal(first.lines(/no longer the leader.*another replica can take over/).length, 1);
+      assert.equal(await isAllowed(world, client, 'big-0'), false);
+      assert.equal(await decisionsOf(second, 'refused'), 1);
+      const { statusCode, headers } = (await client.open('GET', '/readyz')).resume();
+      assert.deepEqual([statusCode, headers.connection], [503, 'close']);
+      await eventually(() => spare.closed);
+    },
+  );
+
+  scenario(
+    'stops postponing unknown pods if no replica can see, but still refuses those that it knows',
+    async (world) => {
+      const { gate, client } = await readyGate(world);
+      world.front.down();
+      await addPodWithClaims(world, 'late', ['1Gi']);
+      const asScheduler = { userInfo: { username: 'system:kube-scheduler' } };
+      assert.equal(await isAllowed(world, client, 'late-0', asScheduler), false);
+      await eventually(() => isAllowed(world, client, 'late-0', asScheduler), { patienceMs: 45_000 });
+      assert.equal(await isAllowed(world, client, 'big-0', asScheduler), false);
+      assert.equal((await gate.fetch('/readyz')).status, 200);
+      world.front.up();
+    },
+  );
 
   scenario('reads a pod and its PVCs directly if the watches do not bring them', async (world) => {
     await setUp(world);

@@ -1,6 +1,8 @@
 // Replicas of the gate behind a stand-in for their Service, which gives each new connection to the next Ready one.
 // As with kube-proxy, a connection stays with its copy for as long as both ends keep it.
+import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Front } from './front.js';
 import { GATE } from './gate.js';
 import { freePort, listen } from './net.js';
@@ -9,9 +11,8 @@ import { eventually } from './wait.js';
 const PROBE_EVERY_MS = 250;
 
 export class GateService {
-  /** Each is a program that also has `port`, `front` (its way to the API server) and `connections` (a count). */
+  /** Each is a program that also has `port`, `front` (its way to the API server), `connections` (a count) and `isReady`. */
   #copies = [];
-  #ready = [];
   #turn = 0;
 
   /** `installed` comes from `installGate`. */
@@ -19,12 +20,7 @@ export class GateService {
     const service = Object.assign(new GateService(), { world, installed });
     const server = createServer({ noDelay: true }, (socket) => service.#relay(socket));
     await listen(server, installed.port);
-    let isOver = false;
-    const probing = eventually(async () => (await service.#probe(), isOver), {
-      everyMs: PROBE_EVERY_MS,
-      patienceMs: Infinity,
-    });
-    world.defer(() => ((isOver = true), server.close(), probing));
+    world.defer(() => server.close());
     return service;
   }
 
@@ -39,7 +35,8 @@ export class GateService {
     const copy = Object.assign(world.launch(args, options), { port, front, connections: 0 });
     await copy.fetch('/healthz');
     this.#copies.push(copy);
-    await eventually(() => this.#ready.includes(copy));
+    void this.#probe(copy);
+    await eventually(() => copy.isReady === true);
     return copy;
   }
 
@@ -53,15 +50,31 @@ export class GateService {
     });
   }
 
-  /** A copy that has been told to stop is taken out whatever it answers, but only after the signal, as in a cluster. */
-  async #probe() {
-    const copies = this.#copies.filter(({ child }) => !child.killed);
-    const answers = await Promise.all(copies.map((copy) => copy.fetch('/readyz').catch(() => undefined)));
-    this.#ready = copies.filter((_, index) => answers[index]?.ok);
+  /** Takes as long as a kubelet would to find a copy not Ready. One that has been told to stop is taken out at once. */
+  async #probe(copy) {
+    const { items } = JSON.parse(readFileSync(this.installed.file, 'utf8'));
+    const [{ readinessProbe }] = items.find(({ kind }) => kind === 'Deployment').spec.template.spec
+      .containers;
+    const { periodSeconds, timeoutSeconds, failureThreshold = 3 } = readinessProbe;
+    const pause = (ms) => sleep(ms, undefined, { ref: false });
+    let [failures, dueAt] = [failureThreshold, 0];
+    while (copy.isRunning && !copy.child.killed) {
+      if (!copy.isReady || performance.now() >= dueAt) {
+        dueAt = performance.now() + periodSeconds * 1000;
+        const answer = await Promise.race([
+          copy.fetch('/readyz').catch(() => {}),
+          pause(timeoutSeconds * 1000),
+        ]);
+        failures = answer?.ok ? 0 : failures + 1;
+        copy.isReady = failures < failureThreshold;
+      }
+      await pause(PROBE_EVERY_MS);
+    }
+    copy.isReady = false;
   }
 
   #relay(outer) {
-    const ready = this.#ready.filter(({ isRunning }) => isRunning);
+    const ready = this.#copies.filter(({ isReady, isRunning }) => isReady && isRunning);
     const copy = ready[this.#turn++ % ready.length];
     if (!copy) return outer.destroy();
     copy.connections++;

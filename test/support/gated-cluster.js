@@ -7,10 +7,13 @@ import { inWorld } from './scenario.js';
 const CONTROLLERS = 'garbagecollector,persistentvolume-binder,replicaset,statefulset';
 
 /** Call it in a `describe`. A test's body gets the world, its disks, and a gate that is installed but not started. */
-export function gatedCluster() {
+export function gatedCluster(controllerFlags) {
   let controlPlane;
   before(
-    async () => (controlPlane = await startControlPlane({ controllerFlags: { controllers: CONTROLLERS } })),
+    async () =>
+      (controlPlane = await startControlPlane({
+        controllerFlags: { controllers: CONTROLLERS, ...controllerFlags },
+      })),
   );
   after(() => controlPlane.stop());
 

@@ -13,6 +13,8 @@ import * as known from './objects.ts';
 /** Reads one part of a collection, named as `namespace/name`. Either may be empty. Says whether the read succeeded. */
 type ReadAhead = (part: string) => Promise<boolean>;
 
+/** A replica that has been out of touch with the API server for this long cannot see. */
+export const BLIND_MS = 3000;
 // Old facts protect the pods that are waiting. But at some point they would keep pods from room that has come since.
 const TOLERATED_FAILURE_MS = 60_000;
 const READ_MS = 2000;
@@ -41,8 +43,13 @@ export class Watches {
     return this.failingSince.size > 0;
   }
 
+  /** For how long the watch that failed first has been failing, or 0. */
+  get failingMs(): number {
+    return Math.max(0, this.context.clock.now() - Math.min(...this.failingSince.values()));
+  }
+
   get hasFailedTooLong(): boolean {
-    return Math.min(...this.failingSince.values()) < this.context.clock.now() - TOLERATED_FAILURE_MS;
+    return this.failingMs > TOLERATED_FAILURE_MS;
   }
 
   private start<T extends Stored, Item>(spec: WatchSpec<T, Item>, store: Store<Item>): ReadAhead {

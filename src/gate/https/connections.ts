@@ -43,6 +43,11 @@ export class Connections {
     if (connection) Object.assign(connection, { state, usedAt: this.clock.now() });
   }
 
+  closeIdleFor(ms: number): void {
+    for (const { socket, state, usedAt } of this.open.values())
+      if (state === 'idle' && usedAt <= this.clock.now() - ms) socket.destroy();
+  }
+
   private closeOne(): void {
     const counts = new Map<string, number>();
     for (const { address } of this.open.values()) counts.set(address, (counts.get(address) ?? 0) + 1);

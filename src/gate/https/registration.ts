@@ -14,12 +14,14 @@ import type { WatchContext } from '../../kube/informer/watcher.ts';
 import type { Stored, Target, Wire } from '../../kube/resources.ts';
 import { GATE_NAME } from '../../storage/gate-marks.ts';
 import { authoritiesIn, CertificateAuthority, DAY_MS } from './certificate.ts';
-import type { Leader, Trust } from './leader.ts';
+import type { Leader } from './leader.ts';
+import type { Trust } from './peers.ts';
 
 type Configuration = Stored<V1ValidatingWebhookConfiguration>;
 
 export interface RegistrationOptions {
-  leader: Pick<Leader, 'isOldRelease' | 'holders'>;
+  leader: Pick<Leader, 'isOldRelease' | 'holders' | 'ownIdentity'>;
+  isLeading(): boolean;
   /** The annotations that this replica should keep up at the moment. */
   annotations(): Record<string, string>;
   wallTime(): number;
@@ -132,17 +134,24 @@ export class Registration {
         .slice(-MOST_AUTHORITIES / 2)
         .includes(own),
     );
-    if (isTrusted && Object.entries(annotations).every(([key, value]) => this.stored[key] === value)) return;
+    // Any change to the bundle makes the API server connect anew. It would otherwise go on sending calls to an earlier
+    // leader that hangs, and so cannot close its connections. Text outside the certificates is ignored.
+    const preface = this.options.isLeading() ? `Leader: ${this.options.leader.ownIdentity}\n` : '';
+    const isBundleRight = isTrusted && this.trust.caBundle.startsWith(preface);
+    if (isBundleRight && Object.entries(annotations).every(([key, value]) => this.stored[key] === value))
+      return;
 
     const others = authoritiesIn(this.trust.caBundle).filter((each) => each !== own);
-    const caBundle = btoa([...others, own].slice(-MOST_AUTHORITIES).join(''));
+    const caBundle = Buffer.from(preface + [...others, own].slice(-MOST_AUTHORITIES).join('')).toString(
+      'base64',
+    );
     const webhooks = this.webhooks.map((webhook) => ({
       matchConditions: [ONLY_NODE_SELECTIONS],
       ...webhook,
       clientConfig: { ...webhook.clientConfig, caBundle },
     }));
     const metadata = { resourceVersion: this.store.get(GATE_NAME)?.metadata.resourceVersion, annotations };
-    await api.write('patch', TARGET, isTrusted ? { metadata } : { metadata, webhooks });
+    await api.write('patch', TARGET, isBundleRight ? { metadata } : { metadata, webhooks });
     this.hasWritten = true;
     if (!isTrusted) log.info('the webhook configuration now trusts this replica');
   }

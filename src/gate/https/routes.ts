@@ -1,4 +1,4 @@
-// Leads each request to the webhook, the extender or the holder of the Lease. Whatever goes wrong, the pod is let
+// Leads each request to the webhook, the extender or another replica. Whatever goes wrong, the pod is let
 // through, and is then placed as it would be without a gate.
 import type { IncomingMessage } from 'node:http';
 import type { Clock } from '../../basics/clock.ts';
@@ -12,7 +12,8 @@ import { type ExtenderAnswer, parseCall, type Verb, VERBS } from '../extender/re
 import type { ExtenderOutcome, GateMetrics } from '../metrics.ts';
 import { answerSelection } from '../webhook/admission.ts';
 import { type Answer, formatReply, parseReview } from '../webhook/review.ts';
-import { FORWARDED } from './leader.ts';
+import { FORWARDED } from './peers.ts';
+import { type Forwarding, NOT_JUDGING, SIGHT_PATH } from './replicas.ts';
 import type { HttpsReply } from './server.ts';
 
 export interface RouteContext {
@@ -22,15 +23,18 @@ export interface RouteContext {
   /** It is undefined while this replica knows too little to judge. */
   judging(): GateContext | undefined;
   unreadiness(): string | undefined;
-  askLeader(path: string, body: string, ms: number): Promise<HttpsReply | undefined>;
+  /** It is undefined while this replica starts or stops. */
+  outOfTouchMs(): number | undefined;
+  /** Returns undefined if this replica must answer. */
+  forward(request: Forwarding): Promise<HttpsReply | undefined>;
   extenderCalled(): void;
 }
 
 // A review holds the PVC twice, and a PVC has at most 256 KiB of annotations. A call to the extender holds a pod, which
 // has at most 1.5 MiB, and the names of thousands of nodes.
 const MOST_MEBIBYTES = { review: 1, call: 4 };
-// The callers wait 5 s and 400 ms, and a standby needs some of that to answer by itself.
-const LEADER_MS = { review: 3500, call: 200 };
+// The callers wait 5 s and 400 ms, and a replica needs some of that to answer by itself.
+const FORWARD_MS = { review: 3500, call: 200 };
 
 export function mostMebibytesOf(request: IncomingMessage): number {
   return MOST_MEBIBYTES[verbOf(request) ? 'call' : 'review'];
@@ -45,31 +49,34 @@ export async function replyTo(
   body: string,
   context: RouteContext,
 ): Promise<HttpsReply> {
-  if (request.method !== 'POST') {
-    if (request.url !== GATE_PROBE_PATH)
-      return {
-        status: 405,
-        body: 'The gate takes a POST with an AdmissionReview, or to /filter or /preempt.',
-      };
+  if (request.method !== 'POST') return probe(request, context);
+  const [verb, hop] = [verbOf(request), request.headers[FORWARDED]];
+  return verb ? extend(verb, body, hop, context) : review(body, hop, context);
+}
+
+function probe({ url }: IncomingMessage, context: RouteContext): HttpsReply {
+  if (url === GATE_PROBE_PATH) {
     const problem = context.unreadiness();
     return { status: problem ? 503 : 200, body: problem ?? 'ok' };
   }
-  const verb = verbOf(request);
-  const isForwarded = FORWARDED in request.headers;
-  return verb ? extend(verb, body, isForwarded, context) : review(body, isForwarded, context);
+  if (url === SIGHT_PATH) {
+    const ms = context.outOfTouchMs();
+    return ms === undefined ? NOT_JUDGING : { status: 200, body: ms.toFixed() };
+  }
+  return { status: 405, body: 'The gate takes a POST with an AdmissionReview, or a call of the extender.' };
 }
 
-async function review(body: string, isForwarded: boolean, context: RouteContext): Promise<HttpsReply> {
+async function review(body: string, hop: unknown, context: RouteContext): Promise<HttpsReply> {
   const { metrics, clock, log } = context;
   const review = parseReview(body);
   if (!review) return { status: 400, body: 'The request is not an AdmissionReview with a request.uid.' };
   const { selection } = review;
   if (!selection) return json(formatReply(review, { outcome: 'not_judged' }));
-  const ofLeader = isForwarded ? undefined : await context.askLeader('/validate', body, LEADER_MS.review);
-  if (ofLeader) return ofLeader;
+  const ofAnother = await context.forward({ path: '/validate', body, hop, ms: FORWARD_MS.review });
+  if (ofAnother) return ofAnother;
 
   const [gate, startedAt] = [context.judging(), clock.now()];
-  if (!gate && isForwarded) return NOT_JUDGING;
+  if (!gate && hop) return NOT_JUDGING;
   let answer: Answer = { outcome: 'not_ready' };
   try {
     if (gate) answer = await answerSelection(selection, gate);
@@ -84,22 +91,18 @@ async function review(body: string, isForwarded: boolean, context: RouteContext)
   return json(formatReply(review, answer));
 }
 
-async function extend(
-  verb: Verb,
-  body: string,
-  isForwarded: boolean,
-  context: RouteContext,
-): Promise<HttpsReply> {
+async function extend(verb: Verb, body: string, hop: unknown, context: RouteContext): Promise<HttpsReply> {
   const { metrics, clock, log } = context;
   const startedAt = clock.now();
   const call = parseCall(verb, body);
   if (typeof call === 'string') return { status: 400, body: call };
   context.extenderCalled();
   const gate = context.judging();
-  if (!gate && isForwarded) return NOT_JUDGING;
-  const isLeaders = !isForwarded && gate && concernsGate(call.pod, gate);
-  const ofLeader = isLeaders ? await context.askLeader(`/${verb}`, body, LEADER_MS.call) : undefined;
-  if (ofLeader) return ofLeader;
+  // Every pod waits for this answer, so one whose nodes all pass anyway is spared the way to another replica.
+  const matters = call.pod && (!gate || concernsGate(call.pod, gate));
+  const ofAnother = matters && (await context.forward({ path: `/${verb}`, body, hop, ms: FORWARD_MS.call }));
+  if (ofAnother) return ofAnother;
+  if (!gate && hop) return NOT_JUDGING;
 
   let answer: ExtenderAnswer = {};
   let outcome: ExtenderOutcome = gate ? 'passed' : 'not_ready';
@@ -118,9 +121,6 @@ async function extend(
   metrics.extended(verb, outcome, clock.now() - startedAt);
   return reply;
 }
-
-/** The replica that has passed the request on may know more. */
-const NOT_JUDGING: HttpsReply = { status: 503, body: 'This replica cannot judge at the moment.' };
 
 function json(body: string): HttpsReply {
   return { status: 200, body, isJson: true };

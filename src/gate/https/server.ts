@@ -20,7 +20,7 @@ export interface HttpsReply {
 export interface HttpsHandlers {
   mostMebibytes(request: IncomingMessage): number;
   reply(request: IncomingMessage, body: string): Promise<HttpsReply>;
-  /** While this is true, each reply tells its caller to connect anew, which leads it to another replica. */
+  /** While this is true, callers are made to connect anew, which leads them to another replica. */
   isLeaving(): boolean;
 }
 
@@ -30,6 +30,7 @@ const STEP_MS = 5000;
 const IDLE_MS = 120_000;
 // Closing a socket with unread data resets it, and the caller could then lose the refusal.
 const LINGER_MS = 1000;
+const SWEEP_MS = 1000;
 const WARNING_MS = 60_000;
 const TEXT = 'text/plain; charset=utf-8';
 
@@ -75,6 +76,7 @@ export class HttpsServer {
       throw new FatalError(`cannot serve --listen: ${messageOf(error)}; choose another address`);
     });
     this.tls.on('error', (error) => log.warn('could not accept a connection', { cause: messageOf(error) }));
+    this.sweep();
     const address = this.tls.address();
     if (!address || typeof address !== 'object') return port;
     log.info('serving the webhook', { host: address.address, port: address.port });
@@ -83,6 +85,12 @@ export class HttpsServer {
 
   useCertificate(pair: { cert: string; key: string }): void {
     this.tls.setSecureContext(pair);
+  }
+
+  // A connection that is in use is closed with its next reply instead, because a call that meets the closing is lost.
+  private sweep(): void {
+    if (this.handlers.isLeaving()) this.connections.closeIdleFor(STEP_MS);
+    this.context.clock.after(SWEEP_MS, () => this.sweep());
   }
 
   private async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {

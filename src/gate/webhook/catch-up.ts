@@ -2,7 +2,7 @@
 // gate waits a moment for the objects that the scheduler must have seen, and then reads them directly.
 import { resolvesWithin, sleep } from '../../basics/clock.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
-import type { Watches } from '../cluster/watches.ts';
+import { BLIND_MS, type Watches } from '../cluster/watches.ts';
 import type { GateBasis } from '../context.ts';
 import type { NodeSelection } from './review.ts';
 
@@ -14,8 +14,10 @@ const STEP_MS = 10;
 const STEPS = 30;
 // The API server waits 5 s for the whole answer.
 const READING_MS = 2500;
+// By then a replica that can see would have taken over.
+const POSTPONING_MS = BLIND_MS + 2000;
 
-/** Returns false if the gate may still lack something, because a read has failed or has taken too long. */
+/** Returns false if the gate may still lack something, and a later try may find it or another replica better informed. */
 export async function catchUp(
   selection: NodeSelection,
   { cluster, watches, clock }: Pick<GateBasis, 'cluster' | 'watches' | 'clock'>,
@@ -35,6 +37,7 @@ export async function catchUp(
     await readAll();
   };
   if ((await resolvesWithin(clock, READING_MS, readAll())) && results.every(Boolean)) return true;
+  if (watches.failingMs > POSTPONING_MS) return true;
   // A node may really have no capacity object, and a working watch would never say so.
   return !watches.isFailing && lacksOf(selection, cluster).every(([kind]) => kind === 'capacities');
 }
