@@ -40,6 +40,19 @@ service:
   # A fixed address lets a control plane's scheduler, which has no cluster DNS, call the extender.
   clusterIP: ''
 
+# By default the gate makes its own certificate, which a scheduler cannot verify. docs/gate.md describes these two other ways.
+tls:
+  # A Secret of yours with tls.crt and tls.key, for the name csi-capacity-gate.NAMESPACE.svc.
+  secretName: ''
+  # The authority of that certificate, in PEM. For example: --set-file tls.caBundle=ca.crt
+  caBundle: ''
+  certManager:
+    # Has cert-manager issue the certificate and write caBundle.
+    enabled: false
+    # An issuer that puts ca.crt into the Secret, such as { kind: ClusterIssuer, name: my-ca }.
+    # If it is empty, the chart adds an authority of its own.
+    issuerRef: {}
+
 # A second kube-scheduler that asks the gate, for pods with schedulerName: csi-capacity. docs/gate.md describes it.
 scheduler:
   # The image of kube-scheduler, in your cluster's version. If it is empty, there is no second scheduler.

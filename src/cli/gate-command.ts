@@ -14,6 +14,7 @@ import { addPlaceholder, autoscalingArgs, declareAutoscaling } from './gate-auto
 import { declarePolicy } from './gate-policy.ts';
 import { declareResourceFlags } from './resource-flags.ts';
 import { addSchedulerConfig, declareSecondScheduler } from './gate-scheduler.ts';
+import { declareCertificate } from './gate-tls.ts';
 import { declarePlace, declarePublishers, printObjects } from './manifests.ts';
 import { runService } from './service.ts';
 import { BadUsage, type Environment } from './usage.ts';
@@ -43,8 +44,9 @@ export function addGate(program: Command, env: Environment, finish: (status: num
   const policy = declarePolicy(flags);
   const autoscaling = declareAutoscaling(command, 'none, so they never start');
   // prettier-ignore
-  const { listen, endpoint, kubeconfig, verbosity, logFormat } = {
+  const { listen, certificates, endpoint, kubeconfig, verbosity, logFormat } = {
     listen: flags.withDefault('--listen <address>', listenAddress, ':9443', 'where to serve the webhook and the extender'),
+    certificates: flags.optional('--tls-cert-dir <folder>', parse.text, 'serve tls.crt and tls.key from here, reload them when they change, and leave caBundle alone (default: the gate makes its own certificate)'),
     endpoint: flags.optional('--http-endpoint <address>', parse.listenAddress, 'where to serve /metrics, /healthz and /readyz (default: nowhere)'),
     kubeconfig: flags.optional('--kubeconfig <file>', parse.text, "the kubeconfig to use (default: KUBECONFIG, else the pod's service account)"),
     verbosity: flags.withDefault('-v, --v <level>', parse.integer(0, 1000), '0', 'how much to log; level 4 also logs the watches'),
@@ -59,6 +61,7 @@ export function addGate(program: Command, env: Environment, finish: (status: num
       namespace,
       listen: listen.value,
       ownHost: ownHostOf(listen.value, env),
+      certificateFolder: certificates.value,
       ...policy.value(),
       autoscale: autoscaling(namespace, policy.value().mode),
     };
@@ -95,6 +98,7 @@ function addManifests(gate: Command): void {
   const policy = declarePolicy(new FlagSet(command));
   const resources = declareResourceFlags(command, "the gate's");
   const autoscaling = declareAutoscaling(command, 'that of --image');
+  const certificate = declareCertificate(command);
   const secondScheduler = declareSecondScheduler(command);
   const publishers = declarePublishers(command);
 
@@ -108,6 +112,7 @@ function addManifests(gate: Command): void {
       flags: [...policy.args(), ...(autoscale ? autoscalingArgs(autoscale, place.image) : [])],
       resources: resources(),
       ordersNodes: autoscale !== undefined,
+      certificate: certificate(),
       scheduler: secondScheduler(),
       publishers: await publishers(place),
     });

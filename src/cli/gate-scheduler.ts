@@ -1,9 +1,13 @@
 // The two ways to have a scheduler call the extender: `gate scheduler-config`, and the flags of `gate manifests` that
 // add a second scheduler.
+import { isIP } from 'node:net';
 import type { Command } from 'commander';
 import type { SecondScheduler } from '../gate/extender/second-scheduler.ts';
+import { hostOf } from '../kube/config/config.ts';
+import { isObjectName } from '../kube/names.ts';
 import { RATE } from '../publisher/options/kinds.ts';
 import { FlagSet } from './flag-set.ts';
+import { authoritiesFile } from './gate-tls.ts';
 import { declareResourceFlags } from './resource-flags.ts';
 import * as parse from './values.ts';
 
@@ -30,6 +34,9 @@ const gateUrl: parse.Parser<string> = (given) => {
     : parse.refuse('Use https://HOST or https://HOST:PORT with no path, such as https://10.96.0.20.');
 };
 
+const hostName: parse.Parser<string> = (given) =>
+  isObjectName(given) || isIP(given) ? given : parse.refuse('Use a DNS name or an IP address.');
+
 export function addSchedulerConfig(gate: Command): void {
   const command = gate
     .command('scheduler-config')
@@ -37,8 +44,10 @@ export function addSchedulerConfig(gate: Command): void {
     .allowExcessArguments(false);
   const flags = new FlagSet(command);
   // prettier-ignore
-  const { url, kubeconfig, version, profiling, qps, burst } = {
+  const { url, authorities, serverName, kubeconfig, version, profiling, qps, burst } = {
     url: flags.optional('--url <url>', gateUrl, "where the scheduler reaches the gate, usually https:// and the cluster IP of the gate's Service; required"),
+    authorities: flags.optional('--certificate-authority <file>', authoritiesFile, "have the scheduler verify the gate's certificate with this authority; the gate must serve one that you provide"),
+    serverName: flags.optional('--tls-server-name <name>', hostName, 'the name in that certificate, usually csi-capacity-gate.NAMESPACE.svc; required if --url has an IP address'),
     kubeconfig: flags.withDefault('--scheduler-kubeconfig <file>', parse.text, KUBEADM_KUBECONFIG, "the scheduler's kubeconfig, because it ignores its own --kubeconfig once it has --config; empty for none"),
     version: flags.optional('--kubernetes-version <version>', minorVersion, "the scheduler's version; only 1.24 needs it (default: 1.25 or later)"),
     profiling: flags.toggle('--profiling', 'have the scheduler serve /debug/pprof; this file overrides its flag of the same name'),
@@ -49,8 +58,20 @@ export function addSchedulerConfig(gate: Command): void {
     if (Object.keys(gate.opts()).length > 0) command.error('error: put the flags after "scheduler-config"');
     const { schedulerConfiguration } = await import('../gate/extender/scheduler-config.ts');
     const { dump } = await import('js-yaml');
+    const address = url.value ?? command.error("error: give the gate's address with --url");
+    if (authorities.value === undefined && serverName.value !== undefined)
+      command.error('error: --tls-server-name has no effect without --certificate-authority');
+    // A scheduler that refuses the certificate goes on without the gate, so a wrong name would hardly be noticed.
+    if (authorities.value !== undefined && serverName.value === undefined && isIP(hostOf(new URL(address))))
+      command.error(
+        "error: --url has an IP address, so give the name in the gate's certificate with --tls-server-name, such as csi-capacity-gate.NAMESPACE.svc",
+      );
     const setup = {
-      url: url.value ?? command.error("error: give the gate's address with --url"),
+      url: address,
+      tlsConfig:
+        authorities.value === undefined
+          ? undefined
+          : { caData: btoa(authorities.value), ...(serverName.value && { serverName: serverName.value }) },
       schedulerName: 'default-scheduler',
       minorVersion: version.value,
     };

@@ -3,6 +3,7 @@ import { InvalidArgumentError } from 'commander';
 import { parseGoBoolean } from '../basics/go-boolean.ts';
 import { HOST_AND_PORT, parseDriverAddress } from '../csi/address.ts';
 import type { DriverAddress } from '../csi/types.ts';
+import { isObjectName } from '../kube/names.ts';
 import { parseQuantity } from '../kube/quantity.ts';
 import * as kinds from '../publisher/options/kinds.ts';
 import { isProvisionerName } from '../storage/sizes.ts';
@@ -40,6 +41,9 @@ export const imageName: Parser<string> = (given) =>
   /^\w[!-~]*$/.test(given)
     ? given
     : refuse('Use the name of an image, such as example.com/csi-capacity:1.0.');
+
+export const secretName: Parser<string> = (given) =>
+  isObjectName(given) ? given : refuse('Use the name of a Secret.');
 
 export const provisionerName: Parser<string> = (given) =>
   isProvisionerName(given)

@@ -4,6 +4,12 @@ import { GATE_NAME } from '../storage/gate-marks.ts';
 import { type SecondScheduler, secondSchedulerObjects } from './extender/second-scheduler.ts';
 import { fromField, RESTRICTED, roleAndBinding, spreadOverNodes } from './pod-parts.ts';
 
+export interface ProvidedCertificate {
+  secretName: string;
+  /** In PEM. */
+  authorities: string;
+}
+
 export interface Installation {
   image: string;
   namespace: string;
@@ -13,6 +19,7 @@ export interface Installation {
   resources: ContainerResources;
   /** Whether the gate may create placeholder pods. */
   ordersNodes?: boolean;
+  certificate?: ProvidedCertificate | undefined;
   scheduler?: SecondScheduler | undefined;
   /** The objects of the publishers of declared sizes. */
   publishers?: readonly object[];
@@ -22,6 +29,7 @@ const [WEBHOOK_PORT, HTTP_PORT] = [9443, 9810];
 const LABELS = { 'app.kubernetes.io/name': GATE_NAME, 'csi-capacity': 'gate' };
 // The CPU limit is for a ResourceQuota on limits.cpu. The gate decides on one thread, so it loses little by it.
 const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { cpu: '1', memory: '512Mi' } };
+const TLS_FOLDER = '/etc/csi-capacity/tls';
 const READ = ['list', 'watch'];
 
 const CLUSTER_RULES = [
@@ -63,7 +71,8 @@ const AUTOSCALING_RULES = [
 const PRIORITY_RULE = { apiGroups: ['scheduling.k8s.io'], resources: ['priorityclasses'], verbs: ['create'] };
 
 export function gateObjects(installation: Installation): object[] {
-  const { namespace, ordersNodes, scheduler, publishers = [] } = installation;
+  const { namespace, ordersNodes, certificate, scheduler, publishers = [] } = installation;
+  const caBundle = certificate && btoa(certificate.authorities);
   const global = { name: GATE_NAME, labels: LABELS };
   const metadata = { name: GATE_NAME, namespace, labels: LABELS };
   const account = { name: GATE_NAME, namespace };
@@ -96,23 +105,24 @@ export function gateObjects(installation: Installation): object[] {
       metadata,
       spec: { selector: LABELS, ports: [{ name: 'webhook', port: 443, targetPort: 'webhook' }] },
     },
-    ...(scheduler ? secondSchedulerObjects(scheduler, namespace) : []),
+    ...(scheduler ? secondSchedulerObjects(scheduler, namespace, caBundle) : []),
     ...publishers,
     {
       apiVersion: 'admissionregistration.k8s.io/v1',
       kind: 'ValidatingWebhookConfiguration',
       metadata: global,
-      webhooks: [webhook(namespace)],
+      webhooks: [webhook(namespace, caBundle)],
     },
   ];
 }
 
-function deploymentSpec({ image, flags, resources }: Installation): object {
+function deploymentSpec({ image, flags, resources, certificate }: Installation): object {
+  const tlsFlags = certificate ? [`--tls-cert-dir=${TLS_FOLDER}`] : [];
   const probe = (path: string): object => ({ httpGet: { path, port: 'gate-http' }, timeoutSeconds: 5 });
   const container = {
     name: 'gate',
     image,
-    args: ['gate', `--listen=:${WEBHOOK_PORT}`, `--http-endpoint=:${HTTP_PORT}`, ...flags],
+    args: ['gate', `--listen=:${WEBHOOK_PORT}`, `--http-endpoint=:${HTTP_PORT}`, ...tlsFlags, ...flags],
     env: [fromField('POD_NAMESPACE', 'metadata.namespace'), fromField('POD_IP', 'status.podIP')],
     ports: [
       { name: 'webhook', containerPort: WEBHOOK_PORT },
@@ -122,6 +132,7 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
     // The API server admits each update that it sends to a replica that hangs.
     readinessProbe: { ...probe('/readyz'), timeoutSeconds: 2, periodSeconds: 1, failureThreshold: 2 },
     resources: withChoice(RESOURCES, resources),
+    ...(certificate && { volumeMounts: [{ name: 'tls', mountPath: TLS_FOLDER, readOnly: true }] }),
     securityContext: RESTRICTED,
   };
   return {
@@ -135,17 +146,21 @@ function deploymentSpec({ image, flags, resources }: Installation): object {
         serviceAccountName: GATE_NAME,
         ...spreadOverNodes(LABELS),
         containers: [container],
+        ...(certificate && { volumes: [{ name: 'tls', secret: { secretName: certificate.secretName } }] }),
       },
     },
   };
 }
 
-function webhook(namespace: string): object {
+function webhook(namespace: string, caBundle: string | undefined): object {
   return {
     // The API server wants a name of at least three parts. It appears in the Events of refused pods.
     name: 'placement.gate.csi-capacity',
     admissionReviewVersions: ['v1'],
-    clientConfig: { service: { name: GATE_NAME, namespace, path: '/validate', port: 443 } },
+    clientConfig: {
+      service: { name: GATE_NAME, namespace, path: '/validate', port: 443 },
+      ...(caBundle && { caBundle }),
+    },
     rules: [
       {
         apiGroups: [''],

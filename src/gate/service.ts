@@ -19,6 +19,7 @@ import { NodeOrders } from './autoscale/orders.ts';
 import { KnownCluster } from './cluster/cluster.ts';
 import { Watches } from './cluster/watches.ts';
 import { createContext, type GateContext, type GatePolicy } from './context.ts';
+import { type IdentityContext, MountedIdentity, OwnIdentity } from './https/identity.ts';
 import { Leader } from './https/leader.ts';
 import { Peers } from './https/peers.ts';
 import { Registration } from './https/registration.ts';
@@ -33,6 +34,8 @@ export interface GateSettings extends GatePolicy {
   listen: { host: string | undefined; port: number };
   /** The address at which the other replicas reach this one. */
   ownHost: string;
+  /** Where `tls.crt` and `tls.key` are. Without it, the gate makes its own certificate. */
+  certificateFolder: string | undefined;
 }
 
 // No pod gets a nominated node while the Lease of a dead leader runs out, so it is short. The requests for it also tell
@@ -106,6 +109,7 @@ export class Gate {
       },
       watching,
     );
+    const identity = await this.identityFor(server);
     const port = await server.listen(settings.listen);
     const informers = new Informers(watching);
     const leader = new Leader(settings.namespace, { host: settings.ownHost, port }, informers);
@@ -114,8 +118,7 @@ export class Gate {
         leader,
         isLeading: () => this.leading() !== undefined,
         annotations: () => this.annotations(),
-        wallTime: Date.now,
-        useCertificate: (pair) => server.useCertificate(pair),
+        identity,
       },
       informers,
       watching,
@@ -188,6 +191,16 @@ export class Gate {
     }
     log.info('stopping; another replica decides');
     await sleep(clock, LINGER_MS);
+  }
+
+  private async identityFor(server: HttpsServer): Promise<OwnIdentity | MountedIdentity> {
+    const folder = this.settings.certificateFolder;
+    const context: IdentityContext = {
+      ...this.watching,
+      wallTime: Date.now,
+      useCertificate: (pair) => server.useCertificate(pair),
+    };
+    return folder === undefined ? new OwnIdentity(context) : MountedIdentity.load(folder, context);
   }
 
   private routeContext(): RouteContext {

@@ -10,6 +10,7 @@ import { GATE, isReady } from '../support/gate.js';
 import { helmFor } from '../support/helm.js';
 import { kubectl } from '../support/kubectl.js';
 import { addCpuQuota, admit } from '../support/namespace-rules.js';
+import { issue } from '../support/pki.js';
 import { ROOT } from '../support/program.js';
 import { inWorld, scenario } from '../support/scenario.js';
 import { eventually } from '../support/wait.js';
@@ -18,6 +19,8 @@ const CHART = join(ROOT, 'charts', GATE);
 const SCHEDULER = 'csi-capacity-scheduler';
 const read = (path) => load(readFileSync(join(ROOT, path), 'utf8'));
 const IMAGE = `example.invalid/image:${read('package.json').version}`;
+
+const AUTHORITY = await issue('authority', { isAuthority: true });
 
 /** Each case has values, and the flags with which `gate manifests` must print the same. */
 const EQUIVALENTS = {
@@ -74,6 +77,13 @@ const EQUIVALENTS = {
       '--publisher-arg=--metrics-per-segment --publisher-requests=cpu=10m --publisher-limits=cpu=none',
     ],
   ],
+  "with a certificate of the user's": [
+    {
+      tls: { secretName: 'tls', caBundle: AUTHORITY.key + AUTHORITY.cert },
+      scheduler: { image: 'scheduler' },
+    },
+    ['--tls-secret=tls --certificate-authority=ca.pem --scheduler-image=scheduler'],
+  ],
   'with an image for the placeholders': [
     { flags: { autoscalePoolLabel: 'pool', placeholderImage: 'other:1' } },
     ['--autoscale-pool-label=pool --placeholder-image=other:1'],
@@ -116,16 +126,17 @@ describe("the gate's chart", () => {
   for (const [title, [values, flags]] of Object.entries(EQUIVALENTS)) {
     scenario(`has what gate manifests prints, ${title}`, async (world) => {
       const place = [`--image=${IMAGE}`, `--namespace=${world.namespace}`];
+      const caFile = world.writeFile('ca.pem', AUTHORITY.key + AUTHORITY.cert);
       const printed = await world.inspect([
         'gate',
         'manifests',
         ...place,
-        ...flags.flatMap((each) => each.split(' ')),
+        ...flags.flatMap((each) => each.replace('ca.pem', caFile).split(' ')),
       ]);
       assert.equal(printed.status, 0, printed.stderr);
-      const objects = await render(world, values);
+      const [objects, expected] = [await render(world, values), objectsIn(printed.stdout)];
       if (values.scheduler) {
-        // Only the chart restarts the scheduler for a new configuration, and gives it a PodDisruptionBudget.
+        // Only the chart restarts the scheduler for any new configuration, and gives it a PodDisruptionBudget.
         const { metadata } = objects[`Deployment/${SCHEDULER}`].spec.template;
         assert.deepEqual(Object.keys(metadata.annotations), ['checksum/config']);
         assert.deepEqual(
@@ -133,9 +144,10 @@ describe("the gate's chart", () => {
           metadata.labels,
         );
         delete metadata.annotations;
+        delete expected[`Deployment/${SCHEDULER}`].spec.template.metadata.annotations;
         delete objects[`PodDisruptionBudget/${SCHEDULER}`];
       }
-      assert.deepEqual(objects, objectsIn(printed.stdout));
+      assert.deepEqual(objects, expected);
     });
   }
 
@@ -185,6 +197,46 @@ describe("the gate's chart", () => {
     },
   );
 
+  scenario(
+    'has cert-manager issue the certificate, and gives the second scheduler only its authority',
+    async (world) => {
+      const withIssuer = (issuerRef) =>
+        render(world, {
+          tls: { certManager: { enabled: true, issuerRef } },
+          scheduler: { image: 'scheduler' },
+        });
+      const objects = await withIssuer({});
+      const { metadata, webhooks } = objects[`ValidatingWebhookConfiguration/${GATE}`];
+      const [{ clientConfig }] = webhooks;
+      assert.equal(metadata.annotations['cert-manager.io/inject-ca-from'], `${world.namespace}/${GATE}`);
+      const { secretName, dnsNames, issuerRef } = objects[`Certificate/${GATE}`].spec;
+      assert.deepEqual([dnsNames, clientConfig.caBundle], [[`${GATE}.${world.namespace}.svc`], undefined]);
+      const authority = objects[`Certificate/${issuerRef.name}`].spec;
+      assert.equal(objects[`Issuer/${issuerRef.name}`].spec.ca.secretName, authority.secretName);
+      assert.ok(objects[`Issuer/${authority.issuerRef.name}`].spec.selfSigned);
+
+      const [gate, scheduler] = [GATE, SCHEDULER].map((name) => podOf(objects[`Deployment/${name}`]));
+      const folderIn = ({ containers }) => containers[0].volumeMounts.at(-1).mountPath;
+      assert.deepEqual(gate.volumes.at(-1).secret, { secretName });
+      assert.ok(gate.containers[0].args.includes(`--tls-cert-dir=${folderIn(gate)}`));
+      assert.deepEqual(scheduler.volumes.at(-1).secret, {
+        secretName,
+        items: [{ key: 'ca.crt', path: 'ca.crt' }],
+      });
+      const { extenders } = load(objects[`ConfigMap/${SCHEDULER}`].data['config.yaml']);
+      assert.deepEqual(extenders[0].tlsConfig, { caFile: `${folderIn(scheduler)}/ca.crt` });
+
+      const own = { kind: 'ClusterIssuer', name: 'company' };
+      const ofCertManager = Object.values(await withIssuer(own)).filter(
+        ({ apiVersion }) => apiVersion === 'cert-manager.io/v1',
+      );
+      assert.deepEqual(
+        ofCertManager.map(({ spec }) => spec.issuerRef),
+        [own],
+      );
+    },
+  );
+
   scenario('refuses values with which the gate would not work', async (world) => {
     for (const [values, message, ...flags] of [
       [{}, /set image\.repository/, '--set=image.repository='],
@@ -198,6 +250,10 @@ describe("the gate's chart", () => {
       [{ flags: { maxPlaceholders: 1 } }, /without flags\.autoscalePoolLabel/],
       [{ flags: { autoscalePoolLabel: 'pool', reportOnly: true } }, /cannot be used with/],
       [{ flags: { autoscalePoolLabel: 'pool' } }, /not in kube-system/, '--namespace=kube-system'],
+      [{ tls: { secretName: 'tls' } }, /needs the certificate's authority/],
+      [{ tls: { secretName: 'tls', caBundle: btoa(AUTHORITY.cert) } }, /not in base64/],
+      [{ tls: { caBundle: AUTHORITY.cert } }, /without tls\.secretName/],
+      [{ tls: { secretName: 'tls', certManager: { enabled: true } } }, /leave out tls\.secretName/],
       [{ provisioners: ['a b'] }, /provisioners/],
       [{ provisioners: ['a/b', 'a.b'] }, /would both be named/],
       [{ networkPolicy: { enabled: true } }, /webhookFrom/],

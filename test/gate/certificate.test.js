@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { createLog } from '../../src/basics/log.ts';
 import { CertificateAuthority, DAY_MS } from '../../src/gate/https/certificate.ts';
+import { OwnIdentity } from '../../src/gate/https/identity.ts';
 import { Registration } from '../../src/gate/https/registration.ts';
 import { VirtualClock } from '../support/virtual/clock.js';
 
@@ -30,15 +31,12 @@ describe("the gate's certificate", () => {
     const clock = new VirtualClock();
     const wallTime = () => Date.UTC(2049, 10, 1) + clock.now();
     let served, store;
+    const context = { clock, log: createLog('text', 0, () => {}) };
+    const useCertificate = ({ cert }) => (served = new X509Certificate(cert));
     new Registration(
-      {
-        namespace: 'ns',
-        mode: 'enforce',
-        wallTime,
-        useCertificate: ({ cert }) => (served = new X509Certificate(cert)),
-      },
+      { identity: new OwnIdentity({ ...context, wallTime, useCertificate }) },
       { start: (spec, given) => (store = given) },
-      { clock, log: createLog('text', 0, () => {}) },
+      context,
     );
     const callAt = (clientConfig) =>
       store.apply({ type: 'changed', key: 'csi-capacity-gate', item: { webhooks: [{ clientConfig }] } });

@@ -13,12 +13,15 @@ export async function setUp(world) {
 }
 
 /** @returns {Promise<import('../support/program.js').Sidecar & { port: number }>} */
-export async function startGate(world, { kubeconfig = world.kubeconfig, ...options } = {}) {
+export async function startGate(world, { kubeconfig = world.kubeconfig, flags = [], ...options } = {}) {
   const port = await freePort();
   const addresses = [`--listen=127.0.0.1:${port}`, '--http-endpoint=127.0.0.1:0'];
-  return Object.assign(world.launch(['gate', `--kubeconfig=${kubeconfig}`, ...addresses], options), {
-    port,
-  });
+  return Object.assign(
+    world.launch(['gate', `--kubeconfig=${kubeconfig}`, ...addresses, ...flags], options),
+    {
+      port,
+    },
+  );
 }
 
 export async function readyGate(world, options) {

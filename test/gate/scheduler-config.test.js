@@ -51,6 +51,9 @@ describe('the configuration of a scheduler that asks the gate', () => {
     ['scheduler-config --url=https://gate:99999', /--url.*PORT/],
     ['scheduler-config --url=https://gate --kubernetes-version=1.23', /from 1\.24 on/],
     ['scheduler-config --url=https://gate --kube-api-qps=fast', /--kube-api-qps/],
+    ['scheduler-config --url=https://gate --tls-server-name=gate', /without --certificate-authority/],
+    ['scheduler-config --url=https://gate --certificate-authority=/no/such/file', /ENOENT/],
+    ['manifests --image=i --tls-secret=tls', /together/],
     ['manifests --image=i --kubernetes-version=1.24', /without --scheduler-image/],
   ]) {
     it(`is not printed for "${args}"`, async () => {

@@ -219,7 +219,7 @@ describe("the gate's webhook", () => {
     await setUp(world);
     const allow = world.front.refuse(({ method, url }) => method !== 'GET' && url.includes('webhook'), 500);
     const gate = await startGate(world);
-    await gate.logged(/could not write caBundle/);
+    await gate.logged(/could not write to the webhook configuration/);
     allow();
     await isReady(gate);
     assert.equal(await isAllowed(world, await webhookClient(world, gate.port), 'big-0'), false);

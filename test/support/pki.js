@@ -1,5 +1,7 @@
 // Certificates that are signed by others.
+import { mkdtempSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
+import { join } from 'node:path';
 import { generate } from 'selfsigned';
 
 /** Without an `issuer` it signs itself. `names` are host names or addresses. The rest are selfsigned's options. */
@@ -25,4 +27,14 @@ export async function issueChain(names) {
   const intermediate = await issue('intermediate', { issuer: root, isAuthority: true });
   const leaf = await issue('server', { issuer: intermediate, names });
   return { root, intermediate, leaf, server: { cert: leaf.cert + intermediate.cert, key: leaf.key } };
+}
+
+/** Writes or replaces a TLS Secret's files as the kubelet does, by swapping a link to their folder. Returns where they are. */
+export function mountSecret(world, { cert, key }) {
+  const [mounted, version] = [join(world.folder, 'tls'), mkdtempSync(join(world.folder, 'tls-'))];
+  writeFileSync(join(version, 'tls.crt'), cert);
+  writeFileSync(join(version, 'tls.key'), key);
+  symlinkSync(version, `${mounted}.new`);
+  renameSync(`${mounted}.new`, mounted);
+  return mounted;
 }

@@ -31,6 +31,23 @@ namespace: {{ quote .Release.Namespace }}
 {{- end }}
 {{- end }}
 
+{{/* The next three are empty if the gate makes its own certificate. `tls` is absent after `helm upgrade --reuse-values`. */}}
+{{- define "gate.usesCertManager" -}}
+{{- if ((.Values.tls).certManager).enabled }}true{{ end }}
+{{- end }}
+
+{{- define "gate.tlsSecret" -}}
+{{- ternary "csi-capacity-gate-tls" ((.Values.tls).secretName | default "") (not (empty (include "gate.usesCertManager" .))) }}
+{{- end }}
+
+{{/* It takes only the certificates, so that a private key beside them goes nowhere. */}}
+{{- define "gate.caBundle" -}}
+{{- $text := (.Values.tls).caBundle | default "" | replace "\r" "" }}
+{{- with regexFindAll "-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----" $text -1 }}
+{{- join "\n" . | printf "%s\n" | b64enc }}
+{{- end }}
+{{- end }}
+
 {{/* Turns each value of a map into a flag, so that driverLag becomes --driver-lag. */}}
 {{- define "gate.flags" -}}
 {{- range $name, $value := . }}

@@ -30,6 +30,9 @@ spec:
             - gate
             - --listen=:{{ .Values.ports.webhook }}
             - --http-endpoint=:{{ .Values.ports.http }}
+            {{- if include "gate.tlsSecret" . }}
+            - --tls-cert-dir=/etc/csi-capacity/tls
+            {{- end }}
             {{- with include "gate.flags" .Values.flags | trim }}
             {{- . | nindent 12 }}
             {{- end }}
@@ -63,6 +66,14 @@ spec:
           resources: {{ toJson .Values.resources }}
           securityContext:
             {{- include "gate.securityContext" . | nindent 12 }}
+      {{- with include "gate.tlsSecret" . }}
+          volumeMounts:
+            - { name: tls, mountPath: /etc/csi-capacity/tls, readOnly: true }
+      volumes:
+        - name: tls
+          secret:
+            secretName: {{ quote . }}
+      {{- end }}
 {{- include "gate.disruptionBudget" $pod }}
 ---
 apiVersion: v1

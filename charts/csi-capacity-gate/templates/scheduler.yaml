@@ -31,6 +31,13 @@ extenders:
     prioritizeVerb: prioritize
     weight: 1
     enableHTTPS: true
+    {{- if include "gate.usesCertManager" . }}
+    tlsConfig:
+      caFile: /etc/csi-capacity/tls/ca.crt
+    {{- else if include "gate.caBundle" . }}
+    tlsConfig:
+      caData: {{ include "gate.caBundle" . }}
+    {{- end }}
     nodeCacheCapable: true
     ignorable: true
     httpTimeout: 400ms
@@ -123,6 +130,9 @@ spec:
           resources: {{ toJson .Values.scheduler.resources }}
           volumeMounts:
             - { name: config, mountPath: /etc/kube-scheduler, readOnly: true }
+            {{- if include "gate.usesCertManager" . }}
+            - { name: tls, mountPath: /etc/csi-capacity/tls, readOnly: true }
+            {{- end }}
           securityContext:
             runAsUser: 65532
             {{- include "gate.securityContext" . | nindent 12 }}
@@ -130,5 +140,11 @@ spec:
         - name: config
           configMap:
             name: csi-capacity-scheduler
+        {{- if include "gate.usesCertManager" . }}
+        - name: tls
+          secret:
+            secretName: {{ include "gate.tlsSecret" . }}
+            items: [{ key: ca.crt, path: ca.crt }]
+        {{- end }}
 {{- include "gate.disruptionBudget" $pod }}
 {{- end }}

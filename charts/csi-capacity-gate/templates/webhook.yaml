@@ -1,8 +1,12 @@
-# The gate adds caBundle and matchConditions. They are left out here, so that an upgrade does not touch them.
+# The gate adds matchConditions, and caBundle for its own certificate. They are left out, so that an upgrade does not touch them.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
 metadata:
   {{- include "gate.metadata" . | nindent 2 }}
+  {{- if include "gate.usesCertManager" . }}
+  annotations:
+    cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/csi-capacity-gate
+  {{- end }}
 webhooks:
   - name: placement.gate.csi-capacity
     admissionReviewVersions: [v1]
@@ -12,6 +16,9 @@ webhooks:
         namespace: {{ quote .Release.Namespace }}
         path: /validate
         port: 443
+      {{- with include "gate.caBundle" . }}
+      caBundle: {{ . }}
+      {{- end }}
     rules:
       - apiGroups: ['']
         apiVersions: [v1]

@@ -6,13 +6,15 @@ export interface SchedulerSetup {
   schedulerName: string;
   /** The scheduler's minor version, such as 24 for Kubernetes 1.24. It is taken to be recent if it is not given. */
   minorVersion: number | undefined;
+  /** Without this, the scheduler verifies nothing. A gate that makes its own certificate has no lasting authority to give. */
+  tlsConfig: { caData: string; serverName?: string } | undefined;
 }
 
 const FIRST_MINOR_WITH_V1 = 25;
 
 /** `settings` are further fields of the configuration. */
 export function schedulerConfiguration(
-  { url, schedulerName, minorVersion }: SchedulerSetup,
+  { url, schedulerName, minorVersion, tlsConfig }: SchedulerSetup,
   settings: object,
 ): object {
   const version = (minorVersion ?? Infinity) < FIRST_MINOR_WITH_V1 ? 'v1beta3' : 'v1';
@@ -23,8 +25,8 @@ export function schedulerConfiguration(
     prioritizeVerb: 'prioritize',
     // That of the scheduler's own StorageCapacityScoring.
     weight: 1,
-    // The gate's authority changes with each replica, so no CA can be given, and the scheduler then verifies nothing.
     enableHTTPS: true,
+    ...(tlsConfig && { tlsConfig }),
     // The scheduler sends the names of nodes, and not whole Nodes.
     nodeCacheCapable: true,
     // Every pod in the cluster waits for the gate, so a gate that fails must cost little and stop none.

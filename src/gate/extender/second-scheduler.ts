@@ -1,4 +1,5 @@
 // The objects of a second, unmodified kube-scheduler that calls the extender, for clusters whose own cannot be configured.
+import { hash } from 'node:crypto';
 import { dump } from 'js-yaml';
 import { type ContainerResources, withChoice } from '../../kube/compute.ts';
 import { GATE_NAME, SECOND_SCHEDULER, SECOND_SCHEDULER_LEASE } from '../../storage/gate-marks.ts';
@@ -25,9 +26,11 @@ const LEASE_RULES = [
   { ...LEASES, resourceNames: [SECOND_SCHEDULER_LEASE], verbs: ['get', 'update'] },
 ];
 
+/** `caData` is the authority of the gate's certificate, in base64, if the user provides one. */
 export function secondSchedulerObjects(
   { image, minorVersion, resources }: SecondScheduler,
   namespace: string,
+  caData: string | undefined,
 ): object[] {
   const metadata = { name: NAME, namespace, labels: LABELS };
   const binding = (kind: string, role: string, own: object): object => ({
@@ -38,7 +41,12 @@ export function secondSchedulerObjects(
     subjects: [{ kind: 'ServiceAccount', name: NAME, namespace }],
   });
   const configuration = schedulerConfiguration(
-    { url: `https://${GATE_NAME}.${namespace}.svc`, schedulerName: SECOND_SCHEDULER, minorVersion },
+    {
+      url: `https://${GATE_NAME}.${namespace}.svc`,
+      schedulerName: SECOND_SCHEDULER,
+      minorVersion,
+      tlsConfig: caData === undefined ? undefined : { caData },
+    },
     {
       leaderElection: {
         leaderElect: true,
@@ -54,12 +62,17 @@ export function secondSchedulerObjects(
     binding('ClusterRole', 'system:volume-scheduler', { name: `${NAME}-volumes`, labels: LABELS }),
     { apiVersion: `${RBAC}/v1`, kind: 'Role', metadata, rules: LEASE_RULES },
     binding('Role', NAME, metadata),
-    { apiVersion: 'v1', kind: 'ConfigMap', metadata, data: { [CONFIG_FILE]: dump(configuration) } },
-    { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(image, resources) },
+    {
+      apiVersion: 'v1',
+      kind: 'ConfigMap',
+      metadata,
+      data: { [CONFIG_FILE]: dump(configuration, { lineWidth: -1 }) },
+    },
+    { apiVersion: 'apps/v1', kind: 'Deployment', metadata, spec: deploymentSpec(image, resources, caData) },
   ];
 }
 
-function deploymentSpec(image: string, resources: ContainerResources): object {
+function deploymentSpec(image: string, resources: ContainerResources, caData: string | undefined): object {
   const probe = (): object => ({
     httpGet: { path: '/healthz', port: 'https', scheme: 'HTTPS' },
     timeoutSeconds: 5,
@@ -83,7 +96,8 @@ function deploymentSpec(image: string, resources: ContainerResources): object {
     replicas: 2,
     selector: { matchLabels: LABELS },
     template: {
-      metadata: { labels: LABELS },
+      // The scheduler reads its configuration only when it starts.
+      metadata: { labels: LABELS, ...(caData && { annotations: { 'checksum/ca': hash('sha256', caData) } }) },
       spec: {
         serviceAccountName: NAME,
         ...spreadOverNodes(LABELS),

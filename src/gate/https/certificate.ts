@@ -9,6 +9,12 @@ const SERVING_DAYS = 30;
 // RFC 5280's date for "does not expire".
 const NEVER = Date.UTC(9999, 11, 31, 23, 59, 59);
 
+/** In PEM. */
+export interface KeyPair {
+  cert: string;
+  key: string;
+}
+
 export class CertificateAuthority {
   /** In PEM. */
   readonly certificate: string;
@@ -25,7 +31,7 @@ export class CertificateAuthority {
   }
 
   /** A serving certificate for these DNS names and IP addresses, and its key. */
-  issue(hosts: readonly string[], now: number): { cert: string; key: string } {
+  issue(hosts: readonly string[], now: number): KeyPair {
     const { publicKey, privateKey } = newKeys();
     const cert = this.sign(
       nameOf('csi-capacity gate'),
@@ -62,16 +68,21 @@ export class CertificateAuthority {
   }
 }
 
-/** The authorities of this and other replicas of the gate that a bundle holds, in PEM. */
-export function authoritiesIn(bundle: string): string[] {
-  const certificates = bundle.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----\n/g) ?? [];
-  return certificates.filter((pem) => {
+/** Skips whatever is not a certificate, as the API server does. */
+export function certificatesIn(bundle: string): X509Certificate[] {
+  const blocks = bundle.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
+  return blocks.flatMap((pem) => {
     try {
-      return new X509Certificate(pem).subject.includes(AUTHORITY_NAME);
+      return new X509Certificate(pem);
     } catch {
-      return false;
+      return [];
     }
   });
+}
+
+/** Whether this is the authority of a replica of the gate. */
+export function isOfGate({ subject = '' }: { subject?: string }): boolean {
+  return subject.includes(AUTHORITY_NAME);
 }
 
 function newKeys(): { publicKey: KeyObject; privateKey: KeyObject } {

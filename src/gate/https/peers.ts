@@ -29,6 +29,8 @@ export class Peers {
       ...(post && { method: 'POST', headers: { [FORWARDED]: post.hop } }),
       agent: this.agent,
       ca: caBundle,
+      // As in Go, an intermediate authority in the bundle is enough.
+      allowPartialTrustChain: true,
       checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
       signal: AbortSignal.timeout(ms),
     });

@@ -9,6 +9,7 @@ import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
 import { readBody, type BodyRefusal } from './body.ts';
 import { Budget, type Share } from './budget.ts';
+import type { KeyPair } from './certificate.ts';
 import { Connections } from './connections.ts';
 
 export interface HttpsReply {
@@ -83,7 +84,7 @@ export class HttpsServer {
     return address.port;
   }
 
-  useCertificate(pair: { cert: string; key: string }): void {
+  useCertificate(pair: KeyPair): void {
     this.tls.setSecureContext(pair);
   }
 

@@ -45,7 +45,8 @@ async function probeUrl(webhookUrl: string, caBundle: string): Promise<string | 
   const url = new URL(webhookUrl).origin + GATE_PROBE_PATH;
   try {
     const status = await new Promise<number | undefined>((resolve, reject) => {
-      const options = { ca: Buffer.from(caBundle, 'base64'), rejectUnauthorized: true, agent: false, signal };
+      const trust = { ca: Buffer.from(caBundle, 'base64'), allowPartialTrustChain: true };
+      const options = { ...trust, rejectUnauthorized: true, agent: false, signal };
       get(url, options, (response) => {
         resolve(response.statusCode);
         response.destroy();
