@@ -1,6 +1,6 @@
 // Builds the images with no registry: a stand-in for the base, and the Dockerfile's final stage on it.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { node24 } from '../support/node-24.js';
 import { BUNDLE, ROOT } from '../support/program.js';
@@ -29,7 +29,8 @@ export function buildImages(folder) {
     });
 
   const base = join(folder, 'base');
-  const put = (from, to) => cpSync(from, join(base, 'root', to), { dereference: true });
+  // Node.js 24's cpSync takes a link to a file for a folder, and most libraries are such links.
+  const put = (from, to) => cpSync(realpathSync(from), join(base, 'root', to));
   for (const [program, path] of [
     [node24(), '/nodejs/bin/node'],
     [pathOf('busybox'), '/busybox'],
