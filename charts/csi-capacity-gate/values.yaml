@@ -40,6 +40,10 @@ service:
   # A fixed address lets a control plane's scheduler, which has no cluster DNS, call the extender.
   clusterIP: ''
 
+# ValidatingAdmissionPolicies that let the gate's ServiceAccount write only what the gate writes. SECURITY.md describes them.
+# auto adds them if the cluster has that API, as Kubernetes 1.30 and later do. `helm template` cannot tell, so give it true.
+admissionPolicy: auto
+
 # By default the gate makes its own certificate, which a scheduler cannot verify. docs/gate.md describes these two other ways.
 tls:
   # A Secret of yours with tls.crt and tls.key, for the name csi-capacity-gate.NAMESPACE.svc.

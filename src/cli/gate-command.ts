@@ -96,6 +96,10 @@ function addManifests(gate: Command): void {
     .allowExcessArguments(false);
   const givenPlace = declarePlace(command);
   const policy = declarePolicy(new FlagSet(command));
+  const isConfined = new FlagSet(command).toggle(
+    '--admission-policy',
+    "add ValidatingAdmissionPolicies that let the gate's ServiceAccount write only what the gate writes; needs Kubernetes 1.30",
+  );
   const resources = declareResourceFlags(command, "the gate's");
   const autoscaling = declareAutoscaling(command, 'that of --image');
   const certificate = declareCertificate(command);
@@ -112,6 +116,9 @@ function addManifests(gate: Command): void {
       flags: [...policy.args(), ...(autoscale ? autoscalingArgs(autoscale, place.image) : [])],
       resources: resources(),
       ordersNodes: autoscale !== undefined,
+      confinement: isConfined.value
+        ? { placeholderImage: autoscale && (autoscale.image ?? place.image) }
+        : undefined,
       certificate: certificate(),
       scheduler: secondScheduler(),
       publishers: await publishers(place),

@@ -1,6 +1,7 @@
 // The objects that install the gate. `manifests/gate/gate.yaml` is this file's output, and a test keeps them equal.
 import { type ContainerResources, withChoice } from '../kube/compute.ts';
 import { GATE_NAME } from '../storage/gate-marks.ts';
+import { admissionPolicies } from './admission-policies.ts';
 import { type SecondScheduler, secondSchedulerObjects } from './extender/second-scheduler.ts';
 import { fromField, RESTRICTED, roleAndBinding, spreadOverNodes } from './pod-parts.ts';
 
@@ -19,6 +20,8 @@ export interface Installation {
   resources: ContainerResources;
   /** Whether the gate may create placeholder pods. */
   ordersNodes?: boolean;
+  /** Whether to add admission policies, and the image that they allow for placeholders. */
+  confinement?: { placeholderImage: string | undefined } | undefined;
   certificate?: ProvidedCertificate | undefined;
   scheduler?: SecondScheduler | undefined;
   /** The objects of the publishers of declared sizes. */
@@ -71,12 +74,13 @@ const AUTOSCALING_RULES = [
 const PRIORITY_RULE = { apiGroups: ['scheduling.k8s.io'], resources: ['priorityclasses'], verbs: ['create'] };
 
 export function gateObjects(installation: Installation): object[] {
-  const { namespace, ordersNodes, certificate, scheduler, publishers = [] } = installation;
+  const { namespace, ordersNodes, confinement, certificate, scheduler, publishers = [] } = installation;
   const caBundle = certificate && btoa(certificate.authorities);
   const global = { name: GATE_NAME, labels: LABELS };
   const metadata = { name: GATE_NAME, namespace, labels: LABELS };
   const account = { name: GATE_NAME, namespace };
   return [
+    ...(confinement ? admissionPolicies({ ...confinement, writesCaBundle: !certificate }, LABELS) : []),
     { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
     ...roleAndBinding(
       'ClusterRole',

@@ -84,9 +84,18 @@ const EQUIVALENTS = {
     },
     ['--tls-secret=tls --certificate-authority=ca.pem --scheduler-image=scheduler'],
   ],
+  'with admission policies': [{ admissionPolicy: true }, ['--admission-policy']],
+  'with admission policies for placeholders, as scripts/chart-policies.js copies them': [
+    {
+      admissionPolicy: true,
+      flags: { autoscalePoolLabel: 'pool' },
+      tls: { secretName: 'tls', caBundle: AUTHORITY.cert },
+    },
+    ['--admission-policy --autoscale-pool-label=pool --tls-secret=tls --certificate-authority=ca.pem'],
+  ],
   'with an image for the placeholders': [
-    { flags: { autoscalePoolLabel: 'pool', placeholderImage: 'other:1' } },
-    ['--autoscale-pool-label=pool --placeholder-image=other:1'],
+    { admissionPolicy: true, flags: { autoscalePoolLabel: 'pool', placeholderImage: 'other:1' } },
+    ['--admission-policy --autoscale-pool-label=pool --placeholder-image=other:1'],
   ],
 };
 
@@ -237,6 +246,16 @@ describe("the gate's chart", () => {
     },
   );
 
+  scenario('adds admission policies where the cluster has their API, unless told not to', async (world) => {
+    const served = '--api-versions=admissionregistration.k8s.io/v1/ValidatingAdmissionPolicy';
+    const has = async (...given) =>
+      `ValidatingAdmissionPolicy/${GATE}-webhook` in (await render(world, ...given));
+    assert.deepEqual(
+      [await has({}), await has({}, served), await has({ admissionPolicy: false }, served)],
+      [false, true, false],
+    );
+  });
+
   scenario('refuses values with which the gate would not work', async (world) => {
     for (const [values, message, ...flags] of [
       [{}, /set image\.repository/, '--set=image.repository='],
@@ -278,6 +297,34 @@ describe("the gate's chart", () => {
       await isReady(gate);
       return gate;
     }
+
+    it('takes over a gate that gate manifests installed, with the command in the docs', () =>
+      inWorld(controlPlane.access, async (world) => {
+        const { helm } = helmFor(world);
+        const flags = ['--image=example.invalid/old', `--namespace=${world.namespace}`, '--admission-policy'];
+        const file = world.writeFile(
+          'gate.yaml',
+          (await world.inspect(['gate', 'manifests', ...flags])).stdout,
+        );
+        await kubectl(world, ['apply', '-f', file]);
+        await (await runGate(world)).stop('SIGKILL');
+        const state = async () => ({
+          uid: (await world.client.get('Deployment', GATE)).metadata.uid,
+          webhooks: (await world.client.get('ValidatingWebhookConfiguration', GATE)).webhooks,
+        });
+        const before = await state();
+
+        const install = ['upgrade', '--install', GATE, CHART, ...valuesFlags(world, {})];
+        await assert.rejects(helm(...install), /cannot be imported into the current release/);
+        const [documented] = /--take-ownership.*/.exec(readFileSync(join(CHART, 'README.md'), 'utf8'));
+        await helm(...install, ...documented.split(' '));
+        assert.deepEqual(await state(), before);
+        assert.equal(podOf(await world.client.get('Deployment', GATE)).containers[0].image, IMAGE);
+        await assert.rejects(helm(...install, '--set=replicas=3'), /conflict with "kubectl/);
+        await helm(...install, '--set=replicas=3', '--force-conflicts');
+        await helm('uninstall', GATE);
+        assert.equal(await kubectl(world, ['get', '-f', file, '--ignore-not-found', '-o', 'name']), '');
+      }));
 
     // Helm 3 always applies on the client, and Helm 4 on the server by default.
     for (const apply of ['--server-side=true', '--server-side=false']) {

@@ -20,7 +20,11 @@ export async function gateManifests(world, port, flags = []) {
   ]);
   assert.equal(printed.status, 0, printed.stderr);
   const objects = loadAll(printed.stdout);
-  objects.at(-1).webhooks[0].clientConfig = { url: `https://127.0.0.1:${port}/validate` };
+  const [webhook] = objects.at(-1).webhooks;
+  webhook.clientConfig = {
+    url: `https://127.0.0.1:${port}/validate`,
+    caBundle: webhook.clientConfig.caBundle,
+  };
   return objects;
 }
 

@@ -15,7 +15,7 @@ export async function schedulerVersion() {
  * What `gate scheduler-config` prints for this scheduler and a gate on this port.
  * @returns {Promise<{ clientConnection: object }>}
  */
-export async function printedConfiguration(world, port) {
+export async function printedConfiguration(world, port, flags = []) {
   const identity = directKubeconfig({ ...world.access, token: world.access.schedulerToken });
   const printed = await world.inspect([
     'gate',
@@ -23,6 +23,7 @@ export async function printedConfiguration(world, port) {
     `--url=https://127.0.0.1:${port}`,
     `--scheduler-kubeconfig=${world.writeFile('scheduler-kubeconfig', JSON.stringify(identity))}`,
     `--kubernetes-version=${await schedulerVersion()}`,
+    ...flags,
   ]);
   assert.equal(printed.status, 0, printed.stderr);
   return load(printed.stdout);
