@@ -72,8 +72,8 @@ describe('the manifests', () => {
   scenario(
     "lie over a driver's own workload as the docs show, without the refresh permissions",
     async (world) => {
-      const [, example] = /```yaml\n(# kustomization\.yaml[^]*?)```/.exec(
-        readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8'),
+      const [, example] = /```yaml\n(# kustomization\.yaml\nnamespace:[^]*?)```/.exec(
+        readFileSync(join(ROOT, 'docs/install.md'), 'utf8'),
       );
       const kustomization = load(
         example
