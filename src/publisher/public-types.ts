@@ -42,7 +42,7 @@ export interface Logger {
   debug?(message: string, fields: Record<string, string | number | boolean>): unknown;
 }
 
-/** Each option has the same default as the sidecar's flag. docs/flags.md lists them side by side. */
+/** Each option has the same default as the sidecar's flag. docs/reference.md lists them side by side. */
 export interface PublishOptions extends SharedOptions {
   /** Supplies the API server's address, the certificates to trust and the credentials. */
   kubeConfig: KubeConfig;

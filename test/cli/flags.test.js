@@ -73,7 +73,7 @@ describe('flags', () => {
   declareSidecarFlags(command);
 
   it('are all in the reference', () => {
-    const reference = readFileSync(join(ROOT, 'docs/flags.md'), 'utf8');
+    const reference = readFileSync(join(ROOT, 'docs/reference.md'), 'utf8');
     assert.deepEqual(
       command.options
         .map(({ long }) => long)

@@ -84,7 +84,7 @@ describe("the library's options", () => {
     const names = [...declared.match(/(?<=^ {2})\w+/gm), ...Object.keys({ ...OPTIONS, ...ELECTION_OPTIONS })];
     assert.ok(names.length > 20);
     assert.deepEqual(
-      names.filter((name) => !(read('docs/library.md') + read('docs/flags.md')).includes(`\`${name}\``)),
+      names.filter((name) => !(read('docs/library.md') + read('docs/reference.md')).includes(`\`${name}\``)),
       [],
     );
   });
