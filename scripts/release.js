@@ -1,4 +1,4 @@
-// Makes the files of a release in dist/release. docs/releasing.md lists them.
+// Makes the files of a release in dist/release. CONTRIBUTING.md lists them.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
