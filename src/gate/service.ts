@@ -105,7 +105,7 @@ export class Gate {
       {
         mostMebibytes: mostMebibytesOf,
         reply: (request, body) => replyTo(request, body, routes),
-        isLeaving: () => this.leaving.signal.aborted || this.started?.replicas.hasStandIn === true,
+        isLeaving: () => this.leaving.signal.aborted || routes.hasStandIn(),
       },
       watching,
     );
@@ -211,6 +211,7 @@ export class Gate {
       unreadiness: () => this.unreadiness(),
       outOfTouchMs: () => this.outOfTouchMs(),
       forward: async (request) => this.started?.replicas.forward(request),
+      hasStandIn: () => this.started?.replicas.hasStandIn === true,
       extenderCalled: () => {
         const notedAt =
           this.extenderCalledAt ?? this.started?.registration.stored[marks.GATE_EXTENDER_CALLED_AT];

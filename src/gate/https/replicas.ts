@@ -38,11 +38,14 @@ export interface Forwarding {
 const LOOK = { everyMs: 500, timeoutMs: 2000 };
 // When the API server itself goes, the replicas lose it up to a second apart. Neither must then give way to the other.
 const LEAD_MS = 1500;
+// A stand-in that is busy with a burst misses a look now and then, and is still better than a replica that cannot see.
+const GRACE_MS = 4000;
 
 export class Replicas {
   readonly standInChanged = new Emitter();
   /** It is undefined while this replica can see, and until it has looked for a stand-in. */
   private found: { standIn: string | undefined } | undefined;
+  private foundAt = -Infinity;
   private wasAnswered = true;
 
   constructor(
@@ -66,9 +69,11 @@ export class Replicas {
     // A process that was paused gets its requests before its timers.
     if (this.isBlind && !this.found) await resolvesWithin(this.context.clock, LOOK.everyMs, this.look());
     const standIn = this.found?.standIn;
-    if (standIn) return request.hop ? NOT_JUDGING : this.ask(standIn, HOPS.toStandIn, request);
-    const leader = request.hop === HOPS.toLeader ? undefined : this.options.leader();
-    return leader ? this.ask(leader, HOPS.toLeader, request) : undefined;
+    const leader = this.options.leader();
+    // The stand-in of a leader must not send the request back.
+    if (standIn)
+      return request.hop ? NOT_JUDGING : this.ask(standIn, leader ? HOPS.toStandIn : HOPS.toLeader, request);
+    return leader && request.hop !== HOPS.toLeader ? this.ask(leader, HOPS.toLeader, request) : undefined;
   }
 
   private get isBlind(): boolean {
@@ -76,8 +81,10 @@ export class Replicas {
   }
 
   private readonly look = coalesce(async () => {
-    const { log } = this.context;
-    const standIn = this.isBlind ? await this.findStandIn() : undefined;
+    const { clock, log } = this.context;
+    let standIn = this.isBlind ? await this.findStandIn() : undefined;
+    if (standIn) this.foundAt = clock.now();
+    else if (clock.now() - this.foundAt < GRACE_MS) standIn = this.found?.standIn;
     const hadStandIn = this.hasStandIn;
     this.found = this.isBlind ? { standIn } : undefined;
     if (this.hasStandIn === hadStandIn) return;
@@ -106,7 +113,7 @@ export class Replicas {
       this.wasAnswered = true;
       return { status: 200, body: reply, isJson: true };
     } catch (error) {
-      const whom = hop === HOPS.toLeader ? 'the holder of the Lease' : 'the replica that can see';
+      const whom = this.hasStandIn ? 'the replica that can see' : 'the holder of the Lease';
       const fields = { address, cause: messageOf(error) };
       if (this.wasAnswered)
         this.context.log.warn(`cannot reach ${whom}, so this replica answers by itself`, fields);

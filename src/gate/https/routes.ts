@@ -10,7 +10,7 @@ import { answerCall } from '../extender/answer.ts';
 import { concernsGate } from '../extender/filter.ts';
 import { type ExtenderAnswer, parseCall, type Verb, VERBS } from '../extender/requests.ts';
 import type { ExtenderOutcome, GateMetrics } from '../metrics.ts';
-import { answerSelection } from '../webhook/admission.ts';
+import { answerSelection, WAIT_MS } from '../webhook/admission.ts';
 import { type Answer, formatReply, parseReview } from '../webhook/review.ts';
 import { FORWARDED } from './peers.ts';
 import { type Forwarding, NOT_JUDGING, SIGHT_PATH } from './replicas.ts';
@@ -27,6 +27,7 @@ export interface RouteContext {
   outOfTouchMs(): number | undefined;
   /** Returns undefined if this replica must answer. */
   forward(request: Forwarding): Promise<HttpsReply | undefined>;
+  hasStandIn(): boolean;
   extenderCalled(): void;
 }
 
@@ -34,7 +35,9 @@ export interface RouteContext {
 // has at most 1.5 MiB, and the names of thousands of nodes.
 const MOST_MEBIBYTES = { review: 1, call: 4 };
 // The callers wait 5 s and 400 ms, and a replica needs some of that to answer by itself.
-const FORWARD_MS = { review: 3500, call: 200 };
+const FORWARD_MS = { review: WAIT_MS, call: 200 };
+// After a replica has waited in vain for another, it still has a moment to read what it lacks.
+const LEAST_WAIT_MS = 500;
 
 export function mostMebibytesOf(request: IncomingMessage): number {
   return MOST_MEBIBYTES[verbOf(request) ? 'call' : 'review'];
@@ -72,14 +75,16 @@ async function review(body: string, hop: unknown, context: RouteContext): Promis
   if (!review) return { status: 400, body: 'The request is not an AdmissionReview with a request.uid.' };
   const { selection } = review;
   if (!selection) return json(formatReply(review, { outcome: 'not_judged' }));
+  const until = clock.now() + WAIT_MS;
   const ofAnother = await context.forward({ path: '/validate', body, hop, ms: FORWARD_MS.review });
   if (ofAnother) return ofAnother;
 
   const [gate, startedAt] = [context.judging(), clock.now()];
   if (!gate && hop) return NOT_JUDGING;
+  const leeway = { waitMs: Math.max(LEAST_WAIT_MS, until - startedAt), hasStandIn: context.hasStandIn() };
   let answer: Answer = { outcome: 'not_ready' };
   try {
-    if (gate) answer = await answerSelection(selection, gate);
+    if (gate) answer = await answerSelection(selection, gate, leeway);
   } catch (error) {
     log.error('could not decide, so the update is admitted', {
       pvc: selection.claimKey,

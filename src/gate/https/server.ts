@@ -11,6 +11,7 @@ import { readBody, type BodyRefusal } from './body.ts';
 import { Budget, type Share } from './budget.ts';
 import type { KeyPair } from './certificate.ts';
 import { Connections } from './connections.ts';
+import { FORWARDED } from './peers.ts';
 
 export interface HttpsReply {
   status: number;
@@ -133,7 +134,9 @@ export class HttpsServer {
     share.waiting = { since: clock.now(), cutOff };
     const bytes = Buffer.byteLength(body);
     if (!this.budget.take(share, bytes)) return;
-    if (this.handlers.isLeaving()) response.setHeader('connection', 'close');
+    // Another replica would only call this one again, and pay for a handshake each time.
+    if (this.handlers.isLeaving() && !response.req.headers[FORWARDED])
+      response.setHeader('connection', 'close');
     // kube-scheduler does not read a chunked reply to its end, and would then need a new connection for its next call.
     response
       .writeHead(status, { 'content-type': isJson ? 'application/json' : TEXT, 'content-length': bytes })

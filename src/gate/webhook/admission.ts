@@ -8,7 +8,7 @@ import type { GateContext } from '../context.ts';
 import { type Admission, decide, type Refusal } from '../decide.ts';
 import { Demand } from '../demand.ts';
 import { describeRefusal, describeStepAside } from '../refusal-text.ts';
-import { catchUp } from './catch-up.ts';
+import { catchUp, type Leeway } from './catch-up.ts';
 import type { Answer, NodeSelection } from './review.ts';
 
 interface Subject {
@@ -17,8 +17,15 @@ interface Subject {
   pods: WaitingPod[];
 }
 
-export async function answerSelection(selection: NodeSelection, context: GateContext): Promise<Answer> {
-  const isInformed = await catchUp(selection, context);
+/** The API server waits 5 s for the whole answer, and then admits the update. The rest is for the decision and the way. */
+export const WAIT_MS = 2500;
+
+export async function answerSelection(
+  selection: NodeSelection,
+  context: GateContext,
+  leeway: Leeway = { waitMs: WAIT_MS, hasStandIn: false },
+): Promise<Answer> {
+  const isInformed = await catchUp(selection, context, leeway);
   if (!isInformed && mayPostpone(selection, context)) {
     const message = `${REFUSAL_MARK} node ${selection.node} for now, because it cannot read the pod or its PVCs. The scheduler will try again.`;
     return { outcome: 'refused', message };

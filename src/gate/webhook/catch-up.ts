@@ -6,40 +6,49 @@ import { BLIND_MS, type Watches } from '../cluster/watches.ts';
 import type { GateBasis } from '../context.ts';
 import type { NodeSelection } from './review.ts';
 
+type Basis = Pick<GateBasis, 'cluster' | 'watches' | 'clock'>;
 type Lack = readonly [kind: keyof Watches['readAhead'], part: string];
 
 // The wait is counted in steps and not by the clock, so that a process that was starved of CPU still gets to read what
 // has arrived meanwhile.
 const STEP_MS = 10;
 const STEPS = 30;
-// The API server waits 5 s for the whole answer.
-const READING_MS = 2500;
 // By then a replica that can see would have taken over.
 const POSTPONING_MS = BLIND_MS + 2000;
 
+/** What a replica may spend on one request. */
+export interface Leeway {
+  waitMs: number;
+  /** Whether another replica can see the cluster, although it has not answered this request. */
+  hasStandIn: boolean;
+}
+
 /** Returns false if the gate may still lack something, and a later try may find it or another replica better informed. */
-export async function catchUp(
-  selection: NodeSelection,
-  { cluster, watches, clock }: Pick<GateBasis, 'cluster' | 'watches' | 'clock'>,
-): Promise<boolean> {
+export async function catchUp(selection: NodeSelection, basis: Basis, leeway: Leeway): Promise<boolean> {
+  const { cluster, watches, clock } = basis;
+  if (lacksOf(selection, cluster).length === 0) return true;
+  const search = findLacks(selection, basis);
+  if ((await resolvesWithin(clock, leeway.waitMs, search)) && (await search)) return true;
+  if (watches.failingMs > POSTPONING_MS && !leeway.hasStandIn) return true;
+  // A node may really have no capacity object, and a working watch would never say so.
+  return !watches.isFailing && lacksOf(selection, cluster).every(([kind]) => kind === 'capacities');
+}
+
+/** Says whether each missing object has come, or is known not to exist. */
+async function findLacks(selection: NodeSelection, { cluster, watches, clock }: Basis): Promise<boolean> {
   for (let step = 0; step < STEPS; step++) {
     if (lacksOf(selection, cluster).length === 0) return true;
     await sleep(clock, STEP_MS);
   }
   const tried = new Set<string>();
-  const results: boolean[] = [];
   // One object leads to the next: the PVC to its pod, and the pod to its other PVCs.
-  const readAll = async (): Promise<void> => {
+  for (;;) {
     const lacks = lacksOf(selection, cluster).filter((lack) => !tried.has(lack.join()));
-    if (lacks.length === 0) return;
+    if (lacks.length === 0) return true;
     for (const lack of lacks) tried.add(lack.join());
-    results.push(...(await Promise.all(lacks.map(([kind, part]) => watches.readAhead[kind](part)))));
-    await readAll();
-  };
-  if ((await resolvesWithin(clock, READING_MS, readAll())) && results.every(Boolean)) return true;
-  if (watches.failingMs > POSTPONING_MS) return true;
-  // A node may really have no capacity object, and a working watch would never say so.
-  return !watches.isFailing && lacksOf(selection, cluster).every(([kind]) => kind === 'capacities');
+    const results = await Promise.all(lacks.map(([kind, part]) => watches.readAhead[kind](part)));
+    if (!results.every(Boolean)) return false;
+  }
 }
 
 function lacksOf({ claimKey, claimUid, node: nodeName }: NodeSelection, cluster: KnownCluster): Lack[] {
