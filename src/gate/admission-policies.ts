@@ -1,6 +1,6 @@
 // ValidatingAdmissionPolicies that confine the gate's ServiceAccount to what the gate writes. RBAC alone cannot, because it
 // grants a whole object, and cannot limit a create to a name. `scripts/chart-policies.js` copies them into the chart.
-import { GATE_NAME } from '../storage/gate-marks.ts';
+import { GATE_CONDITION, GATE_NAME } from '../storage/gate-marks.ts';
 
 /** The policies read these as variables, so that all their other text is the same for every installation. */
 export interface Confinement {
@@ -52,20 +52,21 @@ function onlyAnnotations(prefix: string): Policy['rules'] {
 }
 
 function ofWebhook({ writesCaBundle }: Confinement): Policy {
+  const conditionsOf = (object: string): string => `${object}.webhooks[0].?matchConditions.orValue([])`;
+  const isOwn = `c.name == '${GATE_CONDITION}'`;
   return {
     name: 'webhook',
     requests: [[ADMISSION, 'validatingwebhookconfigurations', 'UPDATE']],
     variables: { ...UPDATE, writesCaBundle: String(writesCaBundle) },
     rules: {
       ...onlyAnnotations('csi-capacity/gate-'),
-      'The gate may only add matchConditions to its webhook, and write caBundle for a certificate of its own.':
+      'The gate may write only its own match condition to its webhook, and caBundle for a certificate of its own.':
         [
           'size(object.webhooks) == size(oldObject.webhooks)',
           '(size(object.webhooks) == 1 || object.webhooks == oldObject.webhooks)',
-          ...sameExcept(
-            '.webhooks[0]',
-            "k == 'clientConfig' || k == 'matchConditions' && !has(oldObject.webhooks[0].matchConditions)",
-          ),
+          ...sameExcept('.webhooks[0]', ['clientConfig', 'matchConditions']),
+          `${conditionsOf('object')}.filter(c, !(${isOwn})) == ${conditionsOf('oldObject')}.filter(c, !(${isOwn}))`,
+          `size(${conditionsOf('object')}) >= size(${conditionsOf('oldObject')})`,
           ...sameExcept('.webhooks[0].clientConfig', "k == 'caBundle' && variables.writesCaBundle"),
         ],
     },

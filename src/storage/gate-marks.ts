@@ -4,6 +4,8 @@ import type { PodObject } from '../kube/resources.ts';
 
 /** The name of the gate's ValidatingWebhookConfiguration, its Lease and everything else that it installs. */
 export const GATE_NAME = 'csi-capacity-gate';
+/** Of its webhook's `matchConditions`, the one that the gate writes. */
+export const GATE_CONDITION = 'selects-a-node';
 
 /** The `schedulerName` of the second kube-scheduler that calls the extender, and its Lease in the gate's namespace. */
 export const SECOND_SCHEDULER = 'csi-capacity';

@@ -1,7 +1,7 @@
 // The plugin with the real kubectl, the real controllers and a real gate. A gate serves a whole cluster, and the shared
 // control plane runs few controllers, so this file has a control plane of its own.
 import assert from 'node:assert/strict';
-import { symlinkSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { binary } from '../support/control-plane/binaries.js';
 import { startControlPlane } from '../support/control-plane/start.js';
@@ -110,6 +110,94 @@ describe('the plugin on a real control plane', () => {
       1,
     );
   });
+
+  scenario('answers for a manifest before it is applied, and when it is applied again', async (world) => {
+    await setUpStorage(world, { a: '10Gi', b: '4Gi' });
+    const manifest = (replicas, image = 'app:1') => `
+apiVersion: apps/v1
+kind: StatefulSet
+metadata: { name: db }
+spec:
+  replicas: ${replicas}
+  podManagementPolicy: Parallel
+  selector: { matchLabels: { app: db } }
+  template:
+    metadata: { labels: { app: db }, annotations: null }
+    spec:
+      nodeSelector: { scenario: ${world.id} }
+      affinity: { nodeAffinity: {} }
+      containers:
+        - { name: db, image: '${image}', env: [{ name: A, value: '' }], resources: { limits: { cpu: 0.5, memory: 1024Mi } } }
+  volumeClaimTemplates:
+    - metadata: { name: data }
+      spec: { accessModes: [ReadWriteOnce], storageClassName: ${world.name('fast')}, resources: { requests: { storage: 5120Mi } } }
+`;
+    mkdirSync(join(world.folder, 'app'));
+    const ask = async (text) => {
+      world.writeFile('app/db.yaml', text);
+      const { status, stdout, stderr } = await world.inspect([
+        'explain',
+        '-f',
+        join(world.folder, 'app'),
+        '-o',
+        'json',
+      ]);
+      assert.equal(stderr, '');
+      return [status, ...JSON.parse(stdout).pods.map(({ state }) => state)];
+    };
+    assert.deepEqual(await ask('{"apiVersion": "example.com/v1", "kind": "Kafka"}'), [2]);
+    assert.deepEqual(await ask(manifest(3)), [1, 'fits', 'fits', 'does-not-fit']);
+    assert.deepEqual(await ask(manifest(2)), [0, 'fits', 'fits']);
+
+    await apply(world, world.writeFile('db.yaml', manifest(2)), '-n', world.namespace);
+    await world.expectFast({ a: '0', b: '4Gi' });
+    await eventually(async () => assert.deepEqual(await ask(manifest(2)), [0, 'stays', 'stays']));
+    assert.deepEqual(await ask(manifest(2, 'app:2')), [0, 'fits', 'fits']);
+    assert.equal(await says(world, ['explain', 'sts/db', '--replicas=3'], /The 3rd lacks 1Gi on \S+b/), 1);
+    assert.equal(await says(world, ['explain', `node/${world.name('a')}`], /^No: 0 of 2 .*data-db-1/), 1);
+    assert.equal(
+      await says(world, ['status', '--volumes', '-n', world.namespace], /5Gi \S+data-db-0 db-0 /),
+      0,
+    );
+  });
+
+  scenario(
+    "has kubectl warn of an expansion without room, also with an earlier release's webhook",
+    async (world) => {
+      await setUpStorage(world, { a: '10Gi' });
+      await world.client.patch('StorageClass', world.name('fast'), { allowVolumeExpansion: true });
+      await addPodWithClaims(world, 'db', ['6Gi']);
+      await eventually(
+        async () => (await world.client.get('PersistentVolumeClaim', 'db-0')).status.phase === 'Bound',
+      );
+      await world.expectFast({ a: '4Gi' });
+      const installed = await installGate(world, ['--admission-policy']);
+      const [webhook] = (await world.client.get('ValidatingWebhookConfiguration', GATE)).webhooks;
+      const { matchConditions } = JSON.parse(readFileSync(join(ROOT, 'test/released/ffd02b6.json'))).gate
+        .stored;
+      await world.client.patch('ValidatingWebhookConfiguration', GATE, {
+        webhooks: [{ ...webhook, matchConditions }],
+      });
+      await installed.start();
+
+      const expand = async (storage, ...flags) => {
+        const patch = JSON.stringify({ spec: { resources: { requests: { storage } } } });
+        const args = ['patch', 'pvc/db-0', '-n', world.namespace, '-p', patch, ...flags];
+        const env = { KUBECONFIG: world.access.kubeconfig, HOME: world.folder };
+        const { status, stderr } = await run([binary('kubectl'), ...args], { env });
+        assert.equal(status, 0, stderr);
+        return stderr;
+      };
+      const warning =
+        /^Warning: csi-capacity: there is no room for 11Gi. The volume can grow to at most 10Gi/;
+      await eventually(async () => assert.match(await expand('11Gi', '--dry-run=server'), warning));
+      assert.equal(await expand('10Gi', '--dry-run=server'), '');
+      assert.equal(await says(world, ['explain', 'pvc/db-0', '--size=11Gi'], /so it can grow to 10Gi/), 1);
+      assert.match(await expand('11Gi'), warning);
+      await says(world, ['check'], /db-0 asks for 11Gi, but \S+ has 4Gi free, so it can grow to 10Gi/);
+      assert.equal(await says(world, ['explain'], /The largest that fits is 10Gi/), 1);
+    },
+  );
 
   scenario("breaks a real sidecar's number down, and says when that sidecar has died", async (world) => {
     await Promise.all([world.addNode('a'), world.addCsiDriver()]);

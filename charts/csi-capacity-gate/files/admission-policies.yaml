@@ -28,11 +28,13 @@ csi-capacity-gate-webhook:
     - expression: |-
         size(object.webhooks) == size(oldObject.webhooks) &&
         (size(object.webhooks) == 1 || object.webhooks == oldObject.webhooks) &&
-        variables.now.webhooks[0].all(k, k == 'clientConfig' || k == 'matchConditions' && !has(oldObject.webhooks[0].matchConditions) || k in variables.before.webhooks[0] && variables.now.webhooks[0][k] == variables.before.webhooks[0][k]) &&
-        variables.before.webhooks[0].all(k, k == 'clientConfig' || k == 'matchConditions' && !has(oldObject.webhooks[0].matchConditions) || k in variables.now.webhooks[0]) &&
+        variables.now.webhooks[0].all(k, k in ['clientConfig', 'matchConditions'] || k in variables.before.webhooks[0] && variables.now.webhooks[0][k] == variables.before.webhooks[0][k]) &&
+        variables.before.webhooks[0].all(k, k in ['clientConfig', 'matchConditions'] || k in variables.now.webhooks[0]) &&
+        object.webhooks[0].?matchConditions.orValue([]).filter(c, !(c.name == 'selects-a-node')) == oldObject.webhooks[0].?matchConditions.orValue([]).filter(c, !(c.name == 'selects-a-node')) &&
+        size(object.webhooks[0].?matchConditions.orValue([])) >= size(oldObject.webhooks[0].?matchConditions.orValue([])) &&
         variables.now.webhooks[0].clientConfig.all(k, k == 'caBundle' && variables.writesCaBundle || k in variables.before.webhooks[0].clientConfig && variables.now.webhooks[0].clientConfig[k] == variables.before.webhooks[0].clientConfig[k]) &&
         variables.before.webhooks[0].clientConfig.all(k, k == 'caBundle' && variables.writesCaBundle || k in variables.now.webhooks[0].clientConfig)
-      message: The gate may only add matchConditions to its webhook, and write caBundle for a certificate of its own.
+      message: The gate may write only its own match condition to its webhook, and caBundle for a certificate of its own.
       reason: Forbidden
 csi-capacity-gate-pod-status:
   failurePolicy: Fail

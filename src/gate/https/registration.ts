@@ -11,7 +11,7 @@ import type { Informers } from '../../kube/informer/informers.ts';
 import { Store } from '../../kube/informer/store.ts';
 import type { WatchContext } from '../../kube/informer/watcher.ts';
 import type { Stored, Target, Wire } from '../../kube/resources.ts';
-import { GATE_NAME } from '../../storage/gate-marks.ts';
+import { GATE_CONDITION, GATE_NAME } from '../../storage/gate-marks.ts';
 import type { ServingIdentity } from './identity.ts';
 import type { Leader } from './leader.ts';
 import type { Trust } from './peers.ts';
@@ -36,11 +36,13 @@ const nodeOf = (object: string): string =>
   `(has(${object}.metadata.annotations) && '${SELECTED_NODE}' in ${object}.metadata.annotations` +
   ` ? ${object}.metadata.annotations['${SELECTED_NODE}'] : '')`;
 
-// With this, the API server calls the gate only for the updates that it judges. It is not in the manifests, because
+// With this, the API server calls the gate only for a selected node or a new size. It is not in the manifests, because
 // kubectl refuses the field on Kubernetes before 1.27, whereas those servers merely drop it from a patch.
-const ONLY_NODE_SELECTIONS = {
-  name: 'selects-a-node',
-  expression: `${nodeOf('object')} != '' && ${nodeOf('object')} != ${nodeOf('oldObject')}`,
+const MATCH_CONDITION = {
+  name: GATE_CONDITION,
+  expression:
+    `${nodeOf('object')} != '' && ${nodeOf('object')} != ${nodeOf('oldObject')}` +
+    ' || object.spec.resources.requests.storage != oldObject.spec.resources.requests.storage',
 };
 
 export class Registration {
@@ -126,16 +128,24 @@ export class Registration {
     const bundles = this.webhooks.map((webhook) => identity.amend(bundleOf(webhook), preface));
     const amendsBundle = bundles.some((bundle) => bundle !== undefined);
     const annotations = this.options.annotations();
-    if (!amendsBundle && Object.entries(annotations).every(([key, value]) => this.stored[key] === value))
+    const isAnnotated = Object.entries(annotations).every(([key, value]) => this.stored[key] === value);
+    const conditions = this.hasWritten
+      ? []
+      : this.webhooks.flatMap((webhook) => webhook.matchConditions ?? []);
+    if (
+      !amendsBundle &&
+      isAnnotated &&
+      conditions.every((each) => renewed(each).expression === each.expression)
+    )
       return;
 
-    // An old server drops `matchConditions`, so they go along with each write but never cause one.
+    // An old server drops `matchConditions`, so their absence causes no write.
     const webhooks = this.webhooks.map((webhook, index) => {
       const bundle = bundles[index];
       const trust = bundle && { caBundle: Buffer.from(bundle).toString('base64') };
       return {
-        matchConditions: [ONLY_NODE_SELECTIONS],
         ...webhook,
+        matchConditions: webhook.matchConditions?.map(renewed) ?? [MATCH_CONDITION],
         clientConfig: { ...webhook.clientConfig, ...trust },
       };
     });
@@ -145,6 +155,11 @@ export class Registration {
     this.hasWritten = true;
     if (gainsTrust) log.info('the webhook configuration now trusts this replica');
   }
+}
+
+/** The condition of an earlier release is replaced, and those that an administrator has added stay. */
+function renewed(condition: typeof MATCH_CONDITION): typeof MATCH_CONDITION {
+  return condition.name === GATE_CONDITION ? MATCH_CONDITION : condition;
 }
 
 function bundleOf(webhook: Wire<V1ValidatingWebhook> | undefined): string {

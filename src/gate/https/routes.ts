@@ -11,6 +11,7 @@ import { concernsGate } from '../extender/filter.ts';
 import { type ExtenderAnswer, parseCall, type Verb, VERBS } from '../extender/requests.ts';
 import type { ExtenderOutcome, GateMetrics } from '../metrics.ts';
 import { answerSelection, WAIT_MS } from '../webhook/admission.ts';
+import { warningAbout } from '../webhook/expansion.ts';
 import { type Answer, formatReply, parseReview } from '../webhook/review.ts';
 import { FORWARDED } from './peers.ts';
 import { type Forwarding, NOT_JUDGING, SIGHT_PATH } from './replicas.ts';
@@ -73,8 +74,12 @@ async function review(body: string, hop: unknown, context: RouteContext): Promis
   const { metrics, clock, log } = context;
   const review = parseReview(body);
   if (!review) return { status: 400, body: 'The request is not an AdmissionReview with a request.uid.' };
-  const { selection } = review;
-  if (!selection) return json(formatReply(review, { outcome: 'not_judged' }));
+  const { selection, newRequest } = review;
+  if (!selection) {
+    const cluster = context.judging()?.cluster;
+    const warning = newRequest && cluster && warningAbout(newRequest, cluster);
+    return json(formatReply(review, { outcome: 'not_judged' }, warning));
+  }
   const until = clock.now() + WAIT_MS;
   const ofAnother = await context.forward({ path: '/validate', body, hop, ms: FORWARD_MS.review });
   if (ofAnother) return ofAnother;

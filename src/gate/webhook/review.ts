@@ -1,5 +1,6 @@
 // Reads an AdmissionReview, and writes the reply to it.
 import { fieldAt, textAt } from '../../basics/text.ts';
+import { bytesOf } from '../../kube/quantity.ts';
 import { claimKey, SELECTED_NODE } from '../../storage/claim.ts';
 
 /** An update that gives a PVC its node. */
@@ -13,10 +14,17 @@ export interface NodeSelection {
   isDryRun: boolean;
 }
 
+/** An update that changes the size that a bound PVC asks for. */
+export interface NewRequest {
+  volumeName: string;
+  bytes: bigint;
+}
+
 export interface Review {
   uid: string;
-  /** Undefined for any other request. */
+  /** Each is undefined for any other request. */
   selection: NodeSelection | undefined;
+  newRequest: NewRequest | undefined;
 }
 
 export const OUTCOMES = ['admitted', 'refused', 'would_refuse', 'not_judged', 'not_ready', 'error'] as const;
@@ -34,14 +42,16 @@ export function parseReview(text: string): Review | undefined {
     return undefined;
   }
   const uid = textAt(request, 'uid');
-  return uid === undefined ? undefined : { uid, selection: selectionOf(request) };
+  return uid === undefined
+    ? undefined
+    : { uid, selection: selectionOf(request), newRequest: newRequestOf(request) };
 }
 
-export function formatReply({ uid }: Review, answer: Answer): string {
+export function formatReply({ uid }: Review, answer: Answer, warning?: string): string {
   const verdict =
     answer.outcome === 'refused'
       ? { allowed: false, status: { code: 403, reason: 'Forbidden', message: answer.message } }
-      : { allowed: true };
+      : { allowed: true, warnings: warning && [warning] };
   return JSON.stringify({
     apiVersion: 'admission.k8s.io/v1',
     kind: 'AdmissionReview',
@@ -66,6 +76,14 @@ function selectionOf(request: unknown): NodeSelection | undefined {
     isByKubeScheduler: isByKubeScheduler(request),
     isDryRun: fieldAt(request, 'dryRun') === true,
   };
+}
+
+function newRequestOf(request: unknown): NewRequest | undefined {
+  const [bytes, before] = ['object', 'oldObject'].map((object) =>
+    bytesOf(textAt(request, object, 'spec', 'resources', 'requests', 'storage')),
+  );
+  const volumeName = textAt(request, 'object', 'spec', 'volumeName');
+  return volumeName && bytes !== undefined && bytes !== before ? { volumeName, bytes } : undefined;
 }
 
 // A second kube-scheduler has another user, but the API server names the program as the manager of the fields that it set.
