@@ -9,7 +9,7 @@ rules:
     resources: [nodes, events]
     verbs: [get, list, watch]
   - apiGroups: ['']
-    resources: [namespaces, persistentvolumes, persistentvolumeclaims, resourcequotas]
+    resources: [namespaces, persistentvolumes, persistentvolumeclaims, resourcequotas, limitranges]
     verbs: [get, list]
   - apiGroups: [storage.k8s.io]
     resources: [storageclasses, csistoragecapacities, csidrivers, csinodes]

@@ -32,7 +32,6 @@ async function compare(world, name, pod) {
   // No scheduler ever sees the twin, so its answer owes nothing to the scheduler's message.
   await world.addPod(`${name}-twin`, { ...pod, schedulerName: 'none' });
   const forecast = await explainPod(world, `${name}-twin`);
-  const needsCpu = pod.containers !== undefined;
   await world.addPod(name, pod);
 
   // A refusal from a cache that was behind is tried again, so agreement is waited for.
@@ -40,7 +39,7 @@ async function compare(world, name, pod) {
     const chosen = await decisionOn(world, name);
     const answer = await explainPod(world, name);
     const story = `${name}: the scheduler says "${chosen ?? answer.schedulerMessage}", the forecast was "${forecast.summary}", and the answer is "${answer.summary}"`;
-    assert.ok(chosen ? forecast.nodes.includes(chosen) : !forecast.fits || needsCpu, story);
+    assert.ok(chosen ? forecast.nodes.includes(chosen) : !forecast.fits, story);
     assert.equal(answer.fits, chosen !== undefined, story);
     if (!chosen) assert.equal(answer.cause.code, forecast.cause?.code ?? 'refused-by-scheduler');
     return answer;

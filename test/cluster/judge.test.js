@@ -132,6 +132,9 @@ describe('the real scheduler', () => {
     const seen = await forEachSeed(Math.ceil(RUNS / 2), async (seed, note) => {
       const drawn = drawCluster(seed, `w${seed}`);
       for (const { spec } of drawn.running) spec.nodeSelector = { cluster: drawn.id };
+      // It was drawn to be tight for one pod.
+      for (const { allocatable } of drawn.nodes)
+        Object.assign(allocatable, { cpu: String(2 * allocatable.cpu), memory: '16Gi' });
       // The stand-in for the gate knows nothing of free PVs.
       if (drawn.pod.claims.length > 1) drawn.freeVolumes = [];
       await Trial.run(court, drawn, (trial) => scaleAndRetire(trial, note));

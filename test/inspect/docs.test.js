@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { FINDING_KEYS } from '../../src/inspect/check/findings.ts';
 import { CAUSE_CODES } from '../../src/inspect/explain/judge/cause.ts';
 import { WARNINGS } from '../../src/inspect/explain/words/text.ts';
+import { FORECAST_CODES } from '../../src/inspect/what-if/words/json.ts';
 import { ROOT } from '../support/program.js';
 
 const PAGE = readFileSync(join(ROOT, 'docs/kubectl.md'), 'utf8');
@@ -17,9 +18,10 @@ function codesUnder(heading) {
   return new Set(cells.join().match(/(?<=`)[a-z-]+(?=`)/g));
 }
 
-describe('the page on inspecting lists exactly', () => {
+describe('the page on the plugin lists exactly', () => {
   for (const [heading, codes] of Object.entries({
     Causes: Object.values(CAUSE_CODES).flat(),
+    Obstacles: FORECAST_CODES,
     Warnings: Object.keys(WARNINGS),
     Findings: FINDING_KEYS.map((key) => key.split('/')[0]),
   }))

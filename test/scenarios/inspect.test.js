@@ -224,6 +224,10 @@ describe('a subcommand', () => {
     [['--context', 'tset', 'status'], /no context named "tset"; did you mean "test"/],
     [['status', 'fast'], /takes no arguments, but was given "fast"/],
     [['explain', '-A', 'pod/db'], /cannot go with "pod\/db"/],
+    [['explain', '-f', 'a.yaml', 'b.yaml'], /-f cannot go with "b.yaml"/],
+    [['explain', '-f', 'missing.yaml'], /cannot read missing.yaml/],
+    [['explain', 'ds/agent', '--replicas=3'], /cannot go with the DaemonSet "agent"/],
+    [['explain', 'node/a', 'pod/db'], /cannot go with the Pod "db"/],
     [['check', '-o', 'jsno'], /Did you mean json/],
     [['stauts'], /unknown command 'stauts'; did you mean status/],
   ];
@@ -279,6 +283,8 @@ describe('a subcommand', () => {
       [['status', `--class=${world.name('f')}`], `${world.name('fast')} :4`],
       [['--context', ''], 'test :4'],
       [['explain', 'st'], 'statefulset/ :6'],
+      [['explain', 'no'], 'node/ :6'],
+      [['explain', '-f', ''], ':0'],
       [['--context=gone', 'explain', 'pod/'], ':4'],
     ];
     const complete = async ([words]) => {

@@ -85,7 +85,7 @@ export class Operator {
       const { namespace, name, labels } = metadata;
       await this.trial.create('Pod', {
         metadata: { namespace, name, labels },
-        spec: { ...spec, nodeName: undefined },
+        spec: asSubmitted(spec),
       });
     }
     return moving.map(({ metadata }) => metadata.name);
@@ -140,3 +140,9 @@ export class Operator {
 
 const classOf = ({ spec }) => spec.storageClassName.split('-').at(-1);
 const sizeOf = ({ spec }) => parseInt(spec.resources.requests.storage);
+
+/** The API server has merged the label keys into the selectors, and refuses to do so twice. */
+const asSubmitted = (spec) =>
+  JSON.parse(JSON.stringify(spec), (key, value) =>
+    /^nodeName$|[mM]atchLabelKeys$/.test(key) ? undefined : value,
+  );
