@@ -12,6 +12,11 @@ const { KARPENTER: binary, KARPENTER_SOURCE: source } = process.env;
 const QUIET_MS = 15_000;
 const PATIENTLY = { everyMs: 250, patienceMs: 120_000 };
 
+function declare(world, sizes) {
+  const annotations = { 'csi-capacity/new-node-capacity': sizes };
+  return world.client.patch('StorageClass', world.name('fast'), { metadata: { annotations } });
+}
+
 for (const hasExtender of [false, true]) {
   const setUp = hasExtender ? 'the extender and tracking off' : 'the webhook alone';
   (binary ? describe : describe.skip)(`Karpenter, with ${setUp},`, () => {
@@ -52,6 +57,17 @@ for (const hasExtender of [false, true]) {
       await placed;
     });
 
+    launches(
+      'one node for a size that was declared wrongly, and removes it',
+      /^large$/,
+      async ({ world }) => {
+        await declare(world, 'large=40Gi');
+        await addPods(world, 1, ['30Gi']);
+        await eventsOn(world, 'pod0', 'NodeDidNotHelp');
+        await eventually(async () => (await world.client.list('Node')).length === 1, PATIENTLY);
+      },
+    );
+
     launches('no node for 40Gi', /^$/, async ({ world }) => {
       await addPods(world, 1, ['40Gi']);
       assert.match((await eventsOn(world, 'pod0', 'NodeNotOrdered')).join(), /a new node of large has 25Gi/);
@@ -68,8 +84,7 @@ for (const hasExtender of [false, true]) {
 
     launches('the next instance type if it declines one', /^large$/, async (parts) => {
       const { world } = parts;
-      const annotations = { 'csi-capacity/new-node-capacity': 'retired=20Gi,large=25Gi' };
-      await world.client.patch('StorageClass', world.name('fast'), { metadata: { annotations } });
+      await declare(world, 'retired=20Gi,large=25Gi');
       await places(parts, 1, '20Gi');
       assert.match(
         (await eventsOn(world, 'pod0', 'NodeNotAdded')).join(),

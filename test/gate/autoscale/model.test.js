@@ -1,18 +1,24 @@
 // Random bursts of pods, with a model of the scheduler, the autoscaler and drivers that start late. Meanwhile the gate
-// restarts and pods are replaced.
+// restarts and pods are replaced. With odd seeds the autoscaler is Karpenter, which removes an empty node at once.
 import assert from 'node:assert/strict';
+import { matches } from '../../../src/kube/selectors.ts';
 import { seededRandom } from '../../support/virtual/clock.js';
-import { HOSTNAME, OrderRig } from './rig.js';
+import { OrderRig, termsOf } from './rig.js';
 
 const RUNS = Number(process.env.MODEL_RUNS ?? 500) / 50;
 const FIRST_SEED = Number(process.env.MODEL_SEED ?? 1) * 1000;
 const DISKS = { small: 10, large: 25 };
+const MANAGED = { 'karpenter.sh/nodepool': 'storage' };
 
 async function run(seed) {
   const random = seededRandom(seed);
   const upTo = (most) => Math.floor(random() * (most + 1));
-  const rig = new OrderRig({ declared: 'large=25Gi' });
-  rig.addFullNode('s0', 'small');
+  const isKarpenter = seed % 2 === 1;
+  const rig = new OrderRig({
+    declared: 'large=25Gi',
+    autoscaler: isKarpenter ? 'karpenter' : 'cluster-autoscaler',
+  });
+  rig.addFullNode('s0', 'small', { labels: MANAGED });
   await rig.start();
 
   const kinds = Array.from({ length: 1 + upTo(2) }, () =>
@@ -32,20 +38,30 @@ async function run(seed) {
   for (let index = 0; index < count; index++) addPod(kinds[upTo(kinds.length - 1)]);
 
   const machines = [];
-  const excludes = ({ spec }, name) =>
-    spec.affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms[0].matchExpressions
-      .find(({ key }) => key === HOSTNAME)
-      .values?.includes(name);
+  const fits = (placeholder, { name, pool }) =>
+    placeholder.spec.nodeSelector.pool === pool &&
+    termsOf(placeholder).some(({ matchExpressions }) =>
+      matches(rig.storage.get('Node', { name }).metadata.labels, matchExpressions),
+    );
+  const hasPlaceholder = ({ name }) => rig.placeholders.some(({ spec }) => spec.nodeName === name);
   for (let second = 0; second < 600 && (waiting.size > 0 || rig.placeholders.length > 0); second++) {
-    for (const machine of machines) {
+    for (const machine of machines.filter(({ readyAt, isRemoved }) => second >= readyAt && !isRemoved)) {
       const { name, pool, readyAt, driverAt } = machine;
-      if (second === readyAt) rig.addNode(name, pool);
-      if (second === driverAt) rig.publish(name, `${(machine.free = DISKS[pool])}Gi`);
-      // A placeholder takes a few seconds to exit, and then the next one can follow it.
-      const next = rig.pending.find((each) => each.spec.nodeSelector.pool === pool && !excludes(each, name));
-      if (next && second >= (machine.vacantAt ?? readyAt)) {
+      if (second === readyAt) rig.addNode(name, pool, { labels: { ...MANAGED, node: undefined } });
+      if (second === driverAt) {
+        rig.storage.patch('Node', { name }, { metadata: { labels: { node: name } } });
+        rig.publish(name, `${(machine.free = DISKS[pool])}Gi`);
+      }
+      // The next placeholder can follow when the last has gone, or has exited after a few seconds.
+      const isVacant = isKarpenter ? !hasPlaceholder(machine) : second >= (machine.vacantAt ?? readyAt);
+      const next = rig.pending.find((each) => fits(each, machine));
+      if (next && isVacant) {
         rig.land(next, name);
         machine.vacantAt = second + 2 + upTo(8);
+      }
+      if (isKarpenter && !machine.isUsed && !hasPlaceholder(machine)) {
+        rig.removeNode(name);
+        Object.assign(machine, { isRemoved: true, free: 0 });
       }
     }
     for (const pool of second % 10 === 0 ? Object.keys(DISKS) : []) {
