@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { CLUSTER_AUTOSCALER } from '../../src/gate/autoscale/cluster-autoscaler.ts';
+import { KARPENTER } from '../../src/gate/autoscale/karpenter.ts';
+import { placeholderPod } from '../../src/gate/autoscale/placeholder.ts';
 import { driverWorkload, serviceAccount, SOCKET_MOUNT, toStream } from '../support/driver-manifests.js';
 import { GATE } from '../support/gate.js';
 import { apply, kubectl, kustomize } from '../support/kubectl.js';
@@ -158,6 +161,31 @@ describe('the image, on a real node,', () => {
     await world.expectOwner('fast/a', await world.client.get('Deployment', 'controller'));
     await expectRollingUpdate(world, 'deployment/controller', pods, 'driver');
   });
+
+  for (const [autoscaler, phase, words] of [
+    [CLUSTER_AUTOSCALER, 'Succeeded', /stdout F .*\d+\.\d+\.\d+/],
+    [KARPENTER, 'Running', /keeps a new node/],
+  ]) {
+    onNode(`runs a placeholder for ${autoscaler.title} under the restricted standard`, async (world) => {
+      const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' };
+      await world.client.patch('Namespace', world.namespace, { metadata: { labels } });
+      const owner = build.referenceTo(await world.create('ConfigMap', { metadata: { name: GATE } }));
+      const affinity = [[{ key: 'kubernetes.io/hostname', operator: 'Exists' }]];
+      const choice = { pool: { name: 'linux' }, affinity, tolerations: [], key: '' };
+      const pod = placeholderPod(
+        { name: 'placeholder', choice, startupTolerations: [], owner },
+        { poolLabel: 'kubernetes.io/os', image: SIDECAR, pullSecrets: [] },
+        autoscaler,
+      );
+      // The namespace gets its ServiceAccount a moment after it is made.
+      await eventually(() => world.client.create('Pod', pod));
+      await eventually(async () => {
+        assert.match(logsOf(world), words);
+        assert.equal((await world.client.get('Pod', 'placeholder')).status.phase, phase);
+      }, SLOWLY);
+      await world.client.delete('Pod', 'placeholder', { gracePeriodSeconds: 5 });
+    });
+  }
 
   onNode(
     'runs the gate from its manifests, and lets no waiting pod through during a rollout or an eviction',
