@@ -1,6 +1,7 @@
 // How long a large event keeps the gate from answering, in one pool that all nodes share. Each event gets a new gate.
 import assert from 'node:assert/strict';
-import { installGate, webhookClient } from '../../test/support/gate.js';
+import { GATE_ALLOCATIONS } from '../../src/storage/gate-marks.ts';
+import { GATE, installGate, webhookClient } from '../../test/support/gate.js';
 import { pathOf } from '../../test/support/kinds.js';
 import * as build from '../../test/support/objects.js';
 import type { Sidecar } from '../../test/support/program.js';
@@ -10,7 +11,7 @@ import { className, DRIVER_NAME, nodeName } from '../arena/names.ts';
 import type { Options } from '../options.ts';
 import type { Contest, Run } from '../report/results.ts';
 import { inParallel, range } from '../tools/loops.ts';
-import { cpuSeconds } from '../tools/proc.ts';
+import { cpuSeconds, mainThreadMs } from '../tools/proc.ts';
 import { progress, sleepSeconds, timeMs } from '../tools/time.ts';
 import { record } from './steps/turns.ts';
 
@@ -27,6 +28,10 @@ export function stalls({ pace: { stalls: pace }, product }: Options): Promise<Co
     inWorld(arena.server.access, async (world) => {
       const { start, port } = await installGate(world);
       await arena.add('CSIStorageCapacity', POOL);
+      // A gate that knows the pool to be thick keeps its holds until the number has risen.
+      const { metadata } = await arena.client.get('StorageClass', className(0));
+      const annotations = { [GATE_ALLOCATIONS]: JSON.stringify({ [metadata.uid]: 'thick' }) };
+      await arena.client.patch('ValidatingWebhookConfiguration', GATE, { metadata: { annotations } });
       const publish = (gibibytes: number): Promise<unknown> =>
         arena.client.patch('CSIStorageCapacity', 'pool', { capacity: `${gibibytes}Gi` });
       const contest: Contest = {};
@@ -73,20 +78,25 @@ export function stalls({ pace: { stalls: pace }, product }: Options): Promise<Co
   );
 }
 
-/** Asks for /healthz again and again. The longest wait for an answer is the longest stall. */
+/**
+ * Asks for /healthz again and again. The longest wait for an answer is the longest stall. On a busy machine,
+ * the gate's own CPU in that time says more.
+ */
 async function watchDuring(gate: Sidecar, event: () => Promise<unknown>): Promise<Run> {
   const [cpuBefore, startedAt] = [cpuSeconds(gate.child), performance.now()];
   const over = new AbortController();
-  let stallMs = 0;
+  let [stallMs, stallCpuMs] = [0, 0];
   const ask = async (): Promise<void> => {
     while (!over.signal.aborted) {
+      const before = mainThreadMs(gate.child);
       stallMs = Math.max(stallMs, await timeMs(async () => (await gate.fetch('/healthz')).text()));
+      stallCpuMs = Math.max(stallCpuMs, mainThreadMs(gate.child) - before);
       await sleepSeconds(0.01);
     }
   };
   await Promise.all([ask(), event().finally(() => over.abort())]);
   const seconds = Math.round((performance.now() - startedAt) / 1000);
-  return { seconds, stallMs, cpuSeconds: cpuSeconds(gate.child) - cpuBefore };
+  return { seconds, stallMs, stallCpuMs, cpuSeconds: cpuSeconds(gate.child) - cpuBefore };
 }
 
 function addVolumes(arena: Arena, count: number): Promise<void> {

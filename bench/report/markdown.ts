@@ -24,6 +24,7 @@ const TITLES = {
   seconds: 'Length (s)',
   cpuSeconds: 'CPU in that time (s)',
   stallMs: 'Longest stall (ms)',
+  stallCpuMs: 'Most CPU in one stall (ms)',
   nominations: 'Nominations written',
   startSeconds: 'Start until all objects exist (s)',
   startCpuSeconds: 'CPU for the start (s)',

@@ -22,6 +22,11 @@ export function cpuSeconds(child: ChildProcess): number {
   return (Number(user) + Number(system)) / TICKS_PER_SECOND;
 }
 
+/** The CPU of the thread that runs JavaScript. */
+export function mainThreadMs(child: ChildProcess): number {
+  return parseInt(read(child, 'schedstat')) / 1e6;
+}
+
 /** A process that has just ended has none. */
 export function memoryMiB(child: ChildProcess, kind: keyof typeof MEMORY_FIELDS): number {
   const match = new RegExp(`^${MEMORY_FIELDS[kind]}:\\s+(\\d+)`, 'm').exec(read(child, 'status'));
