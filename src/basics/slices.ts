@@ -2,7 +2,11 @@
 import type { Clock } from './clock.ts';
 
 /** Handles each item at once, up to `perTurn` of them. The others wait, in order, for later turns of the event loop. */
-export function inSlices<Item>(clock: Clock, perTurn: number, handle: (item: Item) => void): (item: Item) => void {
+export function inSlices<Item>(
+  clock: Clock,
+  perTurn: number,
+  handle: (item: Item) => void,
+): (item: Item) => void {
   const backlog: Item[] = [];
   let handled = 0;
   const take = (item: Item): void => {

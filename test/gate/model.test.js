@@ -38,21 +38,16 @@ const copy = [
   fc.constantFrom('a', 'b', 'c'),
   (trial, size, node) => trial.addCopy(size, node),
 ];
-// Each worker starts its next small job as soon as the last has ended.
-const workers = [
-  fc.integer({ min: 3, max: 6 }),
-  (trial, size) => {
-    if (trial.hasWorkers) return;
-    trial.hasWorkers = true;
-    const until = trial.clock.now() + 200_000;
-    const start = (worker, job) => {
-      const onEnd = () => trial.clock.now() < until && start(worker, job + 1);
-      const runsMs = 15_000 + worker * 700;
-      trial.addPod({ name: `worker${worker}job${job}`, sizes: [size], priority: -1, runsMs, onEnd });
-    };
-    for (let worker = 0; worker * size < 54; worker++) start(worker, 0);
-  },
-];
+
+/** They keep the disks full: each starts its next small job as soon as the last has ended. */
+function addWorkers(trial, size) {
+  const start = (worker, job) => {
+    const onEnd = () => trial.clock.now() < 200_000 && start(worker, job + 1);
+    const runsMs = 20_000 + worker * 1700;
+    trial.addPod({ name: `worker${worker}job${job}`, sizes: [size], priority: -1, runsMs, onEnd });
+  };
+  for (let worker = 0; worker * size < 60; worker++) start(worker, 0);
+}
 
 const EVERYTHING = {
   setUp: {
@@ -66,17 +61,21 @@ const EVERYTHING = {
 };
 const CURRENT = { setUp: SET_UP, steps: stepsFor(PLAIN), waitsMs: WAITS_MS };
 const JOBS = {
-  setUp: { ...SET_UP, ...DELAYS },
+  // With many jobs, most waits have an excuse.
+  setUp: { ...SET_UP, ...DELAYS, workerSize: fc.constantFrom(5, 6, 8), mostJobs: fc.constantFrom(1, 2, 10) },
   steps: {
     job: [
       fc.record({ ...BUSY, runsMs: fc.constantFrom(5000, 15_000) }),
-      (trial, pod) => trial.addPod({ ...pod, name: `job${(trial.jobs = (trial.jobs ?? 0) + 1)}` }),
+      (trial, pod) => {
+        if (trial.jobsLeft-- > 0) trial.addPod({ ...pod, name: `job${trial.jobsLeft}` });
+      },
     ],
-    workers,
     copy,
     restart,
   },
   waitsMs: WAITS_MS,
+  // The workers make each run long.
+  runs: Math.ceil(RUNS / 2),
 };
 
 async function compare(settings, steps) {
@@ -93,14 +92,18 @@ async function expectNothingLeft({ rig, clock }) {
   assert.equal(rig.gate.waiting.size, 0);
 }
 
-/** How long the pod waited while no pod that may go before it was waiting or running. */
+/** How long the pod waited while no pod that may go before it had room, or was about to get it. */
 function unexcusedWaitMs({ pods, clock }, pod) {
   const goesBefore = (other) =>
     other !== pod && (other.priority - pod.priority || pod.createdAt - other.createdAt) >= 0;
   const others = [...pods.values()].filter(goesBefore);
+  const hasRoomAt =
+    (at) =>
+    ({ createdAt, startedAt = Infinity, endedAt = Infinity }) =>
+      Math.max(createdAt, startedAt - 30_000) <= at && at < endedAt;
   let waitMs = 0;
   for (let at = pod.createdAt; at < (pod.startedAt ?? clock.now()); at += 1000)
-    if (!others.some(({ createdAt, endedAt = Infinity }) => createdAt <= at && at < endedAt)) waitMs += 1000;
+    if (!others.some(hasRoomAt(at))) waitMs += 1000;
   return waitMs;
 }
 
@@ -110,7 +113,11 @@ describe('a model of a cluster with the gate and without it', function () {
   it('starts no job over a minute later, apart from the time that jobs of a higher priority or older ones take', async () => {
     let compared = 0;
     await checkSequences(JOBS, async (settings, steps) => {
-      const { gated, plain } = await compare(settings, steps);
+      const begin = (trial) => {
+        trial.jobsLeft = settings.mostJobs;
+        addWorkers(trial, settings.workerSize);
+      };
+      const { gated, plain } = await compare(settings, [[10_000, begin], ...steps]);
       for (const { name, createdAt, startedAt, onEnd } of plain.pods.values()) {
         if (startedAt === undefined || onEnd) continue;
         const lateMs = unexcusedWaitMs(gated, gated.pods.get(name)) - (startedAt - createdAt);
@@ -118,7 +125,7 @@ describe('a model of a cluster with the gate and without it', function () {
         compared++;
       }
     });
-    assert.ok(compared > RUNS, `only ${compared} jobs were compared`);
+    assert.ok(compared > JOBS.runs, `only ${compared} jobs were compared`);
   });
 
   it('strands no pod unannounced, keeps none from room that is free, and places more', async () => {

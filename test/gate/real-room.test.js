@@ -36,6 +36,16 @@ describe('the gate holds only room that is really being taken', () => {
     });
   }
 
+  for (const selected of [['db-0'], ['db-1', 'db-0']]) {
+    it(`which after a restart includes a pod's last PVC, if the number shows the other and ${selected} have the node`, async () => {
+      rig.addPod('db', ['200Gi', '800Gi']);
+      for (const claim of selected) rig.select(claim, 'a');
+      rig.publish('a', '800Gi');
+      rig.restart();
+      await expectRoom(0);
+    });
+  }
+
   it('so none for a review of such a volume', async () => {
     rig.addPod('own', ['5000Gi']);
     for (let second = 0; second < 10; second++) {

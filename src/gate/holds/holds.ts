@@ -40,6 +40,7 @@ export class Holds {
   readonly table: HoldTable;
   private readonly expiry: Expiry;
   private readonly renewals: Renewals;
+  private readonly hasStarted: boolean = false;
 
   /** The cluster must have been listed. */
   constructor(
@@ -53,14 +54,9 @@ export class Holds {
 
     // A volume populator's second PVC is bound long before the first, and then it speaks for both.
     const claims = [...cluster.claims.entries()].filter(([, { selectedNode }]) => selectedNode);
-    // If not all fit, the room goes to the likeliest volumes: those that a pod waits for, and then the latest.
-    const isAwaited = (key: string): number => Math.sign(cluster.podsUsing(key).length);
-    const versionOf = ({ unbound }: KnownClaim): number => Number(unbound?.metadata.resourceVersion);
-    const unbound = claims
-      .filter(([, claim]) => claim.unbound)
-      .sort(([keyA, a], [keyB, b]) => isAwaited(keyB) - isAwaited(keyA) || versionOf(b) - versionOf(a));
-    for (const [key, claim] of unbound) this.adopt(key, claim);
+    for (const [key, claim] of claims) if (claim.unbound) this.adopt(key, claim);
     for (const [key, claim] of claims) if (!claim.unbound) this.adopt(key, claim);
+    this.hasStarted = true;
 
     cluster.claims.changed.on((change) => this.onClaim(change));
     followDeletions(cluster, this.table, this.expiry, options.clock);
@@ -117,6 +113,11 @@ export class Holds {
     return this.renewals.allow([phase, volumeId, object?.uid].join());
   }
 
+  /** At the start, the number may already show any of the other holds. So they rule out no volume that a pod waits for. */
+  private canFit(volume: HeldVolume): boolean {
+    return this.table.canFit(volume, { isAlone: !this.hasStarted && this.podsOf(volume).length > 0 });
+  }
+
   private begin(volume: HeldVolume, state: HoldState, takesRoom: boolean): Hold {
     const hold = newHold(volume, state, this.options.clock.now(), takesRoom);
     this.table.add(hold);
@@ -134,9 +135,7 @@ export class Holds {
     if (earlier && !isTrusted) return earlier;
     const until = Math.max(earlier?.state.phase === 'admitted' ? earlier.state.until : 0, now + ms);
     const [volume, state] = [volumeOf(claim, node), { phase: 'admitted', until } as const];
-    const hold = earlier?.takesRoom
-      ? earlier
-      : this.begin(volume, state, isTrusted && this.table.canFit(volume));
+    const hold = earlier?.takesRoom ? earlier : this.begin(volume, state, isTrusted && this.canFit(volume));
     hold.state = state;
     this.awaitUpdate(hold, until, askedKey);
     return hold;
@@ -160,7 +159,7 @@ export class Holds {
     if (this.table.get(hold.id)?.state === state) this.table.end(hold.id);
   }
 
-  private podsOf({ claims }: Hold): WaitingPod[] {
+  private podsOf({ claims }: HeldVolume): WaitingPod[] {
     return [...claims.values()].flatMap((key) => this.cluster.podsUsing(key));
   }
 
@@ -200,7 +199,7 @@ export class Holds {
     const state = { phase: 'inProgress' } as const;
     const isSame = earlier?.node.name === node.name && earlier.bytes >= claim.bytes;
     const goesOn = isSame && earlier.takesRoom && earlier.state.phase !== 'nominated';
-    const hold = goesOn ? earlier : this.begin(volume, state, !claim.unbound || this.table.canFit(volume));
+    const hold = goesOn ? earlier : this.begin(volume, state, !claim.unbound || this.canFit(volume));
     for (const [uid, each] of isSame ? [...earlier.claims, ...volume.claims] : [])
       this.table.addClaim(hold, uid, each);
     if (hold.state.phase === 'done') return hold;

@@ -63,14 +63,14 @@ export class HoldTable {
     return account.heldFrom(priority, own);
   }
 
-  /** Whether the driver could make the volume, after those that were admitted before it. */
-  canFit(volume: HeldVolume): boolean {
+  /** Whether the driver could make the volume, alone or after those that were admitted before it. */
+  canFit(volume: HeldVolume, { isAlone = false } = {}): boolean {
     const { id, className, node, bytes } = volume;
     const requester = { priority: Infinity, volumeIds: [id] };
     const hasRoom = (object: KnownCapacity): boolean =>
       isDeducted(volume, object) ||
       (bytes <= largestVolumeOf(object) &&
-        bytes <= (object.capacity ?? bytes) - this.heldIn(object, requester));
+        bytes <= (object.capacity ?? bytes) - (isAlone ? 0n : this.heldIn(object, requester)));
     const objects = this.cluster.capacitiesSharedWith(className, node);
     return objects.length === 0 || objects.some(hasRoom);
   }

@@ -8,7 +8,7 @@ const SEED = Number(process.env.MODEL_SEED ?? 1);
  * `setUp` has the arbitraries of a trial's settings. Each of `steps` has the arbitraries of its arguments, and then
  * what it does to the trial. `run` gets the settings and a list of [waitMs, step].
  */
-export function checkSequences({ setUp, steps, waitsMs }, run) {
+export function checkSequences({ setUp, steps, waitsMs, runs = RUNS }, run) {
   const step = fc.oneof(
     ...Object.entries(steps).map(([name, parts]) => fc.tuple(fc.constant(name), ...parts.slice(0, -1))),
   );
@@ -21,5 +21,5 @@ export function checkSequences({ setUp, steps, waitsMs }, run) {
   const property = fc.asyncProperty(fc.record({ seed: fc.nat(), ...setUp }), sequence, (settings, drawn) =>
     run(settings, drawn.map(bind)),
   );
-  return fc.assert(property, { numRuns: RUNS, seed: SEED });
+  return fc.assert(property, { numRuns: runs, seed: SEED });
 }
