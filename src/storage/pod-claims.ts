@@ -19,3 +19,10 @@ export function claimsUsedBy({ metadata, spec }: PodObject): ClaimUse[] {
 export function claimKeysOf(pod: PodObject): string[] {
   return claimsUsedBy(pod).map(({ name }) => claimKey({ namespace: pod.metadata.namespace, name }));
 }
+
+/** The PVCs that are deleted with the pod. */
+export function ephemeralClaimKeysOf(pod: PodObject): string[] {
+  return claimsUsedBy(pod).flatMap(({ name, isEphemeral }) =>
+    isEphemeral ? claimKey({ namespace: pod.metadata.namespace, name }) : [],
+  );
+}

@@ -20,7 +20,7 @@ export interface Extent extends Range {
 
 export interface Outline {
   documents: unknown[];
-  /** It has an entry for each value with a `kind`, and for each list whose last item has one. */
+  /** It has an entry for each document that is a mapping, for each value with a `kind`, and for each list whose last item has one. */
   extents: Map<unknown, Extent>;
   /** The values that an alias or a `<<` uses in a second place. */
   reused: Set<unknown>;
@@ -111,7 +111,8 @@ class Listener {
   private noteExtent(value: unknown, start: number, end: number, nodes: number): void {
     const isList = Array.isArray(value);
     const object: unknown = isList ? value.at(-1) : value;
-    if (!isRecord(object) || typeof object.kind !== 'string') return;
+    const isDocument = !isList && this.openings.length === 0;
+    if (!isDocument && (!isRecord(object) || typeof object.kind !== 'string')) return;
     const lastItem = isList ? { start: this.lastClosed.start, end: this.lastClosed.end } : undefined;
     this.extents.set(value, { start, end, nodes, lastItem });
   }
@@ -130,7 +131,7 @@ class Listener {
     const problem =
       length === undefined
         ? 'broken YAML: this alias is inside its own anchor'
-        : `the aliases up to here stand for over ${MOST_MIB} MiB; give only the driver's manifests`;
+        : `the aliases up to here stand for over ${MOST_MIB} MiB; give only the manifests that matter`;
     throw new UnreadableYaml(problem, this.text.indexOf('*', start));
   }
 }

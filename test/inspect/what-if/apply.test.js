@@ -233,7 +233,7 @@ describe('explain -f names the file, the line and the cause', () => {
   const POD = 'apiVersion: v1\nkind: Pod\nmetadata:\n  name: p\nspec:\n  containers: []\n';
   for (const [text, message] of [
     ['a: [', /app\.yaml:1: broken YAML/],
-    [`${POD}---\nreplicas: 3\n`, /app\.yaml:\d+: this is not a Kubernetes object|app\.yaml: this is not/],
+    [`${POD}---\nreplicas: 3\n`, /app\.yaml:8: this is not a Kubernetes object/],
     [`${POD}  nodeSelector:\n    ssd: true\n`, /app\.yaml:8: Pod\.spec\.nodeSelector\.ssd must be text/],
     [`${POD}  volumes: {}\n`, /app\.yaml:7: Pod\.spec\.volumes must be a list/],
     [POD.replace('name: p', 'name: ../p'), /app\.yaml:4: "\.\.\/p" is not a valid name/],
@@ -245,6 +245,11 @@ describe('explain -f names the file, the line and the cause', () => {
       JSON.stringify({ ...statefulSet('db', 1, []), apiVersion: 'apps/v1beta2' }),
       /has the apiVersion apps\/v1/,
     ],
+    [
+      JSON.stringify({ ...statefulSet('db', 1, []), kind: 'Statefulset' }),
+      /no kind "Statefulset". Did you mean "StatefulSet"/,
+    ],
+    [POD.replace('Pod', 'pod'), /app\.yaml:2: there is no kind "pod"/],
     [JSON.stringify(statefulSet('db', 2e9, [])), /at most 10000/],
   ])
     it(String(message), () => assert.rejects(async () => new TestCluster({}).apply(text), message));

@@ -66,6 +66,11 @@ export class Residents {
     if (this.ownByUid.has(metadata.uid)) this.ownByUid.set(metadata.uid, { resident, node });
   }
 
+  /** Notes a pod that is to come, so that its PVCs are not taken for unused ones. */
+  expect(pod: PodObject): void {
+    for (const key of claimKeysOf(pod)) this.claimsOfWaitingPods.add(key);
+  }
+
   /** It is false unless all pods were read. */
   isUnused(claimKey: string): boolean {
     const { occupancy } = this;

@@ -19,6 +19,8 @@ export interface Entrant extends PendingPod<JudgedClaim> {
   replicaKey?: string | undefined;
   follows?: Entrant | undefined;
   frees: readonly Leaver[];
+  /** An enforcing placement gate would judge it. */
+  isGated: boolean;
 }
 
 /** A pod that is deleted, with the ephemeral volumes that go with it. */
@@ -36,6 +38,8 @@ export const STRATEGIES = {
   careful: { direction: 1, spreads: false },
 };
 
+export type Strategy = (typeof STRATEGIES)[keyof typeof STRATEGIES];
+
 /** It is told of each node that is tried for a pod. */
 export type Observer = (...trial: Parameters<Acceptance<Entrant, ObjectInfo>>) => void;
 
@@ -44,7 +48,7 @@ export function arrange(
   entrants: readonly Entrant[],
   simulation: Simulation<ObjectInfo>,
   cluster: ClusterSnapshot,
-  { direction, spreads }: (typeof STRATEGIES)[keyof typeof STRATEGIES],
+  { direction, spreads }: Strategy,
   observe?: Observer,
 ): Map<Entrant, NodeInfo> {
   const placed = new Map<Entrant, NodeInfo>();

@@ -1,28 +1,21 @@
 // Plays a scenario on a copy of the cluster: nodes and pods go, PVCs grow, the pods that already wait are placed, and
 // then the new ones.
-import type { PodObject } from '../../../kube/resources.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { Occupancy } from '../../../scheduling/occupancy.ts';
-import { podOf } from '../../../scheduling/pod.ts';
 import { Simulation } from '../../../scheduling/simulation.ts';
-import { claimKey } from '../../../storage/claim.ts';
-import { claimsUsedBy } from '../../../storage/pod-claims.ts';
-import { volumeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import type { JudgedClaim } from '../../explain/judge/claim-rules.ts';
 import { doubtsOn, type Unchecked } from '../../explain/judge/move.ts';
-import { boundsOf, type Placement, Placer } from '../../explain/judge/placement.ts';
+import { type Placement, Placer } from '../../explain/judge/placement.ts';
 import type { ClusterFacts } from '../../explain/read/facts.ts';
-import type { Question } from '../../explain/read/question.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { Competition } from '../read/competition.ts';
-import { pinnedNodeOf } from '../read/controllers.ts';
 import type { Newcomer, Scenario } from '../read/scenario.ts';
-import { isPlanned } from '../read/templates.ts';
-import { arrange, type Entrant, type Leaver, type Observer, remove, STRATEGIES } from './arrange.ts';
+import { arrange, type Entrant, type Observer, remove, STRATEGIES, type Strategy } from './arrange.ts';
+import { entrantMaker, entrantsOf, leaverOf } from './entrants.ts';
 import { FutureCluster } from './future.ts';
-import { QuotaBook } from './quota.ts';
+import { QuotaBook, refusalsByQuota } from './quota.ts';
 import { judgeResizes, type ResizeVerdict } from './resizes.ts';
 
 export interface Fate {
@@ -35,7 +28,7 @@ export interface Fate {
   isGated: boolean;
   /** A node that kube-scheduler would pass for it, although its volumes do not fit there. */
   trap: NodeInfo | undefined;
-  unchecked: Set<Unchecked>;
+  unchecked: readonly Unchecked[];
 }
 
 export interface ScenarioOutcome {
@@ -47,41 +40,19 @@ export interface ScenarioOutcome {
   placementOf: (fate: Fate) => Placement;
 }
 
+interface Arrangement {
+  simulation: Simulation<ObjectInfo>;
+  placed: Map<Entrant, NodeInfo>;
+}
+
 export function play(
   scenario: Scenario,
   competition: Competition,
   facts: ClusterFacts,
   diagnosis: Diagnosis,
 ): ScenarioOutcome {
-  const { residents, waiting, namespaces } = competition;
-  const { newcomers, leaving, retiredNodes } = scenario;
-  const nodes = facts.cluster.lists.nodes?.filter(({ name }) => !retiredNodes.includes(name));
-  const present = new FutureCluster({ ...facts.cluster.lists, nodes, namespaces });
-  const leavers = new Map(
-    [...leaving, ...newcomers.flatMap(({ frees }) => frees)].map((pod) => [
-      pod,
-      leaverOf(pod, competition, present),
-    ]),
-  );
-  const leaversOf = (pods: readonly PodObject[]): Leaver[] => pods.flatMap((pod) => leavers.get(pod) ?? []);
-
-  // A simulation can only hold room. So the room of the volumes that will go is added to the numbers, and held until then.
-  const holdVolumes = (simulation: Simulation<ObjectInfo>): Simulation<ObjectInfo> => {
-    for (const { node: name, volumes } of leavers.values()) {
-      const node = present.nodes.named(name);
-      if (node) for (const volume of volumes) simulation.take(volume, node);
-    }
-    return simulation;
-  };
-  const cluster = present.withRoom(holdVolumes(new Simulation(present, new Occupancy('all'))).heldIn);
-  const placer = new Placer(cluster, facts.gate, residents);
-  const start = holdVolumes(placer.simulation);
-  // A pod that is nominated for a node counts as being there, but here it is placed anew.
-  const nominated = [...waiting, ...newcomers].flatMap(
-    ({ pod }) => (pod?.status?.nominatedNodeName && residents.entryOf(pod)) || [],
-  );
-  for (const { resident, node } of nominated) start.occupancy.remove(resident, node);
-  for (const leaver of leaversOf(leaving)) remove(leaver, start, cluster);
+  const { cluster, placer } = afterDepartures(scenario, competition, facts);
+  const { simulation: start, residents } = placer;
 
   const quotas = new QuotaBook(competition.quotas);
   const resizes = judgeResizes(scenario.resizes, facts.cluster, quotas);
@@ -90,144 +61,97 @@ export function play(
     if (node && verdict.together && verdict.together.shortBy <= 0n) start.take(verdict, node);
   }
 
-  const entrantOf = entrantMaker(placer);
-  const placedFirst = arrange(waiting.map(entrantOf), start, cluster, STRATEGIES.roomiestFirst).size;
+  const waiting = competition.waiting.map(entrantMaker(placer));
+  const placedFirst = arrange(waiting, start, cluster, STRATEGIES.roomiestFirst).size;
 
-  const refund = (pods: readonly PodObject[]): void => {
-    for (const pod of pods)
-      quotas.book(
-        pod.metadata.namespace,
-        (leavers.get(pod)?.volumes ?? []).map((each) => ({ ...each, bytes: -each.bytes, claims: -1n })),
-      );
-  };
-  refund(leaving);
-  const booked = new Set<string>();
-  const entrants = new Map<Newcomer | undefined, Entrant>();
-  const fates = new Map<Entrant, Fate>();
-  for (const newcomer of newcomers) {
-    const { pod, owner, requests, follows, frees } = newcomer;
-    const { claims, ...rest } = entrantOf(newcomer);
-    const made = claims.filter(({ isPlanned: isMade, key }) => isMade && !booked.has(key));
-    const quotaRefusal = quotas.book(
-      made[0]?.claim?.metadata.namespace,
-      made.map((claim) => ({ ...claim, claims: 1n })),
-    );
-    if (!quotaRefusal) for (const { key } of made) booked.add(key);
-    refund(frees);
-    const isReplica = pod && isPlanned(pod) && !rest.within && requests.every((request) => request.isPlanned);
-    const entrant = {
-      ...rest,
-      claims,
-      within: quotaRefusal ? [] : rest.within,
-      replicaKey: isReplica ? `${pod.metadata.namespace ?? ''} ${owner}` : undefined,
-      follows: entrants.get(follows),
-      frees: leaversOf(frees),
-    };
-    entrants.set(newcomer, entrant);
-    fates.set(entrant, {
-      newcomer,
-      claims,
-      quotaRefusal,
-      isGated: rest.isGated,
-      node: undefined,
-      bestNode: undefined,
-      trap: undefined,
-      unchecked: new Set(),
-    });
-    // Its PVCs must not be taken for unused ones.
-    if (pod) residents.add({ metadata: pod.metadata, spec: { containers: [], volumes: pod.spec?.volumes } });
-  }
-
+  const refusals = refusalsByQuota(scenario, quotas, (pod) => leaverOf(pod, residents, cluster).volumes);
+  const entrants = entrantsOf(scenario.newcomers, refusals, placer);
+  const traps = new Map<Entrant, NodeInfo>();
+  const unchecked = new Map<Entrant, Unchecked[]>();
   const observe: Observer = (status, attempt) => {
     const { pod, node, filter } = attempt;
-    const fate = fates.get(pod);
-    if (!fate) return;
     if (status.fits && !status.shortage)
-      for (const rule of [...filter.unchecked, ...doubtsOn(node, filter, diagnosis)])
-        fate.unchecked.add(rule);
-    else if (!fate.trap && isTrap(facts.cluster, status, attempt)) fate.trap = node;
+      unchecked.set(pod, [...(unchecked.get(pod) ?? filter.unchecked), ...doubtsOn(node, filter, diagnosis)]);
+    else if (!traps.has(pod) && isTrap(facts.cluster, status, attempt)) traps.set(pod, node);
   };
-  const attempt = (
-    strategy: Parameters<typeof arrange>[3],
-  ): { simulation: Simulation<ObjectInfo>; placed: Map<Entrant, NodeInfo> } => {
+  const attempt = (strategy: Strategy): Arrangement => {
     const simulation = start.fork();
-    return { simulation, placed: arrange([...fates.keys()], simulation, cluster, strategy, observe) };
+    return { simulation, placed: arrange([...entrants.values()], simulation, cluster, strategy, observe) };
   };
-  const [roomiest, tightest, careful] = [
-    attempt(STRATEGIES.roomiestFirst),
-    attempt(STRATEGIES.tightestFirst),
-    attempt(STRATEGIES.careful),
-  ];
+  const [roomiest, tightest] = [attempt(STRATEGIES.roomiestFirst), attempt(STRATEGIES.tightestFirst)];
   const worst = tightest.placed.size < roomiest.placed.size ? tightest : roomiest;
-  const best = [roomiest, tightest, careful].reduce((one, other) =>
+  const best = [roomiest, tightest, attempt(STRATEGIES.careful)].reduce((one, other) =>
     other.placed.size > one.placed.size ? other : one,
   );
-  for (const [entrant, fate] of fates)
-    Object.assign(fate, { node: worst.placed.get(entrant), bestNode: best.placed.get(entrant) });
 
+  const fates = Array.from(entrants, ([newcomer, entrant]) => ({
+    newcomer,
+    claims: entrant.claims,
+    isGated: entrant.isGated,
+    node: worst.placed.get(entrant),
+    bestNode: best.placed.get(entrant),
+    quotaRefusal: refusals.get(newcomer),
+    trap: traps.get(entrant),
+    unchecked: unchecked.get(entrant) ?? [],
+  }));
   let afterwards: Placer | undefined;
-  const placementOf = ({ newcomer, claims }: Fate): Placement => {
+  const placementOf = (fate: Fate): Placement => {
     afterwards ??= new Placer(
       cluster.after(worst.simulation),
       facts.gate,
       residents,
       worst.simulation.occupancy,
     );
-    // A new PVC that a placed pod uses too has its node by then, and has taken its room.
-    const requests = newcomer.requests.map((request, index) => {
-      const { key, binding } = claims[index] ?? {};
-      const sharer =
-        binding?.state === 'unbound' &&
-        [...worst.placed].find(([{ claims: own }]) => own.some((each) => each.key === key));
-      return sharer ? { ...request, selectedNode: sharer[1].name, bytes: 0n } : request;
-    });
-    return afterwards.place({ ...newcomer, requests });
+    return afterwards.place(withSharedClaims(fate, fates));
   };
-  return { fates: [...fates.values()], resizes, placedFirst, placementOf };
+  return { fates, resizes, placedFirst, placementOf };
 }
 
-function leaverOf(pod: PodObject, { residents }: Competition, cluster: ClusterSnapshot): Leaver {
-  const { metadata, spec } = pod;
-  const volumes = claimsUsedBy(pod)
-    .flatMap(({ name, isEphemeral }) =>
-      isEphemeral ? cluster.volumesNaming(claimKey({ ...metadata, name })) : [],
-    )
-    .filter((volume) => volume.spec?.persistentVolumeReclaimPolicy === 'Delete')
-    .map(volumeOf)
-    .filter(({ use }) => use === 'bound');
-  const { resident, node = spec?.nodeName ?? '' } = residents.entryOf(pod) ?? {};
-  return { resident, node, volumes };
+/** The cluster without the retired nodes and the pods that are deleted at once. */
+function afterDepartures(
+  { newcomers, leaving, retiredNodes }: Scenario,
+  { residents, waiting, namespaces }: Competition,
+  facts: ClusterFacts,
+): { cluster: FutureCluster; placer: Placer } {
+  const nodes = facts.cluster.lists.nodes?.filter(({ name }) => !retiredNodes.includes(name));
+  const present = new FutureCluster({ ...facts.cluster.lists, nodes, namespaces });
+  const leavers = [...leaving, ...newcomers.flatMap(({ frees }) => frees)].map((pod) =>
+    leaverOf(pod, residents, present),
+  );
+
+  // A simulation can only hold room. So the room of the volumes that will go is added to the numbers, and held until then.
+  const holdVolumes = (simulation: Simulation<ObjectInfo>): Simulation<ObjectInfo> => {
+    for (const { node: name, volumes } of leavers) {
+      const node = present.nodes.named(name);
+      if (node) for (const volume of volumes) simulation.take(volume, node);
+    }
+    return simulation;
+  };
+  const cluster = present.withRoom(holdVolumes(new Simulation(present, new Occupancy('all'))).heldIn);
+  const placer = new Placer(cluster, facts.gate, residents);
+  holdVolumes(placer.simulation);
+  for (const leaver of leavers.slice(0, leaving.length)) remove(leaver, placer.simulation, cluster);
+
+  for (const { pod } of [...waiting, ...newcomers]) {
+    if (!pod) continue;
+    // A pod that is nominated for a node counts as being there, but here it is placed anew.
+    const entry = pod.status?.nominatedNodeName && residents.entryOf(pod);
+    if (entry) residents.occupancy.remove(entry.resident, entry.node);
+    residents.expect(pod);
+  }
+  return { cluster, placer };
 }
 
-function entrantMaker(placer: Placer): (question: Question) => Entrant & { isGated: boolean } {
-  const { cluster, residents } = placer;
-  const trimmed = residents.trimmer();
-  return (question) => {
-    const { pod } = question;
-    const subject = placer.subjectOf(question);
-    // The sidecar has already subtracted the PVCs that it names.
-    const claims = subject.claims.map((claim) => {
-      const node = cluster.nodes.named(claim.headedFor ?? '');
-      const objects = node ? cluster.objectsOn(node, claim.className) : [];
-      const isReserved = objects.some(({ deductions }) =>
-        deductions?.claims?.includes(claim.claim?.metadata.uid ?? ''),
-      );
-      return isReserved ? { ...claim, bytes: 0n } : claim;
-    });
-    // A pod that names its node passes by the scheduler. So no taint keeps it off, and no PVC gets a selected node.
-    const named = pod?.spec?.nodeName;
-    const model =
-      pod && named
-        ? { ...podOf(pod), constraints: { tolerations: [{ operator: 'Exists' }] } }
-        : subject.model;
-    const only = named ?? (pod && pinnedNodeOf(pod));
-    const isStuck = named !== undefined && claims.some(({ binding }) => binding.state === 'unbound');
-    const within =
-      only === undefined
-        ? boundsOf(subject)
-        : [(isStuck ? undefined : cluster.nodes.named(only)) ?? []].flat();
-    return { pod: model && trimmed(model), claims, within, frees: [], isGated: subject.gate === 'judges' };
-  };
+/** A new PVC that a placed pod uses too has its node by then, and has taken its room. */
+function withSharedClaims({ newcomer, claims }: Fate, fates: readonly Fate[]): Newcomer {
+  const requests = newcomer.requests.map((request, index) => {
+    const { key, binding } = claims[index] ?? {};
+    const sharer = fates.find(({ node, claims: own }) => node && own.some((each) => each.key === key));
+    return sharer && binding?.state === 'unbound'
+      ? { ...request, selectedNode: sharer.node?.name, bytes: 0n }
+      : request;
+  });
+  return { ...newcomer, requests };
 }
 
 /** Whether kube-scheduler would pass a node that has too little room. */

@@ -11,7 +11,7 @@ import {
 } from '../../../kube/resources.ts';
 import { termOfSelector } from '../../../kube/selectors.ts';
 import { isFinished } from '../../../scheduling/pod.ts';
-import { claimKey, classNameOf, requestedBytes } from '../../../storage/claim.ts';
+import { claimKey, classNameOf } from '../../../storage/claim.ts';
 import { claimKeysOf } from '../../../storage/pod-claims.ts';
 import { type ClaimRequest, requestOf } from '../../explain/read/question.ts';
 import { questionsOfPods } from '../../explain/read/subjects.ts';
@@ -21,7 +21,14 @@ import { resourceOf, type WorkloadKind, type WorkloadObject } from '../../worklo
 import { type RolloutStep, stepsOf } from './controllers.ts';
 import type { Desired } from './manifest.ts';
 import { emptyScenario, type Newcomer, type Scenario } from './scenario.ts';
-import { claimFrom, ephemeralClaimsOf, isPlanned, isWithin, podFrom } from './templates.ts';
+import { claimFrom, ephemeralClaimsOf, isWithin, podFrom } from './templates.ts';
+
+/** What one pod or workload of the input leads to. */
+interface OwnerSteps {
+  owner: string;
+  steps: RolloutStep[];
+  refusal?: string | undefined;
+}
 
 export async function scenarioOfApply(
   reader: ClusterReader,
@@ -29,96 +36,106 @@ export async function scenarioOfApply(
   cluster: ClusterSnapshot,
 ): Promise<Scenario> {
   const { pods, claims, workloads, skipped } = desired;
-  const scenario = {
-    ...emptyScenario(),
-    skipped,
-    isEmpty: pods.length + claims.length + workloads.length === 0,
-  };
-  const storedOf = <T extends Stored>(
-    resource: Resource<T>,
-    { metadata: { namespace, name } }: Stored,
-  ): Promise<T | undefined> => reader.get({ resource, namespace, name });
+  const rollouts: OwnerSteps[] = [];
+  for (const pod of pods) rollouts.push(await stepsOfPod(reader, pod));
+  for (const { kind, object } of workloads)
+    rollouts.push(await stepsOfWorkload(reader, kind, object, cluster));
+  const scenario = { ...scenarioOf(rollouts), skipped, isEmpty: rollouts.length + claims.length === 0 };
 
-  const planned = new Map<string, ClaimObject>();
-  const plan = (claim: ClaimObject): unknown => planned.set(claimKey(claim.metadata), claim);
+  const made = rollouts
+    .flatMap(({ steps }) => steps)
+    .flatMap((step) =>
+      step.action === 'create' ? [...(step.claims ?? []), ...ephemeralClaimsOf(step.pod)] : [],
+    );
+  const applied: ClaimObject[] = [];
+  for (const wanted of claims) {
+    const stored = await storedOf(reader, CLAIMS, wanted);
+    const { resources } = wanted.spec ?? {};
+    if (stored) scenario.resizes.push({ stored, wanted: { ...stored, spec: { ...stored.spec, resources } } });
+    else applied.push(claimFrom(wanted, wanted.metadata));
+  }
+
+  const planned = new Map([...made, ...applied].map((claim) => [claimKey(claim.metadata), claim]));
+  await readRequests(reader, scenario.newcomers, (request, pod) => {
+    const { name, obstacle, isEphemeral } = request;
+    const claim = planned.get(claimKey({ ...pod.metadata, name }));
+    // The PVC of an ephemeral volume goes with the old pod, even if the new one has the same name.
+    return claim && (obstacle === 'claim-missing' || isEphemeral)
+      ? { ...plannedRequest(claim, desired, cluster), isEphemeral }
+      : request;
+  });
+  const used = new Set(scenario.newcomers.flatMap(({ pod }) => (pod ? claimKeysOf(pod) : [])));
+  for (const claim of applied.filter(({ metadata }) => !used.has(claimKey(metadata)))) {
+    const [requests, owner] = [
+      [plannedRequest(claim, desired, cluster)],
+      `PersistentVolumeClaim/${claim.metadata.name}`,
+    ];
+    scenario.newcomers.push({ role: 'named', requests, owner, frees: [] });
+  }
+  return scenario;
+}
+
+function storedOf<T extends Stored>(
+  reader: ClusterReader,
+  resource: Resource<T>,
+  { metadata }: Stored,
+): Promise<T | undefined> {
+  return reader.get({ resource, namespace: metadata.namespace, name: metadata.name });
+}
+
+async function stepsOfPod(reader: ClusterReader, wanted: PodObject): Promise<OwnerSteps> {
+  const stored = await storedOf(reader, PODS, wanted);
+  const step: RolloutStep = stored
+    ? { action: 'keep', pod: stored }
+    : { action: 'create', pod: podFrom(wanted, wanted.metadata) };
+  return { owner: `Pod/${wanted.metadata.name}`, steps: [step] };
+}
+
+async function stepsOfWorkload(
+  reader: ClusterReader,
+  kind: WorkloadKind,
+  wanted: WorkloadObject,
+  cluster: ClusterSnapshot,
+): Promise<OwnerSteps> {
+  const { name } = wanted.metadata;
+  const stored = await storedOf(reader, resourceOf(kind), wanted);
+  const all = stored ? await podsOf(reader, kind, stored) : [];
+  const going = all
+    .filter(({ metadata }) => metadata.deletionTimestamp)
+    .map((pod): RolloutStep => ({ action: 'delete', pod }));
+  const pods = all.filter(({ metadata }) => !metadata.deletionTimestamp);
+  const [after, before] = [wanted, stored ?? wanted].map(({ spec }) =>
+    spec?.volumeClaimTemplates?.map((claim) => claim.spec),
+  );
+  return {
+    owner: `${kind}/${name}`,
+    steps: [...going, ...stepsOf({ kind, wanted, stored, pods }, cluster.nodes.all)],
+    refusal: isWithin(after, before)
+      ? undefined
+      : `the volumeClaimTemplates of the StatefulSet ${name} cannot be changed`,
+  };
+}
+
+function scenarioOf(rollouts: readonly OwnerSteps[]): Scenario {
+  const scenario = { ...emptyScenario(), refusals: rollouts.flatMap(({ refusal }) => refusal ?? []) };
   const turns = new Map<Newcomer | undefined, number>();
-  const follow = (owner: string, steps: readonly RolloutStep[]): void => {
+  for (const { owner, steps } of rollouts) {
     let last: Newcomer | undefined;
     for (const step of steps) {
-      const { pod } = step;
-      if (step.action === 'delete') (last?.frees ?? scenario.leaving).push(pod);
-      else if (step.action === 'keep' && pod.spec?.nodeName) scenario.staying.push({ pod, owner });
+      const { action, pod } = step;
+      if (action === 'delete') (last?.frees ?? scenario.leaving).push(pod);
+      else if (action === 'keep' && pod.spec?.nodeName) scenario.staying.push({ pod, owner });
       else {
-        const { claims: own = [], waits } = step.action === 'create' ? step : {};
-        [...own, ...(isPlanned(pod) ? ephemeralClaimsOf(pod) : [])].forEach(plan);
-        last = { role: 'named', requests: [], pod, owner, follows: waits ? last : undefined, frees: [] };
-        turns.set(last, (turns.get(last.follows) ?? 0) + Number(isPlanned(pod)));
+        const follows = action === 'create' && step.waits ? last : undefined;
+        last = { role: 'named', requests: [], pod, owner, follows, frees: [] };
+        turns.set(last, (turns.get(follows) ?? 0) + Number(action === 'create'));
         scenario.newcomers.push(last);
       }
     }
-  };
-
-  for (const wanted of pods) {
-    const stored = await storedOf(PODS, wanted);
-    const step: RolloutStep = stored
-      ? { action: 'keep', pod: stored }
-      : { action: 'create', pod: podFrom(wanted, wanted.metadata) };
-    follow(`Pod/${wanted.metadata.name}`, [step]);
-  }
-  for (const { kind, object: wanted } of workloads) {
-    const stored = await storedOf(resourceOf(kind), wanted);
-    if (
-      stored &&
-      !isWithin(
-        wanted.spec?.volumeClaimTemplates?.map(({ spec }) => spec),
-        stored.spec?.volumeClaimTemplates?.map(({ spec }) => spec),
-      )
-    )
-      scenario.refusals.push(
-        `the volumeClaimTemplates of the StatefulSet ${wanted.metadata.name} cannot be changed`,
-      );
-    const own = stored ? await podsOf(reader, kind, stored) : [];
-    const live = own.filter(({ metadata }) => !metadata.deletionTimestamp);
-    scenario.leaving.push(...own.filter(({ metadata }) => metadata.deletionTimestamp));
-    follow(
-      `${kind}/${wanted.metadata.name}`,
-      stepsOf({ kind, wanted, stored, pods: live }, cluster.nodes.all),
-    );
   }
   // Controllers work side by side, so the second pod of an ordered StatefulSet comes after the first of every workload.
   scenario.newcomers.sort((a, b) => (turns.get(a) ?? 0) - (turns.get(b) ?? 0));
-
-  const used = new Set(scenario.newcomers.flatMap(({ pod }) => (pod ? claimKeysOf(pod) : [])));
-  const unused: Newcomer[] = [];
-  for (const wanted of claims) {
-    const stored = await storedOf(CLAIMS, wanted);
-    const claim = claimFrom(wanted, wanted.metadata);
-    if (!stored) plan(claim);
-    else if (requestedBytes(wanted) !== requestedBytes(stored) || stored.spec?.volumeName)
-      scenario.resizes.push({
-        stored,
-        wanted: { ...stored, spec: { ...stored.spec, resources: wanted.spec?.resources } },
-      });
-    if (!stored && !used.has(claimKey(claim.metadata))) {
-      const requests = [plannedRequest(claim, desired, cluster)];
-      unused.push({
-        role: 'named',
-        requests,
-        owner: `PersistentVolumeClaim/${claim.metadata.name}`,
-        frees: [],
-      });
-    }
-  }
-
-  await readRequests(reader, scenario.newcomers, (request, pod) => {
-    const claim = planned.get(claimKey({ ...pod.metadata, name: request.name }));
-    // The PVC of an ephemeral volume goes with the old pod, even if the new one has the same name.
-    const isMade = claim && (request.obstacle === 'claim-missing' || request.isEphemeral);
-    return isMade
-      ? { ...plannedRequest(claim, desired, cluster), isEphemeral: request.isEphemeral }
-      : request;
-  });
-  return { ...scenario, newcomers: [...scenario.newcomers, ...unused] };
+  return scenario;
 }
 
 /** Reads the PVCs of the newcomers' pods. `adapt` says what becomes of each. */

@@ -2,9 +2,11 @@
 import { isRecord } from '../../../basics/text.ts';
 import { isObjectName } from '../../../kube/names.ts';
 import type { ClaimObject, PodObject, Stored } from '../../../kube/resources.ts';
+import { kindOf as kindSpelled } from '../../../kube/spellings.ts';
 import type { Field } from '../../../yaml/field.ts';
 import type { TextFile } from '../../../yaml/input.ts';
 import { kindOf, Manifests } from '../../../yaml/manifests.ts';
+import { didYouMean } from '../../prose.ts';
 import { isWorkloadKind, type WorkloadKind, type WorkloadObject, WORKLOADS } from '../../workloads.ts';
 import * as shapes from './shapes.ts';
 
@@ -28,6 +30,8 @@ export interface NamespaceChoice {
   isExplicit: boolean;
 }
 
+const KINDS = ['Pod', 'PersistentVolumeClaim', ...Object.keys(WORKLOADS)];
+
 export function desiredIn(files: TextFile[], namespace: NamespaceChoice): Desired {
   // If an object is there twice, the later one is applied last.
   const byName = new Map<string, Field>();
@@ -50,9 +54,18 @@ export function desiredIn(files: TextFile[], namespace: NamespaceChoice): Desire
         kind,
         object: read(kind === 'CronJob' ? shapes.CRON_JOB_SPEC : shapes.WORKLOAD_SPEC),
       });
+    else if (isMistyped(object))
+      object.get('kind').refuse(`there is no kind "${kind}".${didYouMean(kind, KINDS)}`);
     else desired.skipped.push({ kind, name: object.get('metadata', 'name').text ?? '' });
   }
   return desired;
+}
+
+/** To skip a kind that is only mistyped would make the answer a wrong yes. */
+function isMistyped(object: Field): boolean {
+  const [group, kind] = [groupOf(object), kindOf(object)];
+  if (group === 'apps' || group === 'batch') return kind !== 'ControllerRevision';
+  return group === '' && KINDS.includes(kindSpelled(kind.trim()) ?? '');
 }
 
 function groupOf(object: Field): string {

@@ -1,14 +1,14 @@
 // Makes the JSON result of a what-if question, from which the text is printed too.
 import { groupBy } from '../../../basics/multimap.ts';
-import { compareBytes, counted } from '../../../basics/units.ts';
+import { compareBytes } from '../../../basics/units.ts';
 import { needsRoom } from '../../../storage/arrival.ts';
 import { claimKey, requestedBytes } from '../../../storage/claim.ts';
-import { claimsUsedBy } from '../../../storage/pod-claims.ts';
+import { ephemeralClaimKeysOf } from '../../../storage/pod-claims.ts';
 import { volumeOf } from '../../../storage/volume.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import type { ClusterFacts } from '../../explain/read/facts.ts';
 import { UNCHECKED } from '../../explain/words/exclusions.ts';
-import { capitalised, listedInFull } from '../../prose.ts';
+import { listedInFull } from '../../prose.ts';
 import type { Fate, ScenarioOutcome } from '../judge/outcome.ts';
 import type { ResizeVerdict } from '../judge/resizes.ts';
 import type { Competition } from '../read/competition.ts';
@@ -17,6 +17,7 @@ import type { Scenario } from '../read/scenario.ts';
 import * as json from './json.ts';
 import { notesOn } from './notes.ts';
 import { nameOfFate, obstacleOfPod, obstacleOfResize } from './obstacles.ts';
+import { summaryOf } from './summary.ts';
 
 export const UNCHECKED_OF_FORECAST: Record<json.UncheckedOfForecast, string> = {
   ...UNCHECKED,
@@ -93,12 +94,10 @@ export function forecastOf(
   };
 }
 
-type Body = Omit<json.Forecast, 'answer' | 'fits' | 'summary' | 'cause' | 'obstacles'>;
-
 /** It explains the first pod of each workload that gets no node. The later ones mostly share its fate. */
 function obstaclesOfPods(
   outcome: ScenarioOutcome,
-  { pods, fittingPods }: Body,
+  { pods, fittingPods }: json.ForecastBody,
   needsCare: boolean,
   diagnosis: Diagnosis,
 ): json.Obstacle[] {
@@ -162,42 +161,6 @@ function uncheckedOf({ unchecked, claims }: Fate): json.UncheckedOfForecast[] {
   return [...unchecked, ...(isCopy ? (['sources'] as const) : [])];
 }
 
-function summaryOf(
-  answer: json.Forecast['answer'],
-  cause: json.Obstacle | null,
-  body: Body,
-  { retiredNodes }: Scenario,
-): string {
-  const { pods, claims, expansions, fittingPods, mostFittingPods, lostVolumes, notes } = body;
-  if (cause) {
-    const opening = answer === 'no' ? 'No' : 'Cannot tell';
-    if (
-      fittingPods === pods.length ||
-      pods.length === 1 ||
-      !cause.subject?.startsWith('pod') ||
-      cause.code === 'needs-arrangement'
-    )
-      return `${opening}: ${cause.message}.`;
-    const withCare = mostFittingPods > fittingPods ? `, or ${mostFittingPods} in a careful arrangement` : '';
-    return `${opening}: ${fittingPods.toLocaleString('en')} of ${counted(pods.length, 'pod')} fit${withCare}. ${capitalised(cause.message)}.`;
-  }
-  const all = (count: number, what: string): string =>
-    count === 1 ? `the ${what} fits` : `all ${counted(count, what)} fit`;
-  const parts = [
-    pods.length > 0 && all(pods.length, 'pod') + (retiredNodes.length > 0 ? ' elsewhere' : ''),
-    claims.length > 0 && all(claims.length, 'unused PVC'),
-    expansions.length > 0 && all(expansions.length, 'expansion'),
-  ].flatMap((part) => part || []);
-  const provisos = [
-    lostVolumes.length > 0 &&
-      `the data in ${counted(lostVolumes.length, 'volume')} must be restored or is lost`,
-    notes.some(({ code }) => code === 'needs-gate') && 'kube-scheduler may choose a node that is too small',
-    notes.some(({ code }) => code === 'no-numbers') && 'the room for some volumes is unknown',
-  ].flatMap((part) => part || []);
-  const but = provisos.length > 0 ? `, but ${listedInFull(provisos)}` : '';
-  return `Yes: ${listedInFull(parts) || (retiredNodes.length > 0 ? 'no pod needs another node' : 'nothing needs more room')}${but}.`;
-}
-
 function ordinal(count: number): string {
   const suffixes: Partial<Record<Intl.LDMLPluralRule, string>> = { one: 'st', two: 'nd', few: 'rd' };
   return (
@@ -244,13 +207,7 @@ function lostVolumesOf(
   { retiredNodes, leaving }: Scenario,
   { cluster }: ClusterFacts,
 ): json.StrandedVolume[] {
-  const ephemeral = new Set(
-    leaving.flatMap((pod) =>
-      claimsUsedBy(pod).flatMap(({ name, isEphemeral }) =>
-        isEphemeral ? claimKey({ ...pod.metadata, name }) : [],
-      ),
-    ),
-  );
+  const ephemeral = new Set(leaving.flatMap(ephemeralClaimKeysOf));
   const volumes = retiredNodes.length > 0 ? (cluster.lists.volumes ?? []) : [];
   return volumes.flatMap((volume) => {
     const [{ use, bytes }, claim] = [volumeOf(volume), claimKey(volume.spec?.claimRef ?? {})];

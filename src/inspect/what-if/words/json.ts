@@ -4,8 +4,9 @@ import type { Unchecked } from '../../explain/judge/move.ts';
 import type { CauseWords } from '../../explain/words/phrases.ts';
 import type { SkippedObject } from '../read/manifest.ts';
 
-/** These come on top of the causes of a pod. With the first four, the answer is "cannot tell". */
+/** With these, the answer is "cannot tell". */
 export const DOUBTS = ['cannot-tell', 'nothing-to-judge', 'needs-arrangement', 'needs-overcommit'] as const;
+/** These come on top of the causes of a pod. */
 export const FORECAST_CODES = [...DOUBTS, 'quota', 'refused-by-api-server'] as const;
 
 export interface Obstacle extends CauseWords {
@@ -34,6 +35,8 @@ export interface Forecast {
   skipped: SkippedObject[];
   uncheckedRules: UncheckedOfForecast[];
 }
+
+export type ForecastBody = Omit<Forecast, 'answer' | 'fits' | 'summary' | 'cause' | 'obstacles'>;
 
 export type UncheckedOfForecast = Unchecked | 'admission' | 'priority';
 
