@@ -7,7 +7,7 @@ import type { Options } from '../../options.ts';
 import { timeMs } from '../../tools/time.ts';
 
 export interface CommandRun {
-  status: unknown;
+  status: number | string;
   stdout: string;
   stderr: string;
   cost: { seconds: number; cpuSeconds: number; peakMiB: number };
