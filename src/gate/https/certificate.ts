@@ -10,7 +10,7 @@ const SERVING_DAYS = 30;
 const NEVER = Date.UTC(9999, 11, 31, 23, 59, 59);
 
 /** In PEM. */
-export interface KeyPair {
+export interface ServingPair {
   cert: string;
   key: string;
 }
@@ -31,7 +31,7 @@ export class CertificateAuthority {
   }
 
   /** A serving certificate for these DNS names and IP addresses, and its key. */
-  issue(hosts: readonly string[], now: number): KeyPair {
+  issue(hosts: readonly string[], now: number): ServingPair {
     const { publicKey, privateKey } = newKeys();
     const cert = this.sign(
       nameOf('csi-capacity gate'),

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import type { Cancel, Clock } from '../../basics/clock.ts';
 import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
-import { CertificateAuthority, certificatesIn, DAY_MS, isOfGate, type KeyPair } from './certificate.ts';
+import { CertificateAuthority, certificatesIn, DAY_MS, isOfGate, type ServingPair } from './certificate.ts';
 
 export interface ServingIdentity {
   /** Says by which hosts the API server calls the gate. */
@@ -22,7 +22,7 @@ export interface IdentityContext {
   clock: Clock;
   log: Log;
   wallTime(): number;
-  useCertificate(pair: KeyPair): void;
+  useCertificate(pair: ServingPair): void;
 }
 
 // The key of an authority ends with its replica, so an old one does no harm. But the bundle must not grow for ever. The
@@ -67,7 +67,7 @@ export class OwnIdentity implements ServingIdentity {
 
 export class MountedIdentity implements ServingIdentity {
   private hosts: string[] = [];
-  private served: KeyPair | undefined;
+  private served: ServingPair | undefined;
   private lastFailure: string | undefined;
 
   private constructor(

@@ -9,7 +9,7 @@ import { FatalError, messageOf } from '../../basics/errors.ts';
 import type { Log } from '../../basics/log.ts';
 import { readBody, type BodyRefusal } from './body.ts';
 import { Budget, type Share } from './budget.ts';
-import type { KeyPair } from './certificate.ts';
+import type { ServingPair } from './certificate.ts';
 import { Connections } from './connections.ts';
 import { FORWARDED } from './peers.ts';
 
@@ -85,7 +85,7 @@ export class HttpsServer {
     return address.port;
   }
 
-  useCertificate(pair: KeyPair): void {
+  useCertificate(pair: ServingPair): void {
     this.tls.setSecureContext(pair);
   }
 
