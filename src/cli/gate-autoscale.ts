@@ -2,7 +2,7 @@
 import type { Command } from 'commander';
 import { sleep, systemClock } from '../basics/clock.ts';
 import type { AutoscaleSettings } from '../gate/autoscale/placeholder.ts';
-import { isLabel, isObjectName } from '../kube/names.ts';
+import { isLabel } from '../kube/names.ts';
 import type { GateMode } from '../storage/gate-marks.ts';
 import { AUTOSCALERS } from '../storage/node-orders.ts';
 import { FlagSet } from './flag-set.ts';
@@ -17,9 +17,6 @@ const poolLabel: parse.Parser<string> = (given) =>
     ? given
     : parse.refuse('Use the key of a label that all nodes of a pool share, such as example.com/node-pool.');
 
-const secretName: parse.Parser<string> = (given) =>
-  isObjectName(given) ? given : parse.refuse('Use the name of a Secret.');
-
 /** The result gives the settings for a gate in this namespace and mode, or undefined if autoscaling is off. */
 export function declareAutoscaling(
   command: Command,
@@ -32,7 +29,7 @@ export function declareAutoscaling(
     label: flags.optional('--autoscale-pool-label <label>', poolLabel, 'have the cluster autoscaler add nodes for pods that lack storage; this node label tells the pools apart'),
     limit: flags.optional('--max-placeholders <count>', parse.integer(1, 1000), `how many nodes may be on order at once (default: ${DEFAULT_LIMIT})`),
     image: flags.optional('--placeholder-image <image>', parse.imageName, `the image of csi-capacity, for the pods that order nodes (default: ${defaultImage})`),
-    secrets: flags.list('--placeholder-pull-secret <name>', secretName, 'a Secret with which to pull that image; may be repeated'),
+    secrets: flags.list('--placeholder-pull-secret <name>', parse.secretName, 'a Secret with which to pull that image; may be repeated'),
   };
   return (namespace, mode) => {
     const isKarpenter = autoscaler.value === 'karpenter';
