@@ -1,5 +1,7 @@
 // What the gate's own token may write under its admission policies, and whom a scheduler takes for the gate.
 import assert from 'node:assert/strict';
+import { KARPENTER } from '../../src/gate/autoscale/karpenter.ts';
+import { placeholderPod } from '../../src/gate/autoscale/placeholder.ts';
 import { Client } from '../support/client.js';
 import { printedConfiguration, startScheduler } from '../support/control-plane/scheduler.js';
 import { startControlPlane } from '../support/control-plane/start.js';
@@ -124,6 +126,21 @@ describe('a confined gate', () => {
     const { metadata, spec } = await eventually(() => world.client.get('Pod', 'csi-capacity-placeholder-0'));
     const copy = { metadata: { name: 'csi-capacity-placeholder-9', labels: metadata.labels }, spec };
     await send('POST', pods, copy);
+    const parts = {
+      name: copy.metadata.name,
+      choice: {
+        pool: { name: 'large' },
+        affinity: [[{ key: 'zone', operator: 'Exists' }]],
+        tolerations: [],
+        key: '',
+      },
+      priority: 0,
+      startupTolerations: [{ key: 'starting', operator: 'Exists' }],
+      owner: metadata.ownerReferences[0],
+    };
+    const settings = { poolLabel: 'pool', image: spec.containers[0].image, pullSecrets: ['registry'] };
+    await send('POST', pods, placeholderPod(parts, settings, KARPENTER));
+
     const [container] = spec.containers;
     const inSpec = (change) => ({ spec: { ...spec, ...change } });
     const inContainer = (change) => inSpec({ containers: [{ ...container, ...change }] });
