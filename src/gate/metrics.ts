@@ -1,4 +1,4 @@
-// The gate's metrics. docs/gate.md describes them.
+// The gate's metrics. docs/monitoring.md describes them.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { ORDER_REASONS } from '../storage/node-orders.ts';
 import { STEP_ASIDE_REASONS, type StepAsideReason } from './decide.ts';

@@ -165,7 +165,7 @@ describe("the gate's extender, with the real scheduler", () => {
   );
 
   withGate(
-    'places a burst that fills the large nodes, and seldom needs to refuse or nominate',
+    'places a burst that fills the large nodes, and leaves only the races for them to the webhook',
     { ...nodesOf('small', 20, '10Gi'), ...nodesOf('large', 10, '25Gi') },
     async (world, disks, gate) => {
       await addPods(world, 20, TWO_VOLUMES);

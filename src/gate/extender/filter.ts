@@ -1,5 +1,6 @@
 // Tells kube-scheduler which nodes to leave out before it chooses one, or before it chooses victims. It uses the same
-// rules and holds as the webhook. It holds nothing itself, because the scheduler never says which node it chose.
+// rules and holds as the webhook. It holds no room for a node that passes, because the scheduler never says which
+// node it chose.
 import { type Clock, sleep } from '../../basics/clock.ts';
 import { hasNeighbours, hasPreferences } from '../choose.ts';
 import type { KnownCluster } from '../cluster/cluster.ts';
