@@ -8,7 +8,7 @@ image:
 # For example: [{ name: my-registry }]
 imagePullSecrets: []
 
-# The flags of `csi-capacity gate`, which docs/gate.md describes. null keeps a flag's default.
+# The flags of `csi-capacity gate`, which docs/reference.md describes. null keeps a flag's default.
 flags:
   reportOnly: false
   driverLag: null
