@@ -42,6 +42,21 @@ describe("the gate's nomination of a node", () => {
     assert.equal(rounds, 'ab-ab---ab-------ab-------ab--');
   });
 
+  it('that a standby could not write is not held against the node once it leads', async () => {
+    const rig = new GateRig({ small: '10Gi', large: '20Gi' });
+    rig.addPod('db', TWO);
+    rig.isStandby = true;
+    for (let round = 0; round < 2; round++) {
+      assert.equal(await refusedOnSmall(rig), undefined);
+      await rig.clock.advance(4000);
+    }
+    rig.isStandby = false;
+    rig.gate.offers.recover();
+    assert.equal(await rig.nominationOf('db'), 'large');
+    // This attempt was under way when the nomination was written.
+    assert.equal(await refusedOnSmall(rig), 'large');
+  });
+
   it('does not let waiting pods pass the room of a busy node among themselves', async () => {
     const rig = new GateRig({ small: '10Gi', busy: '13Gi' });
     const pods = Array.from({ length: 10 }, (_, index) => `db${index}`);

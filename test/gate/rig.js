@@ -84,7 +84,7 @@ export class GateRig {
     this.gate = createContext({
       ...{ policy: this.policy, cluster, watches, metrics: new GateMetrics(), api, clock, log, signal },
       wallTime: () => EPOCH + clock.now(),
-      leadership: () => ({ signal, guard() {} }),
+      leadership: () => (this.isStandby ? undefined : { signal, guard() {} }),
     });
     this.gate.holds.allocations.adopt(lessons);
     this.gate.waiting.recover();

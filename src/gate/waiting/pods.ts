@@ -121,7 +121,7 @@ export class WaitingPods {
       return node !== undefined && !new Demand([pod], cluster, holds).misfitOn(node);
     };
     const before = this.recordOf(pod);
-    const after = next(before, event, { pod, now: clock.now(), fitsOn });
+    const after = next(before, event, { pod, now: clock.now(), isSteering: this.isSteering, fitsOn });
     if (after !== before) this.store(pod, before, after);
     // A pod that never came says nothing about the node.
     if (before.state.phase === 'nominated' && event.type !== 'due') {

@@ -88,6 +88,8 @@ export type PodEvent =
 export interface Facts {
   pod: WaitingPod;
   now: number;
+  /** Whether this replica writes its nominations. Otherwise the scheduler never learns of them. */
+  isSteering: boolean;
   /** Whether the pod's volumes fit on the node. */
   fitsOn(node: string): boolean;
 }
@@ -137,6 +139,8 @@ export function next(record: PodRecord, event: PodEvent, facts: Facts): PodRecor
     case 'seen':
       return seen(record, event.before, facts);
     case 'adopted':
+      // What a standby has nominated is written only now, so its time starts again.
+      if (state.phase === 'nominated') return nominated(record, state.room.node, undefined, now);
       return state.phase === 'idle' ? adopted(record, facts) : record;
     case 'due':
       return due(record, facts);
@@ -312,9 +316,10 @@ function missed(record: PodRecord, facts: Facts): PodRecord {
   if (state.phase !== 'nominated') return record;
   const { room, otherwise } = state;
   const count = (record.misses.get(room.node)?.count ?? 0) + 1;
-  const misses = facts.fitsOn(room.node)
-    ? new Map(record.misses).set(room.node, { count, avoidUntil: facts.now + backOffMs(count) })
-    : record.misses;
+  const misses =
+    facts.isSteering && facts.fitsOn(room.node)
+      ? new Map(record.misses).set(room.node, { count, avoidUntil: facts.now + backOffMs(count) })
+      : record.misses;
   const after = { ...record, misses, state: otherwise };
   if (otherwise.phase !== 'parked' || otherwise.samples === 0) return after;
   return { ...after, state: { ...otherwise, searchAt: nextSearchAt(after, facts.now) } };
