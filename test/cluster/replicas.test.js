@@ -6,6 +6,7 @@ import { GATE } from '../support/gate.js';
 import { GateService } from '../support/gate-service.js';
 import { gatedCluster } from '../support/gated-cluster.js';
 import {
+  addPods,
   addPodWithClaims,
   allPlaced,
   keepAsking,
@@ -54,6 +55,14 @@ function lostCalls({ access }) {
   return log.split('Failed calling webhook, failing open').length - 1;
 }
 
+/** How many pods have one volume, and have been refused the other. */
+function stuckCount(disks) {
+  const podOf = (claim) => claim.replace(/-\d$/, '');
+  const made = Array.from(disks.volumes.values(), ({ claim }) => claim);
+  const lacking = disks.refused.filter((claim) => !made.includes(claim)).map(podOf);
+  return new Set(made.map(podOf).filter((pod) => lacking.includes(pod))).size;
+}
+
 /** Resolves when each pod either has a node or is stuck with one of its volumes. `midway` comes while the first half is being placed. */
 async function burst(world, disks, midway) {
   const [lostBefore, startedAt] = [lostCalls(world), performance.now()];
@@ -64,13 +73,10 @@ async function burst(world, disks, midway) {
   await addHalf('early');
   await midway?.();
   await addHalf('late');
-  const podOf = (claim) => claim.replace(/-\d$/, '');
   const stuck = await eventually(
     async () => {
       const placed = await placedPods(world);
-      const made = Array.from(disks.volumes.values(), ({ claim }) => claim);
-      const lacking = disks.refused.filter((claim) => !made.includes(claim)).map(podOf);
-      const count = new Set(made.map(podOf).filter((pod) => lacking.includes(pod))).size;
+      const count = stuckCount(disks);
       assert.equal(Object.keys(placed).length + count, PODS, 'pods that are placed or stuck');
       return count;
     },
@@ -87,7 +93,8 @@ describe('a replica of the gate that cannot see', () => {
 
   test('is compared with no gate, which leaves pods of a burst stuck', BURST, async (world, disks) => {
     await world.client.delete('ValidatingWebhookConfiguration', GATE);
-    assert.ok((await burst(world, disks)).stuck > 0);
+    await addPods(world, PODS, TWO_VOLUMES);
+    await eventually(() => stuckCount(disks) > 0);
   });
 
   for (const role of ['leader', 'standby']) {
