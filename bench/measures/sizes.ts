@@ -42,7 +42,7 @@ async function measure(arena: Arena, { product, pace }: Options): Promise<Run> {
       [
         ...product.command,
         ...['--enable-capacity', `--provisioner=${PROVISIONER}`, `--kubeconfig=${arena.kubeconfig}`],
-        ...['--http-endpoint=127.0.0.1:0', ...flags],
+        ...['--http-endpoint=127.0.0.1:0', '--kube-api-capacity-qps=-1', ...flags],
       ],
       { env: { ...product.env, NAMESPACE: namespace, POD_NAME } },
     );
