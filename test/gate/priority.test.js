@@ -71,6 +71,21 @@ describe('the gate saves up freed room', () => {
     assert.equal(await rig.roomOn('a'), 3);
   });
 
+  it('and only twice on a node that the pod does not take when there is enough', async () => {
+    waitFor(['3Gi', '3Gi']);
+    const kept = [];
+    for (let round = 0; round < 4; round++) {
+      for (const room of ['3Gi', '6Gi']) {
+        rig.publish('a', room);
+        await rig.clock.advance(1000);
+      }
+      kept.push(!(await admitsJob()));
+      await rig.clock.advance(200_000);
+      rig.publish('a', '0');
+    }
+    assert.deepEqual(kept, [true, true, false, false]);
+  });
+
   for (const [what, sizes, spec] of [
     ['that would not fit on the empty node', ['10Gi', '10Gi']],
     ['that may not use the node', TWO, { nodeSelector: { node: 'b' } }],
@@ -186,6 +201,16 @@ describe('a pod that could preempt', () => {
       assert.deepEqual(await candidatesLeft(rig, 'two', ['a', 'b']), ['b']);
     });
   }
+
+  it('does not wait long for another that keeps asking and evicts nobody', async () => {
+    const rig = new GateRig({ a: '13Gi' });
+    for (const pod of ['idle', 'db']) rig.addPod(pod, TWO, { priority: 9 });
+    for (let call = 0; call < 10; call++) {
+      await candidatesLeft(rig, 'idle', ['a']);
+      await rig.clock.advance(500);
+    }
+    assert.deepEqual(await candidatesLeft(rig, 'db', ['a']), ['a']);
+  });
 
   it('gives the room back when the scheduler takes its nomination away', async () => {
     const rig = new GateRig({ a: '13Gi' });

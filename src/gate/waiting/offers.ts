@@ -31,6 +31,8 @@ type Candidates = (demand: Demand) => Iterable<KnownNode>;
 
 // A round for thousands of pods lets requests and the Lease have their turn this often.
 const SLICE_MS = 20;
+// A pod that has twice left enough room on a node unused lacks something else there, so it saves there no more.
+const VAIN_SAVINGS = 2;
 
 export class Offers {
   /** By UID, the objects that may have more room than at the last round, and whether their number has risen. */
@@ -45,7 +47,7 @@ export class Offers {
     cluster.capacityChanged.on(({ key, before, after }) => {
       if (before && (after?.capacity ?? 0n) > (before.capacity ?? 0n)) this.noteFreed(key, true);
     });
-    waiting.due.on(({ pod, searches, heldNodes }) => void this.lookAfter(pod, searches, heldNodes));
+    waiting.due.on(({ pod, searches, heldNodes }) => void this.onDue(pod, searches, heldNodes));
   }
 
   recover(): void {
@@ -106,7 +108,7 @@ export class Offers {
     );
   }
 
-  private async lookAfter(pod: WaitingPod, searches: boolean, heldNodes: readonly string[]): Promise<void> {
+  private async onDue(pod: WaitingPod, searches: boolean, heldNodes: readonly string[]): Promise<void> {
     const { cluster, holds, waiting, clock } = this.context;
     if (searches && waiting.isSteering) {
       const candidatesOf: Candidates = (demand) => demand.candidates(clock.random());
@@ -167,7 +169,7 @@ export class Offers {
       const node =
         savingNode ??
         this.savings.nodeIn(object, demand, surroundingsOf([pod], listed, this.context).occupancy());
-      if (!node || history.avoids(node.name)) continue;
+      if (!node || history.avoids(node.name) || history.missesOn(node.name) >= VAIN_SAVINGS) continue;
       const lack = this.savings.lackOn(demand, node);
       if (!saving || lack < saving.lack) waiting.tell(pod, { type: 'saved', node: node.name, lack });
       risen.delete(object);

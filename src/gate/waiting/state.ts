@@ -60,7 +60,7 @@ export interface PodRecord {
   readonly mustWake: boolean;
   /** The nodes that the scheduler has turned down, for want of CPU for example. */
   readonly misses: ReadonlyMap<string, { count: number; avoidUntil: number }>;
-  readonly counts: Readonly<Record<'refusals' | 'preemptions' | 'deferrals' | 'stalls', number>>;
+  readonly counts: Readonly<Record<'refusals' | 'preemptions' | 'deferrals' | 'choices' | 'stalls', number>>;
 }
 
 export type PodEvent =
@@ -113,6 +113,8 @@ export function backOffMs(failures: number): number {
 }
 
 const QUICK_SEARCHES = 3;
+// Other pods wait while one chooses victims. That ends if it has chosen so often, and has evicted nobody.
+const VAIN_CHOICES = 3;
 const NEVER = Infinity;
 const IDLE = { phase: 'idle' } as const;
 const PARKED: Parked = {
@@ -129,7 +131,7 @@ export const NEW_RECORD: PodRecord = {
   saving: undefined,
   mustWake: false,
   misses: new Map(),
-  counts: { refusals: 0, preemptions: 0, deferrals: 0, stalls: 0 },
+  counts: { refusals: 0, preemptions: 0, deferrals: 0, choices: 0, stalls: 0 },
 };
 
 export function next(record: PodRecord, event: PodEvent, facts: Facts): PodRecord {
@@ -186,8 +188,11 @@ export function next(record: PodRecord, event: PodEvent, facts: Facts): PodRecor
       return withParking(counted(tried, 'deferrals'), parked);
     }
     case 'preempts':
-      if (state.phase === 'preempting') return record;
-      return { ...record, state: { phase: 'choosingVictims', until: now + WAITS_MS.showing } };
+      if (state.phase === 'preempting' || counts.choices >= VAIN_CHOICES) return record;
+      return {
+        ...counted(record, 'choices'),
+        state: { phase: 'choosingVictims', until: now + WAITS_MS.showing },
+      };
 
     case 'offered':
       return isWaiting(record) ? nominated(record, event.node, undefined, now) : record;
@@ -285,7 +290,8 @@ function adopted(record: PodRecord, { pod, now }: Facts): PodRecord {
 function due(record: PodRecord, facts: Facts): PodRecord {
   const { state, saving } = record;
   const { pod, now } = facts;
-  if (saving && saving.until <= now) return { ...counted(record, 'stalls'), saving: undefined };
+  if (saving && saving.until <= now)
+    return { ...counted(withMiss(record, saving.room.node, facts), 'stalls'), saving: undefined };
   if (state.phase === 'parked') {
     const unlessOver = (at: number): number => (at <= now ? NEVER : at);
     const [searchAt, recheckAt] = [unlessOver(state.searchAt), unlessOver(state.recheckAt)];
@@ -310,17 +316,22 @@ function nominated(record: PodRecord, node: string, refusedNode: string | undefi
   return { ...record, state, saving: undefined, mustWake: parked !== undefined };
 }
 
-/** The pod has not gone to the node that it was sent to. If the room there has gone meanwhile, that is reason enough. */
+/** The pod has not taken the room that was held for it. If that room does not suffice, that is reason enough. */
+function withMiss(record: PodRecord, node: string, facts: Facts): PodRecord {
+  if (!facts.isSteering || !facts.fitsOn(node)) return record;
+  const count = (record.misses.get(node)?.count ?? 0) + 1;
+  return {
+    ...record,
+    misses: new Map(record.misses).set(node, { count, avoidUntil: facts.now + backOffMs(count) }),
+  };
+}
+
+/** The pod has not gone to the node that it was sent to. */
 function missed(record: PodRecord, facts: Facts): PodRecord {
   const { state } = record;
   if (state.phase !== 'nominated') return record;
   const { room, otherwise } = state;
-  const count = (record.misses.get(room.node)?.count ?? 0) + 1;
-  const misses =
-    facts.isSteering && facts.fitsOn(room.node)
-      ? new Map(record.misses).set(room.node, { count, avoidUntil: facts.now + backOffMs(count) })
-      : record.misses;
-  const after = { ...record, misses, state: otherwise };
+  const after = { ...withMiss(record, room.node, facts), state: otherwise };
   if (otherwise.phase !== 'parked' || otherwise.samples === 0) return after;
   return { ...after, state: { ...otherwise, searchAt: nextSearchAt(after, facts.now) } };
 }
@@ -328,7 +339,13 @@ function missed(record: PodRecord, facts: Facts): PodRecord {
 function preempting(record: PodRecord, node: string): PodRecord {
   const { counts } = counted(record, 'preemptions');
   const state = { phase: 'preempting', room: { node, purpose: 'preemption' } } as const;
-  return { ...record, state, saving: undefined, mustWake: false, counts: { ...counts, deferrals: 0 } };
+  return {
+    ...record,
+    state,
+    saving: undefined,
+    mustWake: false,
+    counts: { ...counts, deferrals: 0, choices: 0 },
+  };
 }
 
 /** A pod that has a nomination keeps it until that is settled. One that preempts waits for its victims. */
