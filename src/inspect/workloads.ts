@@ -1,8 +1,14 @@
 // The kinds of workload that the subcommands know, and the few fields of them that they read.
-import type { V1DeploymentSpec, V1JobSpec, V1StatefulSetSpec } from '@kubernetes/client-node';
+import type {
+  V1DaemonSetSpec,
+  V1DeploymentSpec,
+  V1JobSpec,
+  V1StatefulSetSpec,
+} from '@kubernetes/client-node';
 import type { Resource, Stored } from '../kube/resources.ts';
 
 export type WorkloadSpec = Partial<V1StatefulSetSpec> &
+  Pick<V1DaemonSetSpec, 'updateStrategy'> &
   Pick<V1DeploymentSpec, 'strategy' | 'paused'> &
   Pick<V1JobSpec, 'parallelism' | 'completions' | 'suspend'> & { jobTemplate?: { spec?: V1JobSpec } };
 
@@ -12,6 +18,8 @@ export type WorkloadObject = Stored<{
     observedGeneration?: number;
     replicas?: number;
     readyReplicas?: number;
+    updatedReplicas?: number;
+    updateRevision?: string;
     conditions?: { type: string; status: string; lastTransitionTime?: string }[];
     // A DaemonSet has these.
     desiredNumberScheduled?: number;

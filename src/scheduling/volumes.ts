@@ -37,6 +37,11 @@ export function reachOf({ spec }: VolumeObject): Term[] {
   );
 }
 
+/** Whether the volume goes with its nodes. A zone keeps its volumes even when its last node has been removed. */
+export function isOnNode(volume: VolumeObject): boolean {
+  return reachOf(volume).some((term) => term.some(({ key }) => !/zone|region/i.test(key)));
+}
+
 export function placeOf(volume: VolumeObject): VolumePlace {
   return [reachOf(volume), zoneLabelsOf(volume)];
 }

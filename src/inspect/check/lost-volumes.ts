@@ -1,7 +1,7 @@
 // Finds the PVs whose node has been deleted. Their pods can run nowhere, and no capacity object shows that.
 import { type VolumeObject, VOLUMES } from '../../kube/resources.ts';
 import { formatTerm } from '../../kube/selectors.ts';
-import { reachOf } from '../../scheduling/volumes.ts';
+import { isOnNode, reachOf } from '../../scheduling/volumes.ts';
 import { claimKey, classNameOf } from '../../storage/claim.ts';
 import { volumeOf } from '../../storage/volume.ts';
 import type { NodeIndex } from '../node-index.ts';
@@ -14,14 +14,10 @@ export interface LostVolume {
   sentence: string;
 }
 
-// A zone keeps its volumes while it has no node, as when an autoscaler has removed the last one.
-const OUTLIVES_NODES = /zone|region/i;
-
 export async function readLostVolumes(reader: ClusterReader, nodes: NodeIndex): Promise<LostVolume[]> {
   const project = (volume: VolumeObject): LostVolume | undefined => {
     const terms = reachOf(volume);
-    const isOnNode = terms.flat().some(({ key }) => !OUTLIVES_NODES.test(key));
-    if (!isOnNode || terms.some((term) => nodes.matching(term).length > 0)) return undefined;
+    if (!isOnNode(volume) || terms.some((term) => nodes.matching(term).length > 0)) return undefined;
     const claim = volumeOf(volume).use === 'bound' && volume.spec?.claimRef;
     const user = claim ? `belongs to the PVC ${claimKey(claim)}` : 'has no PVC';
     const sentence = `it needs a node with ${terms.map(formatTerm).join(' or ')}, and ${user}.`;

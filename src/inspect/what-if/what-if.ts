@@ -27,7 +27,10 @@ export async function whatIf(reader: ClusterReader, topic: WhatIf): Promise<Fore
 
   const outcome = play(scenario, competition, facts, diagnosis);
   const forecast = forecastOf(scenario, outcome, competition, facts, diagnosis);
-  const lackingRoom = classNamesOf(outcome.fates.flatMap(({ node, newcomer }) => (node ? [] : newcomer)));
+  const unmet = outcome.fates.flatMap(({ node, claims }) => (node ? [] : claims));
+  const lackingRoom = new Set(
+    unmet.filter(({ basis }) => basis === 'capacity').map(({ className }) => className),
+  );
   const hasGateSay = outcome.fates.some(({ trap }) => trap);
   return {
     ...forecast,

@@ -15,6 +15,7 @@ import {
 } from './objects.js';
 
 const pod = (name, spec) => manifest('Pod', name, { containers: [{ name: 'main' }], ...spec });
+const withImage = (object) => JSON.parse(JSON.stringify(object).replace('app:1', 'app:2'));
 const codesOf = ({ answer, obstacles }) => [answer, ...obstacles.map(({ code }) => code)];
 
 describe('explain -f', () => {
@@ -126,6 +127,92 @@ describe('explain -f', () => {
     assert.match(split.summary, /^No: 1 of 2 pods fit\. .*anti-affinity rules out 1 node/);
   });
 
+  it('cannot tell if pods on different nodes would share a ReadWriteOnce PVC', async () => {
+    const web = (replicas, strategy) => workload('Deployment', 'web', { replicas, strategy }, using('data'));
+    const withClaim = (node, accessModes = ['ReadWriteOnce']) => {
+      const cluster = new TestCluster({ a: '0', b: '0' });
+      cluster.addBoundClaim('data', node, { accessModes });
+      return cluster;
+    };
+    assert.deepEqual(codesOf(await withClaim().apply(web(2))), ['cannot-tell', 'shared-claim']);
+    assert.equal(nodesOf(await withClaim('b').apply(web(2))), 'bb');
+    assert.ok((await withClaim(undefined, ['ReadWriteOnce', 'ReadWriteMany']).apply(web(2))).fits);
+    const exclusive = pvc('data', '1Gi', { accessModes: ['ReadWriteOncePod'] });
+    assert.deepEqual(codesOf(await new TestCluster({ a: '1Ti' }).apply(web(2), exclusive)), [
+      'no',
+      'claim-in-use',
+    ]);
+
+    for (const node of ['a', 'b']) {
+      const running = run(withClaim(), web(1), [node]);
+      assert.equal((await running.apply(web(2))).cause.code, 'shared-claim');
+      assert.equal((await running.apply(withImage(web(1)))).cause.code, 'shared-claim');
+      assert.ok((await running.apply(withImage(web(1, { type: 'Recreate' })))).fits);
+    }
+    const db = workload('StatefulSet', 'db', {}, using('data'));
+    assert.ok((await run(withClaim(), db, ['b']).apply(withImage(db))).fits);
+  });
+
+  it('spreads the pods of volumes that several nodes reach, as the scheduler would', async () => {
+    const cluster = new TestCluster({ a: '0', b: '0' });
+    const small = ['one', 'two'].map((name) => {
+      cluster.addBoundClaim(name);
+      return pod(name, { ...using(name), ...cpu(30) });
+    });
+    assert.equal((await cluster.apply(...small, pod('large', cpu(60)))).cause.code, 'needs-arrangement');
+  });
+
+  it('gives a PVC that binds at once a static PV, with or without a StorageClass', async () => {
+    for (const storageClassName of ['', 'manual', 'static']) {
+      const cluster = new TestCluster({ a: '0', b: '0' });
+      cluster.addClass('static', {
+        provisioner: 'kubernetes.io/no-provisioner',
+        volumeBindingMode: 'Immediate',
+      });
+      const answerFor = async (size, ...names) =>
+        (await cluster.apply(...names.map((name) => pvc(name, size, { storageClassName })))).answer;
+      assert.equal(await answerFor('1Gi', 'one'), 'no');
+      cluster.addVolume('a', { storageClassName, nodeAffinity: undefined });
+      assert.deepEqual(
+        [await answerFor('8Gi', 'one'), await answerFor('9Gi', 'one'), await answerFor('1Gi', 'one', 'two')],
+        ['yes', 'no', 'no'],
+      );
+      cluster.addVolume('b', { storageClassName });
+      assert.equal(await answerFor('1Gi', 'one'), 'cannot-tell', 'the PV is chosen without regard to a pod');
+      assert.deepEqual((await cluster.apply(pvc('one', '9Gi', { storageClassName }))).findings, []);
+    }
+  });
+
+  it('keeps apart what has the same name in another kind or namespace', async () => {
+    const cluster = new TestCluster({ a: '10Gi' });
+    const large = workload('Deployment', 'x', {}, scratch('100Gi'));
+    for (const kind of ['Job', 'ReplicaSet'])
+      assert.equal(nodesOf(await cluster.apply(large, workload(kind, 'x'))), '-a');
+    const inEach = ['p', 'q'].map((namespace) => ({ ...large, metadata: { name: 'x', namespace } }));
+    const { obstacles } = await cluster.apply(...inEach);
+    assert.deepEqual(
+      obstacles.map(({ message }) => message),
+      Array(2).fill('pod x-new-0 lacks 90Gi on a'),
+    );
+  });
+
+  it('speaks only of the node that a pod is meant for', async () => {
+    const cluster = new TestCluster({ a: '100Gi', b: '1Gi' });
+    const daemon = await cluster.apply(workload('DaemonSet', 'agent', {}, scratch('10Gi')));
+    assert.equal(daemon.summary, 'No: 1 of 2 pods fit. Pod agent-b lacks 9Gi on b.');
+    assert.match(daemon.cause.remedy, /own node\. Add 9Gi of room on b/);
+    const named = await cluster.apply(pod('p', { nodeName: 'a', ...cpu(500) }));
+    assert.match(named.summary, /^No: pod p names the node a, whose kubelet would refuse it/);
+    const both = workload('ReplicaSet', 'web', { replicas: 2 }, { nodeName: 'a', ...apart('web') });
+    assert.equal(nodesOf(await cluster.apply(both)), 'aa', 'the kubelet does not look at other pods');
+  });
+
+  it('says that a maximumVolumeSize alone does not tell how many volumes fit', async () => {
+    const cluster = new TestCluster({ a: null });
+    cluster.addObject({ node: 'a' }, undefined, { maximumVolumeSize: '10Gi' });
+    assert.match((await cluster.apply(statefulSet('db', 5, ['10Gi']))).summary, /room .* is unknown/);
+  });
+
   it('places a pod whose affinity is to one that comes later', async () => {
     const objects = [
       workload('Deployment', 'web', {}, apart('db', 'podAffinity')),
@@ -172,12 +259,18 @@ describe('explain -f', () => {
       cluster.forbidden = [resource];
       assert.equal((await cluster.apply(statefulSet('db', 1, ['1Gi']))).answer, 'cannot-tell', resource);
     }
+    cluster.forbidden = ['storageclasses'];
+    const classless = pvc('data', '1Gi', { storageClassName: undefined });
+    assert.equal((await cluster.apply(classless)).answer, 'cannot-tell');
+    const withQuota = await new TestCluster({ a: '1Ti' }).apply(
+      manifest('ResourceQuota', 'q'),
+      pvc('data', '1Gi'),
+    );
+    assert.deepEqual(withQuota.uncheckedRules, ['admission']);
   });
 });
 
 describe('explain -f, for objects that exist,', () => {
-  const withImage = (object) => JSON.parse(JSON.stringify(object).replace('app:1', 'app:2'));
-
   it('needs no room for what stays as it is', async () => {
     const db = statefulSet('db', 2, ['10Gi'], cpu('60000m'));
     const cluster = run(new TestCluster({ a: '0', b: '0' }), db, ['a', 'b']);
@@ -209,7 +302,8 @@ describe('explain -f, for objects that exist,', () => {
   it('needs room for the new pod of a rolling update beside the old one, and then counts the room that is freed', async () => {
     const web = (name, strategy) => workload('Deployment', name, { strategy }, scratch('10Gi'));
     const full = run(new TestCluster({ a: '0' }), web('web'), ['a']);
-    assert.equal(nodesOf(await full.apply(withImage(web('web')))), '-');
+    const stuck = await full.apply(withImage(web('web')));
+    assert.deepEqual([nodesOf(stuck), stuck.notes.map(({ code }) => code)], ['-', ['old-pods-stay']]);
     for (const strategy of [
       { type: 'Recreate' },
       { rollingUpdate: { maxUnavailable: 1 } },
@@ -220,12 +314,77 @@ describe('explain -f, for objects that exist,', () => {
     assert.equal(nodesOf(await spare.apply(withImage(web('web')), withImage(web('api')))), 'aa');
   });
 
-  it('knows that claim templates cannot be changed', async () => {
-    const cluster = run(new TestCluster({ a: '1Ti' }), statefulSet('db', 1, ['10Gi']), ['a']);
-    assert.deepEqual(codesOf(await cluster.apply(statefulSet('db', 1, ['20Gi']))), [
-      'no',
-      'refused-by-api-server',
-    ]);
+  it('needs room for the surge of a DaemonSet', async () => {
+    const agent = (amount, maxSurge) =>
+      workload('DaemonSet', 'agent', { updateStrategy: { rollingUpdate: { maxSurge } } }, cpu(amount));
+    const cluster = run(new TestCluster({ a: '0' }), agent('40'), ['a']);
+    assert.equal(nodesOf(await cluster.apply(agent('50', 0))), 'a');
+    assert.equal(nodesOf(await cluster.apply(agent('50', '10%'))), '-');
+  });
+
+  it('goes on with a rollout that has begun', async () => {
+    const status = { replicas: 1, updateRevision: 'two' };
+    const annotations = {
+      'deployment.kubernetes.io/revision': '2',
+      'deprecated.daemonset.template.generation': '2',
+    };
+    const labels = { 'controller-revision-hash': 'one', 'pod-template-generation': '1' };
+    for (const kind of ['Deployment', 'StatefulSet', 'DaemonSet']) {
+      const cluster = run(new TestCluster({ a: '0' }), workload(kind, 'web'), ['a']);
+      const large = workload(kind, 'web', {}, cpu('500'));
+      const { metadata } = cluster.patch(kind, 'web', {
+        metadata: { annotations },
+        spec: large.spec,
+        status,
+      });
+      cluster.patch('Pod', 'web-0', { metadata: { labels } });
+      const ownerReferences = [{ uid: metadata.uid, controller: true }];
+      cluster.add('ReplicaSet', { metadata: { name: 'web-def', annotations, ownerReferences } });
+      assert.equal(nodesOf(await cluster.apply(large)), '-', kind);
+    }
+  });
+
+  it('knows that an ordered StatefulSet does not replace a pod that is stuck', async () => {
+    for (const [podManagementPolicy, codes] of [
+      ['OrderedReady', ['no', 'rollout-stuck']],
+      ['Parallel', ['yes']],
+    ]) {
+      const db = (amount) => statefulSet('db', 1, [], cpu(amount), { podManagementPolicy });
+      const cluster = run(new TestCluster({ a: '0' }), db(500), [undefined]);
+      const conditions = [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable' }];
+      cluster.patch('Pod', 'db-0', { status: { phase: 'Pending', conditions } });
+      assert.deepEqual(codesOf(await cluster.apply(db(1))), codes);
+    }
+  });
+
+  it('takes a Job with another template for a new one, as a Helm hook is', async () => {
+    const job = workload('Job', 'migrate', {}, scratch('10Gi'));
+    const cluster = run(new TestCluster({ a: '0' }), job, []);
+    assert.deepEqual(
+      [nodesOf(await cluster.apply(job)), nodesOf(await cluster.apply(withImage(job)))],
+      ['', '-'],
+    );
+  });
+
+  it('still needs room for a PVC that has no volume yet', async () => {
+    const cluster = new TestCluster({ a: '10Gi' });
+    cluster.addClaim('large', '1Ti');
+    assert.equal((await cluster.apply(pvc('large', '1Ti'))).summary, 'No: PVC large lacks 1014Gi on a.');
+    cluster.addClaim('used', '10Gi');
+    cluster.addPod('waiting', ['used']);
+    assert.ok((await cluster.apply(pvc('used', '10Gi'))).fits);
+  });
+
+  it('knows that claim templates and the StorageClass of a PVC cannot be changed', async () => {
+    const db = statefulSet('db', 1, ['10Gi']);
+    const cluster = run(new TestCluster({ a: '1Ti' }), db, ['a']);
+    for (const changed of [
+      statefulSet('db', 1, ['20Gi']),
+      JSON.stringify(db).replace('"data"', '"files"'),
+      workload('StatefulSet', 'db'),
+      pvc('data-db-0', '10Gi', { storageClassName: 'slow' }),
+    ])
+      assert.deepEqual(codesOf(await cluster.apply(changed)), ['no', 'refused-by-api-server']);
   });
 });
 

@@ -102,6 +102,13 @@ describe('explain --size for what exists', () => {
       20,
       'quota',
     ],
+    ['has a StorageClass that cannot be read', (c) => (c.forbidden = ['storageclasses']), 20, 'cannot-tell'],
+    [
+      'is in a thin pool',
+      (c) => c.patch('CSIStorageCapacity', 'a', { maximumVolumeSize: '1Ti' }),
+      100,
+      'needs-overcommit',
+    ],
     ['has no published number', (c) => c.remove('CSIStorageCapacity', 'a'), 20, 'cannot-tell'],
   ])
     it(`does not say yes for a PVC that ${what}`, async () => {
@@ -152,6 +159,42 @@ describe('explain node/NAME', () => {
     cluster.patch('Node', 'c', { metadata: { labels: { node: 'a' } } });
     const answer = await retire(cluster, 'a');
     assert.deepEqual([nodesOf(answer), answer.lostVolumes], ['c', []]);
+  });
+
+  it('counts the pods that a drain has evicted, or is evicting', async () => {
+    const drained = new TestCluster({ a: '0', b: '4Gi' });
+    drained.addBoundClaim('data', 'a');
+    drained.addPod('evicted', ['data']);
+    drained.addPod('unrelated', ['missing']);
+    assert.equal((await retire(drained, 'a')).summary, 'No: pod evicted lacks 6Gi on b.');
+
+    const draining = run(new TestCluster({ a: '0', b: '10Gi' }), statefulSet('db', 1, ['10Gi']), ['a']);
+    run(draining, workload('Deployment', 'web'), ['a']);
+    for (const name of ['db-0', 'web-0']) {
+      const { metadata, ...pod } = draining.get('Pod', name);
+      draining.remove('Pod', name);
+      draining.add('Pod', { ...pod, metadata: { ...metadata, deletionTimestamp: '2026-01-01T00:00:00Z' } });
+    }
+    assert.equal(nodesOf(await retire(draining, 'a')), 'b');
+    draining.patch('CSIStorageCapacity', 'b', { capacity: '4Gi' });
+    assert.equal((await retire(draining, 'a')).cause.code, 'too-small');
+  });
+
+  it("does not give up a zone's volume with the last node of the zone", async () => {
+    const cluster = run(new TestCluster({ a: '0', b: '1Ti' }), statefulSet('db', 1, ['10Gi']), ['a']);
+    const nodeSelectorTerms = [{ matchExpressions: [{ key: 'zone', operator: 'In', values: ['1'] }] }];
+    cluster.patch('PersistentVolume', 'pv-data-db-0', {
+      spec: { nodeAffinity: { required: { nodeSelectorTerms } } },
+    });
+    const { cause, lostVolumes } = await retire(cluster, 'a');
+    assert.deepEqual([cause.code, lostVolumes], ['volume-out-of-reach', []]);
+    assert.match(cause.remedy, /^(Add|Bring)/);
+  });
+
+  it('cannot tell without the PVs', async () => {
+    const cluster = new TestCluster({ a: '0' });
+    cluster.forbidden = ['persistentvolumes'];
+    assert.equal((await retire(cluster, 'a')).summary, 'Cannot tell: the PVs could not be read.');
   });
 
   it('cannot tell if data would be lost and something is unchecked', async () => {

@@ -1,13 +1,13 @@
 // Works out what decides where a PVC can go, and puts that into the form that the scheduler's filter takes.
-import type { ClaimObject, VolumeObject } from '../../../kube/resources.ts';
+import type { VolumeObject } from '../../../kube/resources.ts';
 import { type Binding, NO_PROVISIONER, type PodClaim } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
-import { placeOf, zoneLabelsOf } from '../../../scheduling/volumes.ts';
+import { isOnOffer, placeOf, zoneLabelsOf } from '../../../scheduling/volumes.ts';
 import { claimKey, isBound } from '../../../storage/claim.ts';
 import type { Allocation } from '../../../storage/gate-marks.ts';
 import { poolOf } from '../../../storage/storage-class.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
-import { boundVolumeOf, type ClaimRequest, filledVolumeOf } from '../read/question.ts';
+import { boundVolumeOf, type ClaimRequest, filledVolumeOf, volumesPromisedTo } from '../read/question.ts';
 import { type Progress, progressOf } from './progress.ts';
 
 /** In these states, a PVC holds its pod back on every node. */
@@ -21,6 +21,8 @@ export const BLOCKING = [
   'class-missing',
   'immediate-binding',
 ] as const;
+
+const STATIC = { provisioner: NO_PROVISIONER, allowedTopologies: [] };
 
 /** What decides where the PVC can go. */
 export type Basis =
@@ -80,20 +82,17 @@ export function judgeClaim(
 }
 
 /** Returns undefined for a PVC that waits for its first consumer. */
-function ruleWithoutRoom(
-  { claim, className, obstacle, isPlanned }: ClaimRequest,
-  cluster: ClusterSnapshot,
-): Rule | undefined {
+function ruleWithoutRoom(request: ClaimRequest, cluster: ClusterSnapshot): Rule | undefined {
+  const { claim, className, obstacle, isPlanned } = request;
   if (obstacle) return obstacle === 'unknown' ? unknown('unknown') : blocked(obstacle);
   if (claim?.metadata.deletionTimestamp) return blocked('claim-deleted');
   if (claim?.status?.phase === 'Lost') return blocked('volume-lost');
   if (claim && isBound(claim)) {
     const volume = boundVolumeOf(claim, cluster);
     if (!volume) return cluster.lists.volumes ? blocked('volume-lost') : unknown('bound');
-    const isLocal = volume.spec?.nodeAffinity?.required !== undefined || zoneLabelsOf(volume).length > 0;
-    return { basis: 'bound', isLocal, ...placeRule(volume, cluster) };
+    return { basis: 'bound', isLocal: isRestricted(volume), ...placeRule(volume, cluster) };
   }
-  const early = isPlanned && claim && earlyBindingOf(claim, className, cluster);
+  const early = isPlanned && earlyBindingOf(request, cluster);
   if (early) return early;
   if (claim?.spec?.volumeName) return blocked('pre-bound');
   if (className === '') return blocked('no-class');
@@ -104,16 +103,35 @@ function ruleWithoutRoom(
 }
 
 /** A PVC that is bound before its pod has a node blocks the pod only if that fails. For a new one, that is still open. */
-function earlyBindingOf(claim: ClaimObject, className: string, cluster: ClusterSnapshot): Rule | undefined {
-  if (claim.spec?.volumeName) {
+function earlyBindingOf(request: ClaimRequest, cluster: ClusterSnapshot): Rule | undefined {
+  const { claim, className } = request;
+  const storageClass = cluster.classes.get(className);
+  if (claim?.spec?.volumeName) {
     const volume = cluster.volumes.get(claim.spec.volumeName);
+    if (!cluster.lists.volumes) return unknown('unknown');
     const isFree = volume?.status?.phase === 'Available';
     return isFree ? { basis: 'pre-bound', ...placeRule(volume, cluster) } : undefined;
   }
-  if (className === '') return cluster.freeVolumesOf('').isEmpty ? undefined : unknown('no-class');
-  if (cluster.classes.get(className)?.waitsForConsumer !== false) return undefined;
+  if (storageClass?.waitsForConsumer) return undefined;
   // If room is published, it is scarce, and nobody knows where the driver will take it.
-  return { ...unknown('immediate-binding'), isGuess: cluster.objectsOf(className).length > 0 };
+  if (storageClass && storageClass.provisioner !== NO_PROVISIONER)
+    return { ...unknown('immediate-binding'), isGuess: cluster.objectsOf(className).length > 0 };
+  if (!cluster.lists.classes) return className === '' ? unknown('unknown') : undefined;
+  if (!cluster.lists.volumes) return unknown('unknown');
+
+  // A static PV needs no StorageClass. It is chosen without regard to the pod, so it may be where that cannot run.
+  const [promised, others] = [volumesPromisedTo(request, cluster), cluster.volumesOf(className)];
+  const suits = (volume: VolumeObject): boolean => isOnOffer(volume, request);
+  if (promised.length === 0 && !others.some(suits)) return undefined;
+  return {
+    basis: 'no-provisioner',
+    binding: { state: 'unbound', claim, storageClass: STATIC, isChecked: false },
+    isGuess: promised.length === 0 && others.some((volume) => isRestricted(volume) && suits(volume)),
+  };
+}
+
+function isRestricted(volume: VolumeObject): boolean {
+  return volume.spec?.nodeAffinity?.required !== undefined || zoneLabelsOf(volume).length > 0;
 }
 
 function unknown(basis: Basis): Rule {

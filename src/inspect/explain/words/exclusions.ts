@@ -68,6 +68,8 @@ export const UNCHECKED: Record<Unchecked, string> = {
 export const HOW_TO_RELEASE =
   'Delete the pod that uses the ReadWriteOncePod PVC if this one is to replace it, or give this one a PVC of its own. A Deployment with such a PVC needs the strategy Recreate.';
 
+export const ONLY_OWN_NODE = "A DaemonSet's pod can run only on its own node.";
+
 export function howToLift({ reason, detail }: Exclusion, node: NodeInfo, placement: Placement): string {
   const { name } = node;
   switch (reason) {
@@ -102,8 +104,7 @@ function howToSelect(
   { name, labels }: NodeInfo,
   { pod, model }: Placement,
 ): string {
-  if (controllerOf(pod?.metadata.ownerReferences)?.kind === 'DaemonSet')
-    return "A DaemonSet's pod can run only on its own node.";
+  if (controllerOf(pod?.metadata.ownerReferences)?.kind === 'DaemonSet') return ONLY_OWN_NODE;
   if (reason === 'node-affinity') return `Re-create the pod with a node affinity that includes ${name}.`;
   // To change a label that the node has, or to claim another's name or zone for it, would mislead other pods. A new label
   // could also bring the node under one of the pod's other rules.

@@ -1,6 +1,7 @@
 // The ways out for a pod that no node takes. Each comes from a plan that the filter has tried, and says so if it destroys
 // data. Most of a pod's spec and of a pending PVC's spec cannot be changed, so many remedies say "re-create".
 import { counted } from '../../../basics/units.ts';
+import { controllerOf } from '../../../kube/resources.ts';
 import { isPlaceable } from '../../../scheduling/filter.ts';
 import { SELECTED_NODE } from '../../../storage/claim.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
@@ -12,7 +13,7 @@ import { type Move, moveOf } from '../judge/move.ts';
 import { boundsOf, type Placement } from '../judge/placement.ts';
 import * as plans from '../judge/plans.ts';
 import type { ClaimRequest } from '../read/question.ts';
-import { howToLift, RULE_NAMES, UNCHECKED } from './exclusions.ts';
+import { howToLift, ONLY_OWN_NODE, RULE_NAMES, UNCHECKED } from './exclusions.ts';
 import {
   describeDeductions,
   nameOf,
@@ -27,15 +28,16 @@ import { adviceFor, describeDoubt, describeIdle, mayDeleteOn } from './room-reme
 /** Every way out that keeps the PVCs' selected node. Its `remedy` is empty if there is none. */
 export function waysOut(placement: Placement, diagnosis: Diagnosis): Remedy {
   const byRoom = roomRemedy(placement, diagnosis);
+  const isDaemon = controllerOf(placement.pod?.metadata.ownerReferences)?.kind === 'DaemonSet';
   // A node that needs only room is a better way than one that needs room and more.
   const isOffered = (plan: plans.NodePlan): boolean =>
-    !byRoom || (plan.gaps.length === 0 && !plans.isDrastic(plan, placement));
+    !byRoom || (plan.gaps.length === 0 && !plans.isDrastic(plan, placement) && !isDaemon);
   const plan =
     byRoom && placement.excluded.length === 0 ? undefined : plans.planByAdmission(placement, diagnosis);
   const byAdmission = plan && isOffered(plan) ? admissionRemedy(plan, placement, diagnosis) : undefined;
   const isAside = byAdmission && byRoom && !byRoom.isDriverAbsent;
   return oneOf(
-    byAdmission,
+    byAdmission ?? (plan && isDaemon ? { remedy: ONLY_OWN_NODE } : undefined),
     isAside
       ? { remedy: `The pod could also run on ${byRoom.node}, if its volumes fitted there.` }
       : undefined,

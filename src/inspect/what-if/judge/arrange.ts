@@ -40,6 +40,11 @@ export const STRATEGIES = {
 
 export type Strategy = (typeof STRATEGIES)[keyof typeof STRATEGIES];
 
+export interface Arrangement {
+  simulation: Simulation<ObjectInfo>;
+  placed: Map<Entrant, NodeInfo>;
+}
+
 /** It is told of each node that is tried for a pod. */
 export type Observer = (...trial: Parameters<Acceptance<Entrant, ObjectInfo>>) => void;
 
@@ -66,7 +71,7 @@ export function arrange(
     if ((follows && !placed.has(follows)) || (replicaKey && refusedReplicas.has(replicaKey))) return false;
     const { className = '' } = claims.find(isNew) ?? {};
     const turn = turns.get(className, () => new Set(byRoom(className, direction, simulation, cluster)));
-    const node = packer.place(entrant, within ?? turn);
+    const node = packer.place(entrant, within ? inTurn(within, turn) : turn);
     if (!node) return !refusedReplicas.add(replicaKey);
     placed.set(entrant, node);
     refusedReplicas.clear();
@@ -97,6 +102,11 @@ export function remove(
   const node = cluster.nodes.named(name);
   if (resident) simulation.occupancy.remove(resident, name);
   if (node) for (const { className, bytes } of volumes) simulation.take({ className, bytes: -bytes }, node);
+}
+
+function* inTurn(within: Iterable<NodeInfo>, turn: ReadonlySet<NodeInfo>): Iterable<NodeInfo> {
+  if (!(within instanceof Set) || within.size < 2) yield* within;
+  else for (const node of turn) if (within.has(node)) yield node;
 }
 
 function isNew({ binding }: JudgedClaim): boolean {

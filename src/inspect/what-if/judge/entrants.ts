@@ -61,11 +61,13 @@ export function entrantMaker(placer: Placer): (question: Question) => Entrant {
       );
       return isReserved ? { ...claim, bytes: 0n } : claim;
     });
-    // A pod that names its node passes by the scheduler. So no taint keeps it off, and no PVC gets a selected node.
+    // A pod that names its node passes by the scheduler. So no taint or other pod keeps it off, and no PVC gets a
+    // selected node.
     const named = pod?.spec?.nodeName;
+    const constraints = { nodeSelector: pod?.spec?.nodeSelector, tolerations: [{ operator: 'Exists' }] };
     const model =
       pod && named
-        ? { ...podOf(pod), constraints: { tolerations: [{ operator: 'Exists' }] } }
+        ? { ...podOf(pod), constraints, affinity: [], antiAffinity: [], spreads: [] }
         : subject.model;
     const only = named ?? (pod && pinnedNodeOf(pod));
     const isStuck = named !== undefined && claims.some(({ binding }) => binding.state === 'unbound');

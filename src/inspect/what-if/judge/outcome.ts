@@ -12,11 +12,20 @@ import type { ClusterSnapshot } from '../../snapshot.ts';
 import type { ObjectInfo } from '../../sources.ts';
 import type { Competition } from '../read/competition.ts';
 import type { Newcomer, Scenario } from '../read/scenario.ts';
-import { arrange, type Entrant, type Observer, remove, STRATEGIES, type Strategy } from './arrange.ts';
+import {
+  arrange,
+  type Arrangement,
+  type Entrant,
+  type Observer,
+  remove,
+  STRATEGIES,
+  type Strategy,
+} from './arrange.ts';
 import { entrantMaker, entrantsOf, leaverOf } from './entrants.ts';
 import { FutureCluster } from './future.ts';
 import { QuotaBook, refusalsByQuota } from './quota.ts';
 import { judgeResizes, type ResizeVerdict } from './resizes.ts';
+import { type SharedClaim, sharedClaimIn } from './sharing.ts';
 
 export interface Fate {
   newcomer: Newcomer;
@@ -34,15 +43,11 @@ export interface Fate {
 export interface ScenarioOutcome {
   fates: Fate[];
   resizes: ResizeVerdict[];
+  sharedClaim: SharedClaim | undefined;
   /** How many of the other pods that wait were placed first. */
   placedFirst: number;
   /** Judges a newcomer that has got no node, in the cluster with all those that have. */
   placementOf: (fate: Fate) => Placement;
-}
-
-interface Arrangement {
-  simulation: Simulation<ObjectInfo>;
-  placed: Map<Entrant, NodeInfo>;
 }
 
 export function play(
@@ -104,7 +109,8 @@ export function play(
     );
     return afterwards.place(withSharedClaims(fate, fates));
   };
-  return { fates, resizes, placedFirst, placementOf };
+  const sharedClaim = sharedClaimIn(worst, entrants, scenario, placer);
+  return { fates, resizes, sharedClaim, placedFirst, placementOf };
 }
 
 /** The cluster without the retired nodes and the pods that are deleted at once. */

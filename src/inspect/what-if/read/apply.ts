@@ -11,7 +11,7 @@ import {
 } from '../../../kube/resources.ts';
 import { termOfSelector } from '../../../kube/selectors.ts';
 import { isFinished } from '../../../scheduling/pod.ts';
-import { claimKey, classNameOf } from '../../../storage/claim.ts';
+import { claimKey, classNameOf, isBound } from '../../../storage/claim.ts';
 import { claimKeysOf } from '../../../storage/pod-claims.ts';
 import { type ClaimRequest, requestOf } from '../../explain/read/question.ts';
 import { questionsOfPods } from '../../explain/read/subjects.ts';
@@ -20,14 +20,16 @@ import type { ClusterSnapshot } from '../../snapshot.ts';
 import { resourceOf, type WorkloadKind, type WorkloadObject } from '../../workloads.ts';
 import { type RolloutStep, stepsOf } from './controllers.ts';
 import type { Desired } from './manifest.ts';
-import { emptyScenario, type Newcomer, type Scenario } from './scenario.ts';
+import { emptyScenario, type Hindrance, type Newcomer, type Scenario } from './scenario.ts';
 import { claimFrom, ephemeralClaimsOf, isWithin, podFrom } from './templates.ts';
+
+const REVISION = 'deployment.kubernetes.io/revision';
 
 /** What one pod or workload of the input leads to. */
 interface OwnerSteps {
   owner: string;
   steps: RolloutStep[];
-  refusal?: string | undefined;
+  hindrances?: Hindrance[];
 }
 
 export async function scenarioOfApply(
@@ -47,12 +49,22 @@ export async function scenarioOfApply(
     .flatMap((step) =>
       step.action === 'create' ? [...(step.claims ?? []), ...ephemeralClaimsOf(step.pod)] : [],
     );
-  const applied: ClaimObject[] = [];
+  const [applied, unbound]: [ClaimObject[], ClaimObject[]] = [[], []];
   for (const wanted of claims) {
     const stored = await storedOf(reader, CLAIMS, wanted);
-    const { resources } = wanted.spec ?? {};
-    if (stored) scenario.resizes.push({ stored, wanted: { ...stored, spec: { ...stored.spec, resources } } });
-    else applied.push(claimFrom(wanted, wanted.metadata));
+    if (!stored) {
+      applied.push(claimFrom(wanted, wanted.metadata));
+      continue;
+    }
+    const { resources, storageClassName = '' } = wanted.spec ?? {};
+    scenario.resizes.push({ stored, wanted: { ...stored, spec: { ...stored.spec, resources } } });
+    if (!isBound(stored)) unbound.push(stored);
+    if (storageClassName && storageClassName !== (stored.spec?.storageClassName ?? storageClassName))
+      scenario.hindrances.push({
+        code: 'refused-by-api-server',
+        field: 'storageClassName',
+        name: stored.metadata.name,
+      });
   }
 
   const planned = new Map([...made, ...applied].map((claim) => [claimKey(claim.metadata), claim]));
@@ -65,12 +77,14 @@ export async function scenarioOfApply(
       : request;
   });
   const used = new Set(scenario.newcomers.flatMap(({ pod }) => (pod ? claimKeysOf(pod) : [])));
-  for (const claim of applied.filter(({ metadata }) => !used.has(claimKey(metadata)))) {
-    const [requests, owner] = [
-      [plannedRequest(claim, desired, cluster)],
-      `PersistentVolumeClaim/${claim.metadata.name}`,
-    ];
-    scenario.newcomers.push({ role: 'named', requests, owner, frees: [] });
+  const requests = [
+    ...applied.map((claim) => plannedRequest(claim, desired, cluster)),
+    ...unbound.map(requestOf),
+  ];
+  for (const request of requests) {
+    const owner = `PersistentVolumeClaim/${request.name ?? ''}`;
+    if (!used.has(claimKey(request.claim?.metadata ?? {})))
+      scenario.newcomers.push({ role: 'named', requests: [request], owner, frees: [] });
   }
   return scenario;
 }
@@ -104,20 +118,52 @@ async function stepsOfWorkload(
     .filter(({ metadata }) => metadata.deletionTimestamp)
     .map((pod): RolloutStep => ({ action: 'delete', pod }));
   const pods = all.filter(({ metadata }) => !metadata.deletionTimestamp);
-  const [after, before] = [wanted, stored ?? wanted].map(({ spec }) =>
-    spec?.volumeClaimTemplates?.map((claim) => claim.spec),
+  const isBehind = stored ? await readRollout(reader, kind, stored) : () => false;
+  const steps = [...going, ...stepsOf({ kind, wanted, stored, pods, isBehind }, cluster.nodes.all)];
+  const hindrances = steps.flatMap((step): Hindrance | [] =>
+    step.action === 'delete' && step.isByHand ? { code: 'rollout-stuck', name: step.pod.metadata.name } : [],
   );
-  return {
-    owner: `${kind}/${name}`,
-    steps: [...going, ...stepsOf({ kind, wanted, stored, pods }, cluster.nodes.all)],
-    refusal: isWithin(after, before)
-      ? undefined
-      : `the volumeClaimTemplates of the StatefulSet ${name} cannot be changed`,
-  };
+  const [after, before] = [wanted, stored ?? wanted].map(({ spec }) =>
+    (spec?.volumeClaimTemplates ?? []).map((claim) => [
+      claim.metadata?.name,
+      claim.metadata?.labels,
+      claim.spec,
+    ]),
+  );
+  if (!isWithin(after, before))
+    hindrances.push({ code: 'refused-by-api-server', field: 'volumeClaimTemplates', name });
+  return { owner: `${kind}/${name}`, steps, hindrances };
+}
+
+/** Returns a function that says whether a pod was made from an earlier template than the stored one. */
+async function readRollout(
+  reader: ClusterReader,
+  kind: WorkloadKind,
+  { metadata, status = {} }: WorkloadObject,
+): Promise<(pod: PodObject) => boolean> {
+  const differs = (label: string, current: string | undefined) => (pod: PodObject) =>
+    current !== undefined && (pod.metadata.labels?.[label] ?? current) !== current;
+  if (kind === 'DaemonSet')
+    return differs(
+      'pod-template-generation',
+      metadata.annotations?.['deprecated.daemonset.template.generation'],
+    );
+  if (kind !== 'Deployment' || status.replicas === status.updatedReplicas)
+    return differs('controller-revision-hash', status.updateRevision);
+  const ifNewest = ({ metadata: own }: WorkloadObject): string | undefined =>
+    controllerOf(own.ownerReferences)?.uid === metadata.uid &&
+    own.annotations?.[REVISION] === metadata.annotations?.[REVISION]
+      ? own.name.slice(metadata.name.length + 1)
+      : undefined;
+  const hashes = await reader.ifPermitted.list(
+    { resource: resourceOf('ReplicaSet'), namespace: metadata.namespace, project: ifNewest },
+    'which pods a rollout has yet to replace',
+  );
+  return differs('pod-template-hash', hashes?.[0]);
 }
 
 function scenarioOf(rollouts: readonly OwnerSteps[]): Scenario {
-  const scenario = { ...emptyScenario(), refusals: rollouts.flatMap(({ refusal }) => refusal ?? []) };
+  const scenario = { ...emptyScenario(), hindrances: rollouts.flatMap(({ hindrances = [] }) => hindrances) };
   const turns = new Map<Newcomer | undefined, number>();
   for (const { owner, steps } of rollouts) {
     let last: Newcomer | undefined;

@@ -31,7 +31,7 @@ const QUOTAS: Resource<QuotaObject> = { apiVersion: 'v1', plural: 'resourcequota
 const LIMIT_RANGES: Resource = { apiVersion: 'v1', plural: 'limitranges', metadataOnly: true };
 
 export async function readCompetition(reader: ClusterReader, scenario: Scenario): Promise<Competition> {
-  const { newcomers, leaving, resizes } = scenario;
+  const { newcomers, leaving, resizes, skipped } = scenario;
   const own = [...newcomers.flatMap(({ pod, frees }) => [...(pod ? [pod] : []), ...frees]), ...leaving];
   const waiting = newcomers.length > 0 ? await readWaiting(reader, own) : [];
   const pods = [...own, ...waiting.flatMap(({ pod }) => pod ?? [])];
@@ -56,8 +56,9 @@ export async function readCompetition(reader: ClusterReader, scenario: Scenario)
       /^(count\/)?pods$|^(requests\.|limits\.)?(cpu|memory)$/.test(name),
     );
   const hasRuntimeClass = newcomers.some(({ pod }) => pod && isPlanned(pod) && pod.spec?.runtimeClassName);
+  const bringsRules = skipped.some(({ kind }) => kind === 'ResourceQuota' || kind === 'LimitRange');
   const hasAdmissionRules =
-    limitRanges.length > 0 || hasRuntimeClass || (made.length > 0 && quotas.some(limitsPods));
+    bringsRules || limitRanges.length > 0 || hasRuntimeClass || (made.length > 0 && quotas.some(limitsPods));
   return { residents, namespaces, waiting, quotas, hasAdmissionRules };
 }
 

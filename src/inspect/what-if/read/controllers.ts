@@ -1,5 +1,6 @@
 // What each workload's controller would do to reach the spec that it is given: which pods it keeps, deletes and creates.
 import { FatalError } from '../../../basics/errors.ts';
+import { groupBy } from '../../../basics/multimap.ts';
 import type { ClaimObject, PodObject } from '../../../kube/resources.ts';
 import {
   CORDON,
@@ -8,11 +9,13 @@ import {
   selectionRules,
   taintRules,
 } from '../../../scheduling/nodes.ts';
+import { lastRefusalOf } from '../../explain/judge/refusal.ts';
 import { type WorkloadKind, type WorkloadObject, WORKLOADS } from '../../workloads.ts';
 import { changesTemplate, claimFrom, podFrom, type PodTemplate } from './templates.ts';
 
 export type RolloutStep =
-  | { action: 'keep' | 'delete'; pod: PodObject }
+  /** With `isByHand`, the controller would wait for the pod for ever, so somebody has to delete it. */
+  | { action: 'keep' | 'delete'; pod: PodObject; isByHand?: boolean }
   /** With `waits`, the pod is created only if the one before it has been placed. */
   | { action: 'create'; pod: PodObject; claims?: ClaimObject[]; waits?: boolean };
 
@@ -22,13 +25,16 @@ export interface WorkloadChange {
   stored: WorkloadObject | undefined;
   /** The pods that it has now, without those that have finished or are being deleted. */
   pods: readonly PodObject[];
+  /** Whether the pod is older than the stored template, because a rollout is under way. */
+  isBehind: (pod: PodObject) => boolean;
 }
 
 /** A change, with the parts that every controller needs. */
 interface Rollout extends WorkloadChange {
   spec: NonNullable<WorkloadObject['spec']>;
   template: PodTemplate;
-  replacesPods: boolean;
+  isChanged: boolean;
+  isReplaced: (pod: PodObject) => boolean;
   newPod: (suffix: string | number, labels?: Record<string, string>, template?: PodTemplate) => PodObject;
 }
 
@@ -47,22 +53,23 @@ const DAEMON_TOLERATIONS = [
 ].map((taint) => ({ ...taint, operator: 'Exists' }));
 
 export function stepsOf(change: WorkloadChange, nodes: readonly NodeInfo[]): RolloutStep[] {
-  const { kind, wanted, stored, pods } = change;
+  const { kind, wanted, stored, pods, isBehind } = change;
   const { name, namespace } = wanted.metadata;
   const spec: Rollout['spec'] = (wanted.spec?.jobTemplate ?? wanted).spec ?? {};
   const { template = {} } = spec;
   const isChanged = stored?.spec?.template !== undefined && changesTemplate(template, stored.spec.template);
+  const isOld = (pod: PodObject): boolean => isChanged || isBehind(pod);
+  const rolls = kind !== 'ReplicaSet' && spec.updateStrategy?.type !== 'OnDelete' && !spec.paused;
   // A term with `matchLabelKeys` tells the pods of one revision from those of another by these labels.
-  const revision = REVISION_LABELS.map(
-    (key) => [key, (isChanged ? undefined : pods[0]?.metadata.labels?.[key]) ?? 'new'] as const,
-  );
+  const current = pods.find((pod) => !isOld(pod));
+  const revision = REVISION_LABELS.map((key) => [key, current?.metadata.labels?.[key] ?? 'new'] as const);
   const ownerReferences = [{ apiVersion: WORKLOADS[kind].apiVersion, kind, name, uid: '', controller: true }];
   const rollout: Rollout = {
     ...change,
     spec,
     template,
-    replacesPods:
-      isChanged && kind !== 'ReplicaSet' && spec.updateStrategy?.type !== 'OnDelete' && !spec.paused,
+    isChanged,
+    isReplaced: (pod) => rolls && isOld(pod),
     newPod: (suffix, labels, from = template) =>
       podFrom(from, {
         namespace,
@@ -93,7 +100,7 @@ function indexesOf(
 
 /** It scales first, and then replaces its pods one by one, from the highest ordinal down. */
 function ofStatefulSet(rollout: Rollout): RolloutStep[] {
-  const { wanted, spec, template, pods, replacesPods, newPod } = rollout;
+  const { wanted, spec, template, pods, isReplaced, newPod } = rollout;
   const { name, namespace } = wanted.metadata;
   const create = (ordinal: number, waits: boolean): RolloutStep => {
     const templates = spec.volumeClaimTemplates ?? [];
@@ -124,32 +131,30 @@ function ofStatefulSet(rollout: Rollout): RolloutStep[] {
     const ordinal = (spec.ordinals?.start ?? 0) + index;
     const pod = surplus.get(`${name}-${ordinal}`);
     surplus.delete(`${name}-${ordinal}`);
-    if (!pod) scaling.push(create(ordinal, spec.podManagementPolicy !== 'Parallel'));
-    else if (replacesPods && index >= (spec.updateStrategy?.rollingUpdate?.partition ?? 0))
-      updates.unshift({ action: 'delete', pod }, create(ordinal, true));
-    else scaling.push({ action: 'keep', pod });
+    const isOrdered = spec.podManagementPolicy !== 'Parallel';
+    if (!pod) scaling.push(create(ordinal, isOrdered));
+    else if (!isReplaced(pod) || index < (spec.updateStrategy?.rollingUpdate?.partition ?? 0))
+      scaling.push({ action: 'keep', pod });
+    else if (isOrdered && lastRefusalOf(pod))
+      scaling.push({ action: 'delete', pod, isByHand: true }, create(ordinal, true));
+    else updates.unshift({ action: 'delete', pod }, create(ordinal, true));
   }
   return [...each('delete', surplus.values()), ...scaling, ...updates];
 }
 
 /** In a rolling update, a new pod must fit beside the old ones that have to stay available. */
 function ofReplicas(rollout: Rollout): RolloutStep[] {
-  const { spec, pods, replacesPods, newPod } = rollout;
+  const { kind, spec, pods, isReplaced, newPod } = rollout;
   const indexes = indexesOf(rollout);
-  const create = (index: number): RolloutStep => ({
-    action: 'create',
-    pod: newPod(`new-${index}`),
-    waits: replacesPods,
-  });
-  const [running, pending] = [
-    pods.filter((pod) => pod.spec?.nodeName),
-    pods.filter((pod) => !pod.spec?.nodeName),
-  ];
-  if (!replacesPods) {
-    const all = [...running, ...pending];
-    const surplus = all.splice(indexes.length);
-    return [...each('delete', surplus), ...each('keep', all), ...indexes.slice(all.length).map(create)];
-  }
+  const hasNode = (pod: PodObject): boolean => Boolean(pod.spec?.nodeName);
+  const old = pods.filter(isReplaced);
+  const running = old.filter(hasNode);
+  const kept = pods.filter((pod) => !isReplaced(pod)).sort((a, b) => Number(hasNode(b)) - Number(hasNode(a)));
+  const stepFor = (index: number, pod = kept[index]): RolloutStep =>
+    pod
+      ? { action: 'keep', pod }
+      : { action: 'create', pod: newPod(suffixOf(kind, index)), waits: old.length > 0 };
+
   const { maxUnavailable = '25%', maxSurge } = spec.strategy?.rollingUpdate ?? {};
   const share = Number.parseInt(String(maxUnavailable));
   const allowed = String(maxUnavailable).endsWith('%') ? Math.floor((share * indexes.length) / 100) : share;
@@ -159,45 +164,65 @@ function ofReplicas(rollout: Rollout): RolloutStep[] {
       : Math.max(allowed, Number.parseInt(String(maxSurge)) === 0 ? 1 : 0);
   const downTo = (count: number): RolloutStep[] => each('delete', running.splice(Math.max(0, count)));
   return [
-    ...each('delete', pending),
-    ...indexes.flatMap((index) => [...downTo(indexes.length - unavailable - index), create(index)]),
+    ...each('delete', [...old.filter((pod) => !hasNode(pod)), ...kept.slice(indexes.length)]),
+    ...indexes.flatMap((index) => [...downTo(indexes.length - unavailable - index), stepFor(index)]),
     ...downTo(0),
   ];
 }
 
-/** A CronJob is taken to start one Job now. A Job that exists makes no more pods when it is applied again. */
-function ofJob(rollout: Rollout): RolloutStep[] {
-  const { kind, wanted, stored, spec, pods, newPod } = rollout;
-  const { name } = wanted.metadata;
-  if (wanted.spec?.suspend ?? spec.suspend) return each('delete', pods);
-  if (kind === 'Job' && stored && !stored.spec?.suspend) return each('keep', pods);
-  return indexesOf(rollout, Math.min(spec.parallelism ?? 1, spec.completions ?? Infinity)).map((index) => ({
-    action: 'create',
-    pod: newPod(`new-${index}`, { 'job-name': name, 'batch.kubernetes.io/job-name': name }),
-  }));
+/** Workloads of different kinds may have the same name, but their pods may not. */
+function suffixOf(kind: WorkloadKind, index: number): string {
+  return `${kind === 'Deployment' ? 'new' : kind.toLowerCase()}-${index}`;
 }
 
-function ofDaemonSet(
-  { template, pods, replacesPods, newPod }: Rollout,
-  nodes: readonly NodeInfo[],
-): RolloutStep[] {
+/**
+ * A CronJob is taken to start one Job now. A Job that exists makes no more pods when it is applied again. Its template
+ * cannot be changed, so another one means that it is made anew, as a Helm hook is.
+ */
+function ofJob(rollout: Rollout): RolloutStep[] {
+  const { kind, wanted, stored, spec, pods, isChanged, newPod } = rollout;
+  const { name } = wanted.metadata;
+  if (wanted.spec?.suspend ?? spec.suspend) return each('delete', pods);
+  if (kind === 'Job' && stored && !stored.spec?.suspend && !isChanged) return each('keep', pods);
+  const labels = { 'job-name': name, 'batch.kubernetes.io/job-name': name };
+  const create = (index: number): RolloutStep => ({
+    action: 'create',
+    pod: newPod(suffixOf(kind, index), labels),
+  });
+  const count = Math.min(spec.parallelism ?? 1, spec.completions ?? Infinity);
+  return [...each('delete', pods), ...indexesOf(rollout, count).map(create)];
+}
+
+function ofDaemonSet(rollout: Rollout, nodes: readonly NodeInfo[]): RolloutStep[] {
+  const { template, pods, isReplaced, newPod } = rollout;
   const { spec = { containers: [] } } = template;
+  const surges = Number.parseInt(String(rollout.spec.updateStrategy?.rollingUpdate?.maxSurge)) > 0;
   const tolerations = [...(spec.tolerations ?? []), ...DAEMON_TOLERATIONS];
   const rules = [...selectionRules(spec), ...taintRules({ tolerations })];
-  const byNode = new Map(pods.map((pod) => [pod.spec?.nodeName ?? pinnedNodeOf(pod), pod]));
-  const steps = nodes.flatMap((node): RolloutStep | [] => {
+  const byNode = groupBy(pods, (pod) => pod.spec?.nodeName ?? pinnedNodeOf(pod) ?? '');
+  const afterSurge = new Set<PodObject>();
+  const steps = nodes.flatMap((node): RolloutStep[] => {
+    const own = byNode.get(node.name) ?? [];
+    if (own.some((pod) => !isReplaced(pod))) return [];
     if (rules.some((rule) => rule(node)) || (spec.nodeName ?? node.name) !== node.name) return [];
-    const pod = replacesPods ? undefined : byNode.get(node.name);
-    if (pod && byNode.delete(node.name)) return { action: 'keep', pod };
     const nodeSelectorTerms = [
       { matchFields: [{ key: 'metadata.name', operator: 'In', values: [node.name] }] },
     ];
     const nodeAffinity = { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms } };
     const pinned = { ...spec, tolerations, affinity: { ...spec.affinity, nodeAffinity } };
-    return { action: 'create', pod: newPod(node.name, {}, { ...template, spec: pinned }) };
+    const old = surges ? own : [];
+    for (const pod of old) afterSurge.add(pod);
+    return [
+      { action: 'create', pod: newPod(node.name, {}, { ...template, spec: pinned }) },
+      ...each('delete', old),
+    ];
   });
   // A pod stays on a node that has been tainted since, until it is replaced.
-  return [...each(replacesPods ? 'delete' : 'keep', byNode.values()), ...steps];
+  const [deleted, kept] = [
+    pods.filter((pod) => isReplaced(pod) && !afterSurge.has(pod)),
+    pods.filter((pod) => !isReplaced(pod)),
+  ];
+  return [...each('delete', deleted), ...each('keep', kept), ...steps];
 }
 
 /** The one node that a DaemonSet's pod may use. */

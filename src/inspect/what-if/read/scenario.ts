@@ -19,6 +19,11 @@ export interface Resize {
   wanted: ClaimObject;
 }
 
+/** What keeps a part of the change from being carried out, whether or not there is room. */
+export type Hindrance =
+  | { code: 'refused-by-api-server'; field: 'volumeClaimTemplates' | 'storageClassName'; name: string }
+  | { code: 'rollout-stuck'; name: string };
+
 export interface Scenario {
   /** In the order in which they would arrive. */
   newcomers: Newcomer[];
@@ -28,8 +33,7 @@ export interface Scenario {
   leaving: PodObject[];
   resizes: Resize[];
   retiredNodes: string[];
-  /** Why the API server would refuse a part of the change. */
-  refusals: string[];
+  hindrances: Hindrance[];
   skipped: SkippedObject[];
   /** Nothing in it is a pod, a PVC or a workload. */
   isEmpty: boolean;
@@ -42,7 +46,7 @@ export function emptyScenario(): Scenario {
     leaving: [],
     resizes: [],
     retiredNodes: [],
-    refusals: [],
+    hindrances: [],
     skipped: [],
     isEmpty: false,
   };

@@ -99,7 +99,7 @@ export const WORKLOAD_SPEC = {
   paused: 'flag',
   ordinals: { start: 'count' },
   strategy: { rollingUpdate: { maxUnavailable: 'share', maxSurge: 'share' } },
-  updateStrategy: { rollingUpdate: { partition: 'count' } },
+  updateStrategy: { rollingUpdate: { partition: 'count', maxSurge: 'share' } },
   volumeClaimTemplates: [{ 'metadata!': { ...METADATA, 'name!': 'text' }, 'spec!': CLAIM_SPEC }],
 } as const;
 

@@ -41,7 +41,7 @@ export function podFrom(
   const resources = withRequests({ ...spec.resources, limits: Object.fromEntries(limits) });
   return {
     metadata: metadataOf(metadata, identity),
-    spec: { ...spec, containers, initContainers, resources },
+    spec: { ...spec, containers, initContainers, resources, schedulingGates: undefined },
   };
 }
 

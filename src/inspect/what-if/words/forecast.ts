@@ -16,12 +16,18 @@ import { isStranded } from '../read/retire.ts';
 import type { Scenario } from '../read/scenario.ts';
 import * as json from './json.ts';
 import { notesOn } from './notes.ts';
-import { nameOfFate, obstacleOfPod, obstacleOfResize } from './obstacles.ts';
+import {
+  nameOfFate,
+  obstacleOfHindrance,
+  obstacleOfPod,
+  obstacleOfResize,
+  obstacleOfSharing,
+} from './obstacles.ts';
 import { summaryOf } from './summary.ts';
 
 export const UNCHECKED_OF_FORECAST: Record<json.UncheckedOfForecast, string> = {
   ...UNCHECKED,
-  admission: 'what a LimitRange, a RuntimeClass or a quota on pods would do',
+  admission: 'what a LimitRange, a RuntimeClass, a quota on pods or a new quota would do',
   priority: 'whether a pod would get its node by preempting others',
 };
 
@@ -68,22 +74,17 @@ export function forecastOf(
   };
 
   const found = [
-    ...scenario.refusals.map((message): json.Obstacle => ({
-      code: 'refused-by-api-server',
-      subject: null,
-      message,
-      remedy: 'The API server would refuse this change. To expand the PVCs, change each of them instead.',
-    })),
+    ...scenario.hindrances.map(obstacleOfHindrance),
     ...resizes
       .toSorted((a, b) => compareBytes(a.largest ?? 0n, b.largest ?? 0n))
       .flatMap((verdict) => obstacleOfResize(verdict) ?? []),
     ...(facts.cluster.lists.nodes ? obstaclesOfPods(outcome, body, needsCare, diagnosis) : []),
+    ...(outcome.sharedClaim ? [obstacleOfSharing(outcome.sharedClaim)] : []),
     ...doubtsAbout(scenario, fates, facts, body.lostVolumes),
   ];
-  const isDoubt = ({ code }: json.Obstacle): boolean => json.DOUBTS.some((doubt) => doubt === code);
-  const obstacles = found.sort((a, b) => Number(isDoubt(a)) - Number(isDoubt(b)));
+  const obstacles = found.sort((a, b) => Number(isDoubt(a.code)) - Number(isDoubt(b.code)));
   const [cause = null] = obstacles;
-  const answer = !cause ? 'yes' : isDoubt(cause) ? 'cannot-tell' : 'no';
+  const answer = !cause ? 'yes' : isDoubt(cause.code) ? 'cannot-tell' : 'no';
   return {
     answer,
     fits: !cause,
@@ -94,6 +95,10 @@ export function forecastOf(
   };
 }
 
+function isDoubt(code: string | undefined): boolean {
+  return json.DOUBTS.some((doubt) => doubt === code);
+}
+
 /** It explains the first pod of each workload that gets no node. The later ones mostly share its fate. */
 function obstaclesOfPods(
   outcome: ScenarioOutcome,
@@ -102,10 +107,16 @@ function obstaclesOfPods(
   diagnosis: Diagnosis,
 ): json.Obstacle[] {
   const unplaced = outcome.fates.filter(({ node }) => !node);
-  const firsts = Array.from(groupBy(unplaced, ({ newcomer }) => newcomer.owner).values(), ([first]) => first);
-  const isOneWorkload = pods.length > 1 && pods.every(({ owner }) => owner === firsts[0]?.newcomer.owner);
+  const ownerOf = ({ newcomer: { pod, requests, owner } }: Fate): string =>
+    `${(pod ?? requests[0]?.claim)?.metadata.namespace ?? ''} ${owner}`;
+  const firsts = Array.from(groupBy(unplaced, ownerOf).values(), ([first]) => first);
+  const owners = new Set(pods.map(({ namespace, owner }) => `${namespace} ${owner}`));
   const obstacles = firsts.slice(0, MOST_OBSTACLES).map((fate) => {
-    const who = isOneWorkload && !needsCare ? `the ${ordinal(fittingPods + 1)}` : nameOfFate(fate);
+    const hasOrder = pods.length > 1 && !needsCare && !fate.newcomer.owner.startsWith('DaemonSet/');
+    const who =
+      hasOrder && owners.size === 1 && owners.has(ownerOf(fate))
+        ? `the ${ordinal(fittingPods + 1)}`
+        : nameOfFate(fate);
     return obstacleOfPod(fate, who, outcome, diagnosis);
   });
   if (!needsCare) return obstacles;
@@ -135,14 +146,19 @@ function doubtsAbout(
         remedy: 'If an operator makes the pods from a custom resource, ask about the workload that it makes.',
       },
     ];
+  const { nodes, volumes, classes } = cluster.lists;
+  const unread =
+    (!nodes && 'nodes') ||
+    (!volumes && scenario.retiredNodes.length > 0 && 'PVs') ||
+    (!classes && scenario.resizes.length > 0 && 'StorageClasses');
+  if (unread)
+    return doubt(`the ${unread} could not be read`, 'Ask for the permissions that are named below.');
   const guessed = fates.flatMap(({ claims }) => claims).find(({ isGuess }) => isGuess);
-  if (!cluster.lists.nodes || guessed)
+  if (guessed)
     return doubt(
-      guessed
-        ? `it is unknown where PVC ${guessed.name ?? ''} would get its volume`
-        : 'the nodes could not be read',
-      guessed?.basis === 'immediate-binding'
-        ? 'Its StorageClass has Immediate binding, so the driver chooses. Use one with WaitForFirstConsumer.'
+      `it is unknown where PVC ${guessed.name ?? ''} would get its volume`,
+      guessed.basis === 'immediate-binding' || guessed.basis === 'no-provisioner'
+        ? 'It gets its volume at once, without regard to its pod. Use a StorageClass with WaitForFirstConsumer.'
         : 'If it needs a StorageClass or a PV of the same input, apply those first. Otherwise ask for the permissions that are named below.',
     );
   // To retire a node with local volumes cannot be undone, so that needs more than a likely yes.
@@ -193,7 +209,7 @@ function expansionOf(verdict: ResizeVerdict): json.ForecastExpansion {
   return {
     namespace: wanted.metadata.namespace ?? '',
     name: wanted.metadata.name,
-    fits: code === 'cannot-tell' ? null : !code,
+    fits: isDoubt(code) ? null : !code,
     sizeBytes: size,
     requestedBytes: requestedBytes(wanted),
     node: room?.node.name ?? null,

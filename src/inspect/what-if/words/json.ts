@@ -5,9 +5,15 @@ import type { CauseWords } from '../../explain/words/phrases.ts';
 import type { SkippedObject } from '../read/manifest.ts';
 
 /** With these, the answer is "cannot tell". */
-export const DOUBTS = ['cannot-tell', 'nothing-to-judge', 'needs-arrangement', 'needs-overcommit'] as const;
+export const DOUBTS = [
+  'cannot-tell',
+  'nothing-to-judge',
+  'needs-arrangement',
+  'needs-overcommit',
+  'shared-claim',
+] as const;
 /** These come on top of the causes of a pod. */
-export const FORECAST_CODES = [...DOUBTS, 'quota', 'refused-by-api-server'] as const;
+export const FORECAST_CODES = [...DOUBTS, 'quota', 'refused-by-api-server', 'rollout-stuck'] as const;
 
 export interface Obstacle extends CauseWords {
   code: CauseCode | (typeof FORECAST_CODES)[number];
@@ -26,10 +32,10 @@ export interface Forecast {
   fittingPods: number;
   mostFittingPods: number;
   pods: ForecastItem[];
-  /** The new PVCs that no pod uses. */
+  /** The PVCs that need a volume, and that none of the pods uses. */
   claims: ForecastItem[];
   expansions: ForecastExpansion[];
-  /** The volumes that only the retired nodes reach. */
+  /** The volumes that go with the retired nodes. */
   lostVolumes: StrandedVolume[];
   notes: ForecastNote[];
   skipped: SkippedObject[];
@@ -70,7 +76,7 @@ export interface StrandedVolume {
 }
 
 export interface ForecastNote {
-  code: 'needs-gate' | 'relies-on-gate' | 'no-numbers' | 'others-first' | 'not-re-created';
+  code: 'needs-gate' | 'relies-on-gate' | 'no-numbers' | 'others-first' | 'not-re-created' | 'old-pods-stay';
   message: string;
   command?: string;
 }

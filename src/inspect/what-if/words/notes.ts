@@ -20,8 +20,11 @@ export function notesOn(
   const example = trapped.find((fate) => unguardedClassOf(fate, facts)) ?? trapped[0];
   if (example) notes.push(aboutGate(example, facts));
 
-  const isWithoutNumbers = ({ basis }: Fate['claims'][number]): boolean =>
-    basis === 'tracking-off' || basis === 'immediate-binding';
+  const isWithoutNumbers = ({ basis, className }: Fate['claims'][number]): boolean =>
+    basis === 'capacity'
+      ? facts.cluster.objectsOf(className).length > 0 &&
+        facts.cluster.objectsOf(className)[0]?.capacity === undefined
+      : basis === 'tracking-off' || basis === 'immediate-binding';
   const unknown = new Set(
     fates.flatMap(({ claims }) => claims.filter(isWithoutNumbers).map(({ className }) => className)),
   );
@@ -34,6 +37,14 @@ export function notesOn(
     notes.push({
       code: 'others-first',
       message: `The answer leaves room for ${counted(placedFirst, 'other pod')} that already waited.`,
+    });
+  const surging = fates.find(
+    ({ node, newcomer: { owner, frees } }) => !node && frees.length > 0 && owner.startsWith('Deployment/'),
+  );
+  if (surging)
+    notes.push({
+      code: 'old-pods-stay',
+      message: `In the rolling update of ${surging.newcomer.owner}, old pods stay until new ones run. The strategy Recreate or a larger maxUnavailable deletes them earlier.`,
     });
   const bare = fates.flatMap(
     ({ newcomer: { owner, pod } }) =>

@@ -13,12 +13,44 @@ import { describeRefusals, describeTie, waysOut } from '../../explain/words/reme
 import { listedInFull } from '../../prose.ts';
 import type { Fate, ScenarioOutcome } from '../judge/outcome.ts';
 import type { ResizeVerdict } from '../judge/resizes.ts';
+import type { SharedClaim } from '../judge/sharing.ts';
+import { pinnedNodeOf } from '../read/controllers.ts';
+import type { Hindrance } from '../read/scenario.ts';
 import type { Obstacle } from './json.ts';
 
+const REFUSED = 'The API server would refuse this change.';
+const THIN = 'A thin pool does that. Otherwise, add room.';
 const RAISE_QUOTA = 'Raise the quota, or ask for less.';
 
 export function nameOfFate({ newcomer: { pod, requests } }: Fate): string {
   return pod ? `pod ${pod.metadata.name}` : `PVC ${requests[0]?.name ?? ''}`;
+}
+
+export function obstacleOfHindrance(hindrance: Hindrance): Obstacle {
+  const { code, name } = hindrance;
+  if (hindrance.code === 'rollout-stuck')
+    return {
+      code,
+      subject: null,
+      message: `pod ${name} would not be replaced, because its StatefulSet waits for it to run first`,
+      remedy: `Delete pod ${name} after the change. Its PVCs stay.`,
+    };
+  const [kind, instead] =
+    hindrance.field === 'storageClassName'
+      ? ['PVC', 'To use another StorageClass, make a new PVC and copy the data.']
+      : ['StatefulSet', 'To expand the PVCs, change each of them instead.'];
+  const message = `the ${hindrance.field} of the ${kind} ${name} cannot be changed`;
+  return { code, subject: null, message, remedy: `${REFUSED} ${instead}` };
+}
+
+export function obstacleOfSharing({ name, pods }: SharedClaim): Obstacle {
+  return {
+    code: 'shared-claim',
+    subject: `PVC ${name}`,
+    message: `the pods ${listedInFull(pods)} may get different nodes, but only one node can attach their ReadWriteOnce PVC ${name}`,
+    remedy:
+      'Give each pod a PVC of its own, or use ReadWriteMany. A Deployment with one replica needs the strategy Recreate.',
+  };
 }
 
 /** `who` is the subject of the sentence, such as "pod db-11". */
@@ -39,19 +71,27 @@ export function obstacleOfPod(
   const placement = outcome.placementOf(fate);
   const overcommitted = placement.open.find((node) => isPlaceable(placement.filter.statusOn(node)));
   const cause = causeOf(placement);
+  const named = placement.pod?.spec?.nodeName;
+  if (named && !cause)
+    return {
+      code: 'node-name',
+      subject,
+      message: `${who} names the node ${named}, whose kubelet would refuse it for its requests, host ports or nodeSelector`,
+      remedy: 'Leave out its nodeName, so that the scheduler chooses a node.',
+    };
   if (overcommitted && !cause)
     return {
       code: 'needs-overcommit',
       subject,
       message: `${who} fits only if the driver gives out more than it reports as free, for example on ${overcommitted.name}`,
-      remedy: 'A thin pool does that. Otherwise, add room.',
+      remedy: THIN,
     };
 
   const reasons = cause?.about === 'claim' ? [] : reasonsAgainst(who, placement, diagnosis);
   const { remedy, plans } = reasons.length > 0 ? waysOut(placement, diagnosis) : { remedy: '', plans: [] };
   const usual = remedy ? undefined : answerTo(placement, diagnosis).cause;
   return {
-    code: cause?.code ?? 'no-room-together',
+    code: cause?.code ?? (placement.open.length > 0 ? 'no-room-together' : 'claim-in-use'),
     subject,
     message:
       reasons.join(', and ') || `${who} gets no node: ${usual?.message ?? 'its volumes do not fit together'}`,
@@ -62,7 +102,9 @@ export function obstacleOfPod(
 
 function reasonsAgainst(who: string, placement: Placement, diagnosis: Diagnosis): string[] {
   const counts = new Map<keyof typeof RULE_NAMES, number>();
+  const pinned = placement.pod && pinnedNodeOf(placement.pod);
   for (const node of boundsOf(placement) ?? placement.cluster.nodes.all) {
+    if (pinned && node.name !== pinned) continue;
     const [{ reason } = {}] = placement.filter.exclusionsOn(node);
     if (reason) counts.set(reason, (counts.get(reason) ?? 0) + 1);
   }
@@ -99,7 +141,7 @@ export function obstacleOfResize({
   const subject = `PVC ${wanted.metadata.name}`;
   const opening = `${subject} cannot get ${readableBytes(requestedBytes(wanted), 'up')}`;
   if (refusal) {
-    const remedy = refusal.code === 'quota' ? RAISE_QUOTA : 'The API server would refuse this change.';
+    const remedy = refusal.code === 'quota' ? RAISE_QUOTA : REFUSED;
     return { code: refusal.code, subject, message: `${opening}: ${refusal.words}`, remedy };
   }
   if (bytes <= 0n) return undefined;
@@ -113,6 +155,14 @@ export function obstacleOfResize({
         : `"check" says whether room is published for the StorageClass ${className}.`,
     };
   if (together.shortBy <= 0n) return undefined;
+  const { capacity, maximumVolumeSize = 0n } = room.object;
+  if (capacity !== undefined && maximumVolumeSize > capacity && maximumVolumeSize >= requestedBytes(wanted))
+    return {
+      code: 'needs-overcommit',
+      subject,
+      message: `${subject} can grow that far only if the driver gives out more than it reports as free`,
+      remedy: THIN,
+    };
   const where = `${room.node.name} has ${room.isUpperBound ? 'at most ' : ''}${readableBytes(room.bytes)} free`;
   const shared = together.count > 1 ? ` for ${counted(together.count, 'PVC')}` : '';
   return {
