@@ -84,8 +84,8 @@ describe('the real scheduler', () => {
   before(() => court.open());
   after(() => court.close());
 
-  /** Runs the body for each seed, and returns how often it has noted each thing. */
-  async function forEachSeed(runs, body) {
+  /** Runs the body for each seed, which must have noted each of the `expected` things if they are the usual seeds. */
+  async function forEachSeed(runs, expected, body) {
     const [seen, failures] = [{}, []];
     const note = (thing) => (seen[thing] = (seen[thing] ?? 0) + 1);
     const seeds = Array.from({ length: runs }, (_, index) => FIRST_SEED + index);
@@ -96,12 +96,13 @@ describe('the real scheduler', () => {
     );
     if (process.env.JUDGE_RUNS) console.log(seen);
     assert.deepEqual(failures, []);
-    return seen;
+    if (!process.env.JUDGE_SEED) for (const thing of expected) assert.ok(seen[thing], thing);
   }
 
   it('passes the nodes that the filter passes, and places the pod after each remedy', async function () {
     this.timeout(Math.max(this.timeout(), RUNS * 6000));
-    const seen = await forEachSeed(RUNS, async (seed, note) => {
+    const expected = ['yes', 'no', 'resources', 'lift', 'provide', 're-create'];
+    await forEachSeed(RUNS, expected, async (seed, note) => {
       const { cause, excluded, uncheckedRules } = await Trial.run(
         court,
         drawCluster(seed, `s${seed}`),
@@ -123,13 +124,11 @@ describe('the real scheduler', () => {
         for (const action of new Set(plan.changes.map((change) => change.action))) note(action);
       }
     });
-    for (const thing of ['yes', 'no', 'resources', 'lift', 'provide', 're-create'])
-      assert.ok(seen[thing], thing);
   });
 
   it('places as many replicas, and as many pods of a retired node, as explain promises', async function () {
     this.timeout(Math.max(this.timeout(), RUNS * 6000));
-    const seen = await forEachSeed(Math.ceil(RUNS / 2), async (seed, note) => {
+    await forEachSeed(Math.ceil(RUNS / 2), ['scaled: some', 'retired: all'], async (seed, note) => {
       const drawn = drawCluster(seed, `w${seed}`);
       for (const { spec } of drawn.running) spec.nodeSelector = { cluster: drawn.id };
       // It was drawn to be tight for one pod.
@@ -139,6 +138,5 @@ describe('the real scheduler', () => {
       if (drawn.pod.claims.length > 1) drawn.freeVolumes = [];
       await Trial.run(court, drawn, (trial) => scaleAndRetire(trial, note));
     });
-    for (const thing of ['scaled: some', 'retired: all']) assert.ok(seen[thing], thing);
   });
 });

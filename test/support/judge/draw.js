@@ -124,6 +124,15 @@ export function drawCluster(seed, id) {
       spec: { nodeName, ...workload(), affinity: { ...(oneIn(6) && { podAntiAffinity: required([1]) }) } },
     };
   });
+  // No kubelet would let two pods have one port. When one of them finished, the scheduler would take the port for free.
+  const containersOf = ({ spec }) => [...spec.containers, ...spec.initContainers];
+  for (const finished of running.filter(({ state }) => state === 'Succeeded')) {
+    const others = running.filter(
+      (each) => each !== finished && each.spec.nodeName === finished.spec.nodeName,
+    );
+    if (others.flatMap(containersOf).some(({ ports }) => ports?.length))
+      for (const each of containersOf(finished)) each.ports = [];
+  }
   some([0, 0, 1, 2], () => addClaim({ boundOn: anyNode() }));
   const freeVolumes = some([0, 0, 0, 1, 2], (index) => ({
     name: `${id}-free${index}`,
