@@ -24,6 +24,10 @@ rules:
     resources: [validatingwebhookconfigurations]
     resourceNames: [csi-capacity-gate]
     verbs: [get]
+  - apiGroups: ['']
+    resources: [configmaps]
+    resourceNames: [cluster-autoscaler-status]
+    verbs: [list]
   # The rules from here on show the spec of every pod, including its environment variables. Without them, `explain`
   # still judges the storage for the pods that the user may read, but not what other pods use of a node.
   - apiGroups: ['']

@@ -316,7 +316,10 @@ spec:
       ['explain', 'pod/big', '-n', world.namespace],
       ['explain', 'sts/db', '-n', world.namespace],
       ['explain', '-A'],
+      ['explain', 'sts/db', '--replicas=3', '-n', world.namespace],
+      ['explain', `node/${world.name('a')}`],
       ['status', '-o', 'wide'],
+      ['status', '--volumes'],
       ['check'],
     ];
     for (const args of questions) {
@@ -326,6 +329,8 @@ spec:
         assert.doesNotMatch(stdout.replace(/\s+/g, ' '), /not permitted/);
       });
     }
+    const ofAutoscaler = '--field-selector=metadata.name=cluster-autoscaler-status';
+    await kubectl(world, ['get', 'configmaps', '-A', ofAutoscaler], { KUBECONFIG: kubeconfig });
   });
 
   scenario("takes kubectl's flags, and is completed by kubectl and by bash", async (world) => {
