@@ -7,6 +7,11 @@ import { binary } from './control-plane/binaries.js';
 import { ROOT, run } from './program.js';
 
 export async function kubectl(world, args, env) {
+  // Without one, kubectl would try localhost:8080.
+  assert.ok(
+    env?.KUBECONFIG ?? world.access.kubeconfig ?? args[0] === 'kustomize',
+    'kubectl needs a real control plane',
+  );
   const result = await run([binary('kubectl'), ...args], {
     env: { KUBECONFIG: world.access.kubeconfig, HOME: world.folder, ...env },
   });
