@@ -87,6 +87,44 @@ describe('explain -f', () => {
     assert.match(answer.text, /leaves room for 1 other pod/);
   });
 
+  it('does not count on where the pods that already wait will go', async () => {
+    const cluster = new TestCluster({ a: '100Gi', b: '50Gi' });
+    cluster.addClaim('early', '10Gi');
+    cluster.addPod('early', ['early']);
+    assert.equal((await cluster.apply(statefulSet('db', 2, ['45Gi'], apart('db')))).answer, 'cannot-tell');
+    assert.equal((await cluster.apply(pod('large', scratch('100Gi')))).answer, 'cannot-tell');
+  });
+
+  it('judges a new PVC with the pod that waits for it', async () => {
+    const cluster = new TestCluster({ a: '100Gi', b: '5Gi' });
+    cluster.addPod('waiting', ['data'], { nodeSelector: { node: 'b' } });
+    assert.match((await cluster.apply(pvc('data', '10Gi'))).summary, /^No: pod waiting lacks 5Gi on b/);
+    assert.equal(nodesOf(await cluster.apply(pod('waiting', using('data')), pvc('data', '5Gi'))), 'b');
+    cluster.add('ResourceQuota', { metadata: { name: 'q' }, spec: { hard: { 'requests.storage': '1Gi' } } });
+    assert.equal((await cluster.apply(pvc('data', '5Gi'))).cause.code, 'quota');
+  });
+
+  it('judges a PVC with Immediate binding where the numbers leave no doubt', async () => {
+    const cluster = new TestCluster({ a: '100Gi', b: '50Gi' });
+    cluster.patch('StorageClass', 'fast', { volumeBindingMode: 'Immediate' });
+    const open = await cluster.apply(pvc('data', '60Gi'));
+    assert.deepEqual([open.answer, open.notes], ['cannot-tell', []]);
+    assert.equal((await cluster.apply(pvc('data', '101Gi'))).summary, 'No: PVC data lacks 1Gi on a.');
+    cluster.remove('CSIStorageCapacity', 'a', 'b');
+    cluster.addObject({}, '100Gi');
+    assert.equal(nodesOf(await cluster.apply(statefulSet('db', 3, ['50Gi']))), 'ab-');
+  });
+
+  it('advises deleting no PVC of the input, and none while a rule is unchecked', async () => {
+    const cluster = new TestCluster({ a: '0' });
+    cluster.addBoundClaim('old', 'a');
+    const db = statefulSet('db', 1, ['10Gi']);
+    assert.match((await cluster.apply(db)).cause.remedy, /delete it/);
+    assert.doesNotMatch((await cluster.apply(db, pvc('old', '10Gi'))).cause.remedy, /delete/);
+    cluster.add('LimitRange', { metadata: { name: 'defaults' } });
+    assert.doesNotMatch((await cluster.apply(db)).cause.remedy, /delete/);
+  });
+
   it('makes the pods of every kind of workload', async () => {
     const cluster = new TestCluster({ a: '1Ti', b: '1Ti', c: '1Ti' });
     cluster.patch('Node', 'b', { spec: { unschedulable: true } });
@@ -364,6 +402,13 @@ describe('explain -f, for objects that exist,', () => {
       [nodesOf(await cluster.apply(job)), nodesOf(await cluster.apply(withImage(job)))],
       ['', '-'],
     );
+  });
+
+  it('needs no more room for a pod that is being bound, whose own volume has taken it', async () => {
+    const cluster = new TestCluster({ a: '0' });
+    cluster.addClaim('data', '10Gi', { selectedNode: 'a' });
+    cluster.addPod('p', ['data'], { status: { nominatedNodeName: 'a' } });
+    assert.equal(nodesOf(await cluster.apply(pod('p', using('data')))), 'a');
   });
 
   it('still needs room for a PVC that has no volume yet', async () => {

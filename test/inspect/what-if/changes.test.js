@@ -16,6 +16,10 @@ describe('explain --replicas', () => {
       (await scale(cluster, 4)).summary,
       'No: 2 of 4 pods fit. The 3rd lacks 6Gi on c, and anti-affinity rules out 2 nodes.',
     );
+    assert.match(
+      (await scale(cluster, 4)).cause.remedy,
+      /or create PVC data-db-2 beforehand, with at most 4Gi\./,
+    );
     assert.equal((await scale(cluster, 0)).summary, 'Yes: nothing needs more room.');
   });
 
@@ -70,12 +74,35 @@ describe('explain --size for what exists', () => {
   it('shares the room among the PVCs of a StatefulSet', async () => {
     const cluster = expandable(['b', 'a', 'a']);
     assert.ok((await expand(cluster, 'sts/db', 30)).fits);
-    const { summary, expansions } = await expand(cluster, 'sts/db', 31);
-    assert.match(summary, /a has 40Gi free for 2 PVCs, so it can grow to 30Gi\.$/);
+    const { summary, expansions, obstacles } = await expand(cluster, 'sts/db', 31);
+    assert.equal(obstacles.length, 1);
+    assert.match(summary, /a has 40Gi free for 2 PVCs, so each can grow to 30Gi\.$/);
     assert.deepEqual(
       expansions.map(({ fits }) => fits),
       [true, false, false],
     );
+  });
+
+  it('includes a PVC of the StatefulSet that asks for more than it can get', async () => {
+    const cluster = expandable(['a', 'a']);
+    cluster.patch('PersistentVolumeClaim', 'data-db-1', {
+      spec: { resources: { requests: { storage: '1Ti' } } },
+    });
+    assert.match((await expand(cluster, 'sts/db', 50)).summary, /each can grow to 30Gi/);
+  });
+
+  it('does not take one node for the place of a volume that several reach', async () => {
+    const cluster = expandable([]);
+    cluster.addBoundClaim('remote');
+    assert.deepEqual(
+      await Promise.all(
+        [50, 51, 2000].map(async (size) => (await expand(cluster, 'pvc/remote', size)).answer),
+      ),
+      ['yes', 'cannot-tell', 'no'],
+    );
+    cluster.remove('CSIStorageCapacity', 'a', 'b');
+    cluster.addObject({}, '5Gi');
+    assert.doesNotMatch((await expand(cluster, 'pvc/remote', 50)).text, /its node| on a/);
   });
 
   it('takes the room before new pods do', async () => {

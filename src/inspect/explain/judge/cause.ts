@@ -194,14 +194,14 @@ function cannotGrow({ claims: [claim] }: Placement): Found {
 }
 
 /** Whether the scheduler has chosen a node since its refusal. The refusal stays on the pod until the volumes exist. */
-function isBeingPlaced({ pod, claims }: Placement): boolean {
+function isBeingPlaced({ pod, claims }: Pick<Placement, 'pod' | 'claims'>): boolean {
   return claims.some(
     ({ headedFor }) => headedFor !== undefined && headedFor === pod?.status?.nominatedNodeName,
   );
 }
 
 /** The node that the scheduler is binding the pod to. It does not look at room or zones again while it waits. */
-export function chosenNode(placement: Placement): string | undefined {
+export function chosenNode(placement: Pick<Placement, 'pod' | 'claims' | 'cluster'>): string | undefined {
   const { pod, claims, cluster } = placement;
   // A refusal has no timestamp that shows whether it came before or after the choice. One by the gate always came
   // before.

@@ -3,6 +3,7 @@ import type { VolumeObject } from '../../../kube/resources.ts';
 import { type Binding, NO_PROVISIONER, type PodClaim } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isOnOffer, placeOf, zoneLabelsOf } from '../../../scheduling/volumes.ts';
+import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { claimKey, isBound } from '../../../storage/claim.ts';
 import type { Allocation } from '../../../storage/gate-marks.ts';
 import { poolOf } from '../../../storage/storage-class.ts';
@@ -113,9 +114,7 @@ function earlyBindingOf(request: ClaimRequest, cluster: ClusterSnapshot): Rule |
     return isFree ? { basis: 'pre-bound', ...placeRule(volume, cluster) } : undefined;
   }
   if (storageClass?.waitsForConsumer) return undefined;
-  // If room is published, it is scarce, and nobody knows where the driver will take it.
-  if (storageClass && storageClass.provisioner !== NO_PROVISIONER)
-    return { ...unknown('immediate-binding'), isGuess: cluster.objectsOf(className).length > 0 };
+  if (storageClass && storageClass.provisioner !== NO_PROVISIONER) return immediateRule(request, cluster);
   if (!cluster.lists.classes) return className === '' ? unknown('unknown') : undefined;
   if (!cluster.lists.volumes) return unknown('unknown');
 
@@ -128,6 +127,16 @@ function earlyBindingOf(request: ClaimRequest, cluster: ClusterSnapshot): Rule |
     binding: { state: 'unbound', claim, storageClass: STATIC, isChecked: false },
     isGuess: promised.length === 0 && others.some((volume) => isRestricted(volume) && suits(volume)),
   };
+}
+
+/** Nobody knows where the driver will take the room. That does not matter if it has one place, or none that is enough. */
+function immediateRule(request: ClaimRequest, cluster: ClusterSnapshot): Rule {
+  const [largest, second] = cluster.objectsOf(request.className);
+  if (!largest) return { ...unknown('immediate-binding'), isGuess: false };
+  const isOnlyPlace = !second && cluster.nodes.matching(largest.selector).length === cluster.nodes.all.length;
+  return isOnlyPlace || largestVolumeOf(largest) < request.bytes
+    ? waitingRule(request, cluster, true)
+    : unknown('immediate-binding');
 }
 
 function isRestricted(volume: VolumeObject): boolean {

@@ -19,7 +19,14 @@ import {
 import { lastRefusalOf } from './refusal.ts';
 
 export type Unchecked =
-  UncheckedRule | 'pod' | 'scheduler-reasons' | 'preemption' | 'new-volumes' | 'sources' | 'old-numbers';
+  | UncheckedRule
+  | 'pod'
+  | 'scheduler-reasons'
+  | 'preemption'
+  | 'new-volumes'
+  | 'sources'
+  | 'old-numbers'
+  | 'admission';
 
 export type Move =
   /** `lost` are the bound PVCs to re-create, and `headed` those that are waiting for a volume on another node. */
@@ -34,10 +41,11 @@ const moves = new MemoByObject<Move | undefined>();
 const promises = new MemoByObject<Simulation<ObjectInfo>>();
 
 /** What may keep the pod off a node although the filter passes it. */
-export function uncheckedFor({ pod, model, filter, claims }: Placement): Unchecked[] {
+export function uncheckedFor({ pod, model, filter, claims, hasAdmissionRules }: Placement): Unchecked[] {
   if (!pod || !model) return [];
   const rules: Unchecked[] = [...filter.unchecked];
   if (claims.some(({ isGuess }) => isGuess) && !rules.includes('claims')) rules.push('claims');
+  if (hasAdmissionRules) rules.push('admission');
   return lastRefusalOf(pod)?.hasUnknownReason ? [...rules, 'scheduler-reasons'] : rules;
 }
 

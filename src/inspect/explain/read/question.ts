@@ -25,6 +25,8 @@ export interface Question {
   hasGateSteppedAside?: boolean;
   /** What the placement gate last said about ordering a node for the pod. */
   nodeOrder?: string;
+  /** The pod is part of a what-if question, and the API server may change or refuse it. */
+  hasAdmissionRules?: boolean;
 }
 
 export interface ClaimRequest extends Pick<Claim, 'className' | 'bytes' | 'arrival'> {
@@ -36,6 +38,8 @@ export interface ClaimRequest extends Pick<Claim, 'className' | 'bytes' | 'arriv
   isEphemeral?: boolean;
   /** The PVC is part of a what-if question, and has not been created. */
   isPlanned?: boolean;
+  /** It would be made from a claim template that cannot be changed any more. */
+  hasFixedTemplate?: boolean;
   /** Why a pod cannot have the PVC that it names. It is `unknown` if the user may not read the PVC. */
   obstacle?: 'claim-missing' | 'claim-not-owned' | 'unknown';
   /** The PVC's Events, oldest first. For an ephemeral PVC that could not be created, the pod's Event that says why. */

@@ -66,9 +66,9 @@ export class Residents {
     if (this.ownByUid.has(metadata.uid)) this.ownByUid.set(metadata.uid, { resident, node });
   }
 
-  /** Notes a pod that is to come, so that its PVCs are not taken for unused ones. */
-  expect(pod: PodObject): void {
-    for (const key of claimKeysOf(pod)) this.claimsOfWaitingPods.add(key);
+  /** Notes PVCs that are still wanted, so that they are not taken for unused ones. */
+  expect(claimKeys: readonly string[]): void {
+    for (const key of claimKeys) this.claimsOfWaitingPods.add(key);
   }
 
   /** It is false unless all pods were read. */

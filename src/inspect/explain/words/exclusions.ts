@@ -63,6 +63,7 @@ export const UNCHECKED: Record<Unchecked, string> = {
   'new-volumes': 'where there is room for a new volume',
   sources: "where a PVC's data is to come from",
   'old-numbers': 'whether the published numbers are current',
+  admission: 'what a LimitRange, a RuntimeClass, a quota on pods or a new quota would do',
 };
 
 export const HOW_TO_RELEASE =

@@ -128,8 +128,11 @@ export function howToShrink({ claims, shortBy }: Pick<RoomGap, 'claims' | 'short
   const needed = sum(claims);
   if (shortBy >= needed || claims.some(({ arrival }) => arrival !== 'empty')) return '';
   const most = readableBytes(needed - shortBy);
+  const together = claims.length > 1 ? ' together' : '';
+  if (claims.every(({ hasFixedTemplate }) => hasFixedTemplate))
+    return `, or create ${nameOf(...claims)} beforehand, with at most ${most}${together}`;
   if (claims.every(({ isPlanned }) => isPlanned))
-    return `, or request at most ${most} for ${nameOf(...claims)}${claims.length > 1 ? ' together' : ''}`;
+    return `, or request at most ${most} for ${nameOf(...claims)}${together}`;
   // The PVC of an ephemeral volume comes from the pod, and one that was made by hand would block it.
   const isEphemeral = claims.some((claim) => claim.isEphemeral);
   const what = isEphemeral ? 'the pod' : nameOf(...claims);

@@ -3,6 +3,7 @@ import type { PodObject } from '../../../kube/resources.ts';
 import { podOf } from '../../../scheduling/pod.ts';
 import { ephemeralClaimKeysOf } from '../../../storage/pod-claims.ts';
 import { volumeOf } from '../../../storage/volume.ts';
+import { chosenNode } from '../../explain/judge/cause.ts';
 import { boundsOf, type Placer } from '../../explain/judge/placement.ts';
 import type { Question } from '../../explain/read/question.ts';
 import type { Residents } from '../../explain/read/residents.ts';
@@ -52,14 +53,16 @@ export function entrantMaker(placer: Placer): (question: Question) => Entrant {
   return (question) => {
     const { pod } = question;
     const subject = placer.subjectOf(question);
-    // The sidecar has already subtracted the PVCs that it names.
+    const isBeingBound = chosenNode({ ...subject, cluster }) !== undefined;
+    // The sidecar has already subtracted the PVCs that it names, and the driver may have subtracted the others.
     const claims = subject.claims.map((claim) => {
       const node = cluster.nodes.named(claim.headedFor ?? '');
       const objects = node ? cluster.objectsOn(node, claim.className) : [];
       const isReserved = objects.some(({ deductions }) =>
         deductions?.claims?.includes(claim.claim?.metadata.uid ?? ''),
       );
-      return isReserved ? { ...claim, bytes: 0n } : claim;
+      const isSubtracted = node && isBeingBound && cluster.capacityOn(node, claim.className) < claim.bytes;
+      return isReserved || isSubtracted ? { ...claim, bytes: 0n } : claim;
     });
     // A pod that names its node passes by the scheduler. So no taint or other pod keeps it off, and no PVC gets a
     // selected node.

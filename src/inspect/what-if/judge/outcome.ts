@@ -3,6 +3,8 @@
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { Occupancy } from '../../../scheduling/occupancy.ts';
 import { Simulation } from '../../../scheduling/simulation.ts';
+import { claimKey } from '../../../storage/claim.ts';
+import { claimKeysOf } from '../../../storage/pod-claims.ts';
 import type { Diagnosis } from '../../check/diagnosis.ts';
 import type { JudgedClaim } from '../../explain/judge/claim-rules.ts';
 import { doubtsOn, type Unchecked } from '../../explain/judge/move.ts';
@@ -67,7 +69,9 @@ export function play(
   }
 
   const waiting = competition.waiting.map(entrantMaker(placer));
-  const placedFirst = arrange(waiting, start, cluster, STRATEGIES.roomiestFirst).size;
+  const [afterRoomiest, afterTightest] = [start.fork(), start];
+  const placedFirst = [...arrange(waiting, afterRoomiest, cluster, STRATEGIES.roomiestFirst).keys()];
+  arrange(placedFirst, afterTightest, cluster, STRATEGIES.tightestFirst);
 
   const refusals = refusalsByQuota(scenario, quotas, (pod) => leaverOf(pod, residents, cluster).volumes);
   const entrants = entrantsOf(scenario.newcomers, refusals, placer);
@@ -79,13 +83,14 @@ export function play(
       unchecked.set(pod, [...(unchecked.get(pod) ?? filter.unchecked), ...doubtsOn(node, filter, diagnosis)]);
     else if (!traps.has(pod) && isTrap(facts.cluster, status, attempt)) traps.set(pod, node);
   };
-  const attempt = (strategy: Strategy): Arrangement => {
-    const simulation = start.fork();
-    return { simulation, placed: arrange([...entrants.values()], simulation, cluster, strategy, observe) };
-  };
-  const [roomiest, tightest] = [attempt(STRATEGIES.roomiestFirst), attempt(STRATEGIES.tightestFirst)];
+  const attempt = (strategy: Strategy, simulation: Arrangement['simulation']): Arrangement => ({
+    simulation,
+    placed: arrange([...entrants.values()], simulation, cluster, strategy, observe),
+  });
+  const roomiest = attempt(STRATEGIES.roomiestFirst, afterRoomiest);
+  const tightest = attempt(STRATEGIES.tightestFirst, afterTightest.fork());
   const worst = tightest.placed.size < roomiest.placed.size ? tightest : roomiest;
-  const best = [roomiest, tightest, attempt(STRATEGIES.careful)].reduce((one, other) =>
+  const best = [roomiest, tightest, attempt(STRATEGIES.careful, afterTightest.fork())].reduce((one, other) =>
     other.placed.size > one.placed.size ? other : one,
   );
 
@@ -107,15 +112,18 @@ export function play(
       residents,
       worst.simulation.occupancy,
     );
-    return afterwards.place(withSharedClaims(fate, fates));
+    return afterwards.place({
+      ...withSharedClaims(fate, fates),
+      hasAdmissionRules: competition.hasAdmissionRules,
+    });
   };
   const sharedClaim = sharedClaimIn(worst, entrants, scenario, placer);
-  return { fates, resizes, sharedClaim, placedFirst, placementOf };
+  return { fates, resizes, sharedClaim, placedFirst: placedFirst.length, placementOf };
 }
 
 /** The cluster without the retired nodes and the pods that are deleted at once. */
 function afterDepartures(
-  { newcomers, leaving, retiredNodes }: Scenario,
+  { newcomers, leaving, resizes, retiredNodes }: Scenario,
   { residents, waiting, namespaces }: Competition,
   facts: ClusterFacts,
 ): { cluster: FutureCluster; placer: Placer } {
@@ -143,8 +151,9 @@ function afterDepartures(
     // A pod that is nominated for a node counts as being there, but here it is placed anew.
     const entry = pod.status?.nominatedNodeName && residents.entryOf(pod);
     if (entry) residents.occupancy.remove(entry.resident, entry.node);
-    residents.expect(pod);
+    residents.expect(claimKeysOf(pod));
   }
+  residents.expect(resizes.map(({ stored }) => claimKey(stored.metadata)));
   return { cluster, placer };
 }
 

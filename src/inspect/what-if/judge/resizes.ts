@@ -1,7 +1,9 @@
 // Judges new requests for PVCs that exist. Volumes that draw on the same space must all fit there together.
 import { groupBy } from '../../../basics/multimap.ts';
 import { compareBytes, readableBytes, sum } from '../../../basics/units.ts';
+import type { ClaimObject } from '../../../kube/resources.ts';
 import { type GrowthRoom, roomToGrow } from '../../../scheduling/growth.ts';
+import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { classNameOf, requestedBytes } from '../../../storage/claim.ts';
 import { poolOf } from '../../../storage/storage-class.ts';
 import { sizeOf } from '../../../storage/volume.ts';
@@ -21,8 +23,16 @@ export interface ResizeVerdict extends Resize {
   room?: GrowthRoom<ObjectInfo> | undefined;
   /** The largest size to which it can grow, if the others on the same space grow to that size too. */
   largest?: bigint;
-  /** How many PVCs grow on the same space, and how much room they lack together. */
-  together?: { count: number; shortBy: bigint };
+  /** The same object for the PVCs that grow on the same space. */
+  together?: {
+    first: ClaimObject;
+    count: number;
+    shortBy: bigint;
+    /** Several nodes have that space. */
+    isShared: boolean;
+    /** The volumes may be on another space, which has too little room. */
+    isUnsure: boolean;
+  };
 }
 
 /** It leaves out the PVCs whose request stays the same and has been met. */
@@ -54,7 +64,17 @@ export function judgeResizes(
     const sizes = group.map(({ size }) => ({ bytes: size })).sort((a, b) => compareBytes(a.bytes, b.bytes));
     const levels = sizes.map((_, index) => (free + sum(sizes.slice(0, index + 1))) / BigInt(index + 1));
     const [largest] = levels.sort(compareBytes);
-    const together = { count: group.length, shortBy: sum(group) - free };
+    const [{ stored, className, room }, needed] = [group[0], sum(group)];
+    const [volume, offersOn] = [boundVolumeOf(stored, cluster), cluster.offersOf(className)];
+    const isShortOn = (node: NodeInfo): boolean =>
+      (roomToGrow([node], offersOn, cluster.classes.get(className))?.bytes ?? needed) < needed;
+    const together = {
+      first: stored,
+      count: group.length,
+      shortBy: needed - free,
+      isShared: cluster.nodes.matching(room?.object.selector).length > 1,
+      isUnsure: volume !== undefined && [...cluster.nodes.reaching(volume)].some(isShortOn),
+    };
     for (const verdict of group) Object.assign(verdict, { largest, together });
   }
   return verdicts;

@@ -11,7 +11,7 @@ import {
 } from '../../../kube/resources.ts';
 import { termOfSelector } from '../../../kube/selectors.ts';
 import { isFinished } from '../../../scheduling/pod.ts';
-import { claimKey, classNameOf, isBound } from '../../../storage/claim.ts';
+import { claimKey, classNameOf, isBound, requestedBytes } from '../../../storage/claim.ts';
 import { claimKeysOf } from '../../../storage/pod-claims.ts';
 import { type ClaimRequest, requestOf } from '../../explain/read/question.ts';
 import { questionsOfPods } from '../../explain/read/subjects.ts';
@@ -20,7 +20,7 @@ import type { ClusterSnapshot } from '../../snapshot.ts';
 import { resourceOf, type WorkloadKind, type WorkloadObject } from '../../workloads.ts';
 import { type RolloutStep, stepsOf } from './controllers.ts';
 import type { Desired } from './manifest.ts';
-import { emptyScenario, type Hindrance, type Newcomer, type Scenario } from './scenario.ts';
+import { emptyScenario, type Hindrance, type Newcomer, type Resize, type Scenario } from './scenario.ts';
 import { claimFrom, ephemeralClaimsOf, isWithin, podFrom } from './templates.ts';
 
 const REVISION = 'deployment.kubernetes.io/revision';
@@ -30,6 +30,7 @@ interface OwnerSteps {
   owner: string;
   steps: RolloutStep[];
   hindrances?: Hindrance[];
+  exists?: boolean;
 }
 
 export async function scenarioOfApply(
@@ -42,51 +43,91 @@ export async function scenarioOfApply(
   for (const pod of pods) rollouts.push(await stepsOfPod(reader, pod));
   for (const { kind, object } of workloads)
     rollouts.push(await stepsOfWorkload(reader, kind, object, cluster));
-  const scenario = { ...scenarioOf(rollouts), skipped, isEmpty: rollouts.length + claims.length === 0 };
-
-  const made = rollouts
-    .flatMap(({ steps }) => steps)
-    .flatMap((step) =>
-      step.action === 'create' ? [...(step.claims ?? []), ...ephemeralClaimsOf(step.pod)] : [],
-    );
-  const [applied, unbound]: [ClaimObject[], ClaimObject[]] = [[], []];
-  for (const wanted of claims) {
-    const stored = await storedOf(reader, CLAIMS, wanted);
-    if (!stored) {
-      applied.push(claimFrom(wanted, wanted.metadata));
-      continue;
-    }
-    const { resources, storageClassName = '' } = wanted.spec ?? {};
-    scenario.resizes.push({ stored, wanted: { ...stored, spec: { ...stored.spec, resources } } });
-    if (!isBound(stored)) unbound.push(stored);
-    if (storageClassName && storageClassName !== (stored.spec?.storageClassName ?? storageClassName))
+  const { applied, resizes } = await readClaims(reader, claims);
+  const isWaiting = ({ stored, wanted }: Resize): boolean =>
+    !isBound(stored) && requestedBytes(stored) === requestedBytes(wanted);
+  const requests = [
+    ...applied.map((claim) => plannedRequest(claim, desired, cluster)),
+    ...resizes.filter(isWaiting).map(({ stored }) => requestOf(stored)),
+  ];
+  rollouts.push(...(await stepsOfConsumers(reader, applied, rollouts)));
+  const scenario = {
+    ...scenarioOf(rollouts),
+    resizes,
+    skipped,
+    isEmpty: rollouts.length + claims.length === 0,
+  };
+  for (const { stored, wanted } of resizes)
+    if (wanted.spec?.storageClassName !== stored.spec?.storageClassName)
       scenario.hindrances.push({
         code: 'refused-by-api-server',
         field: 'storageClassName',
         name: stored.metadata.name,
       });
-  }
 
-  const planned = new Map([...made, ...applied].map((claim) => [claimKey(claim.metadata), claim]));
+  const planned = new Map<string, { claim: ClaimObject; hasFixedTemplate?: boolean }>();
+  for (const { steps, exists } of rollouts) {
+    for (const step of steps.filter((each) => each.action === 'create')) {
+      for (const claim of step.claims ?? [])
+        planned.set(claimKey(claim.metadata), { claim, hasFixedTemplate: exists });
+      for (const claim of ephemeralClaimsOf(step.pod)) planned.set(claimKey(claim.metadata), { claim });
+    }
+  }
+  for (const claim of applied) planned.set(claimKey(claim.metadata), { claim });
   await readRequests(reader, scenario.newcomers, (request, pod) => {
     const { name, obstacle, isEphemeral } = request;
-    const claim = planned.get(claimKey({ ...pod.metadata, name }));
+    const { claim, hasFixedTemplate } = planned.get(claimKey({ ...pod.metadata, name })) ?? {};
     // The PVC of an ephemeral volume goes with the old pod, even if the new one has the same name.
     return claim && (obstacle === 'claim-missing' || isEphemeral)
-      ? { ...plannedRequest(claim, desired, cluster), isEphemeral }
+      ? { ...plannedRequest(claim, desired, cluster), isEphemeral, hasFixedTemplate }
       : request;
   });
   const used = new Set(scenario.newcomers.flatMap(({ pod }) => (pod ? claimKeysOf(pod) : [])));
-  const requests = [
-    ...applied.map((claim) => plannedRequest(claim, desired, cluster)),
-    ...unbound.map(requestOf),
-  ];
   for (const request of requests) {
     const owner = `PersistentVolumeClaim/${request.name ?? ''}`;
     if (!used.has(claimKey(request.claim?.metadata ?? {})))
       scenario.newcomers.push({ role: 'named', requests: [request], owner, frees: [] });
   }
   return scenario;
+}
+
+/** Sorts the PVCs of the input into the new ones and those that exist. */
+async function readClaims(
+  reader: ClusterReader,
+  claims: readonly ClaimObject[],
+): Promise<{ applied: ClaimObject[]; resizes: Resize[] }> {
+  const [applied, resizes]: [ClaimObject[], Resize[]] = [[], []];
+  for (const wanted of claims) {
+    const stored = await storedOf(reader, CLAIMS, wanted);
+    const before = stored?.spec?.storageClassName;
+    // A PVC that has no StorageClass may get one later.
+    const storageClassName = before && (wanted.spec?.storageClassName ?? before);
+    const spec = { ...stored?.spec, resources: wanted.spec?.resources, storageClassName };
+    if (stored) resizes.push({ stored, wanted: { ...stored, spec } });
+    else applied.push(claimFrom(wanted, wanted.metadata));
+  }
+  return { applied, resizes };
+}
+
+/** The pods outside the input that wait for one of its new PVCs. They decide where its volume goes. */
+async function stepsOfConsumers(
+  reader: ClusterReader,
+  claims: readonly ClaimObject[],
+  rollouts: readonly OwnerSteps[],
+): Promise<OwnerSteps[]> {
+  const keys = new Set(claims.map(({ metadata }) => claimKey(metadata)));
+  const known = new Set(rollouts.flatMap(({ steps }) => steps.map(({ pod }) => pod.metadata.uid)));
+  const project = (pod: PodObject): OwnerSteps | undefined =>
+    !known.has(pod.metadata.uid) && claimKeysOf(pod).some((key) => keys.has(key))
+      ? { owner: `Pod/${pod.metadata.name}`, steps: [{ action: 'keep', pod }] }
+      : undefined;
+  const list = (namespace?: string): Promise<OwnerSteps[] | undefined> =>
+    reader.ifPossible.list(
+      { resource: PODS, namespace, fields: { 'spec.nodeName': '', 'status.phase': 'Pending' }, project },
+      'which pods wait for the new PVCs',
+    );
+  const namespaces = new Set(claims.map(({ metadata }) => metadata.namespace));
+  return (await Promise.all([...namespaces].map(list))).flatMap((each) => each ?? []);
 }
 
 function storedOf<T extends Stored>(
@@ -132,7 +173,7 @@ async function stepsOfWorkload(
   );
   if (!isWithin(after, before))
     hindrances.push({ code: 'refused-by-api-server', field: 'volumeClaimTemplates', name });
-  return { owner: `${kind}/${name}`, steps, hindrances };
+  return { owner: `${kind}/${name}`, steps, hindrances, exists: stored !== undefined };
 }
 
 /** Returns a function that says whether a pod was made from an earlier template than the stored one. */

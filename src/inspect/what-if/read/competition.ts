@@ -31,13 +31,16 @@ const QUOTAS: Resource<QuotaObject> = { apiVersion: 'v1', plural: 'resourcequota
 const LIMIT_RANGES: Resource = { apiVersion: 'v1', plural: 'limitranges', metadataOnly: true };
 
 export async function readCompetition(reader: ClusterReader, scenario: Scenario): Promise<Competition> {
-  const { newcomers, leaving, resizes, skipped } = scenario;
+  const { newcomers, leaving, resizes, skipped, retiredNodes } = scenario;
   const own = [...newcomers.flatMap(({ pod, frees }) => [...(pod ? [pod] : []), ...frees]), ...leaving];
   const waiting = newcomers.length > 0 ? await readWaiting(reader, own) : [];
   const pods = [...own, ...waiting.flatMap(({ pod }) => pod ?? [])];
   const residents = newcomers.length > 0 ? await readResidents(reader, pods) : new Residents([], 'some');
 
-  const made = newcomers.flatMap(({ pod, requests }) => pod ?? requests[0]?.claim ?? []).filter(isPlanned);
+  // What is made again for a retired node takes the place of the old one in a quota.
+  const made = (retiredNodes.length > 0 ? [] : newcomers)
+    .flatMap(({ pod, requests }) => [pod ?? [], ...requests.map(({ claim }) => claim ?? [])].flat())
+    .filter(isPlanned);
   const names = new Set(
     [...made, ...resizes.map(({ stored }) => stored)].map(({ metadata }) => metadata.namespace),
   );

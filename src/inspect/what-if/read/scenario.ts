@@ -15,7 +15,7 @@ export interface Newcomer extends Question {
 
 export interface Resize {
   stored: ClaimObject;
-  /** The same PVC with its new request. */
+  /** The same PVC with its new request and StorageClass. */
   wanted: ClaimObject;
 }
 

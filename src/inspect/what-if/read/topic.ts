@@ -3,6 +3,8 @@ import { FatalError } from '../../../basics/errors.ts';
 import { formatQuantity } from '../../../kube/quantity.ts';
 import { type ClaimObject, CLAIMS } from '../../../kube/resources.ts';
 import { requestedBytes } from '../../../storage/claim.ts';
+import { sizeOf } from '../../../storage/volume.ts';
+import { boundVolumeOf } from '../../explain/read/question.ts';
 import { readSubject } from '../../explain/read/subjects.ts';
 import type { ClusterReader } from '../../reader.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
@@ -48,7 +50,7 @@ export async function readScenario(
   for (const { kind, name } of topic.subjects) {
     const own =
       kind === 'StatefulSet'
-        ? await claimsToExpand(reader, namespace, name, topic.bytes)
+        ? await claimsToExpand(reader, namespace, name, (claim) => isAtMost(topic.bytes, claim, cluster))
         : [await readSubject(reader, 'PVC', { resource: CLAIMS, namespace, name })];
     for (const claim of own) claims.set(claim.metadata.name, claim);
   }
@@ -57,12 +59,18 @@ export async function readScenario(
   return scenarioOfApply(reader, desired, cluster);
 }
 
-/** The PVCs of a claim template that is larger than the size anyway are left alone. */
+/** The volume counts and not the request, because a request that cannot be met may be lowered. */
+function isAtMost(bytes: bigint, claim: ClaimObject, cluster: ClusterSnapshot): boolean {
+  const volume = boundVolumeOf(claim, cluster);
+  return requestedBytes(claim) <= bytes || (volume !== undefined && sizeOf(volume) < bytes);
+}
+
+/** The PVCs that are larger than the size anyway are left alone. */
 async function claimsToExpand(
   reader: ClusterReader,
   namespace: string,
   name: string,
-  bytes: bigint,
+  isSmaller: (claim: ClaimObject) => boolean,
 ): Promise<ClaimObject[]> {
   const workload = await readSubject(reader, 'StatefulSet', {
     resource: resourceOf('StatefulSet'),
@@ -76,6 +84,6 @@ async function claimsToExpand(
   });
   if (all.length === 0)
     throw new FatalError(`The StatefulSet ${name} has no PVCs from volumeClaimTemplates.`);
-  const smaller = all.filter((claim) => requestedBytes(claim) <= bytes);
+  const smaller = all.filter(isSmaller);
   return smaller.length > 0 ? smaller : all;
 }

@@ -27,7 +27,6 @@ import { summaryOf } from './summary.ts';
 
 export const UNCHECKED_OF_FORECAST: Record<json.UncheckedOfForecast, string> = {
   ...UNCHECKED,
-  admission: 'what a LimitRange, a RuntimeClass, a quota on pods or a new quota would do',
   priority: 'whether a pod would get its node by preempting others',
 };
 
@@ -75,8 +74,10 @@ export function forecastOf(
 
   const found = [
     ...scenario.hindrances.map(obstacleOfHindrance),
+    // The PVCs that grow on the same space have one obstacle.
     ...resizes
-      .toSorted((a, b) => compareBytes(a.largest ?? 0n, b.largest ?? 0n))
+      .filter((each) => (each.together?.first ?? each.stored) === each.stored)
+      .sort((a, b) => compareBytes(a.largest ?? 0n, b.largest ?? 0n))
       .flatMap((verdict) => obstacleOfResize(verdict) ?? []),
     ...(facts.cluster.lists.nodes ? obstaclesOfPods(outcome, body, needsCare, diagnosis) : []),
     ...(outcome.sharedClaim ? [obstacleOfSharing(outcome.sharedClaim)] : []),

@@ -44,7 +44,7 @@ export interface Forecast {
 
 export type ForecastBody = Omit<Forecast, 'answer' | 'fits' | 'summary' | 'cause' | 'obstacles'>;
 
-export type UncheckedOfForecast = Unchecked | 'admission' | 'priority';
+export type UncheckedOfForecast = Unchecked | 'priority';
 
 export interface ForecastItem {
   namespace: string;

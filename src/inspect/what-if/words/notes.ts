@@ -20,11 +20,12 @@ export function notesOn(
   const example = trapped.find((fate) => unguardedClassOf(fate, facts)) ?? trapped[0];
   if (example) notes.push(aboutGate(example, facts));
 
-  const isWithoutNumbers = ({ basis, className }: Fate['claims'][number]): boolean =>
-    basis === 'capacity'
-      ? facts.cluster.objectsOf(className).length > 0 &&
-        facts.cluster.objectsOf(className)[0]?.capacity === undefined
-      : basis === 'tracking-off' || basis === 'immediate-binding';
+  const isWithoutNumbers = ({ basis, className }: Fate['claims'][number]): boolean => {
+    const [object] = facts.cluster.objectsOf(className);
+    // A `maximumVolumeSize` alone does not say how many volumes fit.
+    if (object) return basis === 'capacity' && object.capacity === undefined;
+    return basis === 'tracking-off' || basis === 'immediate-binding';
+  };
   const unknown = new Set(
     fates.flatMap(({ claims }) => claims.filter(isWithoutNumbers).map(({ className }) => className)),
   );

@@ -91,7 +91,9 @@ export function obstacleOfPod(
   const { remedy, plans } = reasons.length > 0 ? waysOut(placement, diagnosis) : { remedy: '', plans: [] };
   const usual = remedy ? undefined : answerTo(placement, diagnosis).cause;
   return {
-    code: cause?.code ?? (placement.open.length > 0 ? 'no-room-together' : 'claim-in-use'),
+    code:
+      cause?.code ??
+      (placement.excluded.at(-1)?.reason === 'claim-in-use' ? 'claim-in-use' : 'no-room-together'),
     subject,
     message:
       reasons.join(', and ') || `${who} gets no node: ${usual?.message ?? 'its volumes do not fit together'}`,
@@ -154,7 +156,14 @@ export function obstacleOfResize({
         ? 'The number is zero, so it is unknown how much of the headroom is left. Ask the driver.'
         : `"check" says whether room is published for the StorageClass ${className}.`,
     };
-  if (together.shortBy <= 0n) return undefined;
+  if (together.shortBy <= 0n && !together.isUnsure) return undefined;
+  if (together.shortBy <= 0n)
+    return {
+      code: 'cannot-tell',
+      subject,
+      message: `the PV of ${subject} does not say which node holds its data, and some nodes have too little room`,
+      remedy: 'Ask the driver where the volume is.',
+    };
   const { capacity, maximumVolumeSize = 0n } = room.object;
   if (capacity !== undefined && maximumVolumeSize > capacity && maximumVolumeSize >= requestedBytes(wanted))
     return {
@@ -163,12 +172,17 @@ export function obstacleOfResize({
       message: `${subject} can grow that far only if the driver gives out more than it reports as free`,
       remedy: THIN,
     };
-  const where = `${room.node.name} has ${room.isUpperBound ? 'at most ' : ''}${readableBytes(room.bytes)} free`;
-  const shared = together.count > 1 ? ` for ${counted(together.count, 'PVC')}` : '';
+  const { count, shortBy, isShared } = together;
+  const [place, there] = isShared
+    ? ['its storage', 'there']
+    : [`its node ${room.node.name}`, `on ${room.node.name}`];
+  const free = `${room.isUpperBound ? 'at most ' : ''}${readableBytes(room.bytes)} free${count > 1 ? ` for ${counted(count, 'PVC')}` : ''}`;
+  const limit =
+    largest > size ? `${count > 1 ? 'each' : 'it'} can grow to ${readableBytes(largest)}` : 'it cannot grow';
   return {
     code: 'expansion-short',
     subject,
-    message: `${opening}: its node ${where}${shared}, so it ${largest > size ? `can grow to ${readableBytes(largest)}` : 'cannot grow'}`,
-    remedy: `A volume can grow only where it is, so add ${readableBytes(together.shortBy, 'up')} of room on ${room.node.name}.`,
+    message: `${opening}: ${place} has ${free}, so ${limit}`,
+    remedy: `A volume can grow only where it is, so add ${readableBytes(shortBy, 'up')} of room ${there}.`,
   };
 }
