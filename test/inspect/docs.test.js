@@ -6,6 +6,8 @@ import { CAUSE_CODES } from '../../src/inspect/explain/judge/cause.ts';
 import { WARNINGS } from '../../src/inspect/explain/words/text.ts';
 import { FORECAST_CODES } from '../../src/inspect/what-if/words/json.ts';
 import { ROOT } from '../support/program.js';
+import { TestCluster } from './cluster.js';
+import { run, statefulSet } from './what-if/objects.js';
 
 const PAGE = readFileSync(join(ROOT, 'docs/kubectl.md'), 'utf8');
 
@@ -27,4 +29,30 @@ describe('the page on the plugin lists exactly', () => {
   }))
     it(`the codes of the ${heading.toLowerCase()}`, () =>
       assert.deepEqual(codesUnder(heading), new Set(codes)));
+});
+
+describe('the page on the plugin shows what is printed', () => {
+  const assertShown = ({ lines }) =>
+    assert.ok(PAGE.includes(`\n${lines.join('\n')}\n\`\`\``), lines.join('\n'));
+
+  it('for a manifest', async () =>
+    assertShown(await new TestCluster({ a: '100Gi', b: '70Gi' }).apply(statefulSet('db', 4, ['40Gi']))));
+
+  it('for a pod', async () => {
+    const cluster = new TestCluster({ a: '20Gi', b: '5Gi' });
+    cluster.annotate('StorageClass', 'fast', { 'csi-capacity/headroom': '20Gi' });
+    for (const { metadata, capacity } of cluster.list('CSIStorageCapacity')) {
+      const note = JSON.stringify({ capacity, headroom: '20Gi', claims: [] });
+      cluster.annotate('CSIStorageCapacity', metadata.name, { 'csi-capacity/deducted': note });
+    }
+    cluster.addClaim('data', '30Gi');
+    cluster.addPod('db', ['data']);
+    assertShown(await cluster.explain('pod/db'));
+  });
+
+  it('for an expansion', async () => {
+    const cluster = run(new TestCluster({ a: '40Gi' }), statefulSet('db', 1, ['10Gi']), ['a']);
+    cluster.patch('StorageClass', 'fast', { allowVolumeExpansion: true });
+    assertShown(await cluster.whatIf({ form: 'expand', subjects: ['pvc/data-db-0'], bytes: 80n << 30n }));
+  });
 });

@@ -138,6 +138,8 @@ describe('explain -f', () => {
       [job({ suspend: true }), ''],
       [manifest('CronJob', 'nightly', { jobTemplate: { spec: job({ parallelism: 3 }).spec } }), 'aaa'],
       [pod('named', { nodeName: 'c' }), 'c'],
+      [pod('unnamed', { nodeName: '', ...scratch('1Gi') }), 'a'],
+      [workload('DaemonSet', 'agent', {}, { nodeName: '' }), 'ab'],
       [pod('named', { nodeName: 'a', ...scratch('1Gi') }), '-'],
     ])
       assert.equal(nodesOf(await cluster.apply(object)), nodes, object.kind);
@@ -218,6 +220,16 @@ describe('explain -f', () => {
       cluster.addVolume('b', { storageClassName });
       assert.equal(await answerFor('1Gi', 'one'), 'cannot-tell', 'the PV is chosen without regard to a pod');
       assert.deepEqual((await cluster.apply(pvc('one', '9Gi', { storageClassName }))).findings, []);
+    }
+  });
+
+  it('gives a PVC that names or selects a PV only one that suits it', async () => {
+    const cluster = new TestCluster({ a: '1Ti' });
+    cluster.addVolume('a');
+    cluster.patch('PersistentVolume', 'on-a', { metadata: { labels: { disk: 'ssd' } } });
+    for (const fields of [{ volumeName: 'on-a' }, { selector: { matchLabels: { disk: 'ssd' } } }]) {
+      assert.equal((await cluster.apply(pvc('data', '8Gi', fields))).answer, 'yes');
+      assert.equal((await cluster.apply(pvc('data', '9Gi', fields))).answer, 'no');
     }
   });
 
@@ -316,6 +328,13 @@ describe('explain -f, for objects that exist,', () => {
     const same = statefulSet('db', undefined, ['10240Mi'], cpu(60));
     const { summary, pods } = await cluster.apply(same, pvc('data-db-0', '10Gi'));
     assert.deepEqual([summary, pods.map(({ state }) => state)], ['Yes: all 2 pods fit.', ['stays', 'stays']]);
+  });
+
+  it('takes a number for the quantity that the API server has made of it', async () => {
+    const web = (sizeLimit) =>
+      workload('Deployment', 'web', {}, { volumes: [{ name: 'tmp', emptyDir: { sizeLimit } }] });
+    const { pods } = await run(new TestCluster({ a: '0' }), web('1k'), ['a']).apply(web(1000));
+    assert.equal(pods[0].state, 'stays');
   });
 
   it('places the pods of a changed template again, beside their volumes', async () => {

@@ -218,6 +218,15 @@ describe('explain node/NAME', () => {
     assert.match(cause.remedy, /^(Add|Bring)/);
   });
 
+  it('needs room for the new volume of a PVC that a restore has left with a selector', async () => {
+    const cluster = run(new TestCluster({ a: '0', b: '15Gi' }), statefulSet('db', 2, ['10Gi']), ['a', 'a']);
+    for (const name of ['data-db-0', 'data-db-1'])
+      cluster.patch('PersistentVolumeClaim', name, {
+        spec: { selector: { matchLabels: { restore: name } } },
+      });
+    assert.equal(nodesOf(await retire(cluster, 'a')), 'b-');
+  });
+
   it('cannot tell without the PVs', async () => {
     const cluster = new TestCluster({ a: '0' });
     cluster.forbidden = ['persistentvolumes'];

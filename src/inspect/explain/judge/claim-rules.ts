@@ -2,7 +2,7 @@
 import type { VolumeObject } from '../../../kube/resources.ts';
 import { type Binding, NO_PROVISIONER, type PodClaim } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
-import { isOnOffer, placeOf, zoneLabelsOf } from '../../../scheduling/volumes.ts';
+import { isOnOffer, isPromisedTo, placeOf, zoneLabelsOf } from '../../../scheduling/volumes.ts';
 import { largestVolumeOf } from '../../../storage/capacity.ts';
 import { claimKey, isBound } from '../../../storage/claim.ts';
 import type { Allocation } from '../../../storage/gate-marks.ts';
@@ -110,21 +110,27 @@ function earlyBindingOf(request: ClaimRequest, cluster: ClusterSnapshot): Rule |
   if (claim?.spec?.volumeName) {
     const volume = cluster.volumes.get(claim.spec.volumeName);
     if (!cluster.lists.volumes) return unknown('unknown');
-    const isFree = volume?.status?.phase === 'Available';
+    const isFree = volume && (isOnOffer(volume, request) || isPromisedTo(volume, request));
     return isFree ? { basis: 'pre-bound', ...placeRule(volume, cluster) } : undefined;
   }
-  if (storageClass?.waitsForConsumer) return undefined;
-  if (storageClass && storageClass.provisioner !== NO_PROVISIONER) return immediateRule(request, cluster);
+  const ofStatic: Rule = {
+    basis: 'no-provisioner',
+    binding: { state: 'unbound', claim, storageClass: STATIC, isChecked: false },
+  };
+  // A provisioner makes no volume for a PVC with a selector.
+  const isProvisioned =
+    storageClass && storageClass.provisioner !== NO_PROVISIONER && request.arrival !== 'selector';
+  if (isProvisioned) return storageClass.waitsForConsumer ? undefined : immediateRule(request, cluster);
   if (!cluster.lists.classes) return className === '' ? unknown('unknown') : undefined;
   if (!cluster.lists.volumes) return unknown('unknown');
+  if (storageClass?.waitsForConsumer) return request.arrival === 'selector' ? ofStatic : undefined;
 
   // A static PV needs no StorageClass. It is chosen without regard to the pod, so it may be where that cannot run.
   const [promised, others] = [volumesPromisedTo(request, cluster), cluster.volumesOf(className)];
   const suits = (volume: VolumeObject): boolean => isOnOffer(volume, request);
   if (promised.length === 0 && !others.some(suits)) return undefined;
   return {
-    basis: 'no-provisioner',
-    binding: { state: 'unbound', claim, storageClass: STATIC, isChecked: false },
+    ...ofStatic,
     isGuess: promised.length === 0 && others.some((volume) => isRestricted(volume) && suits(volume)),
   };
 }

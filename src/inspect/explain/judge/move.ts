@@ -74,7 +74,7 @@ function tryMove(placement: Placement, diagnosis: Diagnosis): Move | undefined {
     if (!anew.some(({ isLocal }) => isLocal) || anew.length >= (best?.anew.length ?? Infinity)) continue;
     const { subject, filter } = trials.get(anew.map(({ key }) => key).join(), () => {
       const requests = placement.requests.map((request) =>
-        anew.some(({ claim }) => claim === request.claim) ? recreated(request) : request,
+        anew.some(({ claim }) => claim === request.claim) ? recreated(request, cluster) : request,
       );
       const changed = placer.subjectOf({ ...placement, requests });
       return { subject: changed, filter: simulation.filterFor(pendingOf(changed)) };

@@ -6,9 +6,10 @@ import {
   type PodObject,
   type VolumeObject,
 } from '../../../kube/resources.ts';
+import { NO_PROVISIONER } from '../../../scheduling/claims.ts';
 import type { NodeInfo } from '../../../scheduling/nodes.ts';
 import { isPromisedTo } from '../../../scheduling/volumes.ts';
-import { arrivalOf } from '../../../storage/arrival.ts';
+import { arrivalOf, needsRoom } from '../../../storage/arrival.ts';
 import { type Claim, claimKey, claimOf, isBound } from '../../../storage/claim.ts';
 import type { ClaimUse } from '../../../storage/pod-claims.ts';
 import { isReleased } from '../../../storage/volume.ts';
@@ -103,19 +104,16 @@ export function volumesPromisedTo(request: ClaimRequest, cluster: ClusterSnapsho
 }
 
 /** The PVC as it would be if it were made again: with the same request, but with no volume, node or history. */
-export function recreated({
-  name,
-  className,
-  bytes,
-  arrival,
-  claim,
-  isEphemeral,
-  source,
-}: ClaimRequest): ClaimRequest {
+export function recreated(
+  { name, className, bytes, arrival, claim, isEphemeral, source }: ClaimRequest,
+  { classes }: ClusterSnapshot,
+): ClaimRequest {
+  // A provisioner makes no volume for a PVC with a selector, so a restore must have added it.
+  const isStatic = (classes.get(className)?.provisioner ?? NO_PROVISIONER) === NO_PROVISIONER;
   const fresh: ClaimObject | undefined = claim && {
     metadata: { ...claim.metadata, uid: `new ${claim.metadata.uid}`, annotations: undefined },
-    spec: { ...claim.spec, volumeName: undefined },
+    spec: { ...claim.spec, volumeName: undefined, selector: isStatic ? claim.spec?.selector : undefined },
   };
-  const anew = fresh && arrival === 'named' ? arrivalOf(fresh) : arrival;
+  const anew = fresh && !needsRoom({ arrival }) ? arrivalOf(fresh) : arrival;
   return { name, className, bytes, arrival: anew, claim: fresh, isEphemeral, source };
 }

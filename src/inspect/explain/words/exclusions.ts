@@ -90,7 +90,7 @@ export function howToLift({ reason, detail }: Exclusion, node: NodeInfo, placeme
     case 'pod-anti-affinity':
       return `Re-create the pod with its anti-affinity as a preference, if it may share the place of the pods that keep it off ${name}.`;
     case 'anti-affinity-of-others':
-      return `Have the pods whose anti-affinity (${detail}) keeps it off ${name} drop that rule.`;
+      return `Re-create the other pods without the anti-affinity (${detail}) that keeps it off ${name}.`;
     case 'topology-spread':
       return 'Re-create the pod with whenUnsatisfiable: ScheduleAnyway in its topology spread constraints.';
     case 'volume-limit':

@@ -4,7 +4,7 @@ import { podOf } from '../../../scheduling/pod.ts';
 import { ephemeralClaimKeysOf } from '../../../storage/pod-claims.ts';
 import { volumeOf } from '../../../storage/volume.ts';
 import { chosenNode } from '../../explain/judge/cause.ts';
-import { boundsOf, type Placer } from '../../explain/judge/placement.ts';
+import { boundsOf, isTooLarge, type Placer } from '../../explain/judge/placement.ts';
 import type { Question } from '../../explain/read/question.ts';
 import type { Residents } from '../../explain/read/residents.ts';
 import type { ClusterSnapshot } from '../../snapshot.ts';
@@ -73,11 +73,14 @@ export function entrantMaker(placer: Placer): (question: Question) => Entrant {
         ? { ...podOf(pod), constraints, affinity: [], antiAffinity: [], spreads: [] }
         : subject.model;
     const only = named ?? (pod && pinnedNodeOf(pod));
-    const isStuck = named !== undefined && claims.some(({ binding }) => binding.state === 'unbound');
-    const within =
-      only === undefined
+    const isStuck = claims.some(
+      (claim) => isTooLarge(claim, cluster) || (named !== undefined && claim.binding.state === 'unbound'),
+    );
+    const within = isStuck
+      ? []
+      : only === undefined
         ? boundsOf(subject)
-        : [(isStuck ? undefined : cluster.nodes.named(only)) ?? []].flat();
+        : [cluster.nodes.named(only) ?? []].flat();
     return { pod: model && trimmed(model), claims, within, frees: [], isGated: subject.gate === 'judges' };
   };
 }

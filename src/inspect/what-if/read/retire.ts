@@ -45,7 +45,7 @@ export async function scenarioOfRetiring(
     const volume = boundVolumeOf(request.claim, cluster);
     const isGone = volume ? isStranded(volume, names, cluster) : names.includes(request.selectedNode ?? '');
     return request.claim && (isGone || request.isEphemeral)
-      ? { ...recreated(request), isPlanned: true }
+      ? { ...recreated(request, cluster), isPlanned: true }
       : request;
   });
   return { ...emptyScenario(), newcomers, leaving, retiredNodes: [...names] };

@@ -6,8 +6,11 @@ import type { Field } from '../../../yaml/field.ts';
 /** In an object, `*` stands for every key, and a key that ends in `!` is required. Other keys are kept as they are. */
 export type Shape = keyof typeof SCALARS | readonly [Shape] | { readonly [key: string]: Shape };
 
+const TEXT = { words: 'text; put it in quotes', holds: ({ data }: Field) => typeof data === 'string' };
 const SCALARS = {
-  text: { words: 'text; put it in quotes', holds: ({ data }) => typeof data === 'string' },
+  text: TEXT,
+  /** An empty one counts as absent. */
+  name: TEXT,
   flag: { words: 'true or false', holds: ({ boolean }) => boolean !== undefined },
   count: {
     words: 'a whole number, 0 or more',
@@ -64,8 +67,8 @@ export const POD_SPEC = {
   resources: RESOURCES,
   overhead: QUANTITIES,
   hostNetwork: 'flag',
-  nodeName: 'text',
-  schedulerName: 'text',
+  nodeName: 'name',
+  schedulerName: 'name',
   schedulingGates: [{}],
   nodeSelector: TEXTS,
   tolerations: [{ key: 'text', operator: 'text', value: 'text', effect: 'text' }],
@@ -124,7 +127,8 @@ export function checked(field: Field, shape: Shape, path: string): unknown {
   const shapes = new Map(Object.entries(shape));
   const entries = Object.entries(data).flatMap(([key, value]): [string, unknown][] => {
     const inner = shapes.get(`${key}!`) ?? shapes.get(key) ?? shapes.get('*');
-    return value === null ? [] : [[key, inner ? checked(field.get(key), inner, `${path}.${key}`) : value]];
+    const isAbsent = value === null || (value === '' && inner === 'name');
+    return isAbsent ? [] : [[key, inner ? checked(field.get(key), inner, `${path}.${key}`) : value]];
   });
   return Object.fromEntries(entries);
 }

@@ -91,7 +91,7 @@ export function isWithin(part: unknown, whole: unknown): boolean {
   if (part === whole || part === null || part === undefined || part === '') return true;
   if (whole === undefined) return !part;
   const [one, other] = [part, whole].map((each) =>
-    typeof each === 'string' ? parseMilliQuantity(each) : undefined,
+    typeof each === 'string' || typeof each === 'number' ? parseMilliQuantity(String(each)) : undefined,
   );
   return one !== undefined && one === other;
 }
