@@ -14,10 +14,14 @@ export class Scheduler {
   /** By name: the pods that are in the queue. One that is Unschedulable waits for a change. */
   #queue = new Map();
   #isBusy = false;
+  #nominations = new Map();
 
   constructor(trial) {
     this.trial = trial;
-    trial.rig.patched.on((name) => this.#retry(this.#queue.get(name)));
+    trial.rig.patched.on((name) => {
+      this.#retry(this.#queue.get(name));
+      this.#noteNomination(trial.pods.get(name));
+    });
   }
 
   add(pod, delayMs = 0, isUnschedulable = false) {
@@ -51,11 +55,20 @@ export class Scheduler {
     const others = [...this.trial.pods.values()].filter(
       (other) => other !== pod && ((other.node === node && stays(other)) || isNominated(other)),
     );
-    return CPUS - total(others.map(({ cpu }) => cpu));
+    return Math.max(0, CPUS - total(others.map(({ cpu }) => cpu)));
   }
 
   #nominationOf({ name }) {
     return this.trial.rig.get('pods', name)?.status?.nominatedNodeName;
+  }
+
+  /** A nomination that has ended frees its CPU for the pods that had to leave it alone. */
+  #noteNomination(pod) {
+    if (!pod) return;
+    const [before, after] = [this.#nominations.get(pod), this.#nominationOf(pod)];
+    this.#nominations.set(pod, after);
+    if (!before || before === after) return;
+    for (const entry of this.#queue.values()) if (entry.pod.priority <= pod.priority) this.#retry(entry);
   }
 
   #retry(entry) {
@@ -104,6 +117,7 @@ export class Scheduler {
       changes !== this.changes || version !== rig.get('pods', pod.name).metadata.resourceVersion;
     const message = `0/3 nodes are available: ${reasons.filter(Boolean).join(', ')}.${why ? ` preemption: ${why}` : ''}`;
     rig.recordUnschedulable(pod.name, message, node);
+    this.#noteNomination(pod);
     this.add(pod, backOffMs(pod), !hasChanged);
   }
 

@@ -169,10 +169,16 @@ export class Trial {
     // Room is promised to a pod that has a nominated node, or whose admitted update may yet be stored.
     const isPromised = (other) => statusOf(other)?.nominatedNodeName || other.admittedAt !== undefined;
     const promised = others.filter((other) => !other.node && isPromised(other)).flatMap(({ sizes }) => sizes);
-    const room = Math.min(this.roomOn(node) + total(pod.sizes), this.readings[node].free) - total(promised);
-    // Some of the room may be saved up for a pod that needs more than all of it.
+    // Until a volume is bound, nobody outside the driver can be sure that the number includes it.
+    const unsure = this.rig.list(CLAIMS).filter((claim) => nodeOf(claim) === node && !claim.spec.volumeName);
+    const sure = this.readings[node].free - total(unsure.map(sizeOf));
+    const room = Math.min(this.roomOn(node) + total(pod.sizes), sure) - total(promised);
+    // Some of the room may be saved up for a pod that goes first.
     const maySaveBefore = (other) => (saver) =>
-      saver.priority >= other.priority && saver.sizes.length > 1 && total(saver.sizes) > room;
+      saver !== other &&
+      saver.priority >= other.priority &&
+      saver.sizes.length > 1 &&
+      total([...saver.sizes, ...other.sizes]) > room;
     const isOvertaken = (other) =>
       /No other node|refused the node/.test(statusOf(other)?.conditions[0].message) &&
       !other.node &&
