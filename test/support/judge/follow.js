@@ -22,13 +22,11 @@ const containersOf = ({ spec }) => [...spec.initContainers, ...spec.containers];
 const shortName = (storageClass) => storageClass.split('-').at(-1);
 
 async function addRoom(trial, node, className, gibibytes) {
-  const key = trial.drawn.keys[className === 'local' ? 'host' : 'zone'];
   let room = trial.roomOn(node, className);
   if (!room) {
-    // The driver starts on the node, and so gives it its topology label.
-    const { labels } = nodeIn(trial, node);
-    labels[key] ??= 'new';
-    await trial.client.patch('Node', node, { metadata: { labels } });
+    // A node that has no zone gets storage of its own. A new label could bring it under one of the pod's other rules.
+    const [{ keys }, { labels }] = [trial.drawn, nodeIn(trial, node)];
+    const key = className === 'zonal' && labels[keys.zone] ? keys.zone : keys.host;
     trial.drawn.rooms.push((room = { className, key, value: labels[key], gibibytes: 100 }));
   }
   room.gibibytes += gibibytes;

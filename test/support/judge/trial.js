@@ -163,11 +163,10 @@ export class Trial {
 
   async #build() {
     const { id, nodes, rooms, claims, freeVolumes, running } = this.drawn;
+    for (const name of ['local', 'zonal'])
+      await this.create('StorageClass', build.storageClass(`${id}-${name}`, id, { parameters: { name } }));
     await Promise.all([
       this.create('CSIDriver', { metadata: { name: id }, spec: { storageCapacity: true } }),
-      ...['local', 'zonal'].map((name) =>
-        this.create('StorageClass', build.storageClass(`${id}-${name}`, id, { parameters: { name } })),
-      ),
       ...rooms.map((room) => this.publish(room)),
       ...nodes.map(async ({ name, labels, allocatable, spec, volumeLimit }) => {
         await this.create('Node', {
@@ -179,9 +178,6 @@ export class Trial {
         await this.create('CSINode', { metadata: { name }, spec: { drivers } });
       }),
       ...claims.map((claim) => this.addClaim(claim)),
-      ...freeVolumes.map(({ name, node, gibibytes }) =>
-        this.addVolume(name, 'local', gibibytes, this.#onNode(node)),
-      ),
       ...running.map(async (pod) => {
         await this.addPod(pod);
         const path = pathOf('Pod', pod);
@@ -190,6 +186,9 @@ export class Trial {
         else await this.client.request('PATCH', `${path}/status`, { status: { phase: pod.state } });
       }),
     ]);
+    // They come last. The PV controller would bind one to a PVC whose StorageClass it does not know yet.
+    for (const { name, node, gibibytes } of freeVolumes)
+      await this.addVolume(name, 'local', gibibytes, this.#onNode(node));
   }
 
   async #remove() {
