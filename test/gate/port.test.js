@@ -1,5 +1,6 @@
 // Callers that take too much of the gate's port. The gate runs under its container's limit on memory.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect as connectTcp } from 'node:net';
@@ -12,7 +13,18 @@ import { isAllowed, readyGate } from './process.js';
 
 const MIB = 2 ** 20;
 const IS_LINUX = process.platform === 'linux';
-const CAPPED = IS_LINUX ? { command: ['prlimit', `--data=${512 * MIB}`, process.execPath, BUNDLE] } : {};
+const CAPPED = IS_LINUX
+  ? { command: ['prlimit', `--data=${512 * MIB + reservedBytes()}`, process.execPath, BUNDLE] }
+  : {};
+
+/** Unlike a container's limit, this one also counts the addresses that Node.js reserves and does not use. */
+function reservedBytes() {
+  const status = execFileSync(process.execPath, ['-p', "fs.readFileSync('/proc/self/status', 'utf8')"]);
+  const [data, resident] = ['VmData', 'VmRSS'].map(
+    (field) => new RegExp(`${field}:\\s*(\\d+)`).exec(status)[1],
+  );
+  return (data - resident) * 1024;
+}
 
 const headOf = (path, bytes) => `POST ${path} HTTP/1.1\r\nhost: gate\r\ncontent-length: ${bytes}\r\n\r\n`;
 const times = (count, action) => Promise.all(Array.from({ length: count }, action));
