@@ -40,6 +40,9 @@ service:
   # A fixed address lets a control plane's scheduler, which has no cluster DNS, call the extender.
   clusterIP: ''
 
+# With Ignore, pods are placed without the gate if it does not answer. With Fail, they wait for it. docs/gate.md compares the two.
+failurePolicy: Ignore
+
 # ValidatingAdmissionPolicies that let the gate's ServiceAccount write only what the gate writes. SECURITY.md describes them.
 # auto adds them if the cluster has that API, as Kubernetes 1.30 and later do. `helm template` cannot tell, so give it true.
 admissionPolicy: auto

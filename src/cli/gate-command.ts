@@ -100,6 +100,12 @@ function addManifests(gate: Command): void {
     '--admission-policy',
     "add ValidatingAdmissionPolicies that let the gate's ServiceAccount write only what the gate writes; needs Kubernetes 1.30",
   );
+  const failurePolicy = new FlagSet(command).withDefault(
+    '--failure-policy <policy>',
+    parse.oneOf('Ignore', 'Fail'),
+    'Ignore',
+    'with Ignore, pods are placed without the gate if it does not answer; with Fail, they wait for it',
+  );
   const resources = declareResourceFlags(command, "the gate's");
   const autoscaling = declareAutoscaling(command, 'that of --image');
   const certificate = declareCertificate(command);
@@ -115,6 +121,7 @@ function addManifests(gate: Command): void {
       ...place,
       flags: [...policy.args(), ...(autoscale ? autoscalingArgs(autoscale, place.image) : [])],
       resources: resources(),
+      failurePolicy: failurePolicy.value,
       ordersNodes: autoscale !== undefined,
       confinement: isConfined.value
         ? { placeholderImage: autoscale && (autoscale.image ?? place.image) }

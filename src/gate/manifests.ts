@@ -18,6 +18,8 @@ export interface Installation {
   flags: string[];
   /** The user's requests and limits for the gate's container. */
   resources: ContainerResources;
+  /** What the API server does with an update that the gate has not answered. */
+  failurePolicy: 'Ignore' | 'Fail';
   /** Whether the gate may create placeholder pods. */
   ordersNodes?: boolean;
   /** Whether to add admission policies, and the image that they allow for placeholders. */
@@ -115,7 +117,7 @@ export function gateObjects(installation: Installation): object[] {
       apiVersion: 'admissionregistration.k8s.io/v1',
       kind: 'ValidatingWebhookConfiguration',
       metadata: global,
-      webhooks: [webhook(namespace, caBundle)],
+      webhooks: [webhook(installation, caBundle)],
     },
   ];
 }
@@ -156,7 +158,7 @@ function deploymentSpec({ image, flags, resources, certificate }: Installation):
   };
 }
 
-function webhook(namespace: string, caBundle: string | undefined): object {
+function webhook({ namespace, failurePolicy }: Installation, caBundle: string | undefined): object {
   return {
     // The API server wants a name of at least three parts. It appears in the Events of refused pods.
     name: 'placement.gate.csi-capacity',
@@ -174,9 +176,9 @@ function webhook(namespace: string, caBundle: string | undefined): object {
         scope: 'Namespaced',
       },
     ],
-    failurePolicy: 'Ignore',
+    failurePolicy,
     sideEffects: 'NoneOnDryRun',
-    // A request that times out is admitted, which can leave its pod stuck. So a busy gate gets some time.
+    // By default a request that times out is admitted, which can leave its pod stuck. So a busy gate gets some time.
     timeoutSeconds: 5,
   };
 }

@@ -84,6 +84,7 @@ const EQUIVALENTS = {
     },
     ['--tls-secret=tls --certificate-authority=ca.pem --scheduler-image=scheduler'],
   ],
+  'that fails closed': [{ failurePolicy: 'Fail' }, ['--failure-policy=Fail']],
   'with admission policies': [{ admissionPolicy: true }, ['--admission-policy']],
   'with admission policies for placeholders, as scripts/chart-policies.js copies them': [
     {

@@ -133,7 +133,30 @@ describe('a replica of the gate that cannot see', () => {
         assert.ok(stuck <= lost, `${stuck} pods are stuck, but only ${lost} calls were lost`);
       },
     );
+
+    test(
+      `strands no pod of a burst with --failure-policy=Fail if the leader ${fault}`,
+      { ...BURST, gateFlags: ['--failure-policy=Fail'] },
+      async (world, disks, installed) => {
+        const { leader } = await startReplicas(world, installed);
+        assert.deepEqual(await burst(world, disks, () => FAULTS[fault](leader)), { stuck: 0, lost: 0 });
+      },
+    );
   }
+
+  test(
+    'keeps a pod waiting with --failure-policy=Fail if none runs, until the webhook is deleted',
+    { ...SMALL, gateFlags: ['--failure-policy=Fail'] },
+    async (world, disks, installed) => {
+      await (await installed.start()).stop('SIGKILL');
+      await addPodWithClaims(world, 'db', ['1Gi']);
+      await eventually(async () =>
+        assert.match(JSON.stringify((await world.client.get('Pod', 'db')).status), /failed calling webhook/),
+      );
+      await world.client.delete('ValidatingWebhookConfiguration', GATE);
+      await allPlaced(world, 1);
+    },
+  );
 
   test(
     'strands no pod of a burst that comes after the leader has hung',

@@ -37,6 +37,7 @@ describe('csi-capacity gate', () => {
     ['manifests --image=i --namespace=Not_One', /--namespace.*name of a namespace/],
     ['--driver-lag=1m manifests --image=i', /after "manifests"/],
     ['manifests --image=i --requests=cpu=2 --limits=cpu=1', /^error: the cpu request 2 is above the limit 1/],
+    ['manifests --image=i --failure-policy=closed', /--failure-policy.*Ignore.*Fail/],
     ['manifests --image=i --scheduler-limits=cpu=1', /no effect without --scheduler-image/],
     ['manifests --image=i --provisioner=a/b/c', /--provisioner.*such as rancher/],
     ['manifests --image=i --provisioner=a/b --provisioner=a.b', /would both be named csi-capacity-for-a-b/],

@@ -25,6 +25,6 @@ webhooks:
         operations: [UPDATE]
         resources: [persistentvolumeclaims]
         scope: Namespaced
-    failurePolicy: Ignore
+    failurePolicy: {{ .Values.failurePolicy | default "Ignore" }}
     sideEffects: NoneOnDryRun
     timeoutSeconds: 5

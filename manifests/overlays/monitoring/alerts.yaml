@@ -147,8 +147,8 @@ spec:
           labels:
             severity: warning
           annotations:
-            summary: Pods are being placed without the placement gate.
-            description: No replica of the gate is ready, so a pod with several volumes can get stuck. Run kubectl csi-capacity check, and read the gate's log.
+            summary: The placement gate is not deciding.
+            description: No replica of the gate is ready, so a pod with several volumes can get stuck, or has to wait if the failurePolicy is Fail. Run kubectl csi-capacity check, and read the gate's log.
         # With tracking off, the scheduler does not look at capacity either. A gate that is down reports nothing, so this
         # looks back a day for what its last leader reported.
         - alert: CSICapacityUnchecked

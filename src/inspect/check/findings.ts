@@ -132,7 +132,7 @@ const FINDINGS = {
     'Have the node plugin report a key that is unique to its node in NodeGetInfo. If the nodes do share one pool, use central mode.',
   ),
   'gate-not-answering': problem(
-    'A placement gate is registered but does not answer. Pods are placed without it, so a pod may get stuck with only some of its volumes.',
+    'A placement gate is registered but does not answer. Pods are placed without it, so a pod may get stuck with only some of its volumes. If its failurePolicy is Fail, pods with new volumes wait instead.',
     `Look at the pod and the log of the Deployment ${GATE_NAME}, and at the network path from the API server to it. If you no longer want the gate, delete the ValidatingWebhookConfiguration ${GATE_NAME}.`,
   ),
   'scheduler-not-running': problem(

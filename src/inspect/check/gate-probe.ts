@@ -1,4 +1,4 @@
-// Asks a registered placement gate whether it answers. The gate fails open, so nothing else shows that it is down.
+// Asks a registered placement gate whether it answers. By default the gate fails open, so nothing else shows that it is down.
 import { get } from 'node:https';
 import { messageOf } from '../../basics/errors.ts';
 import { hasStatus } from '../../kube/client/errors.ts';
