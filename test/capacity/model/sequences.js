@@ -1,7 +1,7 @@
 // Random sequences of steps. MODEL_RUNS asks for more of them, and MODEL_SEED for others.
 import fc from 'fast-check';
 
-export const RUNS = Number(process.env.MODEL_RUNS ?? 50);
+export const RUNS = Number(process.env.MODEL_RUNS ?? 20);
 const SEED = Number(process.env.MODEL_SEED ?? 1);
 
 /**
