@@ -14,6 +14,7 @@ import { inject } from './measures/inject.ts';
 import { inspect } from './measures/inspect.ts';
 import { library } from './measures/library.ts';
 import { inLocalArena } from './measures/steps/local.ts';
+import { outcomes } from './measures/outcomes.ts';
 import { placement } from './measures/placement.ts';
 import { recovery } from './measures/recovery.ts';
 import { restart } from './measures/restart.ts';
@@ -82,6 +83,10 @@ async function measureAll(options: Options, store: ResultStore): Promise<void> {
     progress('measuring placement');
     store.add({ placement: await placement(options) });
   }
+  if (options.measure.includes('outcomes')) {
+    progress('measuring outcomes');
+    store.add({ outcomes: await outcomes(options) });
+  }
   if (options.measure.includes('stalls')) {
     progress('measuring stalls');
     store.add({ stalls: await stalls(options) });
@@ -100,6 +105,7 @@ function prepare(): [Options, ResultStore] {
       ...Object.keys(LOCAL),
       'recovery',
       'placement',
+      'outcomes',
       'stalls',
       'inject',
     ]);

@@ -16,6 +16,7 @@ export const FULL = {
   faults: Infinity,
   manifestMiB: 64,
   placedPods: 500,
+  outcomes: 40,
   decisions: 2000,
   stalls: { nodes: 300, volumes: [1000, 3000, 10_000], pods: [500, 2000], seconds: 20 },
 };
@@ -39,6 +40,7 @@ export const SMOKE: Pace = {
   faults: 2,
   manifestMiB: 1,
   placedPods: 10,
+  outcomes: 1,
   decisions: 20,
   stalls: { nodes: 3, volumes: [10], pods: [10], seconds: 0.5 },
 };

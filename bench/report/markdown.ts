@@ -18,6 +18,11 @@ const TITLES = {
   copies: 'Copies',
   pods: 'Pods',
   placeSeconds: 'Until all pods have a node (s)',
+  placedPods: 'Pods with a node',
+  stuckPods: 'Stuck pods',
+  evictions: 'Evictions',
+  medianWaitSeconds: 'Median wait for a node (s)',
+  longestWaitSeconds: 'Longest wait for a node (s)',
   refusedVolumes: 'Volumes that the driver refused',
   volumes: 'Volumes, and as many claims',
   inputMiB: 'Input (MiB)',
@@ -141,7 +146,7 @@ function standingRow({ title, value, atMost, unit }: Standing): string[] {
 }
 
 export function markdownOf(results: Results): string {
-  const { machine, sizes, idle, library, fleet, recovery, placement, stalls, inject } = results;
+  const { machine, sizes, idle, library, fleet, recovery, placement, outcomes, stalls, inject } = results;
   return [
     `${machine.cores} cores, Node.js ${[machine.node, ...(machine.nodeOptions ?? [])].join(' ')}`,
     ...sizes.flatMap(sizeText),
@@ -149,6 +154,8 @@ export function markdownOf(results: Results): string {
     ...(library ? ['## The library', ...contestText('library', library)] : []),
     ...(recovery ? ['## Recovery', ...figuresText('The worst run', recovery)] : []),
     ...(placement ? ['## Placement', ...contestText('placement', placement)] : []),
+    ...(outcomes ? ['## What pods gain and lose by the gate'] : []),
+    ...Object.entries(outcomes ?? {}).flatMap(([situation, contest]) => contestText(situation, contest)),
     ...(stalls ? ["## The gate's stalls", ...contestText('stalls', stalls)] : []),
     ...(inject ? ['## Manifests', ...contestText('inject', inject)] : []),
     '## Targets',

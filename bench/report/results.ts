@@ -50,6 +50,8 @@ export interface Results {
   fleet?: Contest;
   recovery?: Figures;
   placement?: Contest;
+  /** By situation. */
+  outcomes?: Record<string, Contest>;
   /** Each event counts as a contestant. */
   stalls?: Contest;
   /** Each shape of input counts as a contestant. */
