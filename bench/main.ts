@@ -37,6 +37,7 @@ import { progress } from './tools/time.ts';
 const CENTRAL = { start, compare, defaults, steady, restart, slowDriver, freshness, soak, inspect, busy };
 const OWN_CLUSTER = { scale, simulation, declaredSizes, gate, scheduler };
 const LOCAL = { idle, library, fleet };
+const FIXED_SIZE = { recovery, placement, outcomes, stalls, inject };
 
 function chosen<Measure>(table: Record<string, Measure>, options: Options): [string, Measure][] {
   return Object.entries(table).filter(([name]) => options.measure.includes(name));
@@ -75,25 +76,9 @@ async function measureAll(options: Options, store: ResultStore): Promise<void> {
       }
     });
   }
-  if (options.measure.includes('recovery')) {
-    progress('measuring recovery');
-    store.add({ recovery: await recovery(options) });
-  }
-  if (options.measure.includes('placement')) {
-    progress('measuring placement');
-    store.add({ placement: await placement(options) });
-  }
-  if (options.measure.includes('outcomes')) {
-    progress('measuring outcomes');
-    store.add({ outcomes: await outcomes(options) });
-  }
-  if (options.measure.includes('stalls')) {
-    progress('measuring stalls');
-    store.add({ stalls: await stalls(options) });
-  }
-  if (options.measure.includes('inject')) {
-    progress('measuring inject');
-    store.add({ inject: await inject(options) });
+  for (const [name, measure] of chosen<(typeof FIXED_SIZE)[keyof typeof FIXED_SIZE]>(FIXED_SIZE, options)) {
+    progress(`measuring ${name}`);
+    store.add({ [name]: await measure(options) });
   }
 }
 
@@ -103,11 +88,7 @@ function prepare(): [Options, ResultStore] {
       ...Object.keys(CENTRAL),
       ...Object.keys(OWN_CLUSTER),
       ...Object.keys(LOCAL),
-      'recovery',
-      'placement',
-      'outcomes',
-      'stalls',
-      'inject',
+      ...Object.keys(FIXED_SIZE),
     ]);
     return [options, new ResultStore(options)];
   } catch (error) {

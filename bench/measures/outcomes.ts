@@ -1,13 +1,14 @@
 // What pods gain and lose by the gate when room is short. Each situation is watched for the same time.
 import type { Disks } from '../../test/support/disks.js';
-import * as build from '../../test/support/objects.js';
 import {
   addPodWithClaims,
+  addWorkload,
   allPlaced,
   asking,
   highPriority,
   nodesOf,
   placedPods,
+  podsWithEvent,
   removePodWithClaims,
   TWO_VOLUMES,
 } from '../../test/support/placement.js';
@@ -45,13 +46,13 @@ function exactFit(seconds: number): Situation {
     async play(world, disks) {
       await inParallel(60, (index) => addPodWithClaims(world, `pod${index}`, TWO_VOLUMES));
       await sleepSeconds(seconds);
-      const placed = Object.keys(await placedPods(world)).length;
-      return { seconds, placedPods: placed, stuckPods: await stuckPods(world, disks) };
+      const placed = await placedPods(world);
+      return { seconds, placedPods: Object.keys(placed).length, stuckPods: stuckPods(placed, disks) };
     },
   };
 }
 
-/** Once a second, a pod without volumes arrives behind the crowd. */
+/** Pods without volumes arrive behind the crowd, each a second after the last has got its node. */
 function crowd(seconds: number): Situation {
   return {
     sizes: nodesOf('node', 10, '10Gi'),
@@ -63,7 +64,7 @@ function crowd(seconds: number): Situation {
         await sleepSeconds(1);
         return waited;
       });
-      return { seconds, stuckPods: await stuckPods(world, disks), ...summaryOf(waits) };
+      return { seconds, stuckPods: stuckPods(await placedPods(world), disks), ...summaryOf(waits) };
     },
   };
 }
@@ -74,15 +75,11 @@ function preemption(seconds: number): Situation {
     sizes: nodesOf('node', 2, '10Gi'),
     async play(world) {
       const containers = asking('48');
-      const { metadata, spec } = build.workload('web');
-      // With no kubelet, only a pod without a grace period can end.
-      Object.assign(spec.template.spec, { containers, terminationGracePeriodSeconds: 0 });
-      await world.create('ReplicaSet', { metadata, spec: { ...spec, replicas: 2 } });
+      await addWorkload(world, 'ReplicaSet', 'web', { replicas: 2 }, { containers });
       await allPlaced(world, 2);
       await addPodWithClaims(world, 'db', TWO_VOLUMES, { containers, ...(await highPriority(world)) });
       await sleepSeconds(seconds);
-      const events = await world.client.list('Event');
-      return { seconds, evictions: events.filter(({ reason }) => reason === 'Preempted').length };
+      return { seconds, evictions: (await podsWithEvent(world, 'Preempted')).length };
     },
   };
 }
@@ -130,8 +127,7 @@ function summaryOf(waits: number[]): Run {
 }
 
 /** A stuck pod has a volume, which ties it to a node that has no room for its other one. */
-async function stuckPods(world: World, { volumes }: Disks): Promise<number> {
-  const placed = await placedPods(world);
+function stuckPods(placed: Record<string, string>, { volumes }: Disks): number {
   const owners = new Set(Array.from(volumes.values(), ({ claim }) => claim.replace(/-\d+$/, '')));
   return [...owners].filter((pod) => !(pod in placed)).length;
 }

@@ -5,29 +5,17 @@ import * as build from '../support/objects.js';
 import {
   addPods,
   addPodWithClaims,
+  addWorkload,
   allPlaced,
   conditionOf,
   highPriority,
   nodesOf,
+  podsWithEvent,
   refusedTimes,
   removePodWithClaims,
   TWO_VOLUMES,
 } from '../support/placement.js';
 import { eventually } from '../support/wait.js';
-
-/** A ReplicaSet or StatefulSet. No kubelet ends its pods, so they get no grace period. */
-function addWorkload(world, kind, name, fields, podSpec) {
-  const { metadata, spec } = build.workload(name);
-  const common = { nodeSelector: { scenario: world.id }, terminationGracePeriodSeconds: 0 };
-  Object.assign(spec.template.spec, common, podSpec);
-  return world.create(kind, { metadata, spec: { ...spec, ...fields } });
-}
-
-/** The names of the pods that have an Event with this reason. */
-async function podsWithEvent(world, reason) {
-  const events = (await world.client.list('Event')).filter((event) => event.reason === reason);
-  return [...new Set(events.map(({ involvedObject }) => involvedObject.name))].sort();
-}
 
 async function timesSteppedAside(gate, reason) {
   return (await gate.metrics())[`csi_capacity_gate_stepped_aside_total{reason="${reason}"}`];

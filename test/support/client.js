@@ -6,7 +6,7 @@ import { KINDS, pathOf } from './kinds.js';
 
 /** @typedef {{ server: string, ca?: string, token?: string }} Access A real server needs all three. */
 /** @typedef {{ name: string, namespace?: string, uid: string, annotations?: Record<string, string> }} Metadata */
-/** @typedef {{ apiVersion: string, kind: string, metadata: Metadata, spec?: { nodeName?: string }, reason?: string }} Stored */
+/** @typedef {{ apiVersion: string, kind: string, metadata: Metadata, spec?: { nodeName?: string } }} Stored */
 
 export class Client {
   /**

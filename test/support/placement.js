@@ -1,7 +1,7 @@
 // A world in which the real scheduler places pods whose volumes come from disks that fill up.
 import assert from 'node:assert/strict';
 import { Disks } from './disks.js';
-import { SELECTED_NODE } from './objects.js';
+import { SELECTED_NODE, workload } from './objects.js';
 import { eventually } from './wait.js';
 
 export const TWO_VOLUMES = ['6Gi', '6Gi'];
@@ -42,6 +42,23 @@ export async function removePodWithClaims(world, name) {
   const { spec } = await world.client.delete('Pod', name, { gracePeriodSeconds: 0 });
   for (const { persistentVolumeClaim } of spec.volumes)
     await world.client.delete('PersistentVolumeClaim', persistentVolumeClaim.claimName);
+}
+
+/** A ReplicaSet or StatefulSet. No kubelet ends its pods, so they get no grace period. */
+export function addWorkload(world, kind, name, fields, podSpec) {
+  const { metadata, spec } = workload(name);
+  const common = { nodeSelector: { scenario: world.id }, terminationGracePeriodSeconds: 0 };
+  Object.assign(spec.template.spec, common, podSpec);
+  return world.create(kind, { metadata, spec: { ...spec, ...fields } });
+}
+
+/**
+ * The names of the pods that have an Event with this reason.
+ * @returns {Promise<string[]>}
+ */
+export async function podsWithEvent(world, reason) {
+  const events = (await world.client.list('Event')).filter((event) => event.reason === reason);
+  return [...new Set(events.map(({ involvedObject }) => involvedObject.name))].sort();
 }
 
 /** The containers of a pod that requests so much CPU. */
